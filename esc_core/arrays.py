@@ -1,0 +1,7 @@
+"""Array types shared by the core."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]

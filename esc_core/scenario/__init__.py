@@ -1,0 +1,1 @@
+"""The description of a run: its parameters, checks, files and links."""
