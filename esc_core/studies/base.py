@@ -1,0 +1,60 @@
+"""What every study is: a plan of runs with a known cost, and a way to fold their trials into a result."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from esc_core.scenario.model import Scenario
+from esc_core.studies.trial import Evaluate, evaluate_here
+
+Snapshot = dict[str, Any]
+
+MOST_SEEDS = 200
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Upper bounds on a study's work, and its costliest run."""
+
+    runs: int
+    samples: int
+    largest: Scenario
+
+
+class Study(ABC):
+    """A deterministic question about a scenario. It simulates nothing itself: `evaluate` does."""
+
+    kind: ClassVar[str]
+    option_names: ClassVar[tuple[str, ...]]
+
+    def __init__(self, scenario: Scenario, options: Mapping[str, Any]) -> None:
+        self.scenario = scenario
+
+    @property
+    @abstractmethod
+    def cost(self) -> Cost:
+        """Known before any run."""
+
+    @abstractmethod
+    def options(self) -> dict[str, Any]:
+        """The options with their defaults filled in, ready for JSON."""
+
+    @abstractmethod
+    def run(self, evaluate: Evaluate) -> Iterator[Snapshot]:
+        """Yield whole, JSON-ready snapshots with "progress" from 0 to 1. The last is the result."""
+
+    def result(self, evaluate: Evaluate = evaluate_here) -> Snapshot:
+        """Run to the end."""
+        return deque(self.run(evaluate), maxlen=1)[0]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The mapping from which `parse_study` builds this study again."""
+        return {"kind": self.kind, "scenario": self.scenario.to_dict(), **self.options()}
+
+
+def over_seeds(scenario: Scenario, count: int, offset: int = 0) -> list[Scenario]:
+    """The scenario on `count` consecutive seeds, starting `offset` after its own."""
+    first = scenario.run.seed + offset
+    return [scenario.replace({"run.seed": seed}) for seed in range(first, first + count)]

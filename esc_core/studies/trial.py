@@ -1,0 +1,50 @@
+"""One run boiled down to what a study needs, small enough to cache and to send between processes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from esc_core.engine.simulation import stream
+from esc_core.scenario.model import Scenario
+from esc_core.theory.series import follow, plain
+
+Trial = dict[str, Any]
+Evaluate = Callable[[Sequence[Scenario]], Iterator[Trial]]
+"""Gives the trial of each scenario, lazily and in order."""
+
+SERIES_POINTS = 151
+
+
+def run_trial(scenario: Scenario, check: Callable[[], None] | None = None) -> Trial:
+    """Simulate, keeping the summary and short series. `check` is called between blocks and may raise."""
+    kept = np.unique(np.linspace(0, scenario.rows - 1, SERIES_POINTS).round().astype(int))
+    theta_hat = np.full((len(kept), scenario.n), np.nan)
+    y_total = np.zeros(len(kept))
+    summary: dict[str, Any] = {}
+    for block in stream(scenario, spans=("y",)):
+        if check:
+            check()
+        rows = block.first_row + np.arange(len(block.signals["y"]))
+        point = np.searchsorted(kept, rows)
+        on_point = kept[point] == rows
+        theta_hat[point[on_point]] = block.signals["theta_hat"][on_point]
+        y_total += np.bincount(point, block.signals["y_mean"], len(kept))
+        summary = block.summary or summary
+
+    time = kept * scenario.run.record_every * scenario.run.dt
+    y = np.where(np.isnan(theta_hat[:, 0]), np.nan, y_total / np.diff(kept, prepend=-1))
+    optimum = summary["reference"]
+    target = follow(optimum["time"], optimum["theta"], time) if optimum else np.nan
+    return {
+        "summary": {key: value for key, value in summary.items() if key != "reference"},
+        "time": plain(time),
+        "theta_hat": plain(theta_hat.T),
+        "y": plain(y),
+        "error": plain(np.hypot.reduce(np.abs(theta_hat - target), axis=1)),
+    }
+
+
+def evaluate_here(scenarios: Sequence[Scenario]) -> Iterator[Trial]:
+    """Run the trials one after another in this process."""
+    return map(run_trial, scenarios)
