@@ -1,0 +1,84 @@
+"""Bytes to text, however an editor or a spreadsheet saved them, and text made fit for a message."""
+
+import codecs
+from pathlib import Path
+
+from esc_core.errors import InputError
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BINARY_KINDS = (
+    (b"PK\x03\x04", "a ZIP archive or a spreadsheet workbook"),
+    (b"\xd0\xcf\x11\xe0", "an Excel or Word document"),
+    (b"\x1f\x8b", "a gzip archive"),
+    (b"%PDF-", "a PDF document"),
+    (b"MATLAB 5.0 MAT", "a MAT file"),
+)
+
+
+def read_file(path: str | Path) -> bytes:
+    """The file's content, or an InputError that says why it cannot be read."""
+    try:
+        return Path(path).expanduser().read_bytes()
+    except (OSError, ValueError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {quoted(str(path), 200)}: {cause}.") from None
+
+
+def decode_text(data: bytes) -> str:
+    """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with "\\n" as its line end."""
+    for signature, kind in _BINARY_KINDS:
+        if data.startswith(signature):
+            raise InputError(f"The file is {kind}, not text. Save it as plain text (CSV, TOML or JSON).")
+    text = _decode(data).rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError("The file holds binary data, not text. Save it as plain text (CSV, TOML or JSON).")
+    return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def quoted(text: str, longest: int = 60) -> str:
+    """A user's text in quotation marks for a message: short, on one line, without control characters."""
+    shown = "".join(character if character.isprintable() else " " for character in text[:longest])
+    return f'"{shown}…"' if len(text) > longest else f'"{shown}"'
+
+
+def _decode(data: bytes) -> str:
+    wide = _wide_encoding(data)
+    if wide:
+        try:
+            return data.decode(wide)
+        except UnicodeDecodeError as error:
+            raise InputError(
+                f"The file looks like {wide.upper()} text but is damaged or cut short at byte {error.start}. "
+                "Save it again, as UTF-8."
+            ) from None
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        # Line by line, so that one legacy comment does not garble the UTF-8 around it.
+        return "".join(map(_decode_line, data.splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte of mostly Latin text.
+    head = data[:2000]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
