@@ -1,0 +1,72 @@
+"""A run's signals as a file that also holds its scenario, the product's version and the export format."""
+
+from __future__ import annotations
+
+import io
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from esc_core.errors import InputError
+from esc_core.export.mat import mat_file
+from esc_core.reading.text import quoted
+from esc_core.scenario.link import to_link
+from esc_core.signals import SIGNALS
+from esc_core.version import __version__
+
+if TYPE_CHECKING:
+    from esc_core import Run
+
+EXPORT_FORMAT = 1
+_CSV_ROWS_AT_ONCE = 4096
+
+
+def export_run(run: Run, kind: str) -> bytes:
+    """The content of a "csv", "npz" or "mat" file."""
+    if kind not in FORMATS:
+        raise InputError(f"format is {quoted(str(kind))}; it must be one of {', '.join(FORMATS)}.", "format")
+    return _WRITERS[kind](run)
+
+
+def _csv(run: Run) -> bytes:
+    """One header row and nothing but numbers below it, so the provenance rides in the last column's name."""
+    names = [
+        "_".join([name, *(str(i + 1) for i in index)])
+        for name in SIGNALS
+        for index in np.ndindex(run.signals[name].shape[1:])
+    ]
+    provenance = f"esc-workbench={__version__} export={EXPORT_FORMAT} scenario={to_link(run.scenario)}"
+    file = io.BytesIO()
+    file.write(f"{','.join(names)},sample ({provenance})\n".encode())
+    for first in range(0, len(run.time), _CSV_ROWS_AT_ONCE):
+        pieces = [run.signals[name][first : first + _CSV_ROWS_AT_ONCE] for name in SIGNALS]
+        rows = np.hstack([piece.reshape(len(piece), -1) for piece in pieces]).tolist()
+        for index, row in enumerate(rows, first):
+            file.write(f"{','.join(map(repr, row))},{index * run.scenario.run.record_every}\n".encode())
+    return file.getvalue()
+
+
+def _npz(run: Run) -> bytes:
+    file = io.BytesIO()
+    np.savez(file, **_variables(run))
+    return file.getvalue()
+
+
+def _mat(run: Run) -> bytes:
+    return mat_file(_variables(run))
+
+
+def _variables(run: Run) -> dict[str, Any]:
+    # Plain "version" and "format" would hide MATLAB's own functions after a `load`.
+    return {
+        "scenario": json.dumps(run.scenario.to_dict()),
+        "summary": json.dumps(run.summary),
+        "esc_version": __version__,
+        "export_format": np.array(float(EXPORT_FORMAT)),
+        **{name: run.signals[name] for name in SIGNALS},
+    }
+
+
+_WRITERS = {"csv": _csv, "npz": _npz, "mat": _mat}
+FORMATS = tuple(_WRITERS)
