@@ -1,0 +1,81 @@
+"""Linear recursions solved for many samples at once, by matrix products over short pieces."""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from esc_core.arrays import Array
+
+PIECE = 16
+_LAG = np.maximum(np.arange(PIECE) - np.arange(PIECE)[:, None], 0)
+
+
+def step_share(rate: float, dt: float) -> float:
+    """α: the share of the gap that a first-order filter of this rate closes in one sample."""
+    return -math.expm1(-rate * dt)
+
+
+class Recursion:
+    """x[t+1] = A·x[t] + B·u[t], with A as (channels, states, states) and B as (channels, states, inputs).
+
+    Only non-negative powers of A appear, so nothing overflows however fast a stable filter is.
+    """
+
+    def __init__(self, A: Array, B: Array) -> None:
+        channels, states, inputs = B.shape
+        powers = np.empty((PIECE + 1, channels, states, states))
+        powers[0] = np.eye(states)
+        for k in range(PIECE):
+            np.matmul(A, powers[k], out=powers[k + 1])
+        powers[np.abs(powers) < 1e-150] = 0.0  # subnormal numbers are slow
+        # impulse[k] is the state k steps after a unit input went in.
+        impulse = np.concatenate([np.zeros((1, *B.shape)), powers[:-1] @ B])
+        from_inputs = impulse[_LAG].transpose(2, 0, 4, 1, 3).reshape(channels, PIECE * inputs, -1)
+        from_start = powers[:-1].transpose(1, 3, 0, 2).reshape(channels, states, -1)
+        self._response = np.concatenate([from_inputs, from_start], axis=1)
+        self._to_end = impulse[:0:-1].transpose(1, 0, 3, 2).reshape(channels, -1, states).copy()
+        self._across_piece = powers[-1]
+
+    @cached_property
+    def _between_pieces(self) -> "Recursion":
+        """The states at the pieces' starts follow a recursion of the same form."""
+        A = self._across_piece
+        return Recursion(A, np.broadcast_to(np.eye(A.shape[-1]), A.shape))
+
+    def path(self, start: Array, u: Array) -> Array:
+        """x[0..T] as (channels, T + 1, states), from x[0] and u as (channels, T, inputs)."""
+        channels, length, inputs = u.shape
+        whole, rest = divmod(length, PIECE)
+        width = PIECE * inputs
+        # Each row holds one piece's inputs, then the state at its start.
+        pieces = np.empty((channels, whole + 1, width + start.shape[1]))
+        pieces[:, whole, : rest * inputs] = u[:, whole * PIECE :].reshape(channels, -1)
+        pieces[:, whole, rest * inputs : width] = 0.0
+        if whole:
+            body = u[:, : whole * PIECE].reshape(channels, whole, width)
+            pieces[:, :whole, :width] = body
+            pieces[:, :, width:] = self._between_pieces.path(start, body @ self._to_end)
+        else:
+            pieces[:, 0, width:] = start
+        return (pieces @ self._response).reshape(channels, -1, start.shape[1])[:, : length + 1]
+
+
+class Lowpass:
+    """x += α·(u − x), with one α for all channels or one for each."""
+
+    def __init__(self, shares: tuple[float, ...]) -> None:
+        self._shares = np.array(shares)
+        column = self._shares[:, None, None]
+        self._recursion = Recursion(1 - column, column)
+
+    def path(self, start: Array, u: Array) -> Array:
+        """(channels, T + 1): column t is the state before sample t, and column t + 1 the state after."""
+        if u.shape[1] == 1:
+            return np.array((start, start + self._shares * (u[:, 0] - start))).T
+        return self._recursion.path(start[:, None], u[:, :, None])[:, :, 0]
+
+
+@lru_cache(maxsize=64)
+def lowpass(dt: float, *rates: float) -> Lowpass:
+    return Lowpass(tuple(step_share(rate, dt) for rate in rates))

@@ -1,0 +1,146 @@
+"""The controller for a real-time loop: the simulator's seeker, one sample at a time."""
+
+from __future__ import annotations
+
+import logging
+import os
+from pathlib import Path
+
+import numpy as np
+
+from esc_core.arrays import Array
+from esc_core.engine.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from esc_core.engine.dither import Dither, Waveform
+from esc_core.engine.loop import LARGEST_OUTPUT
+from esc_core.engine.schedule import Schedule
+from esc_core.engine.seeker import Memory, Probe, Seeker, runaway_size
+from esc_core.errors import InputError
+from esc_core.scenario.model import Scenario, require_scenario
+from esc_core.scenario.values import show
+
+_log = logging.getLogger("esc_core")
+# Two histories of twice this many samples take 320 MB an input.
+_LONGEST_DELAY = 10**7
+
+
+class Controller:
+    """Call `ask` and then `tell` once every `run.dt`. Make one with `from_scenario` or `load`."""
+
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        scenario = self._scenario = checkpoint.scenario
+        schedule = Schedule(scenario, longest=_LONGEST_DELAY + 1)
+        if schedule.reach() > _LONGEST_DELAY:
+            message = f"A delay is longer than {_LONGEST_DELAY:,} samples; raise run.dt."
+            raise InputError(message, "controller.delays")
+        self._dither = Dither(Waveform.of(scenario), checkpoint.angles, checkpoint.memory.sample)
+        self._seeker = Seeker(schedule, self._dither, checkpoint.memory)
+        self._runaway = runaway_size(scenario)[:, 0]
+        self._missed = checkpoint.missed
+        self._reason = checkpoint.reason
+        self._command = checkpoint.command
+        self._probe = self._seeker.probe(1) if checkpoint.asked else None
+
+    @classmethod
+    def from_scenario(cls, scenario: Scenario) -> Controller:
+        """A fresh controller. Of the plant it takes only the delays, and those only if it assumes none."""
+        require_scenario(scenario)
+        memory = Memory.at_start(scenario)
+        return cls(Checkpoint(scenario, memory, Waveform.of(scenario).first_angles(), memory.state.theta_hat))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Controller:
+        """The controller that `save` wrote, ready to go on exactly where it was."""
+        return cls(read_checkpoint(Path(path)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole state as JSON. The file is replaced in one step, so a crash leaves the old one."""
+        memory, asked = self._seeker.memory(), self._probe is not None
+        angles = self._dither.angles_for(memory.sample)
+        checkpoint = Checkpoint(
+            self._scenario, memory, angles, self._command, asked, self._missed, self._reason
+        )
+        write_checkpoint(checkpoint, Path(path))
+
+    def ask(self) -> Array:
+        """The input θ to apply now. Until `tell` is called, asking again gives the same one."""
+        if self._probe is None:
+            seeker = self._seeker
+            self._probe = seeker.probe(1)
+            if not self._reason:
+                self._command = seeker.command(self._probe, seeker.state.theta_hat[:, None])[:, 0]
+        return self._command.copy()
+
+    def tell(self, y: float | None) -> None:
+        """Give the output measured now, and move on one sample.
+
+        None, NaN or infinity is a missed measurement. The sample still passes, because the delays are
+        counted in samples, but no estimate changes.
+        """
+        if self._probe is None:
+            raise RuntimeError(f"tell() came before ask() at sample {self.sample}; call them in turn.")
+        measured = _as_measurement(y, self.sample)
+        if abs(measured) <= LARGEST_OUTPUT and not self._reason:
+            self._learn(self._probe, measured)
+        else:
+            self._missed += not self._reason
+            self._stay()
+        self._probe = None
+
+    def _learn(self, probe: Probe, y: float) -> None:
+        seeker = self._seeker
+        theta_hat = seeker.state.theta_hat[:, None]
+        with np.errstate(all="ignore"):
+            trace = seeker.respond(probe, theta_hat, np.array((y,)))
+        state = trace.state_after(1)
+        if trace.escape is None and (np.abs(state.theta_hat) <= self._runaway).all():
+            seeker.commit(theta_hat, state)
+            return
+        cause = "θ̂ ran away" if trace.escape is None else "Γ escaped to infinity"
+        self._reason = (
+            f"{cause} at sample {self.sample}, so the controller holds its last command; check the delays, "
+            "set a curvature floor or lower K, and start a new controller."
+        )
+        _log.warning(self._reason)
+        self._stay()
+
+    def _stay(self) -> None:
+        state = self._seeker.state
+        self._seeker.commit(state.theta_hat[:, None], state)
+
+    @property
+    def sample(self) -> int:
+        """How many samples have passed."""
+        return self._seeker.sample
+
+    @property
+    def missed(self) -> int:
+        """How many measurements were missing or not finite."""
+        return self._missed
+
+    @property
+    def status(self) -> str:
+        """ "waiting" for the first dither to come back, "seeking", or "diverged" and holding its command."""
+        return "diverged" if self._reason else "waiting" if self._seeker.phase.holding else "seeking"
+
+    @property
+    def reason(self) -> str:
+        """Why it diverged; empty otherwise."""
+        return self._reason
+
+    @property
+    def theta_hat(self) -> Array:
+        """The estimate of the best input, without the dither."""
+        return self._seeker.state.theta_hat.copy()
+
+
+def _as_measurement(y: object, sample: int) -> float:
+    if isinstance(y, float):
+        return y
+    if y is None:
+        return np.nan
+    value = np.asarray(y)
+    if value.size != 1 or value.dtype.kind not in "fiu":
+        raise InputError(
+            f"y is {show(y)} at sample {sample}; it must be one number, or None if missing.", "y"
+        )
+    return float(value.item())

@@ -1,0 +1,130 @@
+"""Thins solved samples to rows, and keeps what thinning would lose: envelopes and averages."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from esc_core.arrays import Array
+from esc_core.engine.filters import lowpass
+from esc_core.engine.loop import Stretch
+from esc_core.engine.symmetric import Curvature, unpack
+from esc_core.scenario.model import Scenario
+from esc_core.signals import SIGNALS
+
+# An average of fewer samples than this is mostly noise, so H_smooth fades in from zero over them.
+_FADE_IN = 1000
+
+
+class Recorder:
+    """Records samples `first`, `first + record_every` and so on, with envelopes of the `spans` signals."""
+
+    def __init__(self, scenario: Scenario, first: int, spans: Sequence[str]) -> None:
+        self._scenario = scenario
+        self._first = first
+        self._every = scenario.run.record_every
+        self._average = _HessianAverage(scenario)
+        self._spans = spans
+        self._envelope = _Envelope()
+        self._heights: dict[str, int] = {}
+        self._pending: list[Array] = []
+        self.rows_taken = 0
+
+    def add(self, stretch: Stretch) -> None:
+        trace, count = stretch.trace, stretch.count
+        skipped = max(self._first - stretch.start, 0)
+        offset = skipped + (self._first - stretch.start - skipped) % self._every
+        rows = slice(offset, count, self._every)
+        signals = {
+            "theta": stretch.theta,
+            "y": stretch.y[None],
+            "theta_hat": trace.motion.theta_hat,
+            "U": trace.motion.U,
+            "G": trace.G,
+            "H_hat": trace.H_hat,
+            "Gamma": trace.P,  # inverted once the rows are taken
+            "dither": stretch.dither,
+            "theta_seen": stretch.theta_seen,
+            "e": trace.e[None],
+            "z": trace.z,
+            "I": trace.I,
+        }
+        picked = {name: values[:, rows] for name, values in signals.items()}
+        picked["H_smooth"] = self._average.add(stretch, rows)
+        if not self._heights:
+            self._heights = {name: len(values) for name, values in picked.items()}
+            for suffix in ("low", "high", "mean"):
+                self._heights |= {f"{name}_{suffix}": len(signals[name]) for name in self._spans}
+        if skipped < count:
+            spanned = np.concatenate([signals[name][:, skipped:count] for name in self._spans])
+            envelope = self._envelope.add(spanned, np.arange(offset, count, self._every) - skipped)
+            if offset < count:
+                self._pending.append(np.concatenate([*picked.values(), *envelope]))
+
+    def take(self) -> dict[str, Array]:
+        """The rows recorded since the last call, with time as the first axis."""
+        table = np.concatenate([np.empty((sum(self._heights.values()), 0)), *self._pending], axis=1)
+        self._pending = []
+        numbers = np.arange(self.rows_taken, self.rows_taken + table.shape[1])
+        self.rows_taken += table.shape[1]
+        signals = {"time": (self._first + numbers * self._every) * self._scenario.run.dt}
+        top = 0
+        for name, height in self._heights.items():
+            signals[name] = self._shaped(name, table[top : top + height])
+            top += height
+        return signals
+
+    def _shaped(self, name: str, values: Array) -> Array:
+        controller, n = self._scenario.controller, self._scenario.n
+        if name == "Gamma":
+            if controller.law != "newton":
+                return np.tile(controller.gamma0, (values.shape[1], 1, 1))
+            with np.errstate(all="ignore"):
+                return Curvature(controller.curvature_sign, controller.curvature_floor).inverse(values, n)
+        shape = SIGNALS[name if name in SIGNALS else name.rpartition("_")[0]].shape
+        if shape == "matrix":
+            return unpack(values, n)
+        return values[0].copy() if shape == "scalar" else values.T.copy()
+
+
+class _HessianAverage:
+    """The mean of the raw Ĥ so far, forgetting at the rate ω_r. Unlike Γ⁻¹ it owes nothing to Γ(0)."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._filter = lowpass(scenario.run.dt, scenario.controller.omega_r)
+        self._decay = scenario.run.dt * scenario.controller.omega_r
+        self._sum = np.zeros(scenario.n * (scenario.n + 1) // 2)
+        self._samples = 0
+
+    def add(self, stretch: Stretch, rows: slice) -> Array:
+        seen = np.arange(rows.start, rows.stop, rows.step)
+        if stretch.learning:
+            path = self._filter.path(self._sum, stretch.trace.H_hat)
+            sums, seen = path[:, rows], self._samples + seen
+            self._sum = path[:, stretch.count].copy()
+            self._samples += stretch.count
+        else:
+            sums, seen = self._sum[:, None], np.full(len(seen), self._samples)
+        return sums / -np.expm1(-self._decay * np.maximum(seen, _FADE_IN))
+
+
+class _Envelope:
+    """The least, greatest and mean value over the samples after one row, up to and including the next."""
+
+    def __init__(self) -> None:
+        self._open: tuple[Array, Array, Array, int] | None = None
+
+    def add(self, values: Array, rows: np.ndarray) -> tuple[Array, Array, Array]:
+        length = values.shape[1]
+        edges = np.concatenate([[0], rows + 1, [length]])
+        starts = edges[:-2] if edges[-2] == length else edges[:-1]
+        counts = edges[1 : len(starts) + 1] - starts
+        low, high, total = (op.reduceat(values, starts, axis=1) for op in (np.minimum, np.maximum, np.add))
+        if self._open is not None:
+            low_before, high_before, total_before, count_before = self._open
+            low[:, 0] = np.minimum(low[:, 0], low_before)
+            high[:, 0] = np.maximum(high[:, 0], high_before)
+            total[:, 0] += total_before
+            counts[0] += count_before
+        done = len(rows)
+        self._open = (low[:, -1], high[:, -1], total[:, -1], counts[-1]) if len(starts) > done else None
+        return low[:, :done], high[:, :done], total[:, :done] / counts[:done]

@@ -1,0 +1,76 @@
+"""A finished run."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from esc_core.arrays import Array
+from esc_core.scenario.model import Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """Row k of every signal is sample k·record_every. A diverged run keeps its rows up to that point."""
+
+    scenario: Scenario
+    #: Every recorded signal by name, those below included.
+    signals: dict[str, Array]
+    #: The outcome and the run's metrics, as `esc-workbench run --json` prints them.
+    summary: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"<Run of {len(self.time)} rows. {self.reason}>"
+
+    @property
+    def outcome(self) -> str:
+        """One of "converged", "not_converged" and "diverged"."""
+        return self.summary["outcome"]
+
+    @property
+    def reason(self) -> str:
+        """One sentence on what happened, with the remedy if it went wrong."""
+        return self.summary["reason"]
+
+    @property
+    def time(self) -> Array:
+        """(rows,)"""
+        return self.signals["time"]
+
+    @property
+    def y(self) -> Array:
+        """(rows,): the measured output, noise included."""
+        return self.signals["y"]
+
+    @property
+    def theta(self) -> Array:
+        """(rows, n): the command sent, before the delay."""
+        return self.signals["theta"]
+
+    @property
+    def theta_hat(self) -> Array:
+        """(rows, n): the estimate of the best input."""
+        return self.signals["theta_hat"]
+
+    @property
+    def U(self) -> Array:
+        """(rows, n): the rate at which θ̂ moves."""
+        return self.signals["U"]
+
+    @property
+    def G(self) -> Array:
+        """(rows, n): the gradient estimate, after the low-pass if there is one."""
+        return self.signals["G"]
+
+    @property
+    def H_hat(self) -> Array:
+        """(rows, n, n): the raw Hessian estimate N·e."""
+        return self.signals["H_hat"]
+
+    @property
+    def H_smooth(self) -> Array:
+        """(rows, n, n): the running mean of H_hat."""
+        return self.signals["H_smooth"]
+
+    @property
+    def Gamma(self) -> Array:
+        """(rows, n, n): the estimate of H⁻¹. The gradient law leaves it at Γ(0)."""
+        return self.signals["Gamma"]

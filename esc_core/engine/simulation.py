@@ -1,0 +1,115 @@
+"""Runs a scenario, whole or as a stream of rows."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from esc_core.analysis.summary import SUMMARY_SIGNALS, summarise
+from esc_core.analysis.verdict import Ending, describe_stretch
+from esc_core.arrays import Array
+from esc_core.engine.loop import Loop
+from esc_core.engine.plants import PlantFunction
+from esc_core.engine.recorder import Recorder
+from esc_core.engine.result import Run
+from esc_core.errors import InputError
+from esc_core.scenario.model import Scenario, require_scenario
+
+#: The signals whose envelope is always recorded, and all whose envelope can be.
+MAIN_SPANS = ("theta", "y", "U")
+ALL_SPANS = (*MAIN_SPANS, "dither", "e", "G", "z", "H_hat")
+_SECONDS_PER_BLOCK = 0.045
+
+
+@dataclass(frozen=True)
+class Block:
+    """The rows from `first_row` on, by signal. The last block of a run carries its summary."""
+
+    first_row: int
+    progress: float
+    signals: dict[str, Array]
+    summary: dict[str, Any] | None
+
+
+def simulate(scenario: Scenario, plant: PlantFunction | None = None) -> Run:
+    """Run a scenario to its end, or until it diverges. The same scenario always gives the same result.
+
+    `plant` replaces the scenario's map with a static one of your own, from (rows, n) to (rows,).
+    """
+    return collect(scenario, stream(scenario, plant))
+
+
+def collect(scenario: Scenario, blocks: Iterator[Block]) -> Run:
+    parts: dict[str, list[Array]] = {}
+    summary = None
+    for block in blocks:
+        _keep(parts, block.signals)
+        summary = block.summary
+    return Run(scenario, _joined(parts), summary or {})
+
+
+def stream(
+    scenario: Scenario,
+    plant: PlantFunction | None = None,
+    *,
+    window: tuple[float, float] | None = None,
+    spans: Sequence[str] = MAIN_SPANS,
+) -> Iterator[Block]:
+    """The run's rows as they are computed, about twenty blocks a second. Stop iterating to cancel.
+
+    `window` records only the samples between two times. `spans` names more signals to keep envelopes of.
+    """
+    require_scenario(scenario)
+    if unknown := [name for name in spans if name not in ALL_SPANS]:
+        raise InputError(f"spans has {unknown[0]!r}; it may name {', '.join(ALL_SPANS)}.", "spans")
+    first, stop = window_samples(scenario, window)
+    recorder = Recorder(scenario, first, [name for name in ALL_SPANS if name in (*MAIN_SPANS, *spans)])
+    return _blocks(scenario, plant, Loop(scenario, plant), recorder, stop, whole=window is None)
+
+
+def window_samples(scenario: Scenario, window: tuple[float, float] | None) -> tuple[int, int]:
+    """The first sample of a window, and the one after its last."""
+    if window is None:
+        return 0, scenario.samples
+    if not window[0] <= window[1]:
+        raise InputError(f"window is {window}; it must be two times, the earlier first.", "window")
+    start, end = (scenario.run.in_samples(min(max(t, 0.0), scenario.run.duration)) for t in window)
+    return min(start, scenario.samples - 1), min(end + 1, scenario.samples)
+
+
+def _blocks(
+    scenario: Scenario, plant: PlantFunction | None, loop: Loop, recorder: Recorder, stop: int, whole: bool
+) -> Iterator[Block]:
+    kept: dict[str, list[Array]] = {}
+    ending = Ending()
+    while True:
+        due = time.monotonic() + _SECONDS_PER_BLOCK
+        while True:
+            stretch = loop.step(stop)
+            recorder.add(stretch)
+            ending.note(stretch)
+            finished = stretch.fault is not None or loop.sample >= stop
+            if finished or time.monotonic() >= due:
+                break
+        first_row, signals = recorder.rows_taken, recorder.take()
+        if whole:
+            _keep(kept, {name: signals[name].copy() for name in SUMMARY_SIGNALS})
+        if finished:
+            break
+        yield Block(first_row, loop.sample / stop, signals, None)
+    summary = (
+        summarise(scenario, _joined(kept), ending, plant) if whole else describe_stretch(scenario, ending)
+    )
+    yield Block(first_row, 1.0, signals, summary)
+
+
+def _keep(parts: dict[str, list[Array]], signals: dict[str, Array]) -> None:
+    if not parts or len(signals["time"]):
+        for name, values in signals.items():
+            parts.setdefault(name, []).append(values)
+
+
+def _joined(parts: dict[str, list[Array]]) -> dict[str, Array]:
+    return {name: np.concatenate(parts.pop(name)) for name in list(parts)}

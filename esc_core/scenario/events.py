@@ -1,0 +1,65 @@
+"""Reads the changes that a scenario makes during its run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from esc_core.errors import InputError
+from esc_core.scenario.build import Settings, applies, edited, not_for_kind
+from esc_core.scenario.checks import check_bounds
+from esc_core.scenario.parameters import PARAMETERS, SECTIONS
+from esc_core.scenario.sections import Event
+from esc_core.scenario.values import read_finite, read_value, refuse, split_path, unknown_key
+
+
+def read_events(raw: object, settings: Settings) -> tuple[Event, ...]:
+    """Events in order of time; those at one time keep the order in which they were written."""
+    if not isinstance(raw, list | tuple):
+        raise refuse("events", raw, "it must be a list of tables, each with time and set")
+    numbered = [(_read_time(f"events[{k}]", entry), k, entry) for k, entry in enumerate(raw, 1)]
+    events = []
+    for time, k, entry in sorted(numbered, key=lambda item: item[:2]):
+        try:
+            changes = _read_changes(entry.get("set"), settings)
+            settings = {**settings, **changes}
+            check_bounds(settings)
+        except InputError as error:
+            raise InputError(f"events[{k}]: {error}", error.field) from None
+        events.append(Event(time, tuple(sorted(changes.items()))))
+    return tuple(events)
+
+
+def _read_time(field: str, entry: object) -> float:
+    if not isinstance(entry, Mapping):
+        raise refuse(field, entry, "it must be a table with time and set")
+    for key in entry:
+        if key not in ("time", "set"):
+            raise unknown_key(f"{field}.{key}", [f"{field}.time", f"{field}.set"])
+    if "time" not in entry:
+        raise InputError(f"{field}.time is missing; say when the change happens.", f"{field}.time")
+    time = read_finite(f"{field}.time", entry["time"])
+    if time < 0:
+        raise refuse(f"{field}.time", time, "it must be 0 or more")
+    return time
+
+
+def _read_changes(raw: object, settings: Settings) -> Settings:
+    if not isinstance(raw, Mapping) or not raw:
+        raise refuse("set", raw, 'it must be a table of changes, such as { "controller.K" = 0.01 }')
+    given: dict[str, Any] = {}
+    for key, value in raw.items():
+        # TOML reads an unquoted dotted key as a nested table.
+        if key in SECTIONS and isinstance(value, Mapping):
+            given.update({f"{key}.{name}": item for name, item in value.items()})
+        else:
+            given[key] = value
+    parameters = [split_path(path)[0] for path in given]
+    for parameter in parameters:
+        if not parameter.live:
+            live = ", ".join(path for path, other in PARAMETERS.items() if other.live)
+            message = f"{parameter.path} cannot change during a run; an event can set {live}."
+            raise InputError(message, parameter.path)
+        if not applies(parameter, settings["plant.kind"]):
+            raise not_for_kind(parameter, settings["plant.kind"])
+    after = edited(settings, given)
+    inputs = len(settings["controller.theta0"])
+    return {p.path: read_value(p, after[p.path], inputs) for p in parameters}

@@ -1,0 +1,181 @@
+"""Turns one setting, however it was typed or stored, into its checked, immutable form."""
+
+import difflib
+import math
+import numbers
+import re
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from esc_core.errors import InputError
+from esc_core.reading.numbers import parse_array, parse_number
+from esc_core.scenario.parameters import PARAMETERS, Parameter
+
+Vector = tuple[float, ...]
+Matrix = tuple[Vector, ...]
+
+# Wide enough for any unit, narrow enough that the loop's products and quotients stay finite.
+LARGEST = 1e30
+SMALLEST = 1e-30
+# A browser holds integers exactly up to here.
+LARGEST_INTEGER = 2**53 - 1
+LONGEST_TEXT = 10_000
+
+_INDEXED = re.compile(r"(.*)\[\s*(\d{1,6})\s*\]")
+_brief = reprlib.Repr()
+_brief.maxstring = 60
+_brief.maxlevel = 2
+
+
+def show(value: object) -> str:
+    """A value as it reads in a message, kept short."""
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    if isinstance(value, int) and abs(value) > LARGEST:
+        return "too large"
+    return _brief.repr(plain(value) if isinstance(value, tuple) else value)
+
+
+def plain(value: Any) -> Any:
+    """Tuples as lists, ready for JSON and TOML."""
+    return [plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def refuse(field: str, value: object, rule: str) -> InputError:
+    return InputError(f"{field} is {show(value)}; {rule}.", field)
+
+
+def unknown_key(key: str, known: Iterable[str]) -> InputError:
+    names = {name.lower(): name for name in known}
+    leaf = key.lower().rpartition(".")[2]
+    nearest = [name for name in names if name.rpartition(".")[2] == leaf]
+    guess = difflib.get_close_matches(key.lower()[:100], nearest or names, n=1, cutoff=0.0)[0]
+    return InputError(f"{show(key)} is not a known key; did you mean {names[guess]}?", key[:100])
+
+
+def split_path(path: object) -> tuple[Parameter, int | None]:
+    """ "dither.a[2]" as its parameter and the zero-based input."""
+    text = str(path).strip()
+    indexed = _INDEXED.fullmatch(text[:200])
+    name = indexed[1] if indexed else text
+    if name not in PARAMETERS:
+        raise unknown_key(name, PARAMETERS)
+    return PARAMETERS[name], int(indexed[2]) - 1 if indexed else None
+
+
+def read_value(parameter: Parameter, raw: object, inputs: int) -> Any:
+    path = parameter.path
+    match parameter.shape:
+        case "number":
+            return read_number(parameter, raw)
+        case "per_input":
+            return read_vector(parameter, raw, inputs)
+        case "matrix":
+            return _read_matrix(parameter, raw, inputs)
+        case "integer":
+            return _read_integer(parameter, raw)
+        case "choice":
+            choice = _read_text(path, raw).strip().lower()
+            if choice not in parameter.choices:
+                raise refuse(path, raw, f"it must be one of {', '.join(parameter.choices)}")
+            return choice
+        case "text":
+            return _read_text(path, raw)
+        case "texts":
+            texts = [raw] if isinstance(raw, str) else raw
+            if not isinstance(texts, list | tuple) or len(texts) != inputs:
+                raise refuse(path, raw, f"it must be a list of {inputs} texts, one for each input")
+            return tuple(_read_text(path, text) for text in texts)
+
+
+def read_finite(field: str, raw: object) -> float:
+    if isinstance(raw, str):
+        raw = parse_number(raw, field)
+    if isinstance(raw, bool) or not isinstance(raw, numbers.Real):
+        raise refuse(field, raw, "it must be one number")
+    # NaN fails this comparison too.
+    if not -LARGEST <= raw <= LARGEST:  # type: ignore[operator]
+        raise refuse(field, raw, f"it must be a finite number, no larger than {LARGEST:g}")
+    return float(raw) + 0.0  # −0 becomes 0, so that equal scenarios hash alike
+
+
+def read_number(parameter: Parameter, raw: object, position: int | None = None) -> float:
+    field = parameter.path if position is None else f"{parameter.path}[{position}]"
+    value = read_finite(field, raw)
+    effect = f", or {parameter.otherwise.format(i=position or 1)}" if parameter.otherwise else ""
+    if parameter.sign == "positive" and value < SMALLEST:
+        raise refuse(field, value, f"it must be above {SMALLEST if value > 0 else 0:g}{effect}")
+    if parameter.sign == "not_negative" and value < 0:
+        raise refuse(field, value, f"it must be 0 or more{effect}")
+    return value
+
+
+def read_vector(parameter: Parameter, raw: object, inputs: int) -> Vector:
+    items = as_items(parameter, raw, inputs)
+    if not isinstance(items, list):
+        items = [items] * inputs
+    if len(items) != inputs:
+        rule = f"it must be one number, or {inputs}: one for each input of controller.theta0"
+        raise refuse(parameter.path, items, rule)
+    return tuple(read_number(parameter, item, i) for i, item in enumerate(items, 1))
+
+
+def as_items(parameter: Parameter, raw: object, inputs: int | None) -> Any:
+    """A list for anything that holds several values; anything else unchanged."""
+    if isinstance(raw, str):
+        positive, matrix = parameter.sign == "positive", parameter.shape == "matrix"
+        return parse_array(raw, parameter.path, inputs=inputs, positive=positive, matrix=matrix)
+    if isinstance(raw, np.ndarray):
+        return raw.tolist()
+    return list(raw) if isinstance(raw, tuple) else raw
+
+
+def _read_integer(parameter: Parameter, raw: object) -> int:
+    value = read_number(parameter, raw)
+    if not value.is_integer() or value > LARGEST_INTEGER:
+        raise refuse(parameter.path, value, f"it must be a whole number, at most {LARGEST_INTEGER}")
+    return int(value)
+
+
+def _read_text(field: str, raw: object) -> str:
+    if not isinstance(raw, str):
+        raise refuse(field, raw, "it must be text")
+    if len(raw) > LONGEST_TEXT:
+        raise InputError(f"{field} has {len(raw):,} characters; the limit is {LONGEST_TEXT:,}.", field)
+    if re.search("[\ud800-\udfff]", raw):
+        raise InputError(f"{field} holds half of a Unicode character; type it again.", field)
+    return raw
+
+
+def _read_matrix(parameter: Parameter, raw: object, inputs: int) -> Matrix:
+    field = parameter.path
+    items = as_items(parameter, raw, inputs)
+    rows = items if isinstance(items, list) else [items] * inputs
+    shape = f"it must be one number, a diagonal of {inputs} or a {inputs}×{inputs} matrix"
+    wrong_shape = refuse(field, rows, f"{shape}, to match controller.theta0")
+    if len(rows) != inputs:
+        raise wrong_shape
+    rows = [as_items(parameter, row, inputs) for row in rows]
+    if not any(isinstance(row, list) for row in rows):
+        rows = [[entry if i == j else 0.0 for j in range(inputs)] for i, entry in enumerate(rows)]
+    if not all(isinstance(row, list) and len(row) == inputs for row in rows):
+        raise wrong_shape
+    return _symmetric(field, [[read_finite(field, entry) for entry in row] for row in rows])
+
+
+def _symmetric(field: str, rows: list[list[float]]) -> Matrix:
+    for i, row in enumerate(rows):
+        for j in range(i):
+            # A computed inverse is symmetric only up to rounding.
+            rounding = 1e-9 * math.sqrt(abs(row[i] * rows[j][j]))
+            if not math.isclose(row[j], rows[j][i], rel_tol=1e-9, abs_tol=rounding):
+                raise InputError(
+                    f"{field} must be symmetric, but row {j + 1}, column {i + 1} is {show(rows[j][i])} "
+                    f"and row {i + 1}, column {j + 1} is {show(row[j])}.",
+                    field,
+                )
+            row[j] = rows[j][i]
+    return tuple(tuple(row) for row in rows)
