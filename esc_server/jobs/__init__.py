@@ -1,0 +1,1 @@
+"""The kinds of work: how each is checked, computed and read back."""

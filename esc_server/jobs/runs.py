@@ -1,0 +1,69 @@
+"""One simulation, whose rows are published as they are computed."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from esc_core.engine.simulation import stream
+from esc_core.errors import InputError
+from esc_core.scenario.model import Scenario
+from esc_core.signals import SIGNALS
+from esc_server.jobs.context import Context
+from esc_server.jobs.job import Job, Record, tier_by_size, unnamed
+from esc_server.jobs.rows import RowWriter
+from esc_server.limits import check_rows, check_simulation, enforce
+from esc_server.settings import MB, Settings
+
+Window = tuple[float, float]
+
+USUAL_SPANS = ("theta", "y", "U")
+ALL_SPANS = (*USUAL_SPANS, "dither", "e", "G", "z", "H_hat")
+
+
+def run_job(
+    scenario: Scenario, settings: Settings, window: Window | None = None, spans: Sequence[str] = USUAL_SPANS
+) -> Job:
+    if not set(spans) <= set(ALL_SPANS):
+        raise InputError(f"spans must be all, or some of {', '.join(ALL_SPANS)}.", "spans")
+    spans = [name for name in ALL_SPANS if name in spans]
+    check_simulation(scenario, settings)
+    run = scenario.run
+    rows, samples = scenario.rows, float(scenario.samples)
+    if window:
+        start, stop = max(window[0], 0.0), min(window[1], run.duration)
+        if not start < stop:
+            message = f"window is {window[0]:g} to {window[1]:g}; it must be a stretch within the run."
+            raise InputError(message, "window")
+        window, samples = (start, stop), stop / run.dt
+        rows = min(rows, math.ceil((stop - start) / run.dt / run.record_every))
+    check_rows(rows, settings)
+    # Each span has a low, a high and a mean.
+    values = rows * (width(scenario, SIGNALS) + 3 * width(scenario, spans))
+    check_fits_cache(8 * values, settings)
+    spec = {"scenario": unnamed(scenario), "window": window, "spans": spans}
+    return Job("run", tier_by_size(scenario, samples + values / 8), spec)
+
+
+def width(scenario: Scenario, signals: Iterable[str]) -> int:
+    """How many numbers these signals take in one row."""
+    sizes = {"scalar": 1, "vector": scenario.n, "matrix": scenario.n**2}
+    return sum(sizes[SIGNALS[name].shape] for name in signals)
+
+
+def check_fits_cache(size: int, settings: Settings) -> None:
+    """A result larger than half the cache could push out its own start."""
+    finding = "The result needs a cache of {} MB"
+    enforce(
+        settings, "cache_mb", math.ceil(2 * size / MB), finding, "Raise run.record_every", "run.record_every"
+    )
+
+
+def compute_run(job: Job, context: Context) -> Record:
+    scenario = Scenario.from_dict(job.spec["scenario"])
+    window = tuple(job.spec["window"]) if job.spec["window"] else None
+    writer = RowWriter(context.backend.store, context.job_id)
+    for block in stream(scenario, window=window, spans=tuple(job.spec["spans"])):
+        writer.append(block.signals)
+        if block.summary is None:
+            context.publish({**writer.index, "progress": block.progress})
+            context.check()
+    return {**writer.index, "summary": block.summary}

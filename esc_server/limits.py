@@ -1,0 +1,85 @@
+"""Refuses work that is too large, from its description alone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from esc_core.errors import InputError
+from esc_core.scenario.model import Scenario
+from esc_core.studies import Study
+from esc_server.settings import Settings, variable
+
+
+def enforce(
+    settings: Settings, limit: str, amount: float, finding: str, remedy: str, field: str | None
+) -> None:
+    """Raise if `amount` is over the setting named `limit`. `finding` has a {} for the amount."""
+    most = getattr(settings, limit)
+    if amount > most:
+        shown = f"{amount:,.0f}" if amount < 1e15 else "over 10¹⁵"
+        message = f"{finding.format(shown)}; this server's limit is {most:,} ({variable(limit)}). {remedy}."
+        raise InputError(message, field)
+
+
+def check_event_count(mapping: object, settings: Settings) -> None:
+    """Count a raw scenario's events, since reading them is what takes time."""
+    events = mapping.get("events") if isinstance(mapping, Mapping) else None
+    if isinstance(events, list | tuple):
+        enforce(settings, "max_events", len(events), "The scenario has {} events", "Remove some", "events")
+
+
+def read_scenario(mapping: Any, settings: Settings) -> Scenario:
+    check_event_count(mapping, settings)
+    return Scenario.from_dict(mapping)
+
+
+def admit_scenario(mapping: Any, settings: Settings) -> Scenario:
+    """Build a scenario that someone sent, provided that the server would run it."""
+    scenario = read_scenario(mapping, settings)
+    check_scenario(scenario, settings)
+    return scenario
+
+
+def check_scenario(scenario: Scenario, settings: Settings) -> None:
+    """Raise InputError, naming the limit, if the server would not run this scenario."""
+    check_simulation(scenario, settings)
+    check_rows(scenario.rows, settings)
+
+
+def check_rows(rows: int, settings: Settings) -> None:
+    enforce(
+        settings, "max_rows", rows, "The run records {} rows", "Raise run.record_every", "run.record_every"
+    )
+
+
+def check_simulation(scenario: Scenario, settings: Settings) -> None:
+    """The limits that hold however much of the run is recorded."""
+    if scenario.plant.kind == "external":
+        message = 'plant.kind is "external", which has no model to simulate; choose another kind of plant.'
+        raise InputError(message, "plant.kind")
+    delay, delay_field = _longest_delay(scenario)
+    formula = len(scenario.plant.formula or "")
+    coarser = "Shorten it or raise run.dt"
+    for limit, amount, finding, remedy, field in (
+        ("max_inputs", scenario.n, "The scenario has {} inputs", "Use fewer", "controller.theta0"),
+        ("max_samples", scenario.samples, "The run has {} samples", coarser, "run.duration"),
+        ("max_delay_samples", delay / scenario.run.dt, "A delay spans {} samples", coarser, delay_field),
+        ("max_formula_length", formula, "The formula has {} characters", "Shorten it", "plant.formula"),
+    ):
+        enforce(settings, limit, amount, finding, remedy, field)
+    check_event_count({"events": scenario.events}, settings)
+
+
+def check_study(study: Study, settings: Settings) -> None:
+    cost = study.cost
+    smaller = "Use fewer values or seeds, or a shorter run"
+    enforce(settings, "max_study_runs", cost.runs, "The study takes up to {} runs", smaller, None)
+    check_scenario(cost.largest, settings)
+    enforce(settings, "max_study_samples", cost.samples, "The study takes up to {} samples", smaller, None)
+
+
+def _longest_delay(scenario: Scenario) -> tuple[float, str]:
+    """The longest delay at any time of the run, in seconds, and the setting that has it."""
+    paths = ("plant.delays", "plant.output_delay", "controller.delays")
+    values = [(path, scenario.get(path)) for path in paths]
+    values += [change for event in scenario.events for change in event.changes if change[0] in paths]
+    return max((max(value) if isinstance(value, tuple) else value or 0.0, path) for path, value in values)

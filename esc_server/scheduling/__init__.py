@@ -1,0 +1,1 @@
+"""The shared queue: who wants which job, and which worker has it."""

@@ -1,0 +1,107 @@
+"""Starts the long-running commands: the web server, and workers for it on Redis."""
+
+import importlib
+import signal
+import socket
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+from flask import Flask
+
+from esc_core.errors import InputError
+from esc_server.backend import open_backend
+from esc_server.settings import Settings
+from esc_server.web.routes import MOST_WAITING
+from esc_server.web.server import POOL_KEEPER
+from esc_server.workers.pool import TENDING_SECONDS, Pool
+
+_THREADS = MOST_WAITING + 8
+
+
+def serve(host: str, port: int) -> None:
+    """Serve the page until interrupted."""
+    settings = Settings.from_environment()
+    listener = _listen(host, port)
+    server = _load_page()
+    shown = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
+    print(f"ESC Workbench is at http://{shown}:{listener.getsockname()[1]}{settings.prefix}", flush=True)
+    if sys.platform == "win32":
+        serve_with_waitress(server, listener)
+    else:
+        _serve_with_gunicorn(server, listener, settings)
+
+
+def work() -> None:
+    """Run this machine's Celery workers until interrupted."""
+    settings = Settings.from_environment()
+    if not settings.redis_url:
+        message = "ESC_REDIS_URL is not set. Workers need Redis; without it, the server runs its own."
+        raise InputError(message, "ESC_REDIS_URL")
+    backend = open_backend(settings)
+    pool, stopping = Pool(backend), threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    print(f"ESC Workbench is starting workers for code version {backend.version}", flush=True)
+    while not stopping.is_set():
+        pool.tend()
+        stopping.wait(TENDING_SECONDS)
+    pool.stop()
+
+
+def serve_with_waitress(server: Flask, listener: socket.socket) -> None:
+    import waitress
+
+    _start_pool(server)
+    waitress.serve(server, sockets=[listener], threads=_THREADS, connection_limit=500)
+
+
+def _serve_with_gunicorn(server: Flask, listener: socket.socket, settings: Settings) -> None:
+    from gunicorn.app.base import BaseApplication
+
+    options = {
+        "bind": f"fd://{listener.detach()}",
+        "workers": settings.web_workers,
+        "worker_class": "gthread",
+        "threads": _THREADS,
+        # Longer than the pauses between a person's slider moves, and short enough for a prompt stop.
+        "keepalive": 15,
+        "graceful_timeout": 3,
+        "control_socket_disable": True,
+        "loglevel": "warning",
+        "post_worker_init": lambda worker: _start_pool(server),
+    }
+
+    class Application(BaseApplication):  # type: ignore[misc]
+        def load_config(self) -> None:
+            for name, value in options.items():
+                self.cfg.set(name, value)
+
+        def load(self) -> Any:
+            return server
+
+    Application().run()
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family, backlog=2048)
+    except (OSError, OverflowError, TypeError) as error:
+        cause = str(getattr(error, "strerror", error)).partition(" (while")[0]
+        raise InputError(
+            f"Cannot listen on {host} port {port}: {cause}. Choose another --host or --port."
+        ) from None
+
+
+def _load_page() -> Flask:
+    """The page is inside this package when installed, and beside it in a checkout."""
+    package = Path(__file__).parent
+    sys.path.insert(0, str(package / "_page" if (package / "_page" / "app.py").exists() else package.parent))
+    return importlib.import_module("app").server
+
+
+def _start_pool(server: Flask) -> None:
+    if keeper := server.extensions.get(POOL_KEEPER):
+        keeper.start()

@@ -1,0 +1,1 @@
+"""Where results and the queue are kept: a private folder, or Redis."""

@@ -1,0 +1,1 @@
+"""The HTTP side: routes, guards and response headers."""

@@ -1,0 +1,86 @@
+"""Reads what a request carries, within the limits."""
+
+import hashlib
+import math
+import re
+from typing import Any
+
+from flask import request
+from werkzeug.exceptions import BadRequest, RequestEntityTooLarge
+
+from esc_core.errors import InputError
+from esc_core.scenario.files import read_mapping
+from esc_server.jobs.runs import ALL_SPANS, USUAL_SPANS, Window
+from esc_server.scheduling.caller import Caller
+from esc_server.settings import KB, MB, Settings
+
+
+def caller() -> Caller:
+    """A class often shares one address, so a client's secret tells people apart where there is one."""
+    secret = request.headers.get("X-ESC-Client")
+    if secret is None:
+        return Caller(_digest(request.remote_addr or ""))
+    if not 16 <= len(secret) <= 128:
+        raise BadRequest("X-ESC-Client must be a random secret of 16 to 128 characters.")
+    client, lane = _digest(secret), request.headers.get("X-ESC-Lane")
+    sequence = whole_number("X-ESC-Sequence", request.headers.get("X-ESC-Sequence", "0"))
+    return Caller(client, client, _digest(lane)[:6] if lane else None, sequence)
+
+
+def mapping_body(settings: Settings) -> dict[str, Any]:
+    data = _body(settings.max_body_kb * KB, f"{settings.max_body_kb} KB (ESC_MAX_BODY_KB)")
+    if not data.strip():
+        raise BadRequest("The request has no body; send a JSON object.")
+    try:
+        return read_mapping(data, "The request")
+    except InputError as error:
+        raise BadRequest(str(error)) from None
+
+
+def upload(settings: Settings) -> bytes:
+    if 2 * settings.max_upload_mb > settings.cache_mb:
+        return _body(settings.cache_mb * MB // 2, f"half of {settings.cache_mb} MB (ESC_CACHE_MB)")
+    return _body(settings.max_upload_mb * MB, f"{settings.max_upload_mb} MB (ESC_MAX_UPLOAD_MB)")
+
+
+def window() -> Window | None:
+    text = request.args.get("window")
+    if text is None:
+        return None
+    try:
+        start, stop = map(float, text.split(","))
+    except ValueError:
+        start = stop = math.nan
+    if not math.isfinite(start + stop):
+        raise BadRequest("window must be two times, as in window=100,200.")
+    return start, stop
+
+
+def spans() -> tuple[str, ...]:
+    if "spans" not in request.args:
+        return USUAL_SPANS
+    return ALL_SPANS if request.args["spans"] == "all" else names("spans")
+
+
+def names(parameter: str) -> tuple[str, ...]:
+    return tuple(name for name in request.args.get(parameter, "").split(",") if name)
+
+
+def whole_number(name: str, text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,18}", text):
+        raise BadRequest(f"{name} is {text[:40]!r}; it must be a whole number, 0 or more.")
+    return int(text)
+
+
+def _body(most: int, limit: str) -> bytes:
+    if (request.content_length or 0) <= most:
+        # One byte more shows that a body sent without a length is too long.
+        request.max_content_length = most + 1
+        data = request.get_data(cache=False)
+        if len(data) <= most:
+            return data
+    raise RequestEntityTooLarge(f"The request is too large; this server's limit is {limit}.")
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

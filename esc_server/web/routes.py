@@ -1,0 +1,157 @@
+"""The routes under api/."""
+
+import io
+import re
+import threading
+import time
+from collections.abc import Callable
+
+from flask import Blueprint, Response, jsonify, request, send_file
+from werkzeug.exceptions import BadRequest, Conflict, NotFound
+
+from esc_core.errors import InputError
+from esc_server.backend import Backend
+from esc_server.dispatcher import Dispatcher, Status
+from esc_server.jobs import tasks
+from esc_server.jobs.job import Job, Record, progress_key, result_key
+from esc_server.jobs.rows import read_rows, row_count
+from esc_server.jobs.runs import run_job
+from esc_server.jobs.studies import study_job
+from esc_server.limits import read_scenario
+from esc_server.storage.frames import pack
+from esc_server.web import requests
+
+MOST_WAITING = 16
+_WAIT_SECONDS = 0.2
+_TASKS = {"theory": tasks.theory_job, "landscape": tasks.landscape_job, "export": tasks.export_job}
+_UNKNOWN = "The server does not know this id, or no longer does. Send the job again."
+
+
+class Api:
+    def __init__(self, backend: Backend) -> None:
+        self._settings = backend.settings
+        self._store = backend.store
+        self._dispatcher = Dispatcher(backend)
+        self._spare_threads = threading.Semaphore(MOST_WAITING)
+
+    def blueprint(self) -> Blueprint:
+        routes = Blueprint("api", __name__, url_prefix="/api")
+        job = "/<any(runs, studies, tasks):collection>/<job_id>"
+        routes.post("/runs")(self.start_run)
+        routes.post("/studies")(self.start_study)
+        routes.post("/tasks/<name>")(self.start_task)
+        routes.get(job)(self.describe)
+        routes.delete(job)(self.withdraw)
+        routes.get("/runs/<job_id>/rows")(self.rows)
+        routes.get("/tasks/<job_id>/file")(self.file)
+        # Dash would answer any other path with the page.
+        routes.route("/<path:unknown>", methods=["GET", "POST", "PUT", "PATCH", "DELETE"])(_no_such_route)
+        return routes
+
+    def start_run(self) -> tuple[Response, int]:
+        scenario = read_scenario(requests.mapping_body(self._settings), self._settings)
+        return self._start(run_job(scenario, self._settings, requests.window(), requests.spans()))
+
+    def start_study(self) -> tuple[Response, int]:
+        return self._start(study_job(requests.mapping_body(self._settings), self._settings))
+
+    def start_task(self, name: str) -> tuple[Response, int]:
+        if name == "identify":
+            query, log = request.args, requests.upload(self._settings)
+            return self._start(
+                tasks.identify_job(log, query.get("time"), query.getlist("inputs"), query.get("output"))
+            )
+        if name not in _TASKS:
+            raise NotFound(f"There is no such task; there are {', '.join(_TASKS)} and identify.")
+        return self._start(_TASKS[name](requests.mapping_body(self._settings), self._settings))
+
+    def describe(self, collection: str, job_id: str) -> Response:
+        status = self._status(job_id, is_news=lambda record: False)
+        if status.state == "done" and status.record["kind"] == "export" and not self._has_file(job_id):
+            status = self._recompute(job_id)
+        answer = "summary" if collection == "runs" else "result"
+        return jsonify(_outline(status) | {answer: status.record.get(answer)})
+
+    def withdraw(self, collection: str, job_id: str) -> Response:
+        caller = requests.caller()
+        if caller.client is None:
+            raise BadRequest("To cancel a job, send the X-ESC-Client secret that it was started with.")
+        self._dispatcher.withdraw(job_id, caller)
+        return self.describe(collection, job_id)
+
+    def rows(self, job_id: str) -> Response:
+        first = requests.whole_number("from", request.args.get("from", "0"))
+        status = self._status(job_id, is_news=lambda record: row_count(record) > first)
+        try:
+            rows = read_rows(self._store, job_id, status.record, first, requests.names("signals"))
+        except InputError as error:
+            raise BadRequest(str(error)) from None
+        header = {"first": first, "count": 0, "columns": [], "summary": None}
+        if rows is None:
+            frame = pack(header | _outline(self._recompute(job_id)))
+        else:
+            header |= _outline(status) | {"count": rows.table.shape[1], "columns": rows.columns}
+            header |= {"state": "running"} if rows.more else {"summary": status.record.get("summary")}
+            frame = pack(header, rows.table.tobytes())
+        return Response(frame, mimetype="application/octet-stream")
+
+    def file(self, job_id: str) -> Response:
+        entry = self._store.get(tasks.file_key(_checked(job_id)))
+        if entry is None:
+            self.describe("tasks", job_id)
+            raise Conflict("There is no file yet. Download it when its export is done.")
+        header, data = entry
+        return send_file(io.BytesIO(data), "application/octet-stream", True, header["name"])
+
+    def _start(self, job: Job) -> tuple[Response, int]:
+        job_id, state = self._dispatcher.submit(job, requests.caller())
+        return jsonify(id=job_id, state=state), 200 if state == "done" else 202
+
+    def _has_file(self, job_id: str) -> bool:
+        return self._store.get(tasks.file_key(job_id)) is not None
+
+    def _recompute(self, job_id: str) -> Status:
+        self._dispatcher.discard(job_id)
+        status = self._look_up(job_id)
+        # Whatever it has become, this answer has none of its result.
+        return Status("running") if status.state == "done" else status
+
+    def _look_up(self, job_id: str) -> Status:
+        status = self._dispatcher.status(_checked(job_id), requests.caller())
+        if status is None:
+            raise NotFound(_UNKNOWN)
+        return status
+
+    def _status(self, job_id: str, is_news: Callable[[Record], bool]) -> Status:
+        """With wait=1, hold a spare thread briefly until there is news, which saves many polls."""
+        status = self._look_up(job_id)
+        may_wait = request.args.get("wait") == "1" and request.environ.get("wsgi.multithread")
+        if not may_wait or status.state not in ("queued", "running") or is_news(status.record):
+            return status
+        if self._spare_threads.acquire(blocking=False):
+            try:
+                self._wait(job_id, is_news)
+            finally:
+                self._spare_threads.release()
+        return self._look_up(job_id)
+
+    def _wait(self, job_id: str, is_news: Callable[[Record], bool]) -> None:
+        start = time.monotonic()
+        while (waited := time.monotonic() - start) < _WAIT_SECONDS:
+            time.sleep(max(0.002, waited / 20))
+            if self._store.get(result_key(job_id)) or is_news(self._store.header(progress_key(job_id)) or {}):
+                return
+
+
+def _outline(status: Status) -> Record:
+    return {"state": status.state, "progress": status.progress, "error": status.error}
+
+
+def _checked(job_id: str) -> str:
+    if not re.fullmatch(r"[0-9a-f]{32}", job_id):
+        raise NotFound(_UNKNOWN)
+    return job_id
+
+
+def _no_such_route(unknown: str) -> Response:
+    raise NotFound(f"There is no route for {request.method} at this address.")

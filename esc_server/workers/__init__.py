@@ -1,0 +1,1 @@
+"""The processes that do the work, and what keeps them running."""

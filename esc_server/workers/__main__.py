@@ -1,0 +1,81 @@
+"""One worker process. The pool starts it with its orders on standard input, and stops it by closing that."""
+
+import json
+import logging
+import os
+import signal
+import socket
+import sys
+import threading
+from pathlib import Path
+
+from esc_core.engine.simulation import simulate
+from esc_core.scenario.model import Scenario
+from esc_server.backend import Backend, open_backend
+from esc_server.scheduling.bells import LOOPBACK
+from esc_server.scheduling.tiers import NICENESS, Tier
+from esc_server.settings import Settings
+from esc_server.workers.worker import Worker, log
+
+
+def main() -> None:
+    # Ctrl-C reaches the whole process group, but stopping is the pool's business.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tier = Tier(sys.argv[1])
+    orders = json.loads(sys.stdin.readline())
+    values = orders["settings"]
+    settings = Settings(**{**values, "cache_dir": values["cache_dir"] and Path(values["cache_dir"])})
+    _log_jobs_to_standard_error()
+    backend = open_backend(settings, orders["version"])
+    if tier is Tier.QUICK:
+        simulate(Scenario.from_dict({"run": {"duration": 300}}))
+    if sys.platform != "win32":
+        os.nice(NICENESS[tier])
+    if settings.redis_url:
+        _serve_celery(backend, tier)
+    else:
+        _serve_locally(backend, tier)
+
+
+def _log_jobs_to_standard_error() -> None:
+    logging.basicConfig(format="[%(asctime)s] [%(process)d] %(message)s", datefmt="%Y-%m-%d %H:%M:%S %z")
+    log.setLevel(logging.INFO)
+    # Failed writes and lost connections reach the log as one line a job, without these tracebacks.
+    logging.getLogger().handlers[0].addFilter(lambda record: record.name == log.name or not record.exc_info)
+
+
+def _start_threads(worker: Worker) -> None:
+    def exit_with_pool() -> None:
+        sys.stdin.read()
+        worker.exit()
+
+    for target in (worker.keep_alive, exit_with_pool):
+        threading.Thread(target=target, daemon=True).start()
+
+
+def _serve_locally(backend: Backend, tier: Tier) -> None:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as door:
+        door.bind((LOOPBACK, 0))
+        worker = Worker(backend, tier, door.getsockname()[1])
+        _start_threads(worker)
+        while True:
+            worker.drain()
+            door.recv(16)
+
+
+def _serve_celery(backend: Backend, tier: Tier) -> None:
+    from esc_server.scheduling.broker import TASK, CeleryBell
+
+    bell = backend.bell
+    assert isinstance(bell, CeleryBell)
+    worker = Worker(backend, tier)
+    bell.app.task(name=TASK)(lambda: worker.drain())
+    _start_threads(worker)
+    options = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
+    try:
+        bell.app.Worker(pool_cls="solo", concurrency=1, queues=[bell.queue(tier)], **options).start()
+    finally:
+        worker.exit()
+
+
+main()
