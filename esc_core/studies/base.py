@@ -2,16 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, ClassVar
 
 from esc_core.scenario.model import Scenario
-from esc_core.studies.trial import Evaluate, evaluate_here
+from esc_core.scenario.values import LARGEST_INTEGER
+from esc_core.studies.trial import Evaluate, Trial, evaluate_here
 
 Snapshot = dict[str, Any]
 
 MOST_SEEDS = 200
+# Enough to keep many workers busy, without building a whole sweep's scenarios before its first run.
+BATCH_RUNS = 400
 
 
 @dataclass(frozen=True)
@@ -57,4 +61,18 @@ class Study(ABC):
 def over_seeds(scenario: Scenario, count: int, offset: int = 0) -> list[Scenario]:
     """The scenario on `count` consecutive seeds, starting `offset` after its own."""
     first = scenario.run.seed + offset
-    return [scenario.replace({"run.seed": seed}) for seed in range(first, first + count)]
+    return [scenario.replace({"run.seed": seed % LARGEST_INTEGER}) for seed in range(first, first + count)]
+
+
+def trials_by_case(
+    evaluate: Evaluate, cases: Iterable[Scenario], seeds: int, offset: int = 0
+) -> Iterator[list[Trial]]:
+    """The trials of each case over the same seeds, one case at a time."""
+    remaining = iter(cases)
+    while batch := list(islice(remaining, max(1, BATCH_RUNS // seeds))):
+        finished: list[Trial] = []
+        for trial in evaluate([run for case in batch for run in over_seeds(case, seeds, offset)]):
+            finished.append(trial)
+            if len(finished) == seeds:
+                yield finished
+                finished = []

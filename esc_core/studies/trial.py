@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from esc_core.analysis.optimum import along
 from esc_core.engine.simulation import stream
 from esc_core.scenario.model import Scenario
-from esc_core.theory.series import follow, plain
+from esc_core.theory.series import plain
 
 Trial = dict[str, Any]
 Evaluate = Callable[[Sequence[Scenario]], Iterator[Trial]]
@@ -22,7 +23,7 @@ def run_trial(scenario: Scenario, check: Callable[[], None] | None = None) -> Tr
     theta_hat = np.full((len(kept), scenario.n), np.nan)
     y_total = np.zeros(len(kept))
     summary: dict[str, Any] = {}
-    for block in stream(scenario, spans=("y",)):
+    for block in stream(scenario):
         if check:
             check()
         rows = block.first_row + np.arange(len(block.signals["y"]))
@@ -35,7 +36,7 @@ def run_trial(scenario: Scenario, check: Callable[[], None] | None = None) -> Tr
     time = kept * scenario.run.record_every * scenario.run.dt
     y = np.where(np.isnan(theta_hat[:, 0]), np.nan, y_total / np.diff(kept, prepend=-1))
     optimum = summary["reference"]
-    target = follow(optimum["time"], optimum["theta"], time) if optimum else np.nan
+    target = along(optimum, "theta", time) if optimum else np.nan
     return {
         "summary": {key: value for key, value in summary.items() if key != "reference"},
         "time": plain(time),

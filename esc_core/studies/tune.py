@@ -1,0 +1,167 @@
+"""Suggest a tuning: search for the fastest settling that stays reliable, then check it on new seeds."""
+
+import math
+from collections.abc import Generator, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from esc_core.analysis.optimum import local_optimum
+from esc_core.arrays import Array
+from esc_core.errors import InputError
+from esc_core.reading.formula import compile_formula
+from esc_core.scenario.model import Scenario
+from esc_core.studies.base import Cost, Snapshot, Study, over_seeds, trials_by_case
+from esc_core.studies.trial import Evaluate, Trial
+from esc_core.studies.tune_space import Changes, TuningSpace
+from esc_core.studies.tune_verdict import VALIDATION_SEEDS, conclude, failures, run_score, slow_end
+
+# (candidates, seeds for each) in every round of the cross-entropy search. The first covers the whole cube.
+ROUNDS = ((64, 1), (32, 2), (24, 3), (24, 3), (24, 3), (24, 3))
+ELITE = 6
+# The search favours luck, so its best are compared again beside versions with K divided by these.
+FINALISTS = ((0, 1.0), (1, 1.0), (2, 1.0), (0, 1.4), (0, 2.0), (1, 3.0))
+COMPARISON_SEEDS = 20
+# Where each stage's seeds begin, counted from the scenario's own. No two stages share one.
+SEARCH_OFFSET, COMPARISON_OFFSET, VALIDATION_OFFSET = 1000, 2000, 3000
+RUNS = (
+    sum(count * seeds for count, seeds in ROUNDS) + len(FINALISTS) * COMPARISON_SEEDS + 2 * VALIDATION_SEEDS
+)
+# Once something settles, later rounds run only this many times as long as it took.
+HORIZON_FACTOR = 4
+
+MESSAGES = {
+    "search": "Searching for faster settings.",
+    "compare": "Comparing the best settings over the whole run.",
+    "validate": f"Checking on {VALIDATION_SEEDS} seeds that the search did not use.",
+}
+
+
+class Tune(Study):
+    """Varies K, c, ω_r, Γ(0), the washout and the curvature floor, and nothing else."""
+
+    kind = "tune"
+    option_names = ()
+
+    @property
+    def cost(self) -> Cost:
+        return Cost(RUNS, RUNS * self.scenario.samples, self.scenario)
+
+    def options(self) -> dict[str, Any]:
+        return {}
+
+    def run(self, evaluate: Evaluate) -> Iterator[Snapshot]:
+        return _Tuning(self.scenario, evaluate).snapshots()
+
+
+class _Tuning:
+    """One pass through the three stages."""
+
+    def __init__(self, scenario: Scenario, evaluate: Evaluate) -> None:
+        self.scenario, self.evaluate = scenario, evaluate
+        self.runs_done = 0
+        seeds = [case.run.seed for case in over_seeds(scenario, VALIDATION_SEEDS, VALIDATION_OFFSET)]
+        unknown = dict.fromkeys(("status", "changes", "scenario", "baseline", "tuned"))
+        self.blank = {"kind": Tune.kind, **unknown, "validation_seeds": seeds}
+
+    def snapshots(self) -> Iterator[Snapshot]:
+        yield self._progress("search")
+        optimum = local_optimum(self.scenario)
+        if optimum is None or not np.any(optimum.H):
+            goal = self.scenario.controller.goal
+            message = (
+                f"Found nothing: the map has no curved {goal}imum within reach of the start to tune for."
+            )
+            yield self._finished({"status": "nothing_found", "message": message})
+            return
+        space = TuningSpace(self.scenario, optimum.H)
+        try:
+            best = yield from self._search(space)
+            changes = yield from self._compare(
+                [space.changes(space.gentler(best[k], by)) for k, by in FINALISTS]
+            )
+        except InputError as error:
+            yield self._finished(
+                {"status": "nothing_found", "message": f"Found nothing on this scale: {error}"}
+            )
+            return
+        cases = [self.scenario, self.scenario.replace(changes)]
+        baseline, tuned = yield from self._try("validate", cases, VALIDATION_SEEDS, VALIDATION_OFFSET)
+        yield self._finished(conclude(self.scenario, changes, baseline, tuned))
+
+    def _search(self, space: TuningSpace) -> Generator[Snapshot, None, Array]:
+        """The last round's best points, best first."""
+        random = np.random.default_rng(self.scenario.run.seed)
+        points = _latin_hypercube(random, ROUNDS[0][0], space.dimensions)
+        scenario, offset = self.scenario, SEARCH_OFFSET
+        for number, (count, seeds) in enumerate(ROUNDS):
+            if number:
+                points = _offspring(random, points, count)
+            cases = [scenario.replace(space.changes(point)) for point in points]
+            results = yield from self._try("search", cases, seeds, offset)
+            offset += seeds
+            order = np.argsort(
+                [slow_end([run_score(t, scenario) for t in trials]) for trials in results], kind="stable"
+            )
+            points = points[order[:ELITE]]
+            scenario = self._shortened(results[order[ELITE // 2]]) or scenario
+        return points
+
+    def _shortened(self, trials: list[Trial]) -> Scenario | None:
+        """A shorter run that still shows whether settings like these settle. A moving optimum needs it all."""
+        run = self.scenario.run
+        if failures(trials) or self.scenario.events or _drifts(self.scenario):
+            return None
+        horizon = HORIZON_FACTOR * max(trial["summary"]["settling_time"] for trial in trials)
+        return self.scenario.replace(
+            {"run.duration": min(run.duration, max(math.ceil(horizon), run.duration / 8, run.dt))}
+        )
+
+    def _compare(self, finalists: list[Changes]) -> Generator[Snapshot, None, Changes]:
+        cases = [self.scenario.replace(changes) for changes in finalists]
+        results = yield from self._try("compare", cases, COMPARISON_SEEDS, COMPARISON_OFFSET)
+        ranks = [
+            (failures(trials), slow_end([run_score(t, self.scenario) for t in trials])) for trials in results
+        ]
+        return finalists[ranks.index(min(ranks))]
+
+    def _try(
+        self, stage: str, cases: Sequence[Scenario], seeds: int, offset: int
+    ) -> Generator[Snapshot, None, list[list[Trial]]]:
+        results = []
+        for trials in trials_by_case(self.evaluate, cases, seeds, offset):
+            results.append(trials)
+            self.runs_done += seeds
+            yield self._progress(stage)
+        return results
+
+    def _progress(self, stage: str) -> Snapshot:
+        return {
+            **self.blank,
+            "stage": stage,
+            "message": MESSAGES[stage],
+            "progress": self.runs_done / (RUNS + 1),
+        }
+
+    def _finished(self, verdict: Snapshot) -> Snapshot:
+        return {**self.blank, "stage": "done", "progress": 1.0, **verdict}
+
+
+def _drifts(scenario: Scenario) -> bool:
+    formula = scenario.plant.formula
+    return formula is not None and compile_formula(formula, scenario.n).uses_time
+
+
+def _latin_hypercube(random: np.random.Generator, count: int, dimensions: int) -> Array:
+    strata = np.stack([random.permutation(count) for _ in range(dimensions)], axis=1)
+    return (strata + random.random(strata.shape)) / count
+
+
+def _offspring(random: np.random.Generator, elite: Array, count: int) -> Array:
+    """The two best again, the elite's centre, and new points drawn around it with the elite's spread."""
+    weights = np.log(len(elite) + 0.5) - np.log(np.arange(1, len(elite) + 1))
+    centre = weights @ elite / weights.sum()
+    fresh = count - 3
+    along_elite = random.standard_normal((fresh, len(elite))) @ (elite - centre) / math.sqrt(len(elite))
+    jitter = 0.06 * random.standard_normal(along_elite.shape)
+    return np.clip(np.vstack([elite[:2], centre, centre + along_elite + jitter]), 0, 1)

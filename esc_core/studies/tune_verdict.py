@@ -1,0 +1,82 @@
+"""How the tuner scores runs, and what it tells the user at the end."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from esc_core.scenario.model import Scenario
+from esc_core.studies.statistics import converged_share, metric_quantile
+from esc_core.studies.trial import Trial
+from esc_core.studies.tune_space import Changes
+
+VALIDATION_SEEDS = 20
+FAILURES_ALLOWED = 1
+# A suggestion that is no more reliable must save at least this share of the settling time.
+WORTHWHILE_SAVING = 0.05
+# A run whose final error uses more of the tolerance than this would leave it on another seed.
+SAFE_SHARE_OF_TOLERANCE = 0.3
+
+
+def settled(trial: Trial) -> bool:
+    return trial["summary"]["outcome"] == "converged" and trial["summary"]["settling_time"] is not None
+
+
+def failures(trials: Sequence[Trial]) -> int:
+    return sum(not settled(trial) for trial in trials)
+
+
+def run_score(trial: Trial, scenario: Scenario) -> float:
+    """Lower is better: the settling time, raised for a thin margin. Failures rank by how close they came."""
+    summary, run = trial["summary"], scenario.run
+    if summary["outcome"] == "diverged" or summary["final_error"] is None:
+        return 1000 * run.duration
+    used = summary["final_error"] / run.tolerance
+    time = summary["settling_time"] + run.dt if settled(trial) else 2 * run.duration
+    return time * (1 + math.log(max(used / SAFE_SHARE_OF_TOLERANCE, 1)))
+
+
+def slow_end(scores: Sequence[float]) -> float:
+    """Halfway from the mean to the worst, since a tuning is trusted by its bad days."""
+    return (sum(scores) / len(scores) + max(scores)) / 2
+
+
+def conclude(
+    scenario: Scenario, changes: Changes, baseline: Sequence[Trial], tuned: Sequence[Trial]
+) -> dict[str, Any]:
+    """The verdict on the validation runs of the present settings and of the best that were found."""
+    before, after = _report(baseline), _report(tuned)
+    figures = {"baseline": before, "tuned": after}
+    present, found = _in_words(before, scenario), _in_words(after, scenario)
+    present_works, found_works = (failures(trials) <= FAILURES_ALLOWED for trials in (baseline, tuned))
+    if found_works and (
+        not present_works or after["settling_time"] < (1 - WORTHWHILE_SAVING) * before["settling_time"]
+    ):
+        message = f"The suggested settings {found}; the present ones {present}."
+        suggestion = {"changes": changes, "scenario": scenario.replace(changes).to_dict()}
+        return {**figures, **suggestion, "status": "improved", "message": message}
+    if present_works:
+        message = f"Found nothing better: the present settings {present}; the best others {found}."
+        return {**figures, "status": "no_better", "message": message}
+    message = (
+        f"Found nothing reliable: the best settings {found}. "
+        "Check the assumed delays, or try a larger dither, a longer run or a wider tolerance."
+    )
+    return {**figures, "status": "nothing_found", "message": message}
+
+
+def _report(trials: Sequence[Trial]) -> dict[str, Any]:
+    return {
+        **converged_share(trials),
+        "settled": len(trials) - failures(trials),
+        "settling_time": metric_quantile(trials, "settling_time"),
+        "slowest": metric_quantile(trials, "settling_time", 1.0),
+        "settling_times": [trial["summary"]["settling_time"] for trial in trials],
+    }
+
+
+def _in_words(report: dict[str, Any], scenario: Scenario) -> str:
+    count = f"settle on {report['settled']} of {report['runs']} new seeds"
+    if report["settling_time"] is None:
+        return count
+    time = f"{float(format(report['settling_time'], '.4g')):g} {scenario.labels.time}".strip()
+    return f"{count}, in {time} (median)"

@@ -1,0 +1,178 @@
+"""The average model: the controller's own law, fed the means of G and Ĥ in place of measurements."""
+
+import bisect
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from esc_core.arrays import Array, Mask
+from esc_core.engine.dither import Dither, Waveform, tape
+from esc_core.engine.history import LONGEST_BLOCK, History
+from esc_core.engine.law import Trace
+from esc_core.engine.moments import moments
+from esc_core.engine.plants import require_model
+from esc_core.engine.schedule import Schedule
+from esc_core.engine.seeker import Memory, Probe, Seeker
+from esc_core.engine.symmetric import pack, unpack
+from esc_core.scenario.model import Scenario, stages
+from esc_core.theory.delays import assumed_delays, coherence, true_delays
+from esc_core.theory.slopes import probe_steps, slopes
+from esc_core.theory.stability import loop_rates
+
+ROWS = 6000
+# Steps to the loop's shortest time constant: as many as the first, or at least the second in a long run.
+FINE_STEPS, COARSE_STEPS = 100, 5
+LONG_RUN_STEPS = 60_000
+LONGEST_TRY, MOST_PASSES = 1024, 12
+AGREEMENT = 1e-7
+# The model has diverged once θ̂ is this many dither amplitudes from its start, or Γ has grown this much.
+RUNAWAY, ESCAPE = 1e8, 1e4
+
+
+@dataclass(frozen=True, eq=False)
+class AverageRun:
+    """Signals with the names and shapes of a simulated run's, on a time grid of their own."""
+
+    scenario: Scenario
+    #: It ended early, because Γ escaped, θ̂ ran away or the map was left.
+    diverged: bool
+    time: Array
+    y: Array
+    theta_hat: Array
+    theta_seen: Array
+    U: Array
+    G: Array
+    z: Array
+    I: Array
+    H_smooth: Array
+    Gamma: Array
+
+
+def average_model(scenario: Scenario) -> AverageRun:
+    """The loop with G replaced by the map's gradient at the delayed θ̂, and Ĥ by its Hessian.
+
+    Demodulators that are not aligned with the delays keep only their share of both. Noise, the bias of
+    the printed demodulation and the plant's own dynamics are left out.
+    """
+    require_model(scenario)
+    with np.errstate(all="ignore"):
+        return _AverageLoop(scenario).solve()
+
+
+class _AverageLoop:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._stages = [stage for _, stage in stages(scenario)]
+        self._stage_times = [first * scenario.run.dt for first, _ in stages(scenario)]
+        self._dt = _step(scenario, self._stages)
+        # Without a washout and with y = 1, the law's G = M·y and Ĥ = N·y are whatever M and N are.
+        coarse = replace(
+            scenario,
+            run=replace(scenario.run, dt=self._dt),
+            controller=replace(scenario.controller, washout=0.0),
+        )
+        self._steps = coarse.samples
+        self._schedule = Schedule(coarse, longest=self._steps + LONGEST_BLOCK)
+        waveform, memory = Waveform.of(scenario), Memory.at_start(coarse)
+        self._seeker = Seeker(self._schedule, Dither(tape(waveform), waveform.first_angles()), memory)
+        self._sent = History(memory.past_theta_hat, self._schedule.reach())
+        self._first = memory.state
+        self._length = 64
+
+    def solve(self) -> AverageRun:
+        seeker, every = self._seeker, max(1, self._steps // ROWS)
+        parts: dict[str, list[Array]] = {}
+        diverged = False
+        while seeker.sample < self._steps and not diverged:
+            start = seeker.sample
+            trace, seen, y, lost = self._block()
+            count = int(lost.argmax()) if lost.any() else len(y)
+            diverged = count < len(y)
+            kept = slice(-start % every, count, every)
+            for name, values in self._signals(trace, seen, y, kept).items():
+                parts.setdefault(name, []).append(values)
+            seeker.commit(trace.motion.theta_hat[:, :count], trace.state_after(count))
+        signals = {name: np.concatenate(values) for name, values in parts.items()}
+        time = np.arange(len(signals["y"])) * every * self._dt
+        return AverageRun(self._scenario, diverged, time, **signals)
+
+    def _block(self) -> tuple[Trace, Array, Array, Mask]:
+        """Try a block along a guess at θ̂ until the answer agrees with it, halving it if that takes long."""
+        seeker, schedule, start = self._seeker, self._schedule, self._seeker.sample
+        controller_stage, plant_stage = (self._stage(start - late) for late in (0, schedule.output_delay))
+        kept_G, kept_H = _recovered_shares(replace(controller_stage, plant=plant_stage.plant))
+        a, steps = np.array(controller_stage.dither.a), probe_steps(controller_stage)
+        variance = moments(controller_stage.dither, "exact").m2 * a**2
+        while True:
+            count = int(min(self._length, self._steps - start, seeker.phase.until - start))
+            times = np.maximum(np.arange(count) + start - schedule.output_delay, 0) * self._dt
+            trial = np.repeat(seeker.state.theta_hat[:, None], count, axis=1)
+            for passes in range(MOST_PASSES):
+                self._sent.write(start, trial)
+                seen = self._sent.read(start, count, schedule.true_delays(start))
+                value, G, H = slopes(plant_stage, seen, times, steps)
+                outside = ~np.isfinite(H).all(axis=0)
+                G[:, outside] = H[:, outside] = 0.0
+                trace = seeker.respond(Probe(trial, kept_G * G, kept_H * H), trial, np.ones(count))
+                answer = trace.motion.theta_hat[:, :-1]
+                if (
+                    count == 1
+                    or (np.abs(answer - trial) <= AGREEMENT * a[:, None] + 1e-13 * np.abs(trial)).all()
+                ):
+                    self._length = min(self._length * (2 if passes < MOST_PASSES / 2 else 1), LONGEST_TRY)
+                    y = value + variance @ H[: len(a)] / 2 * (not seeker.phase.holding)
+                    return trace, seen, y, outside | self._lost(trace, H, a)
+                trial = answer.copy()
+            self._length = max(count // 2, 1)
+
+    def _lost(self, trace: Trace, H: Array, a: Array) -> Mask:
+        n, tuning = len(a), self._seeker.phase.tuning
+        travel = np.abs(trace.motion.theta_hat[:, 1:].T - self._first.theta_hat)
+        lost = ~(travel <= RUNAWAY * a).all(axis=1)
+        if tuning.newton and not tuning.curvature.floor:
+            sane = np.minimum(np.abs(H[:n]), np.abs(self._first.P[:n, None]))
+            lost |= (ESCAPE * np.abs(trace.P[:n, :-1]) < sane).any(axis=0)
+        if trace.escape is not None:
+            lost[trace.escape] = True
+        return lost
+
+    def _signals(self, trace: Trace, seen: Array, y: Array, kept: slice) -> dict[str, Array]:
+        n, tuning = self._scenario.n, self._seeker.phase.tuning
+        P = trace.P[:, kept]
+        unused = np.tile(self._scenario.controller.gamma0, (P.shape[1], 1, 1))
+        motion = trace.motion
+        vectors = {"theta_hat": motion.theta_hat, "theta_seen": seen, "U": motion.U}
+        vectors |= {"G": trace.G, "z": trace.z, "I": trace.I}
+        return {
+            **{name: values[:, kept].T.copy() for name, values in vectors.items()},
+            "y": y[kept],
+            "H_smooth": unpack(P if tuning.newton else trace.H_hat[:, kept], n),
+            "Gamma": tuning.curvature.inverse(P, n) if tuning.newton else unused,
+        }
+
+    def _stage(self, step: int) -> Scenario:
+        return self._stages[bisect.bisect_right(self._stage_times, (max(step, 0) + 1e-6) * self._dt) - 1]
+
+
+def _recovered_shares(stage: Scenario) -> tuple[Array, Array]:
+    """Columns of the shares of the gradient and of the packed Hessian that the demodulators recover."""
+    shift = true_delays(stage) - assumed_delays(stage)
+    if not shift.any():
+        return np.ones((1, 1)), np.ones((1, 1))
+    linear = coherence(stage, shift)
+    curved = np.outer(linear, linear)
+    np.fill_diagonal(curved, coherence(stage, shift, 2))
+    return linear[:, None], pack(curved)[:, None]
+
+
+def _step(scenario: Scenario, all_stages: list[Scenario]) -> float:
+    """A whole number of samples, short beside the loop's fastest time constant."""
+    run = scenario.run
+    hardest = max(all_stages, key=lambda stage: max(stage.controller.K))
+    rate = float(loop_rates(hardest)[-1])
+    if scenario.controller.law == "newton":
+        rate = max(rate, *(stage.controller.omega_r for stage in all_stages))
+    wanted = min(run.duration / ROWS, 1 / (FINE_STEPS * rate))
+    affordable = min(run.duration / LONG_RUN_STEPS, 1 / (COARSE_STEPS * rate))
+    return run.dt * max(1, math.floor(max(wanted, affordable) / run.dt + 1e-9))

@@ -1,0 +1,143 @@
+"""The theory in the form that the page draws: JSON-ready, with time as the last axis."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from esc_core.analysis.optimum import along, reference
+from esc_core.arrays import Array
+from esc_core.engine.simulation import simulate
+from esc_core.scenario.model import Scenario, stages
+from esc_core.theory.average import AverageRun, average_model
+from esc_core.theory.delays import assumed_delays, true_delays
+from esc_core.theory.landscape import landscape
+from esc_core.theory.predictions import c_star, predicted_loss
+from esc_core.theory.series import plain
+from esc_core.theory.slopes import slopes
+from esc_core.theory.stability import gain_margin, stability_limit
+from esc_core.theory.transport import in_flight, lyapunov_at, transformed
+from esc_core.theory.trouble import warnings
+
+__all__ = ["gradient_view", "landscape", "theory_view"]
+
+CURVE_POINTS, GRADIENT_POINTS, FRAMES, LINE_POINTS = 601, 1501, 151, 33
+AVERAGE_SIGNALS = ("time", "theta_hat", "y", "U", "G", "z", "I", "H_smooth", "Gamma")
+# More than a chart can show, and half the size of full precision.
+FIGURES = 6
+
+
+def theory_view(scenario: Scenario) -> dict[str, Any]:
+    """All that the page shows beside a run."""
+    view = {
+        **dict.fromkeys(("average", "transport", "lyapunov", "true_gradient")),
+        "stability": _stability(scenario),
+        "c_star": plain(c_star(scenario)) if scenario.controller.law == "newton" else None,
+        "predicted_loss": predicted_loss(scenario),
+        "warnings": warnings(scenario),
+        "notes": _notes(scenario),
+    }
+    if scenario.plant.kind == "external":
+        return view
+    average = average_model(scenario)
+    if len(average.time):
+        rows = _spread(len(average.time), CURVE_POINTS if scenario.n <= 3 else FRAMES)
+        curves = {name: _drawn(getattr(average, name)[rows]) for name in AVERAGE_SIGNALS}
+        view |= {"average": {**curves, "diverged": average.diverged}, **_along_the_delays(average)}
+    return {**view, "true_gradient": gradient_view(scenario)}
+
+
+def gradient_view(scenario: Scenario) -> dict[str, Any]:
+    """What G estimates in the simulated run: the map's gradient at the delayed θ̂."""
+    run = simulate(scenario.replace({"run.record_every": math.ceil(scenario.samples / GRADIENT_POINTS)}))
+    gradient = np.full_like(run.theta_hat, np.nan)
+    output_delay = scenario.plant.output_delay
+    plant_time = np.maximum(run.time - output_delay, 0)
+    for first, stage in stages(scenario):
+        rows = plant_time >= (first - 0.5) * scenario.run.dt
+        if rows.any():
+            sent = run.time[rows] - true_delays(stage)[:, None]
+            seen = np.array(
+                [np.interp(t, run.time, line) for t, line in zip(sent, run.theta_hat.T, strict=True)]
+            )
+            gradient[rows] = slopes(stage, seen, plant_time[rows], 1e-3 * np.array(stage.dither.a))[1].T
+    return {"time": plain(run.time), "gradient": _drawn(gradient)}
+
+
+def _along_the_delays(average: AverageRun) -> dict[str, Any]:
+    scenario = average.scenario
+    times = average.time[_spread(len(average.time), FRAMES)]
+    longest = np.max([true_delays(stage) for _, stage in stages(scenario)], axis=0)
+    x = np.outer(longest, np.linspace(0, 1, LINE_POINTS))
+    frames = [(time, scenario.at(time)) for time in times]
+    u = np.array([in_flight(average, now, time, x) for time, now in frames])
+    transport = {"time": plain(times), "x": plain(x), "u": _drawn(u, 1), "w": None}
+    knots = reference(scenario) if scenario.controller.law == "newton" else None
+    if knots is None:
+        return {"transport": transport}
+    targets = list(zip(frames, along(knots, "theta", times), strict=True))
+    w = np.array([transformed(average, now, time, x, target)[0] for (time, now), target in targets])
+    V = np.array([lyapunov_at(average, now, time, target) for (time, now), target in targets])
+    return {"transport": {**transport, "w": _drawn(w, 1)}, "lyapunov": {"time": plain(times), "V": _drawn(V)}}
+
+
+def _stability(scenario: Scenario) -> dict[str, Any]:
+    controller, K = scenario.controller, np.array(scenario.controller.K)
+    margin = gain_margin(scenario)
+    aligned = scenario.replace({"controller.compensation": "aligned", "controller.delays": None})
+    if controller.law == "newton" and not controller.lowpass and not any(scenario.plant.lag):
+        unpredicted = np.array(
+            [stability_limit(D, c) for D, c in zip(true_delays(scenario), controller.c, strict=True)]
+        )
+    else:
+        unpredicted = K * (gain_margin(aligned) or np.nan)
+    limited = margin is not None and math.isfinite(margin)
+    if margin is None:
+        misaligned = np.any(true_delays(scenario) != assumed_delays(scenario))
+        text = "No limit applies: " + (
+            "the demodulators are not aligned with the delays."
+            if misaligned
+            else "the map has no known optimum."
+        )
+    elif not limited:
+        text = "The average loop is stable at any gain. Only the dither's noise limits K."
+    else:
+        text = f"The average loop is {'stable' if margin > 1 else 'unstable'}: K is {1 / margin:.3g} times its limit."
+    return {
+        "margin": margin if limited else None,
+        "K_limit": plain(K * margin) if margin and limited else None,
+        "K_limit_without_predictor": plain(unpredicted) if np.isfinite(unpredicted).any() else None,
+        "text": text,
+    }
+
+
+def _notes(scenario: Scenario) -> list[str]:
+    plant, controller = scenario.plant, scenario.controller
+    notes = {
+        "The average model assumes unbiased G and Ĥ, which the printed demodulation does not give.": (
+            controller.demodulation == "printed" and scenario.dither.kind == "wiener"
+        ),
+        "The average model leaves out the noise that an offset in y causes.": not controller.washout,
+        "The average model takes the plant as settled, without its lag or dynamics.": (
+            any(plant.lag) or plant.kind == "bioreactor"
+        ),
+        "On a map that is not quadratic, the average model follows a wide dither only roughly.": (
+            plant.kind not in ("quadratic", "external")
+        ),
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
+def _spread(count: int, most: int) -> NDArray[np.intp]:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
+def _drawn(rows: Array, time_axis: int = -1) -> Any:
+    """Rows-first values with time moved back, rounded to figures of their variation so as to travel light."""
+    values = np.where(np.isfinite(rows), rows, np.nan)
+    size = np.fmin(
+        np.abs(values), np.fmax.reduce(values, initial=-np.inf) - np.fmin.reduce(values, initial=np.inf)
+    )
+    scale = 10.0 ** np.clip(FIGURES - np.floor(np.log10(np.fmax(size, 1e-22))), 0, 22)
+    return plain(np.moveaxis(np.round(values * scale) / scale, 0, time_axis))
