@@ -1,0 +1,54 @@
+// Each chart's title and key. They are ordinary elements, which a keyboard and a screen reader can reach.
+
+import { byId, element, setText } from "../dom.js";
+import { timeText } from "../paths.js";
+import { currentRun } from "../runs.js";
+import { onDrawn } from "./charts.js";
+import { isShown, setShown } from "./display.js";
+import { finestRun, isZoomed } from "./zoom.js";
+
+let built = "";
+
+const swatch = (kind, colour) => element("span", { class: `swatch ${kind}`, style: `--colour: ${colour}` });
+const symbol = (text) => element("span", { class: "symbol" }, text);
+
+function key(curve, label) {
+  const toggle = ({ currentTarget }) => setShown(curve.key, currentTarget.ariaPressed !== "true");
+  const attributes = { class: "key", type: "button", title: curve.note || "Show or hide", "data-key": curve.key };
+  const note = curve.note && element("span", { class: "key-note" }, curve.note);
+  return element("button", { ...attributes, click: toggle }, swatch("line", curve.colour), label, note);
+}
+
+function head(chart, reference) {
+  const cross = chart.curves.filter((curve) => curve.key === "cross");
+  const keys = chart.curves.filter((curve) => curve.key !== "cross").map((curve) => key(curve, symbol(curve.name)));
+  if (cross.length > 0) keys.push(key(cross[0], cross.length > 1 ? "cross terms" : symbol(cross[0].name)));
+  const plain = (kind, ...label) => element("span", { class: "key" }, swatch(kind, "var(--muted)"), label);
+  if (chart.band) keys.push(plain("band", chart.band));
+  if (reference) keys.push(plain("dashed", symbol(chart.truth), reference.estimated ? "estimated" : "true"));
+  const classes = chart.curves.length > 4 ? "chart-head crowded" : "chart-head";
+  return element("div", { class: classes }, element("h2", {}, chart.title), keys);
+}
+
+function show() {
+  const { snapshot, summary } = currentRun();
+  const { figure, scenario } = snapshot;
+  const reference = summary?.reference ?? snapshot.reference;
+  const wanted = JSON.stringify([figure, reference?.estimated]);
+  if (wanted !== built) {
+    built = wanted;
+    byId("chart-heads").replaceChildren(...figure.charts.map((chart) => head(chart, reference)));
+    for (const [side, size] of Object.entries(figure.layout.margin)) {
+      byId("chart-card").style.setProperty(`--margin-${side}`, `${size}px`);
+    }
+  }
+  for (const button of byId("chart-heads").querySelectorAll("[data-key]")) {
+    button.ariaPressed = isShown(button.dataset.key, figure);
+  }
+  const { record_every: stride, dt } = finestRun().scenario.run;
+  const resolution = stride === 1 ? "Every sample" : `A point every ${timeText(stride * dt, scenario)}`;
+  setText(byId("resolution"), isZoomed() ? resolution : "Drag across a chart to zoom");
+  byId("resolution").classList.toggle("zoomed", isZoomed());
+}
+
+export const followHeads = () => onDrawn(show);

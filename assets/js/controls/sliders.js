@@ -1,0 +1,59 @@
+// Dash's sliders are linear and nameless. This gives them a logarithmic scale, a name and a spoken value.
+
+import { setProps } from "../dom.js";
+import { edit } from "../store.js";
+
+// By row: the slider's range, and the position that we last set or saw.
+const known = new WeakMap();
+
+const idOf = (row) => ({ slider: row.querySelector("input").id.replace("field-", "") });
+const propsOf = (row) => window.dash_component_api.getLayout(idOf(row)).props;
+
+function valueOf(position, { log }) {
+  return Number(log ? (10 ** position).toPrecision(2) : position.toPrecision(12));
+}
+
+function positionOf(value, { log, min, max, step }) {
+  const position = Math.round((log ? Math.log10(value) : value) / step) * step;
+  return Number(Math.min(max, Math.max(min, position)).toPrecision(12));
+}
+
+/** Turns whatever the user has moved into an edit. Dash calls it when any slider's value changes. */
+export function readSliders() {
+  for (const row of document.querySelectorAll(".row.sliding")) {
+    const slider = known.get(row);
+    if (!slider || propsOf(row).value === slider.position) continue;
+    slider.position = propsOf(row).value;
+    const value = valueOf(slider.position, slider.range);
+    const { path } = row.dataset;
+    edit({ [path]: value }, { gesture: path });
+    setProps(row.querySelector("input").id, { value: String(value) });
+    speak(row, value);
+  }
+}
+
+/** Moves a row's slider to `value`. Its range stays while the value fits, so it never shifts under a drag. */
+export function showSlider(row, value, offered, { keepRange }) {
+  const old = known.get(row)?.range;
+  const fits = old && valueOf(old.min, old) <= value && value <= valueOf(old.max, old);
+  const range = keepRange && fits ? old : offered;
+  const position = positionOf(value, range);
+  const wanted = { min: range.min, max: range.max, step: range.step, value: position };
+  const props = propsOf(row);
+  known.set(row, { range, position });
+  if (Object.keys(wanted).some((name) => wanted[name] !== props[name])) setProps(idOf(row), wanted);
+  speak(row, value);
+}
+
+function speak(row, value) {
+  row.dataset.spoken = `${value} ${row.dataset.unit}`.trim();
+  nameSlider(row);
+}
+
+export function nameSlider(row) {
+  const thumb = row.querySelector("[role=slider]");
+  if (!thumb) return;
+  thumb.ariaLabel = row.dataset.name;
+  thumb.ariaValueText = row.dataset.spoken;
+  thumb.setAttribute("aria-describedby", row.closest(".control").querySelector(".help").id);
+}

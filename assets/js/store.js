@@ -1,0 +1,107 @@
+// The one current scenario, with undo. The server checks every change, so what is here is always valid.
+//
+// A snapshot is what components/routes.py returns: { scenario, key, link, warnings, ... }. Never modify one.
+
+import { setBusy } from "./busy.js";
+import { Refusal, request } from "./http.js";
+import { topic } from "./topic.js";
+
+const MOST_UNDO_STEPS = 200;
+// Edits with one gesture's name that follow each other this closely are one step.
+const GESTURE_MS = 900;
+
+const changed = topic();
+const refused = topic();
+const queue = [];
+const past = [];
+const future = [];
+let present = null;
+let lastGesture = { name: null, time: 0 };
+let editFilter = null;
+
+export const currentSnapshot = () => present;
+export const currentScenario = () => present?.scenario;
+export const canUndo = () => past.length > 0;
+export const canRedo = () => future.length > 0;
+
+/** Calls `listener(snapshot, { cause, merged })`; the cause is "edit", "load", "address" or "undo". */
+export const onScenario = changed.listen;
+/** Calls `listener(refusal, paths)` when a change to those paths is refused. */
+export const onRefusal = refused.listen;
+
+/** Whether an edit of this path is still on its way. */
+export const isPending = (path) => queue.some((step) => step.changes && path in step.changes);
+
+/** Changes settings, as Scenario.replace does. Resolves to the new snapshot, or to null if it is refused. */
+export function edit(changes, { gesture = null } = {}) {
+  const waiting = queue.length > 1 && queue.at(-1);
+  if (gesture && waiting?.gesture === gesture) {
+    waiting.changes = { ...waiting.changes, ...changes };
+    return waiting.done;
+  }
+  return enqueue({ changes, gesture, cause: "edit" }, async (step) => {
+    const filtered = editFilter?.(step.changes, present.scenario) ?? step.changes;
+    return request("page/scenario", { body: { scenario: present.scenario, changes: filtered } });
+  });
+}
+
+/** Replaces the scenario with { preset }, { scenario } or { link }, each with optional `changes`, or { file }. */
+export function load(source, { cause = "load" } = {}) {
+  const { file } = source;
+  const send = file
+    ? () => request(`page/open?name=${encodeURIComponent(file.name)}`, { body: file })
+    : () => request("page/scenario", { body: source });
+  return enqueue({ cause }, send);
+}
+
+/** `filter(changes, scenario)` returns the changes to make instead. Null removes the filter. */
+export function interceptEdits(filter) {
+  editFilter = filter;
+}
+
+export const undo = () => enqueue({ cause: "undo" }, () => travel(past, future));
+export const redo = () => enqueue({ cause: "undo" }, () => travel(future, past));
+
+function travel(from, to) {
+  if (from.length === 0) return present;
+  to.push(present);
+  return from.pop();
+}
+
+function enqueue(step, send) {
+  const before = queue.at(-1)?.done;
+  queue.push(step);
+  setBusy("edit", true);
+  step.done = Promise.resolve(before).then(() => perform(step, send));
+  return step.done;
+}
+
+async function perform(step, send) {
+  try {
+    const snapshot = await Promise.resolve()
+      .then(() => send(step))
+      .finally(() => queue.shift());
+    adopt(snapshot, step);
+    return snapshot;
+  } catch (error) {
+    if (error instanceof Refusal) refused.emit(error, Object.keys(step.changes ?? {}));
+    else reportError(error);
+    return null;
+  } finally {
+    setBusy("edit", queue.length > 0);
+  }
+}
+
+function adopt(snapshot, { cause, gesture = null }) {
+  const time = performance.now();
+  const merged = gesture !== null && gesture === lastGesture.name && time - lastGesture.time < GESTURE_MS;
+  const differs = present !== null && snapshot.link !== present.link;
+  if (differs && cause !== "undo") {
+    if (!merged) past.push(present);
+    if (past.length > MOST_UNDO_STEPS) past.shift();
+    future.length = 0;
+  }
+  if (differs) lastGesture = { name: gesture, time };
+  present = snapshot;
+  changed.emit(snapshot, { cause, merged });
+}

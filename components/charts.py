@@ -1,0 +1,102 @@
+"""What the four charts show. assets/js/charts pours the rows into this description.
+
+Colours are the names of tokens in assets/css/tokens.css, so that they follow the theme.
+"""
+
+from html import escape
+from typing import Any
+
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from components.widgets import attributes, slot, subscript
+from esc_core import Scenario
+from esc_core.signals import SIGNALS
+
+# With more inputs than this, the terms off the diagonal are hidden until asked for.
+MOST_WITH_CROSS_TERMS = 2
+_COLOURS = 8
+# Share of each chart's height that is left for its heading.
+_HEADING = 0.2
+_AXES = {"theta": "y", "y": "y2", "H": "y3", "Gamma": "y4"}
+CONFIG = {"displayModeBar": False, "showSendToCloud": False, "doubleClick": "autosize", "showTips": False}
+
+
+def chart_area() -> Component:
+    graph = dcc.Graph(id="charts", config=CONFIG, responsive=True, className="graph")  # type: ignore[arg-type]
+    return html.Div(
+        [graph, slot("chart-cursor", "chart-cursor", hidden=True), slot("chart-heads", "chart-heads")],
+        className="chart-area",
+        role="group",
+        **attributes(aria_label="Charts of θ, y, Ĥ and Γ against time", aria_describedby="verdict"),
+    )
+
+
+def describe_charts(scenario: Scenario) -> dict[str, Any]:
+    names = scenario.labels.inputs or ("",) * scenario.n
+    inputs = [
+        _curve("theta_hat", i, _input_colour(i), subscript(i + 1), key=f"input-{i + 1}", note=name)
+        for i, name in enumerate(names)
+    ]
+    output = _curve("y", 0, "var(--output)", "", key="output", note=scenario.labels.output)
+    gamma = (
+        "Inverse Hessian" if scenario.controller.law == "newton" else "Inverse Hessian, unused by this law"
+    )
+    charts = [
+        {"name": "theta", "title": "Inputs", "band": "θ with dither", "truth": "θ*", "curves": inputs},
+        {"name": "y", "title": "Output", "band": "range", "truth": "y*", "curves": [output]},
+        {"name": "H", "title": "Hessian", "truth": "H", "curves": _matrix(scenario, "H_smooth")},
+        {"name": "Gamma", "title": gamma, "truth": "H⁻¹", "curves": _matrix(scenario, "Gamma")},
+    ]
+    return {
+        "charts": [{**chart, "axis": _AXES[str(chart["name"])]} for chart in charts],
+        "foldsCrossTerms": scenario.n > MOST_WITH_CROSS_TERMS,
+        "layout": _layout(scenario),
+    }
+
+
+def _input_colour(i: int) -> str:
+    return f"var(--input-{i % _COLOURS + 1})"
+
+
+def _curve(signal: str, column: int, colour: str, index: str, *, key: str, note: str = "") -> dict[str, Any]:
+    """`column` counts through a row of the signal; curves with one `key` are shown and hidden together."""
+    name = SIGNALS[signal].symbol + index
+    return {"signal": signal, "column": column, "colour": colour, "name": name, "key": key, "note": note}
+
+
+def _matrix(scenario: Scenario, signal: str) -> list[dict[str, Any]]:
+    n = scenario.n
+    diagonal = [
+        _curve(signal, i * n + i, _input_colour(i), subscript(i + 1, i + 1), key=f"input-{i + 1}")
+        for i in range(n)
+    ]
+    cross = [
+        _curve(signal, i * n + j, "var(--cross)", subscript(i + 1, j + 1), key="cross")
+        for i in range(n)
+        for j in range(i + 1, n)
+    ]
+    return diagonal + cross
+
+
+def _layout(scenario: Scenario) -> dict[str, Any]:
+    unit = scenario.labels.time
+    layout: dict[str, Any] = {
+        "margin": {"l": 56, "r": 12, "t": 0, "b": 40, "autoexpand": False},
+        "hovermode": "x unified",
+        "xaxis": {
+            "anchor": "y4",
+            # Plotly reads its labels as markup.
+            "title": {"text": f"Time ({escape(unit)})" if unit else "Time", "standoff": 4},
+            "spikemode": "across",
+        },
+    }
+    for row, axis in enumerate(_AXES.values()):
+        bottom = 1 - (row + 1) / len(_AXES)
+        layout[axis.replace("y", "yaxis")] = {
+            "domain": [bottom, bottom + (1 - _HEADING) / len(_AXES)],
+            "anchor": "x",
+            "fixedrange": True,
+            "nticks": 5,
+        }
+    return layout

@@ -1,0 +1,134 @@
+"""The control for one parameter, derived from its row in the parameter table.
+
+Controls are built empty. assets/js/controls fills in the values and sends the edits, so one layout serves
+every scenario of the same form.
+"""
+
+import re
+
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from components.ranges import entries
+from components.widgets import attributes, button, select, slot, subscript, typeset
+from esc_core import Scenario
+from esc_core.scenario.parameters import Parameter
+
+# With more inputs than this, one slider sets them all and the single ones are folded away.
+MOST_UNFOLDED = 3
+_CHOICE_LABELS = {
+    "quadratic": "Quadratic map",
+    "solar": "Solar module",
+    "tyre": "Tyre slip",
+    "max": "Maximum",
+    "min": "Minimum",
+    "printed": "As printed",
+    "aligned": "Aligned, no predictor",
+}
+_PLACEHOLDERS = {"plant.theta_star": "estimated", "labels.output": "Power (W)"}
+
+
+def control(scenario: Scenario, parameter: Parameter) -> Component:
+    """A parameter's title, line of help, fields, and the place for its error."""
+    key = _slug(parameter.path)
+    unit = _unit(scenario, parameter)
+    title: list[str | Component] = [parameter.label]
+    if unit:
+        title.append(html.Span(unit, className="unit"))
+    return html.Div(
+        [
+            html.Div(title, className="control-title"),
+            html.P(parameter.help, id=f"help-{key}", className="help", disable_n_clicks=True),
+            *_fields(scenario, parameter, unit),
+            slot(f"error-{key}", "field-error", role="alert"),
+        ],
+        className=f"control control-{parameter.shape}",
+        **attributes(data_control=parameter.path),
+    )
+
+
+def _fields(scenario: Scenario, parameter: Parameter, unit: str) -> list[Component]:
+    path = parameter.path
+    if parameter.shape == "choice":
+        # An external plant has no model to simulate.
+        choices = {c: _CHOICE_LABELS.get(c, c.capitalize()) for c in parameter.choices if c != "external"}
+        return [_row(parameter, path, [select(choices, id=_field_id(path))])]
+    if parameter.shape == "matrix" or path in ("plant.formula", "description"):
+        lines = scenario.n if parameter.shape == "matrix" else 3
+        area = html.Textarea(id=_field_id(path), rows=lines, spellCheck="false", disable_n_clicks=True)
+        return [_row(parameter, path, [area])]
+    if parameter.shape == "texts":
+        paths = [f"{path}[{i}]" for i in range(1, scenario.n + 1)]
+        return [_row(parameter, each, [_box(each, "Voltage (V)")], i) for i, each in enumerate(paths, 1)]
+    if parameter.slider is None or (path == "plant.theta_star" and scenario.plant.kind != "quadratic"):
+        hint = _PLACEHOLDERS.get(path, "none" if parameter.optional else "")
+        return [_row(parameter, path, [_box(path, hint)])]
+    return _sliders(scenario, parameter, unit)
+
+
+def _sliders(scenario: Scenario, parameter: Parameter, unit: str) -> list[Component]:
+    def slider_row(path: str, number: int | None = None, hint: str = "") -> Component:
+        slider = dcc.Slider(
+            id={"slider": _slug(path)},
+            min=0,
+            max=1,
+            step=1,
+            value=0,
+            marks=None,
+            updatemode="drag",
+            allow_direct_input=False,
+        )
+        return _row(parameter, path, [slider, _box(path, hint)], number, unit)
+
+    paths = list(entries(scenario, parameter))
+    if paths == [parameter.path]:
+        return [slider_row(parameter.path)]
+    rows = [slider_row(path, i) for i, path in enumerate(paths, 1)]
+    if len(rows) > MOST_UNFOLDED:
+        each = html.Details([html.Summary("Each input"), *rows], className="each-input")
+        rows = [slider_row(parameter.path, hint="varies"), each]
+    if parameter.path == "controller.delays":
+        rows.append(button("Use the true delays", "controls/commands.js#assumeTrueDelays", style="small"))
+    return rows
+
+
+def _row(
+    parameter: Parameter, path: str, fields: list[Component], number: int | None = None, unit: str = ""
+) -> Component:
+    symbol = "θ" if parameter.shape == "texts" else parameter.symbol
+    name = parameter.label if number is None else f"{parameter.label}, input {number}"
+    if number is not None:
+        letter, bracket, rest = symbol.partition("(")
+        symbol = f"{letter}{subscript(number)}{bracket}{rest}"
+    label = html.Label(typeset(symbol), htmlFor=_field_id(path), className="symbol")
+    return html.Div(
+        [label, *fields] if symbol else fields,
+        className="row sliding" if len(fields) > 1 else "row",
+        **attributes(data_path=path, data_name=name, data_unit=unit, data_input=number),
+    )
+
+
+def _box(path: str, hint: str) -> Component:
+    # A text box, because a numeric one would read "0,5" as 5.
+    return dcc.Input(
+        id=_field_id(path), type="text", value="", placeholder=hint, autoComplete="off", spellCheck=False
+    )
+
+
+def _unit(scenario: Scenario, parameter: Parameter) -> str:
+    """The parameter's unit, in the scenario's own unit of time, or of its only input."""
+    names = scenario.labels.inputs
+    if parameter.path in ("dither.a", "controller.theta0") and names and len(names) == 1:
+        bracketed = re.search(r"\(([^()]{1,12})\)\s*$", names[0])
+        return bracketed[1] if bracketed else ""
+    if not parameter.unit.endswith("s"):
+        return parameter.unit
+    return parameter.unit[:-1] + scenario.labels.time if scenario.labels.time else ""
+
+
+def _slug(path: str) -> str:
+    return re.sub(r"[.\[]", "-", path).removesuffix("]")
+
+
+def _field_id(path: str) -> str:
+    return f"field-{_slug(path)}"

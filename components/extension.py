@@ -1,0 +1,39 @@
+"""How a group of features adds itself to the page."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from dash.development.base_component import Component
+
+from esc_core import Scenario
+
+#: Builds a piece of layout on demand, from the scenario and whatever options its script sends.
+Part = Callable[[Scenario, Mapping[str, Any]], Component | Sequence[Component]]
+#: Answers a POST with JSON. It runs on a web thread, so it must be quick.
+Query = Callable[[Mapping[str, Any]], Any]
+Slot = Literal["toolbar", "chart-bar", "below-charts"]
+
+
+@dataclass(frozen=True)
+class View:
+    """A tab. Its layout and its script are fetched when it is first opened."""
+
+    name: str
+    title: str
+    layout: Part
+    #: Path under assets/js of a module that exports `setUp(root)`, and may export `show` and `hide`.
+    module: str
+    #: Whether the charts stay on screen beside it.
+    beside_charts: bool = True
+
+
+@dataclass(frozen=True)
+class Extension:
+    views: Sequence[View] = ()
+    #: Components of the opening layout. Each one delays the first curves, so keep them few.
+    slots: Mapping[Slot, Sequence[Component]] = field(default_factory=dict)
+    parts: Mapping[str, Part] = field(default_factory=dict)
+    queries: Mapping[str, Query] = field(default_factory=dict)
+    #: Modules to import once the first curves are on screen.
+    idle_modules: Sequence[str] = ()

@@ -1,0 +1,85 @@
+"""Puts the Dash app together: its HTML document, its layout, its one callback and its routes."""
+
+import hashlib
+import mimetypes
+from collections.abc import Sequence
+from pathlib import Path
+
+from dash import ALL, ClientsideFunction, Dash, Input
+from flask import Flask
+
+from components.extension import Extension
+from components.layout import page_layout
+from components.routes import page_routes
+from esc_server.settings import Settings
+
+ASSETS = Path(__file__).resolve().parent.parent / "assets"
+# What the opening view needs. Other folders are fetched when a view asks for them.
+_OPENING_SCRIPTS = ("js/*.js", "js/charts/*.js", "js/controls/*.js")
+_STYLES = ("tokens", "base", "icons", "frame", "controls", "charts")
+
+# start.js begins the first run while Dash and Plotly are still loading. main.js starts Dash's renderer.
+_DOCUMENT = """<!DOCTYPE html>
+<html lang="en">
+<head>
+{%metas%}
+<title>{%title%}</title>
+<link rel="icon" href="ASSETS/icon.svg">
+<script type="module" async src="ASSETS/js/start.js"></script>
+LINKS
+</head>
+<body data-busy="start">
+<noscript>ESC Workbench needs JavaScript.</noscript>
+{%app_entry%}
+{%config%}
+{%scripts%}
+<script type="module" id="_dash-renderer" src="ASSETS/js/main.js"></script>
+</body>
+</html>"""
+
+
+def build_page(server: Flask, settings: Settings, extensions: Sequence[Extension]) -> Dash:
+    # Windows may map .js to text/plain, which browsers refuse for modules.
+    mimetypes.add_type("text/javascript", ".js")
+    folder = f"assets/{_assets_version()}"
+    app = Dash(
+        server=server,
+        title="ESC Workbench",
+        update_title=None,
+        index_string=_document(settings.prefix, folder),
+        assets_folder=str(ASSETS),
+        assets_url_path=folder,
+        include_assets_files=False,
+        requests_pathname_prefix=settings.prefix,
+        routes_pathname_prefix="/",
+        suppress_callback_exceptions=True,
+        compress=False,
+    )
+    app.layout = page_layout(extensions)
+    app.clientside_callback(  # type: ignore[no-untyped-call]
+        ClientsideFunction("workbench", "readSliders"),
+        Input({"slider": ALL}, "value"),
+        prevent_initial_call=True,
+    )
+    server.register_blueprint(page_routes(settings, extensions))
+    return app
+
+
+def _assets_version() -> str:
+    """Goes into the path, since a module's imports cannot carry a query to bust the cache."""
+    digest = hashlib.sha256()
+    for path in sorted(ASSETS.rglob("*")):
+        if path.is_file():
+            digest.update(path.relative_to(ASSETS).as_posix().encode() + path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+def _document(prefix: str, folder: str) -> str:
+    scripts = [path.relative_to(ASSETS).as_posix() for glob in _OPENING_SCRIPTS for path in ASSETS.glob(glob)]
+    plotly = f"{prefix}_dash-component-suites/plotly/package_data/plotly.min.js"
+    links = [
+        f'<script defer src="{plotly}"></script>',
+        *(f'<link rel="stylesheet" href="ASSETS/css/{name}.css">' for name in _STYLES),
+        *(f'<link rel="modulepreload" href="ASSETS/{script}">' for script in sorted(scripts)),
+    ]
+    return _DOCUMENT.replace("LINKS", "\n".join(links)).replace('"ASSETS/', f'"{prefix}{folder}/')

@@ -1,0 +1,95 @@
+"""Which controls stand in which panel of the sidebar."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+from dash import html
+from dash.development.base_component import Component
+
+from components.controls import control
+from components.switches import INPUTS, MOST_INPUTS, is_built_in
+from components.widgets import attributes, slot
+from esc_core import Scenario
+from esc_core.errors import InputError
+from esc_core.scenario.build import applies
+from esc_core.scenario.parameters import PARAMETERS, Parameter
+
+MAIN = ("dither.a", "controller.K", "controller.c", "controller.omega_r", "plant.delays")
+_SWITCHES = ("controller.law", "controller.compensation", "controller.demodulation", "controller.goal")
+_INPUT_COUNT = Parameter(
+    INPUTS,
+    "",
+    "Inputs",
+    "How many inputs the controller tunes at once.",
+    "choice",
+    choices=tuple(str(n) for n in range(1, MOST_INPUTS + 1)),
+)
+
+
+def _rest_of(*sections: str) -> tuple[str, ...]:
+    """So that a parameter added to the table appears on the page by itself."""
+    placed = (*MAIN, *_SWITCHES, "plant.kind")
+    return tuple(path for path in PARAMETERS if path.rpartition(".")[0] in sections and path not in placed)
+
+
+FOLDED = {
+    "controller": ("Controller", (*_SWITCHES, *_rest_of("controller"))),
+    "dither": ("Dither", _rest_of("dither")),
+    "plant": ("Plant", ("plant.kind", INPUTS, *_rest_of("plant"))),
+    "run": ("Run", _rest_of("run")),
+    "labels": ("Names and units", _rest_of("", "labels")),
+}
+
+
+def form_of(scenario: Scenario) -> str:
+    """Equal for scenarios whose controls are laid out alike."""
+    labels = scenario.labels
+    shape = (scenario.n, scenario.plant.kind, scenario.dither.kind, labels.time, labels.inputs)
+    return hashlib.sha256(repr(shape).encode()).hexdigest()[:12]
+
+
+def sidebar(scenario: Scenario) -> Component:
+    folded = [
+        html.Details(
+            [html.Summary(title), slot(f"panel-{name}", "panel-body")],
+            className="panel",
+            **attributes(data_panel=name),
+        )
+        for name, (title, _) in FOLDED.items()
+    ]
+    main = html.Div(
+        panel(scenario, {"panel": "main"}),
+        id="panel-main",
+        disable_n_clicks=True,
+        **attributes(data_form=form_of(scenario)),
+    )
+    return html.Aside(
+        [main, slot("events"), *folded],
+        id="sidebar",
+        className="sidebar",
+        disable_n_clicks=True,
+        **attributes(aria_label="Settings"),
+    )
+
+
+def panel(scenario: Scenario, options: Mapping[str, Any]) -> list[Component]:
+    """The controls of the panel named in `options`, or those of the paths under "only"."""
+    paths = {"main": MAIN, **{name: paths for name, (_, paths) in FOLDED.items()}}.get(
+        str(options.get("panel"))
+    )
+    only = options.get("only")
+    if isinstance(only, list):
+        paths = tuple(dict.fromkeys(str(path).partition("[")[0] for path in only))
+    known = {**PARAMETERS, INPUTS: _INPUT_COUNT}
+    if paths is None or not known.keys() >= set(paths):
+        raise InputError("The page asked for a control that does not exist; reload it.")
+    return [control(scenario, known[path]) for path in paths if _matters(scenario, known[path])]
+
+
+def _matters(scenario: Scenario, parameter: Parameter) -> bool:
+    if parameter.path == INPUTS:
+        return not is_built_in(scenario.plant.kind)
+    if parameter.path == "dither.hold":
+        return scenario.dither.kind == "wiener"
+    return applies(parameter, scenario.plant.kind)

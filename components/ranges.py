@@ -1,0 +1,99 @@
+"""The range of each slider, fitted to the scale of the plant at hand."""
+
+import math
+from dataclasses import replace
+
+from esc_core import Scenario
+from esc_core.scenario.parameters import PARAMETERS, Parameter, Slider
+
+# Twenty steps a decade give the preferred numbers 1, 1.1, 1.3, 1.4, 1.6, ...
+LOG_STEP = 0.05
+# Noise that is about as large as the dither's effect on y, in each built-in plant's own unit.
+_LOUD_NOISE = {"solar": 5.0, "tyre": 0.05, "bioreactor": 0.05}
+_DURATION_OF_TABLE = 3000.0
+
+
+def entries(scenario: Scenario, parameter: Parameter) -> dict[str, float]:
+    """The number behind each of a parameter's sliders, by path."""
+    value = scenario.get(parameter.path)
+    if value is None and parameter.path == "controller.delays":
+        value = tuple(delay + scenario.plant.output_delay for delay in scenario.plant.delays)
+    if isinstance(value, tuple):
+        return {f"{parameter.path}[{i}]": entry for i, entry in enumerate(value, 1)}
+    return {} if value is None else {parameter.path: value}
+
+
+def slider_ranges(scenario: Scenario) -> dict[str, dict[str, float | bool]]:
+    """Each slider's ends and step, by path. Those of a logarithmic slider are exponents of ten."""
+    ranges = {}
+    for parameter in PARAMETERS.values():
+        values = entries(scenario, parameter) if parameter.slider else {}
+        if parameter.slider is None or not values:
+            continue
+        shared = _fitted(scenario, parameter, parameter.slider, list(values.values()))
+        ranges[parameter.path] = _positions(shared, scenario, parameter)
+        for i, (path, value) in enumerate(values.items()):
+            # Times are compared across inputs; anything else may be in a unit of its own.
+            own = shared if parameter.unit == "s" else _fitted(scenario, parameter, parameter.slider, [value])
+            if parameter.path == "controller.theta0":
+                own = _within_bounds(own, scenario, i)
+            ranges[path] = _positions(own, scenario, parameter)
+    return ranges
+
+
+def _fitted(scenario: Scenario, parameter: Parameter, usual: Slider, values: list[float]) -> Slider:
+    built_in = scenario.plant.kind in _LOUD_NOISE
+    largest = max(map(abs, values))
+    if usual.log:
+        if not built_in and usual.low <= min(values) and largest <= usual.high:
+            return usual
+        low, high = math.floor(math.log10(min(values))) - 1, math.ceil(math.log10(largest)) + 1
+        return Slider(10.0**low, 10.0**high, log=True)
+    if usual.low < 0:
+        if built_in and min(values) > 0:
+            return Slider(0, _round_up(2 * largest))
+        return usual if largest <= usual.high else Slider(-_round_up(2 * largest), _round_up(2 * largest))
+    if largest == 0:
+        return replace(usual, high=_round_up(_reach_from_zero(scenario, parameter, usual.high)))
+    if usual.high / 20 <= largest <= usual.high and usual.low <= min(values):
+        return usual
+    return Slider(0, _round_up(3 * largest))
+
+
+def _reach_from_zero(scenario: Scenario, parameter: Parameter, usual: float) -> float:
+    """A setting that is off says nothing of its scale, so the length of the run or the plant must."""
+    if parameter.path == "plant.noise":
+        return _LOUD_NOISE.get(scenario.plant.kind, usual)
+    pace = scenario.run.duration / _DURATION_OF_TABLE
+    return {"s": max(usual * pace, 10 * scenario.run.dt), "rad/s": usual / pace}.get(parameter.unit, usual)
+
+
+def _within_bounds(slider: Slider, scenario: Scenario, i: int) -> Slider:
+    lows, highs = scenario.controller.theta_min, scenario.controller.theta_max
+    bounded = Slider(lows[i] if lows else slider.low, highs[i] if highs else slider.high)
+    return bounded if bounded.low < bounded.high else slider
+
+
+def _round_up(value: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(value))
+    return next(float(f"{m * decade:.1g}") for m in (1, 2, 3, 5, 10) if m * decade >= value * (1 - 1e-9))
+
+
+def _positions(slider: Slider, scenario: Scenario, parameter: Parameter) -> dict[str, float | bool]:
+    if slider.log:
+        step, low, high = LOG_STEP, math.log10(slider.low), math.log10(slider.high)
+    else:
+        step, low, high = (
+            10.0 ** math.floor(math.log10((slider.high - slider.low) / 40)),
+            slider.low,
+            slider.high,
+        )
+        if parameter.unit == "s":
+            step = max(step, min(scenario.run.dt, high))
+    first, last = math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6)
+    return {
+        "min": float(f"{first * step:.12g}"),
+        "max": float(f"{last * step:.12g}"),
+        "step": step,
+        "log": slider.log,
+    }

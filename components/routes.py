@@ -1,0 +1,100 @@
+"""The routes behind the page's own scripts. They parse, check and lay out; they never simulate."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from flask import Blueprint, Response, abort, jsonify, request
+from plotly.io.json import to_json_plotly
+
+from components.charts import describe_charts
+from components.extension import Extension, Part
+from components.panels import form_of, panel
+from components.presets import OPENING, preset_behind, presets
+from components.ranges import slider_ranges
+from components.switches import apply_edit
+from esc_core import Scenario, theory
+from esc_core.analysis.optimum import reference
+from esc_core.errors import InputError
+from esc_core.scenario.files import read_mapping
+from esc_core.scenario.link import link_mapping, to_link
+from esc_server.limits import admit_scenario, check_scenario
+from esc_server.settings import Settings
+
+
+def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprint:
+    routes = Blueprint("page", __name__, url_prefix="/page")
+    parts: dict[str, Part] = {"panel": panel}
+    for extension in extensions:
+        parts |= {**extension.parts, **{view.name: view.layout for view in extension.views}}
+    queries = {name: query for extension in extensions for name, query in extension.queries.items()}
+
+    @routes.post("/scenario")
+    def scenario() -> Response:
+        body = _body()
+        edited, note = apply_edit(_starting_point(body, settings), _table(body, "changes"))
+        check_scenario(edited, settings)
+        return jsonify(snapshot(edited, note))
+
+    @routes.post("/open")
+    def open_file() -> Response:
+        mapping = read_mapping(request.get_data(), request.args.get("name", ""))
+        return jsonify(snapshot(admit_scenario(mapping, settings)))
+
+    @routes.post("/parts/<name>")
+    def part(name: str) -> Response:
+        build, body = parts.get(name) or abort(404), _body()
+        layout = build(admit_scenario(_table(body, "scenario"), settings), _table(body, "options"))
+        return Response(to_json_plotly(layout), mimetype="application/json")
+
+    @routes.post("/queries/<name>")
+    def query(name: str) -> Response:
+        return jsonify((queries.get(name) or abort(404))(_body()))
+
+    return routes
+
+
+def snapshot(scenario: Scenario, note: str = "") -> dict[str, Any]:
+    """All that the page shows of a scenario before it has run."""
+    preset = preset_behind(scenario)
+    return {
+        "scenario": scenario.to_dict(),
+        "key": scenario.key,
+        "link": to_link(scenario),
+        "preset": preset,
+        "isPreset": preset is not None and presets()[preset] == scenario,
+        "form": form_of(scenario),
+        "ranges": slider_ranges(scenario),
+        "figure": describe_charts(scenario),
+        # Any other plant's optimum takes a search, which is the workers' job.
+        "reference": reference(scenario) if scenario.plant.kind == "quadratic" else None,
+        "warnings": theory.warnings(scenario),
+        "note": note,
+    }
+
+
+def _starting_point(body: Mapping[str, Any], settings: Settings) -> Scenario:
+    if "scenario" in body:
+        return admit_scenario(_table(body, "scenario"), settings)
+    if "link" in body:
+        return admit_scenario(link_mapping(str(body["link"])), settings)
+    name = str(body.get("preset", OPENING))
+    if name not in presets():
+        raise InputError(f"There is no preset named {name[:60]!r}; the presets are {', '.join(presets())}.")
+    return presets()[name]
+
+
+def _body() -> Mapping[str, Any]:
+    try:
+        body = request.get_json(silent=True)
+    except RecursionError:
+        body = None
+    if not isinstance(body, dict):
+        raise InputError("The request must be a JSON object.")
+    return body
+
+
+def _table(body: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    table = body.get(key, {})
+    if not isinstance(table, dict):
+        raise InputError(f"{key} must be a JSON object.")
+    return table
