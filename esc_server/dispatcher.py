@@ -85,6 +85,7 @@ class Dispatcher:
     def _enqueue(self, job_id: str, job: Job, caller: Caller, *, cached: bool) -> State:
         def place(board: Board) -> tuple[State | UnavailableError, list[int]]:
             if not board.supersede(caller, job_id):
+                board.turn_away(job_id)
                 return "cancelled", []
             if cached:
                 board.count("esc_cache_hits_total")

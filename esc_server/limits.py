@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from esc_core.engine.plants import require_model
 from esc_core.errors import InputError
 from esc_core.scenario.model import Scenario
 from esc_core.studies import Study
@@ -53,9 +54,7 @@ def check_rows(rows: int, settings: Settings) -> None:
 
 def check_simulation(scenario: Scenario, settings: Settings) -> None:
     """The limits that hold however much of the run is recorded."""
-    if scenario.plant.kind == "external":
-        message = 'plant.kind is "external", which has no model to simulate; choose another kind of plant.'
-        raise InputError(message, "plant.kind")
+    require_model(scenario)
     delay, delay_field = _longest_delay(scenario)
     formula = len(scenario.plant.formula or "")
     coarser = "Shorten it or raise run.dt"

@@ -40,7 +40,7 @@ class Settings:
     max_formula_length: int = 2000
     max_body_kb: int = 256
     max_upload_mb: int = 32
-    max_export_values: int = 10_000_000
+    max_export_values: int = 12_000_000
     max_study_runs: int = 5000
     max_study_samples: int = 3_000_000_000
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from esc_core.engine.simulation import stream
+from esc_core.engine.simulation import ALL_SPANS, MAIN_SPANS, stream, window_samples
 from esc_core.errors import InputError
 from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS
@@ -15,32 +15,22 @@ from esc_server.settings import MB, Settings
 
 Window = tuple[float, float]
 
-USUAL_SPANS = ("theta", "y", "U")
-ALL_SPANS = (*USUAL_SPANS, "dither", "e", "G", "z", "H_hat")
-
 
 def run_job(
-    scenario: Scenario, settings: Settings, window: Window | None = None, spans: Sequence[str] = USUAL_SPANS
+    scenario: Scenario, settings: Settings, window: Window | None = None, spans: Sequence[str] = MAIN_SPANS
 ) -> Job:
     if not set(spans) <= set(ALL_SPANS):
         raise InputError(f"spans must be all, or some of {', '.join(ALL_SPANS)}.", "spans")
-    spans = [name for name in ALL_SPANS if name in spans]
+    spans = [name for name in ALL_SPANS if name in (*MAIN_SPANS, *spans)]
     check_simulation(scenario, settings)
-    run = scenario.run
-    rows, samples = scenario.rows, float(scenario.samples)
-    if window:
-        start, stop = max(window[0], 0.0), min(window[1], run.duration)
-        if not start < stop:
-            message = f"window is {window[0]:g} to {window[1]:g}; it must be a stretch within the run."
-            raise InputError(message, "window")
-        window, samples = (start, stop), stop / run.dt
-        rows = min(rows, math.ceil((stop - start) / run.dt / run.record_every))
+    first, stop = window_samples(scenario, window)
+    rows = math.ceil((stop - first) / scenario.run.record_every)
     check_rows(rows, settings)
     # Each span has a low, a high and a mean.
     values = rows * (width(scenario, SIGNALS) + 3 * width(scenario, spans))
     check_fits_cache(8 * values, settings)
     spec = {"scenario": unnamed(scenario), "window": window, "spans": spans}
-    return Job("run", tier_by_size(scenario, samples + values / 8), spec)
+    return Job("run", tier_by_size(scenario, stop + values / 8), spec)
 
 
 def width(scenario: Scenario, signals: Iterable[str]) -> int:

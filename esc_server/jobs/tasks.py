@@ -3,22 +3,23 @@
 from collections.abc import Mapping
 from typing import Any
 
+from esc_core.analysis.identify import identify
 from esc_core.engine.simulation import simulate
 from esc_core.errors import InputError
+from esc_core.export import export_run, file_name, python_script
+from esc_core.reading.log import read_log
 from esc_core.scenario.model import Scenario
+from esc_core.signals import SIGNALS
+from esc_core.theory.views import landscape, theory_view
 from esc_server.jobs.context import Context
+from esc_server.jobs.files import write_file
 from esc_server.jobs.job import Job, Record, tier_by_size
 from esc_server.jobs.runs import check_fits_cache, width
 from esc_server.limits import admit_scenario, check_simulation, enforce, read_scenario
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
 
-_EXPORT_BYTES_PER_VALUE = {"csv": 25, "npz": 8, "mat": 8, "py": 0}
-_EXPORTED = ("time", "y", "theta", "theta_hat", "U", "G", "H_hat", "H_smooth", "Gamma")
-
-
-def file_key(job_id: str) -> str:
-    return f"{job_id}/file"
+_EXPORT_BYTES_PER_VALUE = {"csv": 22, "npz": 8, "mat": 8, "py": 0}
 
 
 def theory_job(body: Mapping[str, Any], settings: Settings) -> Job:
@@ -27,8 +28,6 @@ def theory_job(body: Mapping[str, Any], settings: Settings) -> Job:
 
 
 def compute_theory(job: Job, context: Context) -> Record:
-    from esc_core.theory.views import theory_view
-
     return {"result": theory_view(Scenario.from_dict(job.spec["scenario"]))}
 
 
@@ -41,8 +40,6 @@ def landscape_job(body: Mapping[str, Any], settings: Settings) -> Job:
 
 
 def compute_landscape(job: Job, context: Context) -> Record:
-    from esc_core.theory.views import landscape
-
     return {"result": landscape(Scenario.from_dict(job.spec["scenario"]), job.spec["options"])}
 
 
@@ -55,7 +52,7 @@ def export_job(body: Mapping[str, Any], settings: Settings) -> Job:
     if extension == "py":
         return Job("export", Tier.QUICK, spec)
     check_simulation(scenario, settings)
-    values = scenario.rows * width(scenario, _EXPORTED)
+    values = scenario.rows * width(scenario, SIGNALS)
     coarser = "Choose a coarser resolution, or export from the command line"
     enforce(settings, "max_export_values", values, "The export has {} numbers", coarser, "run.record_every")
     check_fits_cache(values * _EXPORT_BYTES_PER_VALUE[extension], settings)
@@ -63,32 +60,22 @@ def export_job(body: Mapping[str, Any], settings: Settings) -> Job:
 
 
 def compute_export(job: Job, context: Context) -> Record:
-    from esc_core.export import export_run, file_name, python_script
-
     scenario, extension = Scenario.from_dict(job.spec["scenario"]), job.spec["format"]
     data = (
         python_script(scenario).encode() if extension == "py" else export_run(simulate(scenario), extension)
     )
-    result = {"name": file_name(scenario, extension), "bytes": len(data)}
-    context.backend.store.put(file_key(context.job_id), result, data)
-    return {"result": result}
+    write_file(context.backend.store, context.job_id, data)
+    return {"result": {"name": file_name(scenario, extension), "bytes": len(data)}}
 
 
-def identify_job(log: bytes, time: str | None, inputs: list[str], output: str | None) -> Job:
-    return Job("identify", Tier.LONG, {"time": time, "inputs": inputs or None, "output": output}, log)
+def identify_job(log: bytes, inputs: list[str], choices: Mapping[str, str]) -> Job:
+    spec = {name: choices.get(name) or None for name in ("time", "output", "max_delay", "goal")}
+    return Job("identify", Tier.LONG, {**spec, "inputs": inputs or None}, log)
 
 
 def compute_identify(job: Job, context: Context) -> Record:
-    from esc_core.analysis.identify import identify
-    from esc_core.reading.log import read_log
-
-    log = read_log(job.attachment, **job.spec)
-    enforce_inputs(log, context.backend.settings)
+    spec, settings = job.spec, context.backend.settings
+    log = read_log(job.attachment, time=spec["time"], inputs=spec["inputs"], output=spec["output"])
+    enforce(settings, "max_inputs", log.theta.shape[1], "The log has {} inputs", "Choose fewer", "inputs")
     context.check()
-    return {"result": identify(log).to_dict()}
-
-
-def enforce_inputs(log: Any, settings: Settings) -> None:
-    enforce(
-        settings, "max_inputs", log.theta.shape[1], "The log has {} inputs", "Choose fewer columns", "inputs"
-    )
+    return {"result": identify(log, max_delay=spec["max_delay"], goal=spec["goal"]).to_dict()}

@@ -66,6 +66,11 @@ class Board:
                 self._cancel_if_unwanted(other)
         return True
 
+    def turn_away(self, job: str) -> None:
+        """Note a stale request, so that asking about its job does not start it."""
+        if job not in self.tickets:
+            _remember(self.ended, job, None)
+
     def enqueue(self, job: str, tier: str, caller: Caller) -> None:
         """Owners take turns: each of an owner's waiting jobs ranks one after their previous one."""
         self.ended.pop(job, None)

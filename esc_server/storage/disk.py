@@ -38,6 +38,9 @@ class DiskStore(Store):
         # Its own eviction counts files, not bytes, so it is turned off.
         self._cache = _FileCache(str(self._folder), threshold=0, default_timeout=0)
 
+    def has(self, key: str) -> bool:
+        return self._cache.has(key)
+
     def delete(self, key: str) -> None:
         self._cache.delete(key)
 

@@ -14,7 +14,7 @@ from esc_server.errors import UnavailableError
 from esc_server.scheduling.board import Board
 from esc_server.storage.frames import SEAL_BYTES
 from esc_server.storage.ledger import decode, encode
-from esc_server.storage.store import RawSerializer, Store
+from esc_server.storage.store import FULL, RawSerializer, Store
 
 T = TypeVar("T")
 
@@ -44,6 +44,8 @@ def connect(url: str) -> redis.Redis:
 def _reachable() -> Iterator[None]:
     try:
         yield
+    except redis.OutOfMemoryError as error:
+        raise UnavailableError(FULL) from error
     except redis.RedisError as error:
         raise UnavailableError(f"The server cannot use Redis ({type(error).__name__}).") from error
 
@@ -59,6 +61,10 @@ class RedisStore(Store):
         super().__init__(budget)
         self._client = client
         self._cache = _RedisCache(client, default_timeout=_LIFETIME_SECONDS, key_prefix=_RESULTS)
+
+    def has(self, key: str) -> bool:
+        with _reachable():
+            return self._cache.has(key)
 
     def delete(self, key: str) -> None:
         with _reachable():
@@ -79,13 +85,7 @@ class RedisStore(Store):
     def _entries(self) -> list[tuple[str, int]]:
         with _reachable():
             members: Any = self._client.zrange(_SIZES, 0, -1, desc=True)
-        # A key that was written again with another size is listed twice, and its newest size counts.
-        entries, seen = [], set()
-        for member in map(bytes.decode, members):
-            key, _, size = member.rpartition(" ")
-            entries.append((member, 0 if key in seen else int(size)))
-            seen.add(key)
-        return entries
+        return [(member.decode(), int(member.split()[-1])) for member in members]
 
     def _evict(self, names: list[str]) -> None:
         with _reachable():

@@ -10,6 +10,8 @@ from cachelib.serializers import FileSystemSerializer, RedisSerializer
 from esc_server.errors import UnavailableError
 from esc_server.storage.frames import Buffer, pack, seal, unpack, unseal
 
+FULL = "The server's result cache is full or cannot be written; its operator needs to free space."
+
 # Small entries count as this much, which bounds their number and so the time that trimming takes.
 _SMALLEST_ENTRY = 16 * 1024
 _KEPT_SHARE = 0.8
@@ -53,9 +55,7 @@ class Store(ABC):
         if not self._write(key, value):
             self._make_room()
             if not self._write(key, value):
-                raise UnavailableError(
-                    "The server's result cache is full or cannot be written; its operator must free space."
-                )
+                raise UnavailableError(FULL)
         self._written_since_trim += max(len(value), _SMALLEST_ENTRY)
         if self._written_since_trim * _TRIMS_PER_BUDGET >= self._budget and not self._trimming.locked():
             self._written_since_trim = 0
@@ -77,6 +77,10 @@ class Store(ABC):
             if room < 0:
                 self._evict([name for name, _ in entries[kept:]])
                 return
+
+    @abstractmethod
+    def has(self, key: str) -> bool:
+        """Quicker than `get`, and blind to damage."""
 
     @abstractmethod
     def delete(self, key: str) -> None: ...

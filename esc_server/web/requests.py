@@ -8,9 +8,10 @@ from typing import Any
 from flask import request
 from werkzeug.exceptions import BadRequest, RequestEntityTooLarge
 
+from esc_core.engine.simulation import ALL_SPANS, MAIN_SPANS
 from esc_core.errors import InputError
-from esc_core.scenario.files import read_mapping
-from esc_server.jobs.runs import ALL_SPANS, USUAL_SPANS, Window
+from esc_core.reading.settings import read_settings
+from esc_server.jobs.runs import Window
 from esc_server.scheduling.caller import Caller
 from esc_server.settings import KB, MB, Settings
 
@@ -29,10 +30,8 @@ def caller() -> Caller:
 
 def mapping_body(settings: Settings) -> dict[str, Any]:
     data = _body(settings.max_body_kb * KB, f"{settings.max_body_kb} KB (ESC_MAX_BODY_KB)")
-    if not data.strip():
-        raise BadRequest("The request has no body; send a JSON object.")
     try:
-        return read_mapping(data, "The request")
+        return read_settings(data, "The request")
     except InputError as error:
         raise BadRequest(str(error)) from None
 
@@ -58,7 +57,7 @@ def window() -> Window | None:
 
 def spans() -> tuple[str, ...]:
     if "spans" not in request.args:
-        return USUAL_SPANS
+        return MAIN_SPANS
     return ALL_SPANS if request.args["spans"] == "all" else names("spans")
 
 

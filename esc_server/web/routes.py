@@ -1,18 +1,19 @@
 """The routes under api/."""
 
-import io
 import re
 import threading
 import time
 from collections.abc import Callable
+from itertools import chain
 
-from flask import Blueprint, Response, jsonify, request, send_file
+from flask import Blueprint, Response, jsonify, request
 from werkzeug.exceptions import BadRequest, Conflict, NotFound
 
 from esc_core.errors import InputError
 from esc_server.backend import Backend
 from esc_server.dispatcher import Dispatcher, Status
 from esc_server.jobs import tasks
+from esc_server.jobs.files import has_file, read_file
 from esc_server.jobs.job import Job, Record, progress_key, result_key
 from esc_server.jobs.rows import read_rows, row_count
 from esc_server.jobs.runs import run_job
@@ -57,18 +58,14 @@ class Api:
 
     def start_task(self, name: str) -> tuple[Response, int]:
         if name == "identify":
-            query, log = request.args, requests.upload(self._settings)
-            return self._start(
-                tasks.identify_job(log, query.get("time"), query.getlist("inputs"), query.get("output"))
-            )
+            log = requests.upload(self._settings)
+            return self._start(tasks.identify_job(log, request.args.getlist("inputs"), request.args))
         if name not in _TASKS:
             raise NotFound(f"There is no such task; there are {', '.join(_TASKS)} and identify.")
         return self._start(_TASKS[name](requests.mapping_body(self._settings), self._settings))
 
     def describe(self, collection: str, job_id: str) -> Response:
-        status = self._status(job_id, is_news=lambda record: False)
-        if status.state == "done" and status.record["kind"] == "export" and not self._has_file(job_id):
-            status = self._recompute(job_id)
+        status = self._final_status(job_id)
         answer = "summary" if collection == "runs" else "result"
         return jsonify(_outline(status) | {answer: status.record.get(answer)})
 
@@ -96,19 +93,28 @@ class Api:
         return Response(frame, mimetype="application/octet-stream")
 
     def file(self, job_id: str) -> Response:
-        entry = self._store.get(tasks.file_key(_checked(job_id)))
-        if entry is None:
-            self.describe("tasks", job_id)
-            raise Conflict("There is no file yet. Download it when its export is done.")
-        header, data = entry
-        return send_file(io.BytesIO(data), "application/octet-stream", True, header["name"])
+        status = self._final_status(job_id)
+        if status.record.get("kind") != "export":
+            raise Conflict(status.error or "There is no file yet. Download it when its export is done.")
+        file = status.record["result"]
+        parts = read_file(self._store, job_id, file["bytes"])
+        # The first part is read now, while a fault can still be answered with a message.
+        response = Response(chain([next(parts)], parts), mimetype="application/octet-stream")
+        response.content_length = file["bytes"]
+        response.headers.set("Content-Disposition", "attachment", filename=file["name"])
+        return response
 
     def _start(self, job: Job) -> tuple[Response, int]:
         job_id, state = self._dispatcher.submit(job, requests.caller())
         return jsonify(id=job_id, state=state), 200 if state == "done" else 202
 
-    def _has_file(self, job_id: str) -> bool:
-        return self._store.get(tasks.file_key(job_id)) is not None
+    def _final_status(self, job_id: str) -> Status:
+        """For a caller who waits for the end. An export is done only while its file is there."""
+        status = self._status(job_id, is_news=lambda record: False)
+        exported = status.record.get("kind") == "export"
+        if exported and not has_file(self._store, job_id, status.record["result"]["bytes"]):
+            return self._recompute(job_id)
+        return status
 
     def _recompute(self, job_id: str) -> Status:
         self._dispatcher.discard(job_id)

@@ -149,7 +149,7 @@ class Worker:
         attempt.kind = job.kind
         context = Context(self._backend, attempt.job_id, attempt.owner, lambda: self._check(attempt))
         result = _COMPUTE[job.kind](job, context)
-        if store.get(attempt.job_id) is None:
+        if not store.has(attempt.job_id):
             # The cache was emptied meanwhile, and any rows that went with it must stay computable.
             job.save(store, attempt.job_id)
         store.put(result_key(attempt.job_id), {**result, "kind": job.kind})
