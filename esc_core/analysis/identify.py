@@ -80,7 +80,11 @@ def identify(
     delays = tuple(float(f"{lag * dt:.12g}") for lag in lags.values())
     local = fitter.local_map(lags)
     scenario, remarks = starting_scenario(log, dt, delays, dithers, local, goal)
-    notes = [*log.notes, *_doubts(log, matches, dithers, fitter)]
+    smeared = fitter.smeared(lags, [each.hold for each in dithers])
+    confidence = tuple(
+        _confidence(match, i in smeared and dithers[i].hold > 1) for i, match in matches.items()
+    )
+    notes = [*log.notes, *_doubts(log, confidence, smeared)]
     if np.isnan(local.hessian).any():
         notes.append("An input that takes only two values cannot show its own curvature; use three or more.")
     return Identification(
@@ -90,7 +94,7 @@ def identify(
         dt=dt,
         delays=delays,
         delay_samples=tuple(lags.values()),
-        confidence=tuple(match.confidence * (1 - match.false_alarm) for match in matches.values()),
+        confidence=confidence,
         point=local.point,
         gradient=local.gradient,
         gradient_error=local.gradient_error,
@@ -117,9 +121,9 @@ def _not_found(
     missing = [i for i in range(len(dithers)) if i not in matches]
     names = ", ".join(quoted(log.input_names[i], 30) for i in missing)
     message = (
-        f"The log cannot tell the delay of {names}: no response shows in {quoted(log.output_name, 30)} at any "
-        f"delay up to {longest * dt:.6g} s. The log may be too short for the delay or the noise, the dither too "
-        "small, or the input without effect."
+        f"The log cannot tell the delay of {names}: no response shows in {quoted(log.output_name, 30)} at "
+        f"any delay up to {longest * dt:.6g} s. The log may be too short for the delay or the noise, the "
+        "dither too small, or the input without effect."
     )
     if any(dithers[i].hold == 1 for i in missing):
         message += (
@@ -134,21 +138,22 @@ def _not_found(
     return InputError(message)
 
 
-def _doubts(
-    log: Log, matches: Mapping[int, Match], dithers: Sequence[Excitation], fitter: MapFitter
-) -> list[str]:
+def _confidence(match: Match, is_blurred: bool) -> float:
+    """Dynamics behind a held dither shift the best fit to a later row, which noise does not account for."""
+    return min(match.confidence * (1 - match.false_alarm), 0.5 if is_blurred else 1.0)
+
+
+def _doubts(log: Log, confidence: Sequence[float], smeared: Sequence[int]) -> list[str]:
     notes = []
-    smeared = fitter.smeared(lags_of(matches), [each.hold for each in dithers])
-    for i, match in matches.items():
-        name = quoted(log.input_names[i], 30)
-        if match.confidence < _SURE:
-            notes.append(f"The delay of {name} is not certain to the sample. A longer log would settle it.")
+    for i, name in enumerate(quoted(name, 30) for name in log.input_names):
         if i in smeared:
             notes.append(
-                f"The response to {name} is spread over several rows: the plant has dynamics of its own, or the "
-                "delay falls between two rows. The gradient and Hessian are then too small. Hold each dither "
-                "value for longer than the plant takes to settle (dither.hold), and log every sample."
+                f"The response to {name} is spread over several rows: the plant has dynamics of its own, or "
+                "the delay falls between two rows. Hold each dither value for longer than the plant takes to "
+                "settle (dither.hold), or the gradient and Hessian come out too small."
             )
+        elif confidence[i] < _SURE:
+            notes.append(f"The delay of {name} is not certain to the sample. A longer log would settle it.")
     return notes
 
 

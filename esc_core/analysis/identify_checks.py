@@ -41,8 +41,8 @@ def checked_log(log: Log) -> Log:
         or not 0 < theta.shape[1] <= MAX_INPUTS
     ):
         raise InputError(
-            f"The log's time, theta and y have the shapes {time.shape}, {theta.shape} and {y.shape}; they must "
-            f"be (rows,), (rows, n) and (rows,), with 1 to {MAX_INPUTS} inputs."
+            f"The log's time, theta and y have the shapes {time.shape}, {theta.shape} and {y.shape}; they "
+            f"must be (rows,), (rows, n) and (rows,), with 1 to {MAX_INPUTS} inputs."
         )
     if len(time) < FEWEST_ROWS:
         raise InputError(
@@ -71,8 +71,8 @@ def sample_period(time: Array) -> float:
         row = int(np.argmax(strays))
         raise InputError(
             f"The time stamps are uneven: the usual step is {usual:.6g} s, but {time[row]:.12g} s (row "
-            f"{row + 1} of the data) is followed by {time[row + 1]:.12g} s. Delays are counted in rows, so log "
-            "at a fixed rate, or cut the log to a stretch without gaps."
+            f"{row + 1} of the data) is followed by {time[row + 1]:.12g} s. Delays are counted in rows, so "
+            "log at a fixed rate, or cut the log to a stretch without gaps."
         )
     slack = 2 * float(np.abs(steps - step).max()) / len(steps) + 1e-12 * step
     shortened = (float(f"{step:.{digits}g}") for digits in range(1, 18))
@@ -143,9 +143,9 @@ def _refuse_repeats(names: tuple[str, ...], found: list[Excitation], dt: float, 
         returns = np.flatnonzero(alike[1:] & ~alike[:-1])
         if alike[1:].any() and (returns.size or (alike.all() and found[i].hold == 1)):
             raise InputError(
-                f"The input {quoted(names[i])} has a periodic dither: it repeats or mirrors itself after about "
-                f"{(returns[0] + 1 if returns.size else 1) * dt:.3g} s, so delays that far apart look the same. "
-                "Log it with a random dither, such as the Wiener dither."
+                f"The input {quoted(names[i])} has a periodic dither: it repeats or mirrors itself after "
+                f"about {(returns[0] + 1 if returns.size else 1) * dt:.3g} s, so delays that far apart look "
+                "the same. Log it with a random dither, such as the Wiener dither."
             )
         for j, other in enumerate(parts[:i]):
             if max(_likeness(part, other, lags).max(), _likeness(other, part, lags).max()) > _ALIKE:

@@ -1,7 +1,7 @@
 """Finds the lag at which each input's dither shows in the output.
 
 On a slope, y follows the dither r_i. At a peak it follows r_i² and the products r_i·r_j instead, so every
-lag is scored on all of these. What the inputs found so far explain is taken off y before looking for the rest.
+lag is scored on all of these. What the inputs found so far explain is taken off y to look for the rest.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 
 from esc_core.analysis.identify_checks import Excitation, trend_rows
 from esc_core.analysis.identify_fit import MapFitter
-from esc_core.analysis.identify_series import Whitener, correlate, delayed, moving_mean
+from esc_core.analysis.identify_series import Score, Whitener, delayed, moving_mean
 from esc_core.arrays import Array
 
 # The chance of reporting a delay for an input that has no effect.
@@ -58,45 +58,46 @@ def _significant(matches: Mapping[int, Match]) -> dict[int, Match]:
 
 
 class _Scanner:
-    """Scores every lag at once. A score is a squared z-value: chi-squared where there is no effect."""
+    """Scores every lag of an input at once, on each way in which it can show."""
 
     def __init__(self, inputs: Sequence[Excitation], lags: int) -> None:
         self._lags = lags
         self._holds = [each.hold for each in inputs]
-        self._trend = trend_rows(max(self._holds), len(inputs[0].dither))
+        self._hold = max(self._holds)
+        self._trend = trend_rows(self._hold, len(inputs[0].dither))
         self._dithers = [each.dither / each.dither.std() for each in inputs]
 
     def levelled(self, y: Array) -> Array:
-        """y without its trend and at an even strength, so that a transient or a glitch does not drown the rest."""
+        """y without its trend and at an even strength, so that no transient or glitch drowns the rest."""
         fast = y - moving_mean(y, self._trend)
         fast /= np.abs(fast).max() or 1.0
         power = np.maximum(moving_mean(fast**2, 4 * self._trend), 0)
         return fast / np.sqrt(power + 0.1 * np.median(power) + 1e-12)
 
-    def own_scores(self, residual: Array, inputs: Sequence[int]) -> dict[int, list[Array]]:
+    def own_scores(self, residual: Array, inputs: Sequence[int]) -> dict[int, list[Score]]:
         whitener = Whitener(residual)
         scores = {}
         for i in inputs:
             r = self._dithers[i]
             square = r * r - np.mean(r**3) * r
             square -= moving_mean(square, self._trend)
-            scores[i] = [self._score(whitener, r), self._score(whitener, square)]
+            scores[i] = [Score(whitener, cause, self._lags, self._hold) for cause in (r, square)]
         return scores
 
     def with_partners(
-        self, residual: Array, own: Mapping[int, list[Array]], lags: Mapping[int, int], tries: int = 1
+        self, residual: Array, own: Mapping[int, list[Score]], lags: Mapping[int, int], tries: int = 1
     ) -> dict[int, Match]:
         """The inputs that show once their products with inputs of known lag are counted too."""
         scores = {i: list(parts) for i, parts in own.items()}
         for j, lag in lags.items():
             whitener = Whitener(residual * delayed(self._dithers[j], lag, 0.0))
             for i, parts in scores.items():
-                parts.append(self._score(whitener, self._dithers[i]))
+                parts.append(Score(whitener, self._dithers[i], self._lags, self._hold))
         return _significant({i: self.best(i, parts, tries) for i, parts in scores.items()})
 
-    def in_pairs(self, residual: Array, own: Mapping[int, list[Array]]) -> dict[int, Match]:
+    def in_pairs(self, residual: Array, own: Mapping[int, list[Score]]) -> dict[int, Match]:
         """When no input shows alone, suppose each of the likeliest lags in turn and look for a partner."""
-        totals = {i: np.sum(parts, axis=0) for i, parts in own.items()}
+        totals = {i: np.sum([part.by_lag for part in parts], axis=0) for i, parts in own.items()}
         for _ in range(_ANCHORS):
             j = max(totals, key=lambda i: totals[i].max())
             lag = int(np.argmax(totals[j]))
@@ -106,26 +107,16 @@ class _Scanner:
                 return matches
         return {}
 
-    def best(self, i: int, scores: Sequence[Array], tries: int = 1) -> Match:
-        total = np.sum(scores, axis=0)
+    def best(self, i: int, scores: Sequence[Score], tries: int = 1) -> Match:
+        total = np.sum([score.by_lag for score in scores], axis=0)
         lag = int(np.argmax(total))
         likelihood = np.exp((total - total[lag]) / 2)
-        false_alarm = min(1.0, tries * self._lags * _chi_squared_tail(total[lag], len(scores)))
+        evidence = sum(score.careful(lag) for score in scores)
+        false_alarm = min(1.0, tries * self._lags * _chi_squared_tail(evidence, len(scores)))
         return Match(lag, false_alarm, float(likelihood[self._near(i, lag)].sum() / likelihood.sum()))
 
     def _near(self, i: int, lag: int) -> slice:
         return slice(max(lag - self._holds[i] + 1, 0), lag + self._holds[i])
-
-    def _score(self, whitener: Whitener, cause: Array) -> Array:
-        effect, cause = whitener.whitened, whitener(cause)
-        # Each lag has a variance of its own: overlaps shrink, and held dithers jump in step.
-        variance = correlate(effect**2, cause**2, self._lags)
-        score = correlate(effect, cause, self._lags) ** 2 / (
-            np.abs(variance) + 1e-9 * variance.max() + 1e-300
-        )
-        # Nearly all lags are wrong, so their median shows any colour that whitening has left.
-        wide_enough = self._lags > 20 * max(self._holds)
-        return score / max(1.0, float(np.median(score)) / 0.455) if wide_enough else score
 
 
 def _chi_squared_tail(value: float, freedoms: int) -> float:

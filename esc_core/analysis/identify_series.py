@@ -6,6 +6,8 @@ import numpy as np
 
 from esc_core.arrays import Array
 
+_MEDIAN_OF_CHI_SQUARED = 0.455
+
 
 def moving_mean(values: Array, rows: int) -> Array:
     """The mean over about `rows` rows around each row, and over fewer at the ends."""
@@ -35,8 +37,8 @@ class Whitener:
         power = np.abs(spectrum) ** 2
         # Bands are narrow at low frequencies, where drifts and held values have their structure.
         edges = [0]
-        while edges[-1] < len(power) - 64:
-            edges.append(edges[-1] + max(32, min(edges[-1] // 4, len(power) // 128)))
+        while (edge := edges[-1] + max(32, min(edges[-1] // 4, len(power) // 128))) < len(power) - 32:
+            edges.append(edge)
         widths = np.diff([*edges, len(power)])
         levels = np.add.reduceat(power, edges) / widths + 1e-12 * power.mean() + 1e-300
         self._gain = np.exp(np.interp(np.arange(len(power)), edges + widths / 2, -0.5 * np.log(levels)))
@@ -44,6 +46,27 @@ class Whitener:
 
     def __call__(self, series: Array) -> Array:
         return np.fft.irfft(np.fft.rfft(series, self._size) * self._gain, self._size)[: len(series)]
+
+
+class Score:
+    """How clearly `cause` shows in a whitened series at each lag, as z²: chi-squared where it does not."""
+
+    def __init__(self, whitener: Whitener, cause: Array, lags: int, hold: int) -> None:
+        self._effect, self._cause, self._hold = whitener.whitened, whitener(cause), hold
+        # Each lag has a variance of its own: overlaps shrink, and held dithers jump in step.
+        variance = np.abs(correlate(self._effect**2, self._cause**2, lags))
+        variance += 1e-9 * variance.max() + 1e-300
+        self.by_lag = correlate(self._effect, self._cause, lags) ** 2 / variance
+        if lags > 20 * hold:
+            # Nearly all lags are wrong, so their median shows any colour that whitening has left.
+            self.by_lag /= max(1.0, float(np.median(self.by_lag)) / _MEDIAN_OF_CHI_SQUARED)
+
+    def careful(self, lag: int) -> float:
+        """The score at one lag, allowing for the rows within a held value being one piece of evidence."""
+        products = self._effect[lag:] * self._cause[: len(self._cause) - lag]
+        width = 4 * self._hold + 1
+        variance = width * float(np.sum(moving_mean(products - products.mean(), width) ** 2))
+        return float(min(self.by_lag[lag], products.sum() ** 2 / (variance + 1e-300)))
 
 
 def _fast_size(least: int) -> int:

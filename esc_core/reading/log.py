@@ -1,6 +1,7 @@
 """Reads a log of inputs and output from a CSV file, as loggers and spreadsheets really save it."""
 
 import math
+import re
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,7 +37,7 @@ def read_log(
     """The columns time, theta_1 … theta_n and y, or those chosen by name or number."""
     lines = decode_text(data).split("\n")
     layout = find_layout(lines, Choice(time, [inputs] if isinstance(inputs, str) else inputs, output))
-    notes = _drop_footer(lines, layout)
+    notes = (*_drop_footer(lines, layout), *_thinning(lines, layout))
     readers = _readers(lines, layout)
     table = _read_table(lines, layout, readers)
     if len(table) > 1 and np.all(table[1:, 0] < table[:-1, 0]):
@@ -63,6 +64,20 @@ def _drop_footer(lines: list[str], layout: Layout) -> tuple[str, ...]:
     if not dropped:
         return ()
     return (f"The log was read up to line {dropped[-1] - 1}; what follows is not a whole row of numbers.",)
+
+
+def _thinning(lines: list[str], layout: Layout) -> tuple[str, ...]:
+    """An exported run numbers its samples in its last column, which shows whether some were left out."""
+    if not layout.header[-1].startswith("sample (esc-workbench"):
+        return ()
+    rows = split_rows(lines[layout.first_data : layout.first_data + 2], layout.separator)
+    samples = [int(row[-1]) for row in rows if re.fullmatch("[0-9]{1,18}", row[-1])]
+    if len(samples) < 2 or samples[1] - samples[0] == 1:
+        return ()
+    return (
+        "The log holds only some of the run's samples, so a delay is known to one row at best. "
+        "Export the run with run.record_every = 1 to find it to the sample.",
+    )
 
 
 def _readers(lines: list[str], layout: Layout) -> list[CellReader]:

@@ -1,0 +1,113 @@
+"""Every command and flag. Each command's work is in the module of its name."""
+
+import argparse
+from typing import Any, NoReturn
+
+PROGRAM = "esc-workbench"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(**settings, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{PROGRAM}: error: {message}. See {self.prog} --help.\n")
+
+
+class _ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from esc_core import __version__
+
+        print(PROGRAM, __version__)
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog=PROGRAM, description="Learn, tune and use extremum seeking with input delays.")
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+
+    serve = command("serve", "serve the page")
+    serve.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
+    serve.add_argument("--port", type=_port, default=8050, help="the port (default: %(default)s)")
+
+    run = command("run", "simulate a scenario")
+    _add_scenario(run)
+    _add_results(run, "save the signals as .csv, .npz or .mat")
+
+    sweep = command("sweep", "tabulate the outcome over one or two parameters")
+    _add_scenario(sweep)
+    sweep.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="KEY=VALUES",
+        help='once or twice: LOW:HIGH:COUNT, LOW:HIGH:COUNT:log, or a list such as "10 50 100"',
+    )
+    sweep.add_argument("--seeds", default="3", metavar="N", help="runs in each cell (default: %(default)s)")
+    _add_jobs(sweep)
+    _add_results(sweep, "save the table as .csv")
+
+    tune = command("tune", "search for the fastest tuning that stays reliable")
+    _add_scenario(tune)
+    _add_jobs(tune)
+    _add_results(tune, "save the tuned scenario as .toml or .json")
+
+    _add_identify(command("identify", "estimate the delays, gradient and Hessian from a log"))
+
+    presets = command("presets", "list the presets, or print one as a scenario file")
+    presets.add_argument("name", nargs="?", metavar="NAME", help="the preset to print")
+
+    command("worker", "run jobs from the Redis server at ESC_REDIS_URL")
+    return parser
+
+
+def _add_scenario(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario", metavar="SCENARIO", help="a preset's name, a scenario file, an exported run or a link"
+    )
+    parser.add_argument(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="KEY=VALUE",
+        help='change settings, as in controller.K=0.02 or "plant.delays=[50, 100]"',
+    )
+
+
+def _add_jobs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=_jobs, metavar="N", help="processes to use (default: one a core)")
+
+
+def _add_results(parser: argparse.ArgumentParser, saves: str) -> None:
+    parser.add_argument("--out", metavar="FILE", help=saves)
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
+
+
+def _add_identify(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("log", metavar="LOG", help="a CSV file with the columns time, theta_1 ... and y")
+    parser.add_argument("--time", metavar="COLUMN", help="the time column, by name or number")
+    parser.add_argument("--inputs", action="extend", nargs="+", metavar="COLUMN", help="the input columns")
+    parser.add_argument("--output", metavar="COLUMN", help="the column of the measured output")
+    parser.add_argument("--max-delay", metavar="SECONDS", help="the longest delay to consider")
+    parser.add_argument("--goal", metavar="max|min", help="what to seek (default: as the curvature suggests)")
+    _add_results(parser, "save the starting scenario as .toml or .json")
+
+
+def _port(text: str) -> int:
+    return _whole_number(text, 0, 65535)
+
+
+def _jobs(text: str) -> int:
+    return _whole_number(text, 1, 1024)
+
+
+def _whole_number(text: str, low: int, high: int) -> int:
+    if not (text.strip().isdecimal() and low <= int(text) <= high):
+        raise argparse.ArgumentTypeError(f"{text!r} must be a whole number from {low} to {high}")
+    return int(text)

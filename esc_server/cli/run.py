@@ -1,0 +1,37 @@
+"""`esc-workbench run`."""
+
+from argparse import Namespace
+from operator import attrgetter
+
+from esc_core import Run, stream, theory
+from esc_core.analysis.summary import METRICS
+from esc_core.engine.simulation import collect
+from esc_core.export import FORMATS, export_run
+from esc_server.cli.console import readable, show, show_json, show_table, tell, with_progress
+from esc_server.cli.inputs import scenario_from
+from esc_server.cli.outputs import checked_target, kind_of, save
+
+
+def execute(options: Namespace) -> None:
+    scenario = scenario_from(options)
+    target = checked_target(options.out, FORMATS)
+    blocks = stream(scenario)
+    for warning in theory.warnings(scenario):
+        tell(f"Warning: {warning}\n")
+    run = collect(scenario, with_progress("Running", blocks, attrgetter("progress")))
+    if target:
+        save(target, export_run(run, kind_of(target)))
+    if options.json:
+        show_json(run.summary)
+    else:
+        _show_summary(run)
+
+
+def _show_summary(run: Run) -> None:
+    show(f"{run.outcome}: {run.reason}\n")
+    rows = [("Final estimate", readable(run.summary["theta_final"]))]
+    for key, metric in METRICS.items():
+        if (value := run.summary[key]) is not None:
+            unit = run.scenario.labels.time if metric.unit == "s" else metric.unit
+            rows.append((metric.label, f"{readable(100 * value if unit == '%' else value)} {unit}"))
+    show_table(rows)

@@ -1,0 +1,69 @@
+"""`esc-workbench sweep`."""
+
+import csv
+import io
+import re
+from argparse import Namespace
+from typing import Any
+
+from esc_core import InputError
+from esc_core.reading.numbers import parse_array
+from esc_core.reading.text import quoted
+from esc_core.scenario.values import split_path
+from esc_core.studies import parse_study
+from esc_core.studies.sweep import sweep_table
+from esc_server.cli.console import show_json, show_table
+from esc_server.cli.inputs import scenario_from, split_assignment
+from esc_server.cli.outputs import checked_target, save
+from esc_server.cli.studies import finish
+
+
+def execute(options: Namespace) -> None:
+    if len(options.vary) > 2:
+        raise InputError(f"--vary is given {len(options.vary)} times; a sweep varies one or two parameters.")
+    axes = dict(zip("xy", map(_axis, options.vary), strict=False))
+    try:
+        study = parse_study(
+            {"kind": "sweep", "scenario": scenario_from(options), "seeds": options.seeds, **axes}
+        )
+    except InputError as error:
+        raise _in_flags(error, axes) from None
+    target = checked_target(options.out, ("csv",))
+    result = finish(study, "Sweeping", options.jobs)
+    header, rows = sweep_table(result)
+    if target:
+        file = io.StringIO()
+        csv.writer(file, lineterminator="\n").writerows([header, *rows])
+        save(target, file.getvalue().encode())
+    if options.json:
+        cells = [dict(zip(header, row, strict=True)) for row in rows]
+        show_json({"seeds": result["seeds"], "cells": cells, "stability_limit": result["limit"]})
+    else:
+        has_problems = any(row[-1] for row in rows)
+        show_table([row if has_problems else row[:-1] for row in (header, *rows)])
+
+
+def _axis(text: str) -> dict[str, Any]:
+    path, values = split_assignment(text, "--vary", "controller.K=0.002:0.06:8:log")
+    parameter = split_path(path)[0]
+    if parameter.shape == "choice":
+        return {"path": path, "values": re.findall(r"\w+", values)}
+    # A range of matrices can only mean multiples of the scenario's own.
+    axis = {"path": path, "relative": parameter.shape == "matrix"}
+    if ":" not in values:
+        numbers = parse_array(values, f"--vary {path}", positive=parameter.sign == "positive", matrix=False)
+        return {**axis, "values": numbers if isinstance(numbers, list) else [numbers]}
+    parts = [part.strip() for part in values.split(":")]
+    log = parts[-1].lower() == "log"
+    if len(parts) - log != 3:
+        raise InputError(f"--vary has {quoted(text)}; write a range as LOW:HIGH:COUNT or LOW:HIGH:COUNT:log.")
+    return {**axis, "log": log, **dict(zip(("low", "high", "count"), parts, strict=False))}
+
+
+def _in_flags(error: InputError, axes: dict[str, dict[str, Any]]) -> InputError:
+    """The study calls its axes x and y; the user wrote --vary."""
+    axis = (error.field or "").partition(".")[0]
+    if axis not in axes:
+        return error
+    message = re.sub(r"\b[xy]\.(?=low|high|count|values|path|relative)", "", str(error))
+    return InputError(f"--vary {axes[axis]['path']}: {message}", error.field)
