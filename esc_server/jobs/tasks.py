@@ -1,5 +1,6 @@
 """Work with a single answer: theory, the map's contours, exports and identification from a log."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -36,6 +37,10 @@ def landscape_job(body: Mapping[str, Any], settings: Settings) -> Job:
     options = body.get("options", {})
     if not isinstance(options, Mapping):
         raise InputError("options must be a table.", "options")
+    try:
+        json.dumps(options, allow_nan=False)
+    except (TypeError, ValueError):
+        raise InputError("options must hold only text and finite numbers.", "options") from None
     return Job("landscape", Tier.QUICK, {"scenario": scenario.to_dict(), "options": options})
 
 

@@ -1,6 +1,7 @@
 """Compression and cache headers."""
 
 import gzip
+import re
 import threading
 import zlib
 from contextlib import suppress
@@ -12,6 +13,7 @@ from esc_server.storage.store import Store
 
 _SMALLEST_COMPRESSED = 1024
 _MOST_KEPT = 200
+_HASHED_ASSET = re.compile(r"/assets/[0-9a-f]{12}/")
 _FOR_EVER = "max-age=31536000, immutable"
 
 
@@ -27,8 +29,8 @@ class Delivery:
         static = request.path.startswith(("/_dash-component-suites/", "/assets/", "/_favicon.ico"))
         static = static and response.status_code in (200, 304) and response.mimetype != "text/html"
         if static:
-            # Dash marks an address that changes with its content by a max-age, or by ?m= for assets.
-            fingerprinted = response.cache_control.max_age or "m" in request.args
+            # Dash marks a bundle whose address changes with its content by a max-age.
+            fingerprinted = response.cache_control.max_age or _HASHED_ASSET.match(request.path)
             response.headers["Cache-Control"] = _FOR_EVER if fingerprinted else "no-cache"
         elif response.status_code != 304:
             response.headers["Cache-Control"] = "no-store" if request.blueprint == "api" else "no-cache"

@@ -42,7 +42,6 @@ def build_server(settings: Settings) -> Flask:
         # Not now: with --preload, this process is yet to be forked.
         server.before_request(keeper.start)
     server.before_request(lambda: guard(settings))
-    # Flask runs these last to first, and the policy is made from the page before it is compressed.
     server.after_request(Delivery(backend.store).finish)
     server.after_request(secure)
 

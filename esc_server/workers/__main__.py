@@ -40,8 +40,8 @@ def main() -> None:
 def _log_jobs_to_standard_error() -> None:
     logging.basicConfig(format="[%(asctime)s] [%(process)d] %(message)s", datefmt="%Y-%m-%d %H:%M:%S %z")
     log.setLevel(logging.INFO)
-    # Failed writes and lost connections reach the log as one line a job, without these tracebacks.
-    logging.getLogger().handlers[0].addFilter(lambda record: record.name == log.name or not record.exc_info)
+    # flask-caching logs a traceback for each failed write, which the job's own line already reports.
+    logging.getLogger().addFilter(lambda record: not record.exc_info)
 
 
 def _start_threads(worker: Worker) -> None:
@@ -69,13 +69,15 @@ def _serve_celery(backend: Backend, tier: Tier) -> None:
     bell = backend.bell
     assert isinstance(bell, CeleryBell)
     worker = Worker(backend, tier)
-    bell.app.task(name=TASK)(lambda: worker.drain())
+
+    def drain() -> None:
+        worker.drain()
+
+    bell.app.task(name=TASK)(drain)
     _start_threads(worker)
     options = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True, "quiet": True}
-    try:
-        bell.app.Worker(pool_cls="solo", concurrency=1, queues=[bell.queue(tier)], **options).start()
-    finally:
-        worker.exit()
+    bell.app.Worker(pool_cls="solo", concurrency=1, queues=[bell.queue(tier)], **options).start()
+    worker.exit()
 
 
 main()

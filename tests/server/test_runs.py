@@ -14,7 +14,10 @@ from tests.support.servers import wait_for
     [
         {},
         {"controller": {"compensation": "none"}},
-        {"plant": {"kind": "formula", "formula": "-x1^2", "delays": 0}, "controller": {"theta0": [1]}},
+        {
+            "plant": {"kind": "formula", "formula": "-x1^2", "delays": 0},
+            "controller": {"theta0": [1], "gamma0": -0.1},
+        },
         {"run": {"duration": 500, "record_every": 1}},
     ],
     ids=["paper", "diverging", "one input", "many answers long"],

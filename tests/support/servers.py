@@ -15,11 +15,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 ROOT = Path(__file__).parents[2]
-COMMAND = (
-    sys.executable,
-    "-c",
-    "import sys, esc_server.serving as s; s.work() if sys.argv[1] == 'worker' else s.serve('127.0.0.1', int(sys.argv[3]))",
-)
+COMMAND = (sys.executable, "-m", "esc_server.cli")
 
 
 def wait_for(condition: Callable[[], T | None], what: str, seconds: float = 90) -> T:

@@ -1,0 +1,48 @@
+# Web server, Celery workers and Redis. See docs/deployment.md.
+x-workbench: &workbench
+  build: .
+  restart: unless-stopped
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  depends_on: [redis]
+  logging:
+    driver: local
+  # Web and workers share these. Add any other ESC_ setting here.
+  environment:
+    ESC_REDIS_URL: redis://redis:6379/0
+    ESC_CACHE_MB: ${ESC_CACHE_MB:-}
+    ESC_WORKERS: ${ESC_WORKERS:-}
+    ESC_WEB_WORKERS: ${ESC_WEB_WORKERS:-}
+    ESC_PASSWORD: ${ESC_PASSWORD:-}
+    ESC_PREFIX: ${ESC_PREFIX:-}
+    ESC_ALLOWED_HOSTS: ${ESC_ALLOWED_HOSTS:-}
+
+services:
+  web:
+    <<: *workbench
+    ports: ["${LISTEN:-127.0.0.1:8050}:8050"]
+    networks: [default, private]
+
+  worker:
+    <<: *workbench
+    command: [esc-workbench, worker]
+    networks: [private]
+    # It serves no HTTP. The web server's health check fails while no worker is alive.
+    healthcheck:
+      disable: true
+
+  redis:
+    image: redis:7-alpine
+    # Everything in it can be computed again, so nothing is saved to disk.
+    command: [redis-server, --save, "", --appendonly, "no"]
+    restart: unless-stopped
+    read_only: true
+    user: redis
+    cap_drop: [ALL]
+    networks: [private]
+
+networks:
+  private:
+    internal: true
