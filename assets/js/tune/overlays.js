@@ -1,0 +1,96 @@
+// Draws the previous run and the pins under the current run, with a key below the charts.
+
+import { onDrawn, redraw, setLayer } from "../charts/charts.js";
+import { lineTraces } from "../charts/traces.js";
+import { byId, element, loadStyle } from "../dom.js";
+import { plainLabel } from "../plot.js";
+import { currentRun } from "../runs.js";
+import { onGhost, previousRun, shareAxes } from "./ghost.js";
+import { MARKS, computePins, currentPins, drawPin, onPins } from "./pins.js";
+
+// These are redrawn with every step of a slider, so they get far fewer points than the run itself.
+const POINTS = 3000;
+const GHOST = "Previous run";
+let ghostDrawn = true;
+let keysShown = "";
+
+const ghostFor = (run) => (previousRun()?.snapshot.key === run.snapshot.key ? null : previousRun());
+const fitsOn = (run, other) => Boolean(other) && shareAxes(other.scenario, run.scenario);
+const pinsFor = (run) => currentPins().filter((pin) => fitsOn(run, pin.run));
+
+function ghostLayer({ run, figure, range }) {
+  const ghost = ghostFor(run);
+  const pinned = pinsFor(run).some((pin) => pin.drawn && pin.run.snapshot.key === ghost?.snapshot.key);
+  if (!ghostDrawn || pinned || !fitsOn(run, ghost)) return {};
+  const style = { opacity: 0.28, line: { width: 1.5 }, hoverinfo: "skip", hovertemplate: null };
+  return { traces: lineTraces(ghost, figure, range, { ...style, points: POINTS, meta: { role: "ghost", label: GHOST } }) };
+}
+
+function pinTraces({ run, name, mark }, figure, range) {
+  const style = { opacity: 0.65, line: { width: 1 }, mode: "lines+markers", meta: { role: "pin", label: plainLabel(name) } };
+  return lineTraces(run, figure, range, { ...style, points: POINTS }).map((trace) => ({
+    ...trace,
+    name: `${trace.name}, ${plainLabel(name)}`,
+    // One set of values for each pin would not fit in the hover box beside those of many inputs.
+    ...(figure.foldsCrossTerms && { hoverinfo: "skip", hovertemplate: null }),
+    marker: {
+      symbol: MARKS[mark].symbol,
+      size: 7,
+      // Each pin has another count, so that their markers seldom hide each other.
+      maxdisplayed: 7 + mark,
+      color: "var(--surface)",
+      line: { color: trace.line.color, width: 1.5 },
+    },
+  }));
+}
+
+/** A diverged pin must not set the vertical ranges. */
+function pinLayer(diverged) {
+  return ({ run, figure, range }) => {
+    const wanted = pinsFor(run).filter((pin) => pin.drawn && (pin.run.summary.outcome === "diverged") === diverged);
+    return { traces: wanted.flatMap((pin) => pinTraces(pin, figure, range)), fit: !diverged };
+  };
+}
+
+function key(sign, name, pressed, click) {
+  const attributes = { class: "key", type: "button", title: "Show or hide", "aria-pressed": String(pressed), click };
+  return element("button", attributes, sign, element("span", { class: "key-name" }, name));
+}
+
+function toggleGhost() {
+  ghostDrawn = !ghostDrawn;
+  redraw();
+}
+
+function showKeys() {
+  const run = currentRun();
+  const [pins, hasGhost] = [pinsFor(run), fitsOn(run, ghostFor(run))];
+  const wanted = JSON.stringify([hasGhost, ghostDrawn, pins.map(({ name, link, drawn }) => [name, link, drawn])]);
+  if (wanted === keysShown) return;
+  keysShown = wanted;
+  const box = byId("overlay-keys");
+  const focused = [...box.children].indexOf(document.activeElement);
+  const keys = pins.map(({ name, link, mark, drawn }) =>
+    key(element("span", { class: "pin-mark", "aria-hidden": "true" }, MARKS[mark].glyph), name, drawn, () => drawPin(link, !drawn)),
+  );
+  if (hasGhost) keys.push(key(element("span", { class: "swatch ghost" }), GHOST, ghostDrawn, toggleGhost));
+  box.replaceChildren(...keys);
+  keys[focused]?.focus();
+}
+
+await loadStyle("tune/keys.css");
+const layers = { ghost: ghostLayer, pins: pinLayer(false), "diverged pins": pinLayer(true) };
+
+// The layers wait until there is something in them, which spares the opening view a redraw.
+function addLayers() {
+  for (const [name, layer] of Object.entries(layers)) setLayer(name, layer);
+}
+
+const stopWaiting = onGhost(() => {
+  stopWaiting();
+  addLayers();
+});
+onPins(addLayers);
+onDrawn(showKeys);
+if (previousRun() || currentPins().some((pin) => pin.run)) addLayers();
+computePins();

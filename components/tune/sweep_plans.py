@@ -1,0 +1,101 @@
+"""What the Sweep view offers: each parameter with a range to start from, and the ready-made K against D."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from components.ranges import entries, slider_ranges
+from esc_core import Scenario
+from esc_core.scenario.parameters import PARAMETERS, Parameter
+from esc_core.studies.sweep_axis import sweepable
+from esc_core.theory.stability import gain_margin, loop_rates
+from esc_server.limits import admit_scenario
+from esc_server.settings import Settings
+
+# With seven steps, each of the ranges below has the present value among them.
+_STEPS = 7
+_REACH = 8
+_PREDICTOR_STEPS = 8
+
+Axis = dict[str, Any]
+
+
+def sweep_choices(settings: Settings, body: Mapping[str, Any]) -> list[dict[str, Any]]:
+    scenario = admit_scenario(body.get("scenario"), settings)
+    sliders = slider_ranges(scenario)
+    return [
+        {
+            "path": path,
+            "label": PARAMETERS[path].label,
+            "group": path.partition(".")[0].capitalize(),
+            "variants": _variants(scenario, PARAMETERS[path], sliders),
+        }
+        for path in sweepable(scenario)
+    ]
+
+
+def _variants(scenario: Scenario, parameter: Parameter, sliders: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The ways to vary one parameter: as a whole, input by input, or by a factor."""
+    path, value = parameter.path, scenario.get(parameter.path)
+    if parameter.shape == "choice":
+        choices = {"path": path, "values": list(parameter.choices)}
+        return [{"label": "Each choice", "axis": choices}]
+    factor = {"label": "× factor", "axis": {**_around(path, 1.0), "relative": True}}
+    if parameter.shape == "matrix":
+        return [factor]
+    # An unset bound starts from where the search does, and an unset rate limit from 1.
+    fallback = 1.0 if parameter.sign == "positive" else float(np.mean(scenario.controller.theta0))
+    each = entries(scenario, parameter) or {path: fallback}
+    whole = _span(parameter, path, max(each.values(), key=abs), sliders)
+    if scenario.n == 1 or (parameter.shape == "number" and len(each) == 1):
+        return [{"label": "Value", "axis": whole}]
+    variants = [{"label": "All inputs", "axis": whole}]
+    if value is not None:
+        variants += [
+            {"label": f"Input {i}", "axis": _span(parameter, entry, present, sliders)}
+            for i, (entry, present) in enumerate(each.items(), 1)
+        ]
+    return [*variants, factor] if value is not None and np.any(value) else variants
+
+
+def _span(parameter: Parameter, path: str, present: float, sliders: Mapping[str, Any]) -> Axis:
+    if parameter.sign == "positive":
+        return _around(path, present)
+    if parameter.sign == "not_negative":
+        return _axis(path, 0, 3 * present or sliders.get(path, {}).get("max", 1))
+    reach = abs(present) * 0.75 if abs(present) > 2 else 1.5
+    return _axis(path, present - reach, present + reach)
+
+
+def _around(path: str, present: float) -> Axis:
+    return _axis(path, present / _REACH, present * _REACH, log=True)
+
+
+def _axis(path: str, low: float, high: float, *, log: bool = False, count: int = _STEPS) -> Axis:
+    return {"path": path, "low": _rounded(low, 6), "high": _rounded(high, 6), "count": count, "log": log}
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def predictor_plan(settings: Settings, body: Mapping[str, Any]) -> dict[str, Axis]:
+    """Ranges of D and K that put the stability limit without a predictor across the middle of the map."""
+    scenario = admit_scenario(body.get("scenario"), settings)
+    # Without a delay of its own, a scenario gets one that its gain can still stand.
+    delay = max(scenario.plant.delays) or _rounded(0.5 / loop_rates(scenario)[-1], 1)
+    delay = max(min(delay, scenario.run.duration / 8), 4 * scenario.run.dt)
+    aligned = {"plant.delays": delay, "controller.delays": None, "controller.compensation": "aligned"}
+    margin = gain_margin(scenario.replace(aligned))
+    limit = margin if margin and math.isfinite(margin) else 1.0
+    # Unequal gains keep their ratio.
+    relative = len(set(scenario.controller.K)) > 1
+    if not relative:
+        limit *= scenario.controller.K[0]
+    low, high = _rounded(limit / 8, 1), _rounded(limit * 4, 1)
+    return {
+        "x": _axis("plant.delays", delay / 4, 2 * delay, count=_PREDICTOR_STEPS),
+        "y": {**_axis("controller.K", low, high, log=True, count=_PREDICTOR_STEPS), "relative": relative},
+    }
