@@ -30,9 +30,10 @@ class CeleryBell:
             worker_enable_remote_control=False,
             worker_hijack_root_logger=False,
             worker_redirect_stdouts=False,
-            worker_cancel_long_running_tasks_on_connection_loss=False,
+            worker_cancel_long_running_tasks_on_connection_loss=True,
             broker_connection_retry_on_startup=True,
-            broker_connection_max_retries=None,
+            # Its pauses would grow to 30 s. A worker that gives up is replaced by one that looks often.
+            broker_connection_max_retries=2,
             broker_channel_error_retry=True,
             broker_transport_options={"socket_connect_timeout": TIMEOUT_SECONDS},
         )

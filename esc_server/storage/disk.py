@@ -12,7 +12,7 @@ from flask_caching.backends.filesystemcache import FileSystemCache
 from esc_server.errors import UnavailableError
 from esc_server.scheduling.board import Board
 from esc_server.storage.folder import lock, open_shared, restore
-from esc_server.storage.ledger import decode, encode
+from esc_server.storage.ledger import decode, encode, is_whole
 from esc_server.storage.store import RawSerializer, Store
 
 T = TypeVar("T")
@@ -84,9 +84,12 @@ class FileLedger:
         self._path = path
 
     def read(self) -> Board:
+        # The checksum shows whether a writer was halfway, and only then is the lock worth waiting for.
+        with suppress(OSError):
+            if is_whole(data := self._path.read_bytes()):
+                return decode(data, time.time())
         with self._locked() as file:
-            data = file.read()
-        return decode(data, time.time())
+            return decode(file.read(), time.time())
 
     def update(self, change: Callable[[Board], T]) -> T:
         with self._locked() as file:

@@ -9,6 +9,8 @@ from esc_server.storage.frames import seal, unseal
 
 T = TypeVar("T")
 
+_KEY = "board"
+
 
 class Ledger(Protocol):
     def read(self) -> Board: ...
@@ -18,11 +20,15 @@ class Ledger(Protocol):
 
 
 def encode(board: Board) -> bytes:
-    return seal("board", json.dumps(vars(board), separators=(",", ":")).encode())
+    return seal(_KEY, json.dumps(vars(board), separators=(",", ":")).encode())
+
+
+def is_whole(data: bytes) -> bool:
+    return unseal(_KEY, data) is not None
 
 
 def decode(data: bytes | None, now: float) -> Board:
     """A lost or damaged board is an empty one: workers sign in again, and polling queues jobs again."""
-    text = unseal("board", data)
+    text = unseal(_KEY, data)
     saved = {} if text is None else json.loads(bytes(text))
     return Board(**{**saved, "now": round(now, 3)})

@@ -30,7 +30,9 @@ class Pool:
 
     def tend(self) -> None:
         """Start whichever processes are missing."""
-        for slot, tier in enumerate(self._tiers):
+        # The first slider run should not have to share the cores with the start of all the others.
+        wanted = self._tiers if self._processes else [tier for tier in self._tiers if tier is Tier.QUICK]
+        for slot, tier in enumerate(wanted):
             if old := self._processes.get(slot):
                 if old.poll() is None:
                     continue
