@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from esc_core.analysis.identify_checks import Excitation, checked_log, excitations, sample_period
+from esc_core.analysis.identify_checks import (
+    Excitation,
+    checked_log,
+    excitations,
+    refuse_repeats,
+    sample_period,
+)
 from esc_core.analysis.identify_fit import MapFitter
 from esc_core.analysis.identify_search import Match, lags_of, search
 from esc_core.analysis.identify_start import starting_scenario
@@ -67,13 +73,17 @@ def identify(
     log = checked_log(log if isinstance(log, Log) else Log(*log))
     dt, rows = sample_period(log.time), len(log.time)
     longest = _longest_lag(max_delay, dt, rows)
-    dithers = excitations(log, dt, longest)
+    dithers = excitations(log)
+    refuse_repeats(log, dithers, dt, longest, alike=0.9)
     # Some dither values must come back within the log, for every term of the fit.
     longest = min(
         longest, rows - min(rows // 2, max(each.hold for each in dithers) * 20 * (len(dithers) + 3))
     )
     fitter = MapFitter(log.theta, log.y, dithers)
     matches = search(log.y, dithers, fitter, longest)
+    if len(matches) < len(dithers) or any(match.is_ambiguous for match in matches.values()):
+        # A dither that is only partly periodic may serve, but is the likeliest cause when it does not.
+        refuse_repeats(log, dithers, dt, longest, alike=0.5)
     if len(matches) < len(dithers):
         raise _not_found(log, matches, dithers, dt, longest)
     lags = lags_of(matches)
@@ -140,7 +150,7 @@ def _not_found(
 
 def _confidence(match: Match, is_blurred: bool) -> float:
     """Dynamics behind a held dither shift the best fit to a later row, which noise does not account for."""
-    return min(match.confidence * (1 - match.false_alarm), 0.5 if is_blurred else 1.0)
+    return min(match.uniqueness * match.sharpness * (1 - match.false_alarm), 0.5 if is_blurred else 1.0)
 
 
 def _doubts(log: Log, confidence: Sequence[float], smeared: Sequence[int]) -> list[str]:

@@ -15,7 +15,6 @@ from esc_core.reading.text import quoted
 FEWEST_ROWS = 200
 # Steps may differ from the usual one by this share, or by the rounding of the stamps.
 _JITTER = 0.1
-_ALIKE = 0.9
 _COMPARED_ROWS = 2**16
 _LARGEST = 1e30
 
@@ -53,7 +52,7 @@ def checked_log(log: Log) -> Log:
         if not np.all(np.abs(values) <= _LARGEST):
             raise InputError(f"The log's {name} must hold finite numbers, no larger than {_LARGEST:g}.")
     names = log.input_names or tuple(f"theta_{i + 1}" for i in range(theta.shape[1]))
-    return Log(time, theta, y, names, log.output_name, log.notes)
+    return Log(time, np.ascontiguousarray(theta), np.ascontiguousarray(y), names, log.output_name, log.notes)
 
 
 def sample_period(time: Array) -> float:
@@ -86,8 +85,8 @@ def _stamp_resolution(time: Array, step: float) -> float:
     return place if off_grid <= 1.01 * place else 0.0
 
 
-def excitations(log: Log, dt: float, longest: int) -> list[Excitation]:
-    """Each input's dither, provided that it can tell delays of up to `longest` rows apart."""
+def excitations(log: Log) -> list[Excitation]:
+    """Each input's dither, provided that it has one."""
     if np.ptp(log.y) == 0:
         raise InputError(
             f"The output {quoted(log.output_name)} never changes, so there is no response to find. "
@@ -99,10 +98,9 @@ def excitations(log: Log, dt: float, longest: int) -> list[Excitation]:
         if hold is None:
             raise InputError(
                 f"The input {quoted(name)} has no excitation: it is constant, or changes too seldom or too "
-                "smoothly for a log of this length. Log it with a random dither added."
+                "smoothly, as a ramp or a slow periodic wave does. Log it for longer, with a random dither."
             )
         found.append(Excitation(values - moving_mean(values, trend_rows(hold, len(values))), hold))
-    _refuse_repeats(log.input_names, found, dt, longest)
     return found
 
 
@@ -134,24 +132,30 @@ def _hold(values: Array) -> int | None:
     return 1 if np.var(np.diff(values, 2)) > 0.5 * first else None
 
 
-def _refuse_repeats(names: tuple[str, ...], found: list[Excitation], dt: float, longest: int) -> None:
-    rows = min(len(found[0].dither), max(_COMPARED_ROWS, 256 * max(each.hold for each in found)))
+def refuse_repeats(log: Log, found: list[Excitation], dt: float, longest: int, alike: float) -> None:
+    """Refuse a dither whose correlation with its own past, or with another dither, exceeds `alike`."""
+    hold = max(each.hold for each in found)
+    rows = min(len(log.y), max(_COMPARED_ROWS, 256 * hold))
     parts = [each.dither[-rows:] for each in found]
     lags = min(longest, 3 * rows // 4) + 1
+    # Few values can look alike by chance.
+    limit = np.clip(5 * np.sqrt(hold / (rows - np.arange(lags))), alike, 0.98)
+    names = [quoted(name) for name in log.input_names]
     for i, part in enumerate(parts):
-        alike = _likeness(part, part, lags) > _ALIKE
-        returns = np.flatnonzero(alike[1:] & ~alike[:-1])
-        if alike[1:].any() and (returns.size or (alike.all() and found[i].hold == 1)):
+        repeats = _likeness(part, part, lags) > limit
+        # The first lags are alike in any held dither.
+        repeats[: 1 if found[i].hold == 1 else max(int(np.argmin(repeats)), 1)] = False
+        if repeats.any():
             raise InputError(
-                f"The input {quoted(names[i])} has a periodic dither: it repeats or mirrors itself after "
-                f"about {(returns[0] + 1 if returns.size else 1) * dt:.3g} s, so delays that far apart look "
-                "the same. Log it with a random dither, such as the Wiener dither."
+                f"The input {names[i]} has a periodic dither: it repeats or mirrors itself after about "
+                f"{np.argmax(repeats) * dt:.2g} s, so delays that far apart look the same. Log it with a "
+                "random dither, such as the Wiener dither."
             )
         for j, other in enumerate(parts[:i]):
-            if max(_likeness(part, other, lags).max(), _likeness(other, part, lags).max()) > _ALIKE:
+            if np.any(np.maximum(_likeness(part, other, lags), _likeness(other, part, lags)) > limit):
                 raise InputError(
-                    f"The inputs {quoted(names[j])} and {quoted(names[i])} move together, so their delays "
-                    "cannot be told apart. Give each input a random dither of its own."
+                    f"The inputs {names[j]} and {names[i]} move together, so their delays cannot be told "
+                    "apart. Give each input a random dither of its own."
                 )
 
 

@@ -6,7 +6,7 @@ lag is scored on all of these. What the inputs found so far explain is taken off
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +27,12 @@ _RULED_OUT = 12.0
 class Match:
     lag: int
     false_alarm: float  # the chance that noise alone scores this well at some lag
-    confidence: float  # the probability of this lag among all
+    uniqueness: float  # the probability that the true lag is within one held value of this one
+    sharpness: float = 1.0  # the probability of this very lag among those
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return self.uniqueness < 0.99
 
 
 def search(y: Array, inputs: Sequence[Excitation], fitter: MapFitter, longest: int) -> dict[int, Match]:
@@ -137,7 +142,7 @@ def _pinned(
             lags[i], shares[i] = _likeliest(fitter, lags, i, inputs[i].hold, longest)
         if lags == before:
             break
-    return {i: Match(lags[i], found[i].false_alarm, found[i].confidence * shares[i]) for i in sorted(found)}
+    return {i: replace(found[i], lag=lags[i], sharpness=shares[i]) for i in sorted(found)}
 
 
 def _likeliest(fitter: MapFitter, lags: dict[int, int], i: int, hold: int, longest: int) -> tuple[int, float]:

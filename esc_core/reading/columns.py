@@ -12,7 +12,7 @@ MAX_INPUTS = 8
 
 _UNIT = re.compile(r"[(\[]([^()\[\]]*+)[)\]]\s*+$|/\s*+([^\s/]++)\s*+$")
 _TIME_NAMES = ("time", "t", "timestamp", "datetime", "elapsed", "elapsedtime", "seconds")
-_INPUT_NAMES = ("theta", "θ", "x", "u", "input")
+_INPUT_NAMES = ("theta", "x", "u", "input")
 _OUTPUT_NAMES = ("y", "output")
 _SECONDS_PER_UNIT = {
     name: seconds
@@ -74,9 +74,9 @@ def _folded(name: str) -> str:
 
 
 def _key(name: str) -> str:
-    """ "Theta 1 (V)", "theta(1)" and "THETA_1" all give "theta1"."""
+    """ "Theta 1 (V)", "θ(1)" and "THETA_1" all give "theta1"."""
     without_unit = _UNIT.sub(lambda unit: unit[1] if (unit[1] or "").isdigit() else "", _folded(name))
-    return re.sub(r"[\W_]", "", without_unit)
+    return re.sub(r"[\W_]", "", without_unit).replace("θ", "theta")
 
 
 def _listed(header: Sequence[str], names: Sequence[str]) -> list[str]:

@@ -13,6 +13,7 @@ from esc_core.reading.columns import Choice, choose_columns
 # A comma is tried after the others, since it may be the decimal mark. " " stands for any run of blanks.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _TITLE_ROWS = 200
+_LINES_IN_A_CELL = 20
 _LONGEST_LINE = 100_000
 _DATE_AND_CLOCK = re.compile(r"(?<=\d) (?=\d{1,2}:\d\d)")
 
@@ -41,6 +42,20 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or is_stamp(cell)
 
 
+def has_value(row: list[str], columns: Sequence[int]) -> bool:
+    return any(is_value(row[column]) for column in columns if column < len(row))
+
+
+def join_broken_cells(lines: list[str]) -> None:
+    """Put a quoted cell that has line breaks on one line. Blank lines keep the numbering of the rest."""
+    unpaired = [index for index, line in enumerate(lines) if '"' in line and line.count('"') % 2]
+    for start, end in zip(unpaired[::2], unpaired[1::2], strict=False):
+        if end - start < _LINES_IN_A_CELL and re.search(
+            r'(^|[,;\t|])"[^"]*+$', lines[start].replace('""', "")
+        ):
+            lines[start : end + 1] = [" ".join(lines[start : end + 1])] + [""] * (end - start)
+
+
 def find_layout(lines: Sequence[str], choice: Choice) -> Layout:
     filled = (index for index, line in enumerate(lines) if line.strip(' \t,;|"'))
     top = [index for index in itertools.islice(filled, _TITLE_ROWS) if len(lines[index]) < _LONGEST_LINE]
@@ -65,6 +80,8 @@ def find_layout(lines: Sequence[str], choice: Choice) -> Layout:
             if first is None and position + 1 == len(rows):
                 raise InputError("The log has a header but no rows of numbers below it.")
             if first is not None:
+                # A row with any value is data, however damaged, and must not pass for a row of units.
+                first = next((k for k in below if has_value(rows[k], columns)), first)
                 units = rows[position + 1] if first > position + 1 else []
                 return Layout(separator, header, units, columns, top[first])
         if rows and _is_data(rows[0]) and _is_data(rows[-1]) and not failures:

@@ -12,7 +12,7 @@ from esc_core.arrays import Array
 from esc_core.errors import InputError
 from esc_core.reading.cells import CellError, CellReader, StampReader, decimal_mark, is_stamp, number_reader
 from esc_core.reading.columns import Choice, seconds_per_unit
-from esc_core.reading.layout import Layout, find_layout, is_value, split_rows
+from esc_core.reading.layout import Layout, find_layout, has_value, is_value, join_broken_cells, split_rows
 from esc_core.reading.text import decode_text, quoted
 
 _SAMPLED_ROWS = 500
@@ -36,6 +36,7 @@ def read_log(
 ) -> Log:
     """The columns time, theta_1 … theta_n and y, or those chosen by name or number."""
     lines = decode_text(data).split("\n")
+    join_broken_cells(lines)
     layout = find_layout(lines, Choice(time, [inputs] if isinstance(inputs, str) else inputs, output))
     notes = (*_drop_footer(lines, layout), *_thinning(lines, layout))
     readers = _readers(lines, layout)
@@ -119,7 +120,8 @@ def _read_table(lines: list[str], layout: Layout, readers: list[CellReader]) -> 
 def _is_filler(row: list[str], layout: Layout) -> bool:
     """An empty row, a comment, or the header again."""
     text = "".join(row).strip()
-    return not text or text.startswith(("#", "%", "//")) or [cell.strip() for cell in row] == layout.header
+    is_comment = text.startswith(("#", "%", "//")) and not has_value(row, layout.columns)
+    return not text or is_comment or [cell.strip() for cell in row] == layout.header
 
 
 def _bad_row(row: list[str], line: int, layout: Layout, sources: list[tuple[CellReader, int]]) -> InputError:

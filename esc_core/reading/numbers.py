@@ -16,10 +16,11 @@ _GROUPED = re.compile(
 )
 _TIGHT_COMMA = re.compile(r"\d,\d")
 _LOOSE_COMMA = re.compile(r"\s,|,\s")
-# Commas that cannot be decimal commas: before a sign, beside a point, or two in one word.
-_LIST_COMMA = re.compile(r"[^\d\s+-],|,\D|,\d+[,.]|\.\d+,")
+# Commas that cannot be decimal commas: before a sign, after a point or an exponent, or two in one word.
+_LIST_COMMA = re.compile(r"[^\d\s+-],|,\D|,\d+[,.]|\.\d+,|[eE][+-]?\d+,")
 _LEADING_ZERO = re.compile(r"(?<![\d.eE+-])[+-]?0\d")
 _WRAPPER = re.compile(r"(?:np\.|numpy\.)?(array|diag)\s*\((.*)\)", re.DOTALL | re.IGNORECASE)
+_CALL = re.compile(r"\w+\([^()]*\)")
 _INNER_ROW = re.compile(r"\[([^\[\]]*)\]")
 _EXAMPLES = "write a number, a list such as [50, 100] or a matrix such as [-2 -2; -2 -4]"
 
@@ -105,7 +106,7 @@ def _is_one_number(body: str, inputs: int | None) -> bool:
     if grouped := _GROUPED.fullmatch(body):
         # "50 100" is a list, but nobody writes an item as "000".
         return grouped["mark"] not in " ," or inputs == 1 or bool(_LEADING_ZERO.search(body))
-    return not body
+    return not body or bool(_CALL.fullmatch(body) and not _WRAPPER.fullmatch(body))
 
 
 def _array(body: str, matrix: bool) -> float | list[float] | list[list[float]]:
