@@ -3,6 +3,7 @@
 The names here and in `esc_core.theory` are public and stay working. Every other module is internal.
 """
 
+from esc_core.analysis.identify import identify
 from esc_core.engine.online import Controller
 from esc_core.engine.result import Run
 from esc_core.engine.simulation import Block, simulate, stream
@@ -18,6 +19,7 @@ __all__ = [
     "Run",
     "Scenario",
     "__version__",
+    "identify",
     "load_scenario",
     "simulate",
     "stream",

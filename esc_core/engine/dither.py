@@ -60,9 +60,15 @@ class Waveform:
         W[:, 1:] *= math.sqrt(self.omega * self.dt * self.hold)
         W[:, 0] = angles
         np.cumsum(W, axis=1, out=W)
-        r = np.sin(self.omega * np.pi * (1 + np.sin(W))) - self.mean  # (11) and (14)
+        angles = W[:, -1] = W[:, -1] % math.tau
+        # s = sin(ωπ(1 + sin W)) of (11) and (14), in place.
+        r = np.sin(W, out=W)
+        r += 1
+        r *= self.omega * np.pi
+        np.sin(r, out=r)
+        r -= self.mean
         held = r[:, 1:] if self.hold == 1 else r[:, np.arange(first, first + CHUNK) // self.hold - before]
-        return held, W[:, -1] % math.tau
+        return held, angles
 
 
 class Tape:

@@ -79,30 +79,29 @@ class Loop:
     def step(self, stop: int) -> Stretch:
         """Solve at least one more sample, and none from `stop` on, unless a fault comes first."""
         seeker = self._seeker
-        with np.errstate(all="ignore"):
-            probe, stretch = self._solve()
         end = int(min(stop, seeker.phase.until))
+        with np.errstate(all="ignore"):
+            probe, stretch = self._solve(end)
         if stretch.fault and stretch.fault.sample >= end:
             stretch.fault = None
         count = stretch.count = min(stretch.count, end - stretch.start)
-        theta_hat = stretch.trace.motion.theta_hat
-        stretch.theta = seeker.command(probe, theta_hat[:, :-1])
+        theta_hat = stretch.trace.motion.theta_hat[:, :-1]
+        # These two were taken along the guess, which after a single pass is not the answer.
+        stretch.theta, stretch.trace.I = seeker.command(probe, theta_hat), seeker.integral(theta_hat)
         self._theta.write(stretch.start, stretch.theta)
         self._plant.commit(count)
         seeker.commit(theta_hat[:, :count], stretch.trace.state_after(count))
         return stretch
 
-    def _solve(self) -> tuple[Probe, Stretch]:
+    def _solve(self, end: int) -> tuple[Probe, Stretch]:
         state, phase = self._seeker.state, self._seeker.phase
         lag = self._feedback_lag()
-        enough = _WORTH_ONE_STEPPED_PASS if self._plant.is_stepped else _WORTH_ONE_PASS
-        one_pass = lag >= enough or not self._may_repeat
-        length = min(self._longest, lag + 1 if one_pass else max(lag + 1, self._length))
+        length = self._block_length(lag, end)
         probe = self._seeker.probe(length)
         sigma = self._schedule.plant_at(self.sample).noise
         noise = sigma * unit_noise(self._seed, self.sample, length) if sigma else None
         trial = np.repeat(state.theta_hat[:, None], length, axis=1)
-        tolerance = _AGREEMENT * phase.tuning.a + 1e-14 * np.abs(trial[:, :1])
+        tolerance = _AGREEMENT * phase.tuning.a / (1 + phase.tuning.K) + 1e-14 * np.abs(trial[:, :1])
 
         for passes in range(1, _MOST_PASSES + 1):
             stretch = self._try(probe, trial, noise)
@@ -122,6 +121,16 @@ class Loop:
         if passes <= _FEW_PASSES:
             self._length = min(2 * self._length, self._longest)
         return probe, stretch
+
+    def _block_length(self, lag: int, end: int) -> int:
+        phase = self._seeker.phase
+        if not self._may_repeat:
+            # A plant with noise or state of its own must be asked about each sample once only.
+            return min(self._longest, lag + 1, end - self.sample)
+        if phase.holding:
+            return min(self._longest, max(phase.assumed_delays) - self.sample)
+        enough = _WORTH_ONE_STEPPED_PASS if self._plant.is_stepped else _WORTH_ONE_PASS
+        return min(self._longest, lag + 1 if lag >= enough else max(lag + 1, self._length))
 
     def _feedback_lag(self) -> int:
         """The fewest samples after which a wrong guess at θ̂ can show in the answer."""

@@ -38,7 +38,7 @@ class Memory:
         controller, n = scenario.controller, scenario.n
         theta0 = np.clip(np.array(controller.theta0)[:, None], *estimate_range(scenario))
         newton = controller.law == "newton"
-        P = pack(np.linalg.inv(controller.gamma0) if newton else np.zeros((n, n)))
+        P = pack(np.linalg.inv(controller.gamma0).astype(float) if newton else np.zeros((n, n)))
         state = law.State(np.empty(0), np.concatenate([np.zeros(n), P]), P, np.zeros(n), theta0[:, 0])
         return cls(0, state, np.zeros((n, 1)), theta0)
 
@@ -74,15 +74,17 @@ class Seeker:
         # θ̂ already leaves room for the dither; this takes away the last bit of rounding.
         return theta if bounds is None else np.minimum(np.maximum(theta, bounds[0]), bounds[1])
 
+    def integral(self, theta_hat: Array) -> Array:
+        """The predictor's integral of U over each delay. As a difference of θ̂, limits cannot wind it up."""
+        if not self.phase.tuning.predictor:
+            return np.zeros_like(theta_hat)
+        self._theta_hat.write(self.sample, theta_hat)
+        return theta_hat - self._theta_hat.read(self.sample, theta_hat.shape[1], self.phase.assumed_delays)
+
     def respond(self, probe: Probe, trial: Array, y: Array) -> law.Trace:
         """The law's answer to `y`, supposing that θ̂ follows `trial`. The state does not change."""
         phase = self.phase
-        if phase.tuning.predictor:
-            # θ̂' = U, so the integral of U over the delay is a difference of θ̂. Limits cannot wind it up.
-            self._theta_hat.write(self.sample, trial)
-            I = trial - self._theta_hat.read(self.sample, len(y), phase.assumed_delays)
-        else:
-            I = np.zeros_like(trial)
+        I = self.integral(trial)
         if phase.holding:
             return law.hold(phase.tuning, self.state, y, I)
         return law.advance(phase.tuning, self.state, y, probe.M, probe.N, trial, I)

@@ -1,7 +1,7 @@
 """Runs a scenario, whole or as a stream of rows."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,13 +41,13 @@ def simulate(scenario: Scenario, plant: PlantFunction | None = None) -> Run:
     return collect(scenario, stream(scenario, plant))
 
 
-def collect(scenario: Scenario, blocks: Iterator[Block]) -> Run:
-    parts: dict[str, list[Array]] = {}
+def collect(scenario: Scenario, blocks: Iterable[Block]) -> Run:
+    table = _Table(scenario.rows)
     summary = None
     for block in blocks:
-        _keep(parts, block.signals)
+        table.append(block.signals)
         summary = block.summary
-    return Run(scenario, _joined(parts), summary or {})
+    return Run(scenario, table.rows(), summary or {})
 
 
 def stream(
@@ -82,7 +82,7 @@ def window_samples(scenario: Scenario, window: tuple[float, float] | None) -> tu
 def _blocks(
     scenario: Scenario, plant: PlantFunction | None, loop: Loop, recorder: Recorder, stop: int, whole: bool
 ) -> Iterator[Block]:
-    kept: dict[str, list[Array]] = {}
+    kept = _Table(scenario.rows)
     ending = Ending()
     while True:
         due = time.monotonic() + _SECONDS_PER_BLOCK
@@ -95,21 +95,32 @@ def _blocks(
                 break
         first_row, signals = recorder.rows_taken, recorder.take()
         if whole:
-            _keep(kept, {name: signals[name].copy() for name in SUMMARY_SIGNALS})
+            kept.append({name: signals[name] for name in SUMMARY_SIGNALS})
         if finished:
             break
         yield Block(first_row, loop.sample / stop, signals, None)
-    summary = (
-        summarise(scenario, _joined(kept), ending, plant) if whole else describe_stretch(scenario, ending)
-    )
+    summary = summarise(scenario, kept.rows(), ending, plant) if whole else describe_stretch(scenario, ending)
     yield Block(first_row, 1.0, signals, summary)
 
 
-def _keep(parts: dict[str, list[Array]], signals: dict[str, Array]) -> None:
-    if not parts or len(signals["time"]):
+class _Table:
+    """Rows gathered into one array a signal, so that memory follows the rows and not the blocks."""
+
+    def __init__(self, most_rows: int) -> None:
+        self._most_rows = most_rows
+        self._count = 0
+        self._arrays: dict[str, Array] = {}
+
+    def append(self, signals: dict[str, Array]) -> None:
+        start, self._count = self._count, self._count + len(signals["time"])
         for name, values in signals.items():
-            parts.setdefault(name, []).append(values)
+            array = self._arrays.get(name, values[:0])
+            if len(array) < self._count:
+                grown = np.empty((min(4 * self._count, self._most_rows), *values.shape[1:]))
+                grown[:start] = array[:start]
+                array = grown
+            array[start : self._count] = values
+            self._arrays[name] = array
 
-
-def _joined(parts: dict[str, list[Array]]) -> dict[str, Array]:
-    return {name: np.concatenate(parts.pop(name)) for name in list(parts)}
+    def rows(self) -> dict[str, Array]:
+        return {name: array[: self._count] for name, array in self._arrays.items()}
