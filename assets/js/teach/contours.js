@@ -1,0 +1,72 @@
+// Draws the map itself, from the grid that esc_core.theory.views.landscape gives.
+
+import { numberText } from "../paths.js";
+import { colourOf } from "../theme.js";
+import { svg } from "./sketch.js";
+
+const RINGS = 10;
+
+/** The values from the best to the worst. */
+function ranked(z, sign) {
+  return z.flat().filter(Number.isFinite).sort((a, b) => sign * (b - a));
+}
+
+/** Round levels whose contours enclose areas that grow as squares, so that they lie evenly apart. */
+function levels(values) {
+  const exact = Array.from({ length: RINGS + 1 }, (_, k) => values[Math.floor((k / (RINGS + 0.5)) ** 2 * values.length)]);
+  const rounded = exact.slice(1).map((level, k) => {
+    const unit = 10 ** Math.floor(Math.log10(Math.abs(level - exact[k]) / 2));
+    return Math.round(level / unit) * unit;
+  });
+  return [...new Set(rounded.filter(Number.isFinite))];
+}
+
+/** Marching squares: the pieces of one contour, each a pair of [x, y] points. */
+function pieces({ x, y, z }, level) {
+  const found = [];
+  for (let j = 1; j < y.length; j++) {
+    for (let i = 1; i < x.length; i++) {
+      const heights = [z[j - 1][i - 1], z[j - 1][i], z[j][i], z[j][i - 1]];
+      if (heights.includes(null) || heights.every((height) => height > level === heights[0] > level)) continue;
+      const corners = [[x[i - 1], y[j - 1]], [x[i], y[j - 1]], [x[i], y[j]], [x[i - 1], y[j]]];
+      const crossings = corners.flatMap((from, k) => {
+        const next = (k + 1) % 4;
+        if (heights[k] > level === heights[next] > level) return [];
+        const share = (level - heights[k]) / (heights[next] - heights[k]);
+        return [from.map((start, axis) => start + share * (corners[next][axis] - start))];
+      });
+      for (let k = 0; k < crossings.length; k += 2) found.push(crossings.slice(k, k + 2));
+    }
+  }
+  return found;
+}
+
+/** Deeper colour for better output, by rank, so that a steep edge does not wash out the peak. */
+function shading(z, values, { width, height }) {
+  const rank = new Map(values.map((value, k) => [value, k / values.length]));
+  const canvas = Object.assign(document.createElement("canvas"), { width: z[0].length, height: z.length });
+  const context = canvas.getContext("2d");
+  context.fillStyle = colourOf("var(--output)");
+  z.toReversed().forEach((row, j) => {
+    row.forEach((value, i) => {
+      context.globalAlpha = value === null ? 0 : 0.3 * (1 - Math.sqrt(rank.get(value)));
+      context.fillRect(i, j, 1, 1);
+    });
+  });
+  return svg("image", { href: canvas.toDataURL(), width, height, preserveAspectRatio: "none" });
+}
+
+/** The shading, contours and their labels. `sign` is 1 when higher is better. */
+export function contourLayers(sketch, landscape, sign) {
+  const values = ranked(landscape.z, sign);
+  const contours = levels(values).map((level) => ({ level, pieces: pieces(landscape, level) }));
+  const lines = contours.map((contour) => sketch.line(contour.pieces.flatMap((piece) => [...piece, null]), { class: "contour" }));
+  const labels = contours.filter((_, k) => k % 2 === 1).map(({ level, pieces: all }) => {
+    // Along the diagonal towards the top right, where they line up like a scale.
+    const spots = all.map(([[x, y]]) => [sketch.x(x) / sketch.width, 1 - sketch.y(y) / sketch.height]);
+    const offCourse = ([x, y]) => Math.abs(x - y) + (x + y < 1 ? 0.3 : 0);
+    const [spot] = spots.filter((at) => at.every((share) => share > 0.06 && share < 0.94)).sort((a, b) => offCourse(a) - offCourse(b));
+    return spot && svg("text", { x: spot[0] * sketch.width, y: (1 - spot[1]) * sketch.height + 4 }, numberText(level, 5));
+  });
+  return [shading(landscape.z, values, sketch), ...lines, ...labels.filter(Boolean)];
+}

@@ -1,0 +1,122 @@
+// The block diagram: it follows the switches, and a chosen block shows its equations and its signal.
+
+import { cursorTime, onCursor } from "../charts/cursor.js";
+import { fitRange } from "../charts/scale.js";
+import { byId, element, loadStyle, setText } from "../dom.js";
+import { inputCount } from "../paths.js";
+import { plot } from "../plot.js";
+import { currentScenario, onScenario } from "../store.js";
+import { endOfRun, seek } from "./clock.js";
+import { blocksOf, wiresOf } from "./diagram/blocks.js";
+import { typeset } from "./diagram/math.js";
+import { overWholeRun, upClose } from "./diagram/probe.js";
+import { drawWires } from "./diagram/wires.js";
+import { moment, momentSlider, releaseCursor } from "./moment.js";
+import { followResults, subscript } from "./results.js";
+import { timeLayout } from "./signals.js";
+import { svg } from "./sketch.js";
+
+await loadStyle("teach/diagram.css");
+
+// With more inputs than this, the equations and the signal are those of one input at a time.
+const MOST_TOGETHER = 2;
+
+const inputMenu = element("select", { class: "select", "aria-label": "Input to show", change: () => update() });
+let chosen = "G";
+let close = false;
+let built = "";
+
+const alone = () => inputCount(currentScenario()) > MOST_TOGETHER || chosen === "recall";
+const shownInputs = () => (alone() ? [Number(inputMenu.value)] : [...Array(inputCount(currentScenario())).keys()]);
+const blocks = () => blocksOf(currentScenario(), shownInputs());
+
+const results = followResults("diagram", async (run, isLatest) => {
+  // Moving the cursor asks for this refresh again.
+  if (close && cursorTime() === null) return seek(endOfRun() / 4);
+  const { signal } = blocks()[chosen];
+  const drawn = await (close ? upClose(signal, run, shownInputs(), moment()) : overWholeRun(signal, run, shownInputs()));
+  if (!drawn || !isLatest()) return;
+  byId("block-keys").replaceChildren(...drawn.keys);
+  const wild = !close && (signal === "H" || run.summary.outcome === "diverged");
+  await plot(byId("block-plot"), drawn.traces, timeLayout(run.scenario, { range: fitRange(drawn.traces, { wild }) }));
+});
+
+function blockButton([name, { title, face, at, off, plant }]) {
+  const attributes = {
+    class: ["block", off && "off", plant && "plant"].filter(Boolean).join(" "),
+    "data-block": name,
+    style: `--along: ${at[0]}; --across: ${at[1]}`,
+    "aria-label": off ? `${title}, off` : title,
+    click: () => choose(name),
+  };
+  return element("button", attributes, element("span", {}, off ? `${title}, off` : title), typeset(face));
+}
+
+const redrawWires = () => byId("loop").offsetWidth > 0 && built && drawWires(byId("loop"), wiresOf(currentScenario()));
+
+function showLoop(all) {
+  const buttons = Object.entries(all).map(blockButton);
+  const wanted = buttons.map((button) => button.outerHTML).join();
+  if (wanted !== built) {
+    built = wanted;
+    const group = element("div", { class: "demodulators", "data-block": "demodulators" });
+    byId("loop").replaceChildren(svg("svg", { class: "wires", "aria-hidden": true }), group, ...buttons);
+  }
+  for (const button of byId("loop").querySelectorAll("button")) button.ariaPressed = button.dataset.block === chosen;
+  redrawWires();
+}
+
+const equationLines = ({ equations }) => equations.map((line) => element("div", {}, typeset(line)));
+
+function update() {
+  const n = inputCount(currentScenario());
+  if (inputMenu.length !== n) {
+    inputMenu.replaceChildren(...Array.from({ length: n }, (_, i) => element("option", { value: i }, `θ${subscript(i)}`)));
+  }
+  if (!blocks()[chosen]) choose("G");
+  const all = blocks();
+  const block = all[chosen];
+  inputMenu.hidden = !alone() || n === 1;
+  showLoop(all);
+  const source = block.number && element("span", { class: "help" }, ` paper's (${block.number.replace(", ", "), (")})`);
+  byId("block-title").replaceChildren(block.title, source || "");
+  setText(byId("block-text"), block.text);
+  byId("block-equations").replaceChildren(...equationLines(block));
+  byId("all-equations").replaceChildren(
+    ...Object.values(all).map((each) => element("section", {}, element("h3", {}, each.title), equationLines(each))),
+  );
+  for (const button of document.querySelectorAll("[data-span]")) {
+    button.ariaPressed = (button.dataset.span === "close") === close;
+    button.disabled = chosen === "recall" && button.dataset.span === "whole";
+  }
+  byId("block-moment").hidden = !close;
+  results.refresh();
+}
+
+function choose(name) {
+  chosen = name;
+  close = Boolean(blocks()[name].close);
+  update();
+  byId("block-plot").scrollIntoView({ block: "nearest" });
+}
+
+export function chooseSpan(button) {
+  close = button.dataset.span === "close";
+  update();
+}
+
+export function setUp() {
+  byId("block-inputs").append(inputMenu);
+  byId("block-moment").append(momentSlider());
+  new ResizeObserver(redrawWires).observe(byId("loop"));
+}
+
+export function show() {
+  update();
+  results.start(onScenario(update), onCursor(() => close && results.refresh()));
+}
+
+export function hide() {
+  results.stop();
+  releaseCursor();
+}

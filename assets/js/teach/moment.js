@@ -1,0 +1,46 @@
+// A slider for the time under the cursor. Every copy of it moves the same cursor.
+
+import { cursorTime, onCursor, setCursor } from "../charts/cursor.js";
+import { element, loadStyle, setText } from "../dom.js";
+import { timeText } from "../paths.js";
+import { currentRun, onRun } from "../runs.js";
+import { endOfRun, isLive, isPlaying, onClock, rowSpacing, seek } from "./clock.js";
+
+await loadStyle("teach/player.css");
+
+/** The time that a view shows: the cursor's, or without one the end of the run. */
+export const moment = () => Math.min(cursorTime() ?? Infinity, endOfRun());
+
+/** Takes away a cursor that only a view's slider had put there. */
+export function releaseCursor() {
+  if (!isLive()) setCursor(null);
+}
+
+export function playButton() {
+  const button = element("button", { class: "button small primary", "data-action": "teach/player.js#togglePlay" });
+  const show = () => {
+    button.dataset.icon = isPlaying() ? "pause" : "play";
+    button.title = button.ariaLabel = isPlaying() ? "Pause" : "Play from here";
+  };
+  onClock(show);
+  show();
+  return button;
+}
+
+export function momentSlider(...before) {
+  const move = () => seek(slider.valueAsNumber);
+  const slider = element("input", { type: "range", min: 0, "aria-label": "Time", input: move });
+  const reading = element("span", { class: "moment-time" });
+  const show = () => {
+    if (!currentRun()) return;
+    const spacing = rowSpacing();
+    const time = Math.round(moment() / spacing) * spacing;
+    Object.assign(slider, { max: endOfRun(), step: Number(spacing.toPrecision(12)), value: time });
+    slider.ariaValueText = timeText(time, currentRun().scenario);
+    setText(reading, slider.ariaValueText);
+  };
+  onCursor(show);
+  onRun(show);
+  show();
+  return element("div", { class: "moment" }, before, slider, reading);
+}

@@ -1,0 +1,128 @@
+"""The simulation figures of arXiv:2502.00861, by their printed numbers: which runs and which signal."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from components.presets import presets
+from esc_core import Scenario
+from esc_core.scenario.values import refuse
+from esc_server.limits import admit_scenario
+from esc_server.settings import Settings
+
+#: The runs to draw together, by label, made from the scenario on the page so that its sliders move them all.
+Curves = Callable[[Scenario], dict[str, Scenario]]
+
+
+def _alone(scenario: Scenario) -> dict[str, Scenario]:
+    return {"": scenario}
+
+
+def _newton_and_gradient(scenario: Scenario) -> dict[str, Scenario]:
+    gradient = scenario.replace({"controller.law": "gradient"})
+    # Newton's law starts at the speed K·|Γ(0)|·G.
+    scale = np.abs(np.diag(scenario.controller.gamma0))
+
+    def slowed(changes: Mapping[str, Any]) -> dict[str, Any]:
+        gains = {"controller.K": (scale * changes["controller.K"]).tolist()} if "controller.K" in changes else {}
+        return {**changes, **gains}
+
+    events = [{"time": event.time, "set": slowed(dict(event.changes))} for event in scenario.events]
+    return {
+        "Newton": scenario.replace({"controller.law": "newton"}),
+        "Gradient, equal starting speed": gradient.replace(
+            slowed({"controller.K": scenario.controller.K, "events": events})
+        ),
+        "Gradient, equal K": gradient,
+    }
+
+
+def _beside_working_form(scenario: Scenario) -> dict[str, Scenario]:
+    washout = scenario.controller.washout or presets()["paper"].controller.washout
+    working = scenario.replace({"controller.demodulation": "exact", "controller.washout": washout})
+    return {"As printed": scenario, "Washout and exact demodulation": working}
+
+
+def _beside_predictor(scenario: Scenario) -> dict[str, Scenario]:
+    levels = {"Aligned, no predictor": "aligned", "With the predictor": "predictor"}
+    return {label: scenario.replace({"controller.compensation": level}) for label, level in levels.items()}
+
+
+@dataclass(frozen=True)
+class Figure:
+    #: Its printed number, or a name for those that the paper does not have.
+    name: str
+    group: str
+    label: str
+    preset: str
+    signal: str
+    caption: str
+    curves: Curves = _alone
+
+
+_RACE = (
+    "At equal starting speed Newton's law wins, as the paper says: it learns the curvature and speeds up. "
+    "At equal K the gradient law settles first, since Γ(0) is 100 times too small. What Newton's law buys "
+    "is a rate that does not depend on H."
+)
+_DISTINCT = "Distinct delays, with the predictor"
+
+# fmt: off
+FIGURES = {figure.name: figure for figure in (
+    Figure("2", "Equal delays", "Input θ", "paper-equal-delays", "theta",
+           "Both inputs arrive 100 s late. θ reaches a band around θ* = (0, 1), as wide as the dither."),
+    Figure("3", "Newton against gradient", "No delay", "paper-no-delay", "y", _RACE, _newton_and_gradient),
+    Figure("4", "Newton against gradient", "Equal delays", "paper-equal-delays", "y",
+           f"Both laws have a predictor for the delays of 100 s. {_RACE}", _newton_and_gradient),
+    Figure("5", "No delay", "Input θ", "paper-no-delay", "theta",
+           "The baseline. θ starts slowly, because Γ(0) is small, and speeds up as Γ learns the curvature."),
+    Figure("6", "No delay", "Output y", "paper-no-delay", "y",
+           "y climbs to just under y* = 5. The gap that remains is the price of the dither."),
+    Figure("7", "Delays ignored", "Output y", "paper-delays-ignored", "y",
+           "The controller compares y with a dither that has not reached the plant yet. Ĥ is only noise, "
+           "and Γ escapes. The cause is the demodulators, not the missing predictor: at this gain, aligning "
+           "them is enough."),
+    Figure("8", _DISTINCT, "Input θ", "paper", "theta",
+           "The inputs arrive 50 s and 100 s late. With the predictor the response is that of Figure 5, "
+           "a little later."),
+    Figure("9", _DISTINCT, "Estimate θ̂", "paper", "theta_hat",
+           "θ without its dither. It rests for 100 s, until the first dither of both inputs has come back."),
+    Figure("10", _DISTINCT, "Output y", "paper", "y",
+           "y reaches the same level as in Figure 6. The delays cost time, not accuracy."),
+    Figure("11", _DISTINCT, "Control U", "paper", "U",
+           "U is the speed of θ̂. Its mean dies away at the peak; its spread stays, for the dither goes on."),
+    Figure("12", _DISTINCT, "Hessian Ĥ", "paper", "H",
+           "Ĥ averages to H: −2, −2 and −4. It is smoothed here, since a single sample is mostly noise."),
+    Figure("13", _DISTINCT, "Inverse Γ", "paper", "Gamma",
+           "The Riccati filter (21) takes Γ to H⁻¹: −1, 0.5 and −0.5, without inverting the noisy Ĥ."),
+    Figure("printed", "Beyond the paper", "As printed", "paper-as-printed", "theta_hat",
+           "The equations as printed demodulate y with its offset, using a sinusoid's constants. That biases "
+           "Ĥ, so Γ stays small and θ̂ stalls. The paper's own simulation may hold filters that its equations "
+           "leave out.", _beside_working_form),
+    Figure("aligned", "Beyond the paper", "Aligned, no predictor", "paper-high-gain-aligned", "theta_hat",
+           "What the predictor buys. K = 0.03 is nearly twice the stability limit for a delay of 100 s: "
+           "without the predictor θ̂ swings ever wider, and with it the limit is gone.", _beside_predictor),
+)}
+# fmt: on
+
+
+def catalogue(body: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: {
+            "title": f"Figure {name}. {f.group}: {f.label[0].lower()}{f.label[1:]}" if name.isdigit() else f.label,
+            "caption": f.caption,
+            "signal": f.signal,
+            "preset": f.preset,
+        }
+        for name, f in FIGURES.items()
+    }
+
+
+def curves(body: Mapping[str, Any], settings: Settings) -> list[dict[str, Any]]:
+    figure = FIGURES.get(str(body.get("figure")))
+    if figure is None:
+        raise refuse("figure", body.get("figure"), f"it must be one of {', '.join(FIGURES)}")
+    runs = figure.curves(admit_scenario(body.get("scenario"), settings))
+    return [{"label": label, "scenario": scenario.to_dict()} for label, scenario in runs.items()]
