@@ -35,7 +35,7 @@ def chart_area() -> Component:
 def describe_charts(scenario: Scenario) -> dict[str, Any]:
     names = scenario.labels.inputs or ("",) * scenario.n
     inputs = [
-        _curve("theta_hat", i, _input_colour(i), subscript(i + 1), key=f"input-{i + 1}", note=name)
+        _curve("theta_hat", i, _input_colour(i), _index(scenario, i), key=f"input-{i + 1}", note=name)
         for i, name in enumerate(names)
     ]
     output = _curve("y", 0, "var(--output)", "", key="output", note=scenario.labels.output)
@@ -43,7 +43,7 @@ def describe_charts(scenario: Scenario) -> dict[str, Any]:
         "Inverse Hessian" if scenario.controller.law == "newton" else "Inverse Hessian, unused by this law"
     )
     charts = [
-        {"name": "theta", "title": "Inputs", "band": "θ with dither", "truth": "θ*", "curves": inputs},
+        {"name": "theta", "title": "Input", "band": "θ with dither", "truth": "θ*", "curves": inputs},
         {"name": "y", "title": "Output", "band": "range", "truth": "y*", "curves": [output]},
         {"name": "H", "title": "Hessian", "truth": "H", "curves": _matrix(scenario, "H_smooth")},
         {"name": "Gamma", "title": gamma, "truth": "H⁻¹", "curves": _matrix(scenario, "Gamma")},
@@ -53,6 +53,10 @@ def describe_charts(scenario: Scenario) -> dict[str, Any]:
         "foldsCrossTerms": scenario.n > MOST_WITH_CROSS_TERMS,
         "layout": _layout(scenario),
     }
+
+
+def _index(scenario: Scenario, *inputs: int) -> str:
+    return subscript(*(i + 1 for i in inputs)) if scenario.n > 1 else ""
 
 
 def _input_colour(i: int) -> str:
@@ -68,11 +72,11 @@ def _curve(signal: str, column: int, colour: str, index: str, *, key: str, note:
 def _matrix(scenario: Scenario, signal: str) -> list[dict[str, Any]]:
     n = scenario.n
     diagonal = [
-        _curve(signal, i * n + i, _input_colour(i), subscript(i + 1, i + 1), key=f"input-{i + 1}")
+        _curve(signal, i * n + i, _input_colour(i), _index(scenario, i, i), key=f"input-{i + 1}")
         for i in range(n)
     ]
     cross = [
-        _curve(signal, i * n + j, "var(--cross)", subscript(i + 1, j + 1), key="cross")
+        _curve(signal, i * n + j, "var(--cross)", _index(scenario, i, j), key="cross")
         for i in range(n)
         for j in range(i + 1, n)
     ]

@@ -83,7 +83,7 @@ def _sliders(scenario: Scenario, parameter: Parameter, unit: str) -> list[Compon
     paths = list(entries(scenario, parameter))
     if paths == [parameter.path]:
         return [slider_row(parameter.path)]
-    rows = [slider_row(path, i) for i, path in enumerate(paths, 1)]
+    rows = [slider_row(path, i if scenario.n > 1 else None) for i, path in enumerate(paths, 1)]
     if len(rows) > MOST_UNFOLDED:
         each = html.Details([html.Summary("Each input"), *rows], className="each-input")
         rows = [slider_row(parameter.path, hint="varies"), each]

@@ -43,6 +43,7 @@ def _top_bar(added: list[Component]) -> Component:
     scenario = [
         select(_preset_options(), id="preset", aria_label="Preset"),
         button("New seed", "controls/commands.js#newSeed"),
+        button("More", "controls/toolbar.js#toggleMore", icon="more", style="more", aria_expanded="false"),
         button("Reset", "controls/commands.js#reset", title="Back to the scenario as it was loaded"),
         button("Undo", "store.js#undo", icon="undo", style="quiet", id="undo"),
         button("Redo", "store.js#redo", icon="redo", style="quiet", id="redo"),

@@ -3,9 +3,11 @@
 import hashlib
 import mimetypes
 from collections.abc import Sequence
+from importlib.metadata import version
 from pathlib import Path
 
 from dash import ALL, ClientsideFunction, Dash, Input
+from dash.fingerprint import build_fingerprint
 from flask import Flask
 
 from components.extension import Extension
@@ -16,7 +18,7 @@ from esc_server.settings import Settings
 ASSETS = Path(__file__).resolve().parent.parent / "assets"
 # What the opening view needs. Other folders are fetched when a view asks for them.
 _OPENING_SCRIPTS = ("js/*.js", "js/charts/*.js", "js/controls/*.js")
-_STYLES = ("tokens", "base", "icons", "frame", "controls", "charts")
+_STYLES = ("tokens", "base", "icons", "frame", "controls", "charts", "narrow")
 
 # start.js begins the first run while Dash and Plotly are still loading. main.js starts Dash's renderer.
 _DOCUMENT = """<!DOCTYPE html>
@@ -43,7 +45,7 @@ def build_page(server: Flask, settings: Settings, extensions: Sequence[Extension
     mimetypes.add_type("text/javascript", ".js")
     folder = f"assets/{_assets_version()}"
     app = Dash(
-        server=server,
+        server=server,  # type: ignore[arg-type]
         title="ESC Workbench",
         update_title=None,
         index_string=_document(settings.prefix, folder),
@@ -76,7 +78,9 @@ def _assets_version() -> str:
 
 def _document(prefix: str, folder: str) -> str:
     scripts = [path.relative_to(ASSETS).as_posix() for glob in _OPENING_SCRIPTS for path in ASSETS.glob(glob)]
-    plotly = f"{prefix}_dash-component-suites/plotly/package_data/plotly.min.js"
+    # Dash would fetch Plotly only once the graph is mounted, and from an address that is not cached.
+    bundle = build_fingerprint("package_data/plotly.min.js", version("plotly"), 1)  # type: ignore[no-untyped-call]
+    plotly = f"{prefix}_dash-component-suites/plotly/{bundle}"
     links = [
         f'<script defer src="{plotly}"></script>',
         *(f'<link rel="stylesheet" href="ASSETS/css/{name}.css">' for name in _STYLES),

@@ -8,7 +8,8 @@ from dash import html
 from dash.development.base_component import Component
 
 from components.controls import control
-from components.switches import INPUTS, MOST_INPUTS, is_built_in
+from components.resizing import INPUTS, MOST_INPUTS
+from components.switches import is_built_in
 from components.widgets import attributes, slot
 from esc_core import Scenario
 from esc_core.errors import InputError
@@ -17,6 +18,7 @@ from esc_core.scenario.parameters import PARAMETERS, Parameter
 
 MAIN = ("dither.a", "controller.K", "controller.c", "controller.omega_r", "plant.delays")
 _SWITCHES = ("controller.law", "controller.compensation", "controller.demodulation", "controller.goal")
+_PLANT_FIRST = ("plant.kind", INPUTS, "plant.formula")
 _INPUT_COUNT = Parameter(
     INPUTS,
     "",
@@ -29,14 +31,14 @@ _INPUT_COUNT = Parameter(
 
 def _rest_of(*sections: str) -> tuple[str, ...]:
     """So that a parameter added to the table appears on the page by itself."""
-    placed = (*MAIN, *_SWITCHES, "plant.kind")
+    placed = (*MAIN, *_SWITCHES, *_PLANT_FIRST)
     return tuple(path for path in PARAMETERS if path.rpartition(".")[0] in sections and path not in placed)
 
 
 FOLDED = {
     "controller": ("Controller", (*_SWITCHES, *_rest_of("controller"))),
     "dither": ("Dither", _rest_of("dither")),
-    "plant": ("Plant", ("plant.kind", INPUTS, *_rest_of("plant"))),
+    "plant": ("Plant", (*_PLANT_FIRST, *_rest_of("plant"))),
     "run": ("Run", _rest_of("run")),
     "labels": ("Names and units", _rest_of("", "labels")),
 }
@@ -65,7 +67,7 @@ def sidebar(scenario: Scenario) -> Component:
         **attributes(data_form=form_of(scenario)),
     )
     return html.Aside(
-        [main, slot("events"), *folded],
+        [slot("about", "help about"), main, slot("events"), *folded],
         id="sidebar",
         className="sidebar",
         disable_n_clicks=True,

@@ -19,6 +19,7 @@ from esc_core.scenario.files import read_mapping
 from esc_core.scenario.link import link_mapping, to_link
 from esc_server.limits import admit_scenario, check_scenario
 from esc_server.settings import Settings
+from esc_server.web.requests import upload
 
 
 def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprint:
@@ -37,7 +38,8 @@ def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprin
 
     @routes.post("/open")
     def open_file() -> Response:
-        mapping = read_mapping(request.get_data(), request.args.get("name", ""))
+        # An exported run carries its scenario, and may be far larger than a scenario file.
+        mapping = read_mapping(upload(settings), request.args.get("name", ""))
         return jsonify(snapshot(admit_scenario(mapping, settings)))
 
     @routes.post("/parts/<name>")

@@ -12,7 +12,9 @@ export async function importModule(path) {
   } catch (error) {
     if (!(error instanceof TypeError)) throw error;
     // A browser never asks twice for a module that failed, and an upgraded server no longer has this one.
-    throw new Refusal("This part of the page could not be loaded. Reload it; your settings are in the address.");
+    throw new Refusal(
+      "This part of the page could not be loaded. Reload it; your settings are in the address.",
+    );
   } finally {
     setBusy(path, false);
   }

@@ -7,6 +7,8 @@ const ROOT = new URL("../../../", import.meta.url);
 const CLIENT = [...crypto.getRandomValues(new Uint32Array(6))].map((part) => part.toString(36)).join("-");
 const PASSING = new Set([429, 502, 503, 504]);
 const PATIENCE_MS = 20_000;
+const UPLOAD_RETRIES = 3;
+const NOT_SENT = "The file could not be sent: it is too large or has changed, or the server is out of reach.";
 const UNREACHABLE = "The server cannot be reached. Your settings are kept.";
 
 /** The server's "no": `message` is a sentence for the user, `field` the setting at fault, if any. */
@@ -56,6 +58,9 @@ export async function request(path, options = {}) {
     for (let failures = 0; !options.signal?.aborted; failures++) {
       const { answer, problem, retryAfter } = await attempt(path, options);
       if (!problem) return answer;
+      // A server that hangs up on a file for its size looks just like one that is out of reach.
+      if (options.body instanceof Blob && !retryAfter && failures >= UPLOAD_RETRIES)
+        throw new Refusal(NOT_SENT);
       // One dropped connection is not worth a message.
       if (failures > 0 || retryAfter) {
         troubles.set(ticket, `${problem} Trying again…`);

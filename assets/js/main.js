@@ -14,7 +14,7 @@ import { whenPresent } from "./dom.js";
 import "./start.js";
 import { followStatus } from "./status.js";
 import { currentSnapshot, onScenario } from "./store.js";
-import { openViewInAddress } from "./views.js";
+import { followViewInAddress } from "./views.js";
 
 window.dash_clientside = Object.assign(window.dash_clientside ?? {}, { workbench: { readSliders } });
 new DashRenderer();
@@ -30,7 +30,7 @@ followCursor();
 followFields();
 followPanels();
 followEvents();
-openViewInAddress();
+followViewInAddress();
 await firstCurves;
 const idleModules = page.dataset.idleModules.split(" ").filter(Boolean);
 await Promise.all(idleModules.map((path) => import(`./${path}`)));

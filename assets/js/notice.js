@@ -9,7 +9,12 @@ let timer;
 async function show(message, kind) {
   const notice = await whenPresent("#notice");
   const dismiss = () => notice.replaceChildren();
-  const close = { class: "button quiet small", "data-icon": "close", "aria-label": "Dismiss", click: dismiss };
+  const close = {
+    class: "button quiet small",
+    "data-icon": "close",
+    "aria-label": "Dismiss",
+    click: dismiss,
+  };
   notice.dataset.kind = kind;
   notice.replaceChildren(element("span", {}, message), element("button", close));
   clearTimeout(timer);

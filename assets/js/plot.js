@@ -19,7 +19,8 @@ const resizes = new ResizeObserver((entries) => {
 export const inputColour = (i) => `var(--input-${(i % 8) + 1})`;
 
 /** Plotly reads its labels as markup, so a user's text must pass through this. */
-export const plainLabel = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%", "&#37;");
+export const plainLabel = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%", "&#37;");
 
 /** A figure with the page's font and grid, and its tokens turned into colours. */
 export function themed(data, layout) {

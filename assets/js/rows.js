@@ -19,7 +19,9 @@ export function decodeRows(buffer) {
 export function appendRows(signals, more) {
   const joined = { ...signals };
   for (const [name, columns] of Object.entries(more)) {
-    joined[name] = columns.map((column, i) => (signals[name] ? concatenate(signals[name][i], column) : column));
+    joined[name] = columns.map((column, i) =>
+      signals[name] ? concatenate(signals[name][i], column) : column,
+    );
   }
   return joined;
 }

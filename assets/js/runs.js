@@ -11,12 +11,22 @@ const FIRST_ROWS_MS = 250;
 // While a slider is dragged, a run gets this long to show something before a newer one replaces it.
 const GRACE_MS = 1200;
 
-const signals = new Set(["theta_hat", "theta_low", "theta_high", "y_mean", "y_low", "y_high", "H_smooth", "Gamma"]);
+const signals = new Set([
+  "theta_hat",
+  "theta_low",
+  "theta_high",
+  "y_mean",
+  "y_low",
+  "y_high",
+  "H_smooth",
+  "Gamma",
+]);
 const spans = new Set(["theta", "y", "U"]);
 const arrived = topic();
 const activity = topic();
 let shown = null;
 let attempt = null;
+let graceTimer;
 let status = { state: "queued", progress: 0 };
 
 /** The run on screen: what runScenario gives, with its `snapshot`. It may be unfinished, or null. */
@@ -46,6 +56,7 @@ export function needSignals(names) {
 export function stop() {
   if (!attempt?.active) return;
   cancel(LANE);
+  clearTimeout(graceTimer);
   attempt.active = false;
   report({ state: "stopped", progress: status.progress });
   setBusy("run", false);
@@ -92,15 +103,18 @@ function report(next) {
 }
 
 function catchUp() {
+  clearTimeout(graceTimer);
   const wanted = currentSnapshot();
   if (wanted === attempt?.snapshot) return;
   if (wanted.key === attempt?.snapshot.key) {
     // Only names or labels differ.
     attempt.snapshot = wanted;
     if (attempt.visible) show({ ...shown, snapshot: wanted, scenario: wanted.scenario });
-  } else if (!attempt?.active || attempt.visible || performance.now() - attempt.began > GRACE_MS) {
-    rerun();
+    return;
   }
+  const grace = attempt?.active && !attempt.visible ? attempt.began + GRACE_MS - performance.now() : 0;
+  if (grace > 0) graceTimer = setTimeout(catchUp, grace);
+  else rerun();
 }
 
 onScenario(catchUp);

@@ -52,7 +52,8 @@ function showWarnings({ warnings }) {
   if (box.dataset.shown === warnings.join("\n")) return;
   box.dataset.shown = warnings.join("\n");
   const [first, ...others] = warnings.map((warning) => element("p", {}, warning));
-  const more = others.length > 0 && element("details", {}, element("summary", {}, `${others.length} more`), others);
+  const more =
+    others.length > 0 && element("details", {}, element("summary", {}, `${others.length} more`), others);
   box.replaceChildren(...[first, more].filter(Boolean));
 }
 

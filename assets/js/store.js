@@ -39,9 +39,9 @@ export function edit(changes, { gesture = null } = {}) {
     waiting.changes = { ...waiting.changes, ...changes };
     return waiting.done;
   }
-  return enqueue({ changes, gesture, cause: "edit" }, async (step) => {
-    const filtered = editFilter?.(step.changes, present.scenario) ?? step.changes;
-    return request("page/scenario", { body: { scenario: present.scenario, changes: filtered } });
+  return enqueue({ changes, gesture, cause: "edit", time: performance.now() }, (step) => {
+    const filtered = editFilter?.(step.changes, currentScenario()) ?? step.changes;
+    return request("page/scenario", { body: { scenario: currentScenario(), changes: filtered } });
   });
 }
 
@@ -92,8 +92,7 @@ async function perform(step, send) {
   }
 }
 
-function adopt(snapshot, { cause, gesture = null }) {
-  const time = performance.now();
+function adopt(snapshot, { cause, gesture = null, time }) {
   const merged = gesture !== null && gesture === lastGesture.name && time - lastGesture.time < GESTURE_MS;
   const differs = present !== null && snapshot.link !== present.link;
   if (differs && cause !== "undo") {
@@ -101,7 +100,7 @@ function adopt(snapshot, { cause, gesture = null }) {
     if (past.length > MOST_UNDO_STEPS) past.shift();
     future.length = 0;
   }
-  if (differs) lastGesture = { name: gesture, time };
+  if (differs) lastGesture = { name: gesture, time: performance.now() };
   present = snapshot;
   changed.emit(snapshot, { cause, merged });
 }

@@ -37,9 +37,10 @@ export async function openView(name) {
   }
 }
 
-export function openViewInAddress() {
-  // A view that fails to open is reported, and must not hold up the rest of the page.
-  openView(new URLSearchParams(location.search).get("view"));
+export function followViewInAddress() {
+  const open = () => openView(new URLSearchParams(location.search).get("view"));
+  addEventListener("popstate", open);
+  open();
 }
 
 async function prepare(name, frame) {
@@ -49,7 +50,8 @@ async function prepare(name, frame) {
 }
 
 function arrange(frame) {
-  for (const tab of document.querySelectorAll(".tab")) tab.ariaCurrent = tab.dataset.view === wanted ? "page" : null;
+  for (const tab of document.querySelectorAll(".tab"))
+    tab.ariaCurrent = tab.dataset.view === wanted ? "page" : null;
   for (const other of document.querySelectorAll(".view")) other.hidden = other !== frame;
   byId("chart-card").hidden = Boolean(frame?.classList.contains("wide"));
   const address = new URL(location);

@@ -54,7 +54,13 @@ export function currentFigure() {
   const axes = Object.fromEntries(figure.charts.map(({ name, axis }) => [name, axis]));
   const added = [marks, ...layers.values()].map((layer) => layer({ run, figure, range, axes }) ?? {});
   const gathered = (key, from = added) => from.flatMap((layer) => layer[key] ?? []);
-  const fitted = [...own, ...gathered("traces", added.filter((layer) => layer.fit))];
+  const fitted = [
+    ...own,
+    ...gathered(
+      "traces",
+      added.filter((layer) => layer.fit),
+    ),
+  ];
   const layout = {
     ...figure.layout,
     xaxis: { ...figure.layout.xaxis, range: [...range] },
@@ -67,7 +73,10 @@ export function currentFigure() {
   for (const { name, axis } of figure.charts) {
     const key = axis.replace("y", "yaxis");
     const traces = fitted.filter(({ yaxis = "y" }) => yaxis === axis);
-    layout[key] = { ...layout[key], range: fitRange(traces, { wild: diverged || name === "H", zoomed: isZoomed() }) };
+    layout[key] = {
+      ...layout[key],
+      range: fitRange(traces, { wild: diverged || name === "H", zoomed: isZoomed() }),
+    };
   }
   return themed([...gathered("traces"), ...own], layout);
 }
@@ -78,7 +87,8 @@ function marks({ run: { scenario, summary }, figure }) {
   const mark = (time, line) => ({ type: "line", x0: time, x1: time, yref: "paper", y0: 0, y1: top, line });
   const times = new Set(scenario.events?.map((event) => event.time));
   const shapes = [...times].map((time) => mark(time, { color: "var(--muted)", width: 1, dash: "dot" }));
-  if (summary?.outcome === "diverged") shapes.push(mark(summary.ended_at, { color: "var(--bad)", width: 1.5 }));
+  if (summary?.outcome === "diverged")
+    shapes.push(mark(summary.ended_at, { color: "var(--bad)", width: 1.5 }));
   return { shapes };
 }
 

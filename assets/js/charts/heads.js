@@ -14,14 +14,21 @@ const symbol = (text) => element("span", { class: "symbol" }, text);
 
 function key(curve, label) {
   const toggle = ({ currentTarget }) => setShown(curve.key, currentTarget.ariaPressed !== "true");
-  const attributes = { class: "key", type: "button", title: curve.note || "Show or hide", "data-key": curve.key };
+  const attributes = {
+    class: "key",
+    type: "button",
+    title: curve.note || "Show or hide",
+    "data-key": curve.key,
+  };
   const note = curve.note && element("span", { class: "key-note" }, curve.note);
   return element("button", { ...attributes, click: toggle }, swatch("line", curve.colour), label, note);
 }
 
 function head(chart, reference) {
   const cross = chart.curves.filter((curve) => curve.key === "cross");
-  const keys = chart.curves.filter((curve) => curve.key !== "cross").map((curve) => key(curve, symbol(curve.name)));
+  const keys = chart.curves
+    .filter((curve) => curve.key !== "cross")
+    .map((curve) => key(curve, symbol(curve.name)));
   if (cross.length > 0) keys.push(key(cross[0], cross.length > 1 ? "cross terms" : symbol(cross[0].name)));
   const plain = (kind, ...label) => element("span", { class: "key" }, swatch(kind, "var(--muted)"), label);
   if (chart.band) keys.push(plain("band", chart.band));

@@ -27,7 +27,10 @@ export function fitRange(traces, { wild, zoomed }) {
 /** The 10th and 90th percentiles. */
 function middleOf(values) {
   const count = Math.min(values.length, SAMPLES);
-  const sorted = Float64Array.from({ length: count }, (_, k) => values[Math.floor((k * values.length) / count)]).sort();
+  const sorted = Float64Array.from(
+    { length: count },
+    (_, k) => values[Math.floor((k * values.length) / count)],
+  ).sort();
   return [sorted[Math.floor(0.1 * count)], sorted[Math.floor(0.9 * count)]];
 }
 

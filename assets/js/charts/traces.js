@@ -49,7 +49,9 @@ export function bandTraces(run, figure, range) {
   const singly = run.scenario.run.record_every === 1 && end - first <= MOST_SAMPLES + 3;
   const curves = shownCurves(figure).filter(({ chart }) => chart.name !== "H" || showsRaw());
   return curves.flatMap(({ chart, curve }) => {
-    const [lows, highs] = ["low", "high"].map((side) => run.signals[`${BAND_SIGNALS[chart.name]}_${side}`]?.[curve.column]);
+    const [lows, highs] = ["low", "high"].map(
+      (side) => run.signals[`${BAND_SIGNALS[chart.name]}_${side}`]?.[curve.column],
+    );
     if (!lows) return [];
     const name = chart.name === "H" ? `${curve.name}, raw` : curve.name.replace("\u0302", "");
     if (singly) {
@@ -63,7 +65,8 @@ export function bandTraces(run, figure, range) {
     }
     return trace(chart, "band", outline(run.time, lows, highs, range, BAND_STEPS), {
       name,
-      mode: "none",
+      // The edge keeps a slow dither, whose band has no height, in sight.
+      line: { color: colourOf(curve.colour, 0.3), width: 0.75 },
       fill: "toself",
       fillcolor: colourOf(curve.colour, chart.curves.length > 3 ? 0.08 : 0.16),
       hoverinfo: "skip",

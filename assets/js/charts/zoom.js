@@ -31,7 +31,9 @@ export const visibleRange = () => zoomed ?? wholeRange();
 export function zoomTo(range) {
   if (!currentRun()) return;
   const [, end] = wholeRange();
-  const width = range ? Math.max(range[1] - range[0], FEWEST_SAMPLES * currentRun().scenario.run.dt) : Infinity;
+  const width = range
+    ? Math.max(range[1] - range[0], FEWEST_SAMPLES * currentRun().scenario.run.dt)
+    : Infinity;
   const from = range && Math.max(0, Math.min(range[0], end - width));
   zoomed = width < end ? [from, from + width] : null;
   fetchDetail();
@@ -54,15 +56,22 @@ export const showAll = () => zoomTo(null);
 /** The finest rows at hand for what is on screen. They always belong to the current run. */
 export function finestRun() {
   const run = currentRun();
-  const fits = zoomed && detail?.key === run.snapshot.key && detail.range[0] <= zoomed[0] && zoomed[1] <= detail.range[1];
+  const fits =
+    zoomed &&
+    detail?.key === run.snapshot.key &&
+    detail.range[0] <= zoomed[0] &&
+    zoomed[1] <= detail.range[1];
   return fits && detail.count > 0 ? detail : run;
 }
 
 function detailWanted() {
   const { scenario, snapshot, state, time } = currentRun();
-  if (!zoomed || state !== "done" || zoomed[0] >= time.at(-1) + scenario.run.dt * scenario.run.record_every) return null;
+  if (!zoomed || state !== "done" || zoomed[0] >= time.at(-1) + scenario.run.dt * scenario.run.record_every)
+    return null;
   const stride = Math.ceil((zoomed[1] - zoomed[0]) / scenario.run.dt / MOST_SAMPLES);
-  return stride < scenario.run.record_every ? { key: snapshot.key, range: zoomed, stride, ...runOptions() } : null;
+  return stride < scenario.run.record_every
+    ? { key: snapshot.key, range: zoomed, stride, ...runOptions() }
+    : null;
 }
 
 async function fetchDetail() {
@@ -95,5 +104,6 @@ onRun(({ scenario }) => {
 
 // Another scenario has another scale of time.
 onScenario((snapshot, { cause }) => {
-  if (cause === "load" && snapshot.scenario.run.duration !== currentRun()?.scenario.run.duration) zoomed = null;
+  if (cause === "load" && snapshot.scenario.run.duration !== currentRun()?.scenario.run.duration)
+    zoomed = null;
 });

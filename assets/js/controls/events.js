@@ -8,7 +8,9 @@ let shown = "[]";
 
 function item(event, index, scenario) {
   const when = timeText(event.time, scenario);
-  const changes = Object.entries(event.set).map(([path, value]) => `${path.split(".")[1]} = ${settingText(value)}`);
+  const changes = Object.entries(event.set).map(
+    ([path, value]) => `${path.split(".")[1]} = ${settingText(value)}`,
+  );
   const remove = element("button", {
     class: "button quiet small",
     "data-icon": "close",
@@ -24,7 +26,11 @@ function show() {
   if (JSON.stringify(events) === shown) return;
   shown = JSON.stringify(events);
   const title = element("div", { class: "control-title" }, "Changes during the run");
-  const list = element("ul", {}, events.map((event, index) => item(event, index, scenario)));
+  const list = element(
+    "ul",
+    {},
+    events.map((event, index) => item(event, index, scenario)),
+  );
   byId("events").replaceChildren(...(events.length > 0 ? [title, list] : []));
 }
 

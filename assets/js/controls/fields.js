@@ -49,7 +49,10 @@ function showText(row, text) {
   const field = fieldOf(row);
   const control = row.closest(".control");
   field.ariaLabel = row.dataset.name;
-  field.setAttribute("aria-describedby", [...control.querySelectorAll(".help, .field-error")].map((e) => e.id).join(" "));
+  field.setAttribute(
+    "aria-describedby",
+    [...control.querySelectorAll(".help, .field-error")].map((e) => e.id).join(" "),
+  );
   if (field.value === text) return;
   if (field.tagName === "INPUT") setProps(field.id, { value: text });
   else field.value = text;

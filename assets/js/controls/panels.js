@@ -26,7 +26,8 @@ async function layOut() {
     (panel) => panel.open || panel.querySelector("[data-form]"),
   );
   const main = () => fill("main", { panel: "main", only });
-  const folded = () => Promise.all(used.map(({ dataset: { panel } }) => fill(panel, { panel, only: only && [] })));
+  const folded = () =>
+    Promise.all(used.map(({ dataset: { panel } }) => fill(panel, { panel, only: only && [] })));
   // A control must never be on the page twice, so the panel that gives it up goes first.
   for (const step of only ? [folded, main] : [main, folded]) await step();
 }

@@ -1,4 +1,4 @@
-// The preset menu, and undo and redo with their keys.
+// The preset menu and its description, and undo and redo with their keys.
 
 import { byId, setText } from "../dom.js";
 import { canRedo, canUndo, currentSnapshot, load, onScenario, redo, undo } from "../store.js";
@@ -9,7 +9,7 @@ function show({ scenario, preset, isPreset }) {
   const name = scenario.name ?? "Your scenario";
   setText(menu.options[0], preset ? `${name} (edited)` : name);
   menu.value = isPreset ? preset : "";
-  menu.title = scenario.description ?? "";
+  setText(byId("about"), scenario.description ?? "");
   // Not `disabled`, which would drop the keyboard's focus on the last step.
   byId("undo").ariaDisabled = !canUndo();
   byId("redo").ariaDisabled = !canRedo();
@@ -25,9 +25,14 @@ function onKey(event) {
   command();
 }
 
+/** On a phone, the top bar has room for only a few of its buttons at first. */
+export function toggleMore(button) {
+  button.ariaExpanded = button.ariaExpanded !== "true";
+}
+
 export function followToolbar() {
   byId("preset").addEventListener("change", async ({ target }) => {
-    if (!(await load({ preset: target.value }))) show(currentSnapshot());
+    if (!(await load({ preset: target.value })) && currentSnapshot()) show(currentSnapshot());
   });
   document.addEventListener("keydown", onKey);
   onScenario(show);

@@ -1,0 +1,104 @@
+"""Menus that change the shape of a scenario, and the sliders that follow. No browser is needed."""
+
+import random
+
+import numpy as np
+import pytest
+
+from components.panels import FOLDED, MAIN, panel
+from components.presets import presets
+from components.ranges import entries, slider_ranges
+from components.switches import apply_edit, is_built_in
+from esc_core import simulate, theory
+from esc_core.engine.plants import steady_map
+from esc_core.errors import InputError
+from esc_core.scenario.parameters import PARAMETERS
+
+
+def edited(preset, *edits):
+    scenario = presets()[preset]
+    for changes in edits:
+        scenario, _ = apply_edit(scenario, changes)
+    return scenario
+
+
+@pytest.mark.parametrize(
+    ("preset", "edits"),
+    [
+        ("paper", [{"controller.goal": "min"}]),
+        ("paper", [{"inputs": "1"}]),
+        ("paper", [{"inputs": "4"}, {"dither.kind": "sine"}]),
+        ("paper", [{"dither.kind": "sine"}, {"inputs": "3"}, {"dither.kind": "wiener"}]),
+        ("paper", [{"plant.kind": "formula"}, {"inputs": "3"}, {"controller.goal": "min"}]),
+        ("paper", [{"plant.kind": "tyre"}, {"dither.kind": "sine"}]),
+        ("solar", [{"plant.kind": "formula"}]),
+        ("false-peak", [{"inputs": "1"}]),
+        ("drifting-source", [{"controller.goal": "min"}]),
+    ],
+)
+def test_a_switch_leads_to_a_scenario_that_converges(preset, edits):
+    assert simulate(edited(preset, *edits)).outcome == "converged"
+
+
+@pytest.mark.parametrize("preset", presets())
+def test_no_order_of_switches_is_refused(preset):
+    menus = {path: PARAMETERS[path].choices for path in ("controller.goal", "controller.law", "dither.kind")}
+    menus["plant.kind"] = PARAMETERS["plant.kind"].choices[:-1]
+    draw = random.Random(preset)
+    scenario = presets()[preset]
+    for _ in range(12):
+        offered = menus if is_built_in(scenario.plant.kind) else {**menus, "inputs": "12345678"}
+        path = draw.choice(list(offered))
+        value = draw.choice(offered[path])
+        scenario, _ = apply_edit(scenario, {path: value})
+        assert (str(scenario.n) if path == "inputs" else scenario.get(path)) == value
+
+
+@pytest.mark.parametrize("inputs", range(1, 9))
+def test_the_sines_offered_do_not_collide(inputs):
+    scenario = edited("paper", {"inputs": inputs}, {"dither.kind": "sine"})
+    assert [
+        warning for warning in theory.warnings(scenario) if "collide" in warning or "sample" in warning
+    ] == []
+
+
+def test_a_quadratic_map_becomes_the_same_formula():
+    points = np.random.default_rng(0).normal(size=(20, 8))
+    formula = edited("eight-inputs", {"plant.kind": "formula"})
+    np.testing.assert_allclose(steady_map(formula)(points), steady_map(presets()["eight-inputs"])(points))
+
+
+def test_a_formula_that_has_the_new_goal_is_left_as_typed():
+    bowl = "(x1 - 2)^2 + x2^2"
+    scenario = edited("paper", {"plant.kind": "formula"}, {"plant.formula": bowl}, {"controller.goal": "min"})
+    assert scenario.plant.formula == bowl
+
+
+def test_a_longer_run_keeps_a_drawable_number_of_rows():
+    assert edited("paper", {"run.duration": "6000"}).run.record_every == 100
+    assert edited("paper", {"run.duration": "90000"}).rows == 3000
+    assert edited("paper", {"run.dt": "1"}).rows == 3000
+
+
+@pytest.mark.parametrize("count", [0, 9, "two", None, 2.5])
+def test_an_impossible_number_of_inputs_is_refused(count):
+    with pytest.raises(InputError, match="1 to 8"):
+        edited("paper", {"inputs": count})
+
+
+@pytest.mark.parametrize("preset", presets())
+def test_every_slider_reaches_its_value_in_usable_steps(preset):
+    scenario = presets()[preset]
+    ranges = slider_ranges(scenario)
+    for parameter in (each for each in PARAMETERS.values() if each.slider):
+        for path, value in entries(scenario, parameter).items():
+            low, high, step = (ranges[path][key] for key in ("min", "max", "step"))
+            assert low <= (np.log10(value) if ranges[path]["log"] else value) <= high, path
+            assert 10 <= round((high - low) / step) <= 400, path
+
+
+def test_every_parameter_has_one_control():
+    placed = [*MAIN, *(path for _, paths in FOLDED.values() for path in paths)]
+    assert sorted(placed) == sorted([*PARAMETERS, "inputs"])
+    with pytest.raises(InputError):
+        panel(presets()["paper"], {"only": ["controller.k"]})
