@@ -125,6 +125,10 @@ class Board:
         else:
             self.count("esc_retries_total")
 
+    def move(self, job: str, tier: str) -> None:
+        """Queue a running job again, at the front of another tier."""
+        self.tickets[job].update({"tier": tier, "worker": None, "rank": 0})
+
     def heartbeat(self, worker: str, presence: Presence, held: Collection[str]) -> None:
         """Renew a worker's lease, and clear up after the workers and clients that are gone."""
         self.workers = {name: other for name, other in self.workers.items() if not self._is_silent(other)}

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from esc_core.errors import InputError
@@ -23,10 +23,11 @@ from esc_server.scheduling.metrics import record_duration
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import variable
 
-Outcome = Literal["done", "failed", "cancelled", "interrupted", "lost"]
+Outcome = Literal["done", "failed", "cancelled", "interrupted", "moved", "lost"]
 
 _HEARTBEAT_SECONDS = 1.0
 _GRACE_SECONDS = 3.0
+_QUICK_CPU_SECONDS = 0.5
 _COMPUTE: dict[str, Callable[[Job, Context], Record]] = {
     "run": runs.compute_run,
     "study": studies.compute_study,
@@ -44,12 +45,17 @@ class _UnwantedError(Exception):
     """The job was withdrawn, or has gone to another worker."""
 
 
+class _NotQuickError(Exception):
+    """The job is slower than its size suggested, and slider runs are waiting behind it."""
+
+
 @dataclass
 class _Attempt:
     job_id: str
     owner: str
     waited: float
     started: float
+    cpu_started: float = field(default_factory=time.process_time)
     next_look: float = 0.0
     kind: str = "unknown"
 
@@ -131,6 +137,8 @@ class Worker:
             self._conclude(attempt, self._compute(attempt))
         except _UnwantedError:
             self._conclude(attempt, "cancelled")
+        except _NotQuickError:
+            self._conclude(attempt, "moved")
         except UnavailableError as error:
             self._conclude(attempt, "interrupted", str(error))
         except (InputError, ServiceError) as error:
@@ -161,8 +169,17 @@ class Worker:
             raise ServiceError(self._too_slow)
         if seconds >= attempt.next_look:
             attempt.next_look = seconds + (0.1 if self._tier is Tier.STUDY else 0.02)
-            if not self._ledger.read().is_held(attempt.job_id, self._name):
+            board = self._ledger.read()
+            if not board.is_held(attempt.job_id, self._name):
                 raise _UnwantedError
+            slow = time.process_time() - attempt.cpu_started > _QUICK_CPU_SECONDS
+            if (
+                slow
+                and self._tier is Tier.QUICK
+                and board.waiting(Tier.QUICK)
+                and not idle_ports(board, Tier.QUICK)
+            ):
+                raise _NotQuickError
 
     def _conclude(self, attempt: _Attempt, outcome: Outcome, error: str = "") -> None:
         job_id, seconds = attempt.job_id, attempt.seconds
@@ -176,6 +193,8 @@ class Worker:
                     board.fail(job_id, error)
                 elif outcome == "interrupted":
                     board.retry(job_id, error)
+                elif outcome == "moved":
+                    board.move(job_id, Tier.LONG)
                 elif outcome == "lost":
                     board.finish(job_id)
 

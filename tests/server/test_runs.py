@@ -1,9 +1,15 @@
 """Runs over HTTP, on both back ends."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from esc_core import Scenario, simulate
+from esc_server.dispatcher import Dispatcher
+from esc_server.jobs.runs import run_job
+from esc_server.scheduling.caller import Caller
+from esc_server.scheduling.tiers import Tier
 from tests.server.client import Follower
 from tests.server.deployments import assert_is_the_run, endless_run, long_run, new_run
 from tests.support.servers import wait_for
@@ -116,6 +122,20 @@ def test_long_runs_do_not_hold_up_slider_runs(deployment):
     jobs = [hog.start("api/runs", endless_run()) for _ in range(5)]
     assert deployment.client().finish("api/runs", new_run())["state"] == "done"
     assert [hog.send("DELETE", job).json["state"] for job in jobs] == ["cancelled"] * 5
+
+
+def test_runs_that_only_looked_quick_make_way_for_slider_runs(deployment):
+    backend, caller = deployment.backend(), Caller("hog", "hog")
+    dispatcher = Dispatcher(backend)
+    jobs = [run_job(Scenario.from_dict(endless_run()), backend.settings) for _ in range(2)]
+    ids = [dispatcher.submit(replace(job, tier=Tier.QUICK), caller)[0] for job in jobs]
+    for job_id in ids:
+        deployment.simulating(job_id)
+    assert deployment.client().finish("api/runs", new_run())["state"] == "done"
+    wait_for(lambda: deployment.client().metric('esc_jobs_running{tier="long"}'), "one to go on elsewhere")
+    for job_id in ids:
+        assert dispatcher.status(job_id, caller).state in ("queued", "running")
+        dispatcher.withdraw(job_id, caller)
 
 
 def test_metrics_count_jobs_whichever_web_worker_answers(deployment):
