@@ -30,7 +30,8 @@ def run_trial(scenario: Scenario, check: Callable[[], None] | None = None) -> Tr
         point = np.searchsorted(kept, rows)
         on_point = kept[point] == rows
         theta_hat[point[on_point]] = block.signals["theta_hat"][on_point]
-        y_total += np.bincount(point, block.signals["y_mean"], len(kept))
+        # Row by row, so that the sums do not depend on where the blocks were cut.
+        np.add.at(y_total, point, block.signals["y_mean"])
         summary = block.summary or summary
 
     time = kept * scenario.run.record_every * scenario.run.dt

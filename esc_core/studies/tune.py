@@ -108,7 +108,7 @@ class _Tuning:
         return points
 
     def _shortened(self, trials: list[Trial]) -> Scenario | None:
-        """A shorter run that still shows whether settings like these settle. A moving optimum needs it all."""
+        """A shorter run that still shows whether such settings settle. A moving optimum needs it all."""
         run = self.scenario.run
         if failures(trials) or self.scenario.events or _drifts(self.scenario):
             return None

@@ -33,7 +33,7 @@ class TuningSpace:
         quickest = min(fastest / 20, 1000 * slowest, max(50 / delay, 30 * slowest) if delay else math.inf)
         self.ranges = {"K": (slowest, quickest), "c": (3.0, 300.0), "washout": (slowest, fastest / 5)}
         if self.newton:
-            self.ranges |= {"omega_r": (slowest / 2, quickest), "gamma0": (0.03, 2.0), "floor": (0.1, 1.5)}
+            self.ranges |= {"omega_r": (slowest / 2, quickest), "gamma0": (0.03, 2.0), "floor": (0.15, 0.75)}
 
     @property
     def dimensions(self) -> int:

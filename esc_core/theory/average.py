@@ -94,7 +94,7 @@ class _AverageLoop:
                 parts.setdefault(name, []).append(values)
             seeker.commit(trace.motion.theta_hat[:, :count], trace.state_after(count))
         signals = {name: np.concatenate(values) for name, values in parts.items()}
-        time = np.arange(len(signals["y"])) * every * self._dt
+        time = np.arange(len(signals["y"]), dtype=np.float64) * (every * self._dt)
         return AverageRun(self._scenario, diverged, time, **signals)
 
     def _block(self) -> tuple[Trace, Array, Array, Mask]:
@@ -106,7 +106,7 @@ class _AverageLoop:
         variance = moments(controller_stage.dither, "exact").m2 * a**2
         while True:
             count = int(min(self._length, self._steps - start, seeker.phase.until - start))
-            times = np.maximum(np.arange(count) + start - schedule.output_delay, 0) * self._dt
+            times = np.maximum(np.arange(count) + float(start - schedule.output_delay), 0) * self._dt
             trial = np.repeat(seeker.state.theta_hat[:, None], count, axis=1)
             for passes in range(MOST_PASSES):
                 self._sent.write(start, trial)
@@ -129,7 +129,7 @@ class _AverageLoop:
     def _lost(self, trace: Trace, H: Array, a: Array) -> Mask:
         n, tuning = len(a), self._seeker.phase.tuning
         travel = np.abs(trace.motion.theta_hat[:, 1:].T - self._first.theta_hat)
-        lost = ~(travel <= RUNAWAY * a).all(axis=1)
+        lost: Mask = ~np.all(travel <= RUNAWAY * a, axis=1)
         if tuning.newton and not tuning.curvature.floor:
             sane = np.minimum(np.abs(H[:n]), np.abs(self._first.P[:n, None]))
             lost |= (ESCAPE * np.abs(trace.P[:n, :-1]) < sane).any(axis=0)

@@ -18,7 +18,9 @@ DEFAULT_POINTS, MOST_POINTS = 61, 201
 
 def landscape(scenario: Scenario, options: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """y over two chosen inputs, or along the only one, with the others held at the optimum."""
-    table = read_table(options or {}, "options", ("inputs", "time", "x_range", "y_range", "points"))
+    table = read_table(
+        {} if options is None else options, "options", ("inputs", "time", "x_range", "y_range", "points")
+    )
     if scenario.plant.kind == "external":
         raise refuse("plant.kind", "external", "there is no model of the map to draw")
     inputs = _read_inputs(table.get("inputs", [1, 2][: scenario.n]), scenario.n)

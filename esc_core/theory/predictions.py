@@ -18,7 +18,7 @@ def c_star(scenario: Scenario) -> Array:
 
 
 def predicted_loss(scenario: Scenario) -> float | None:
-    """|y* − mean y| that the dither alone costs at the end: ½·E[r²]·|Σ a_i²·H_ii|. None without an optimum."""
+    """What the dither alone costs in y at the end: ½·E[r²]·|Σ a_i²·H_ii|. None without an optimum."""
     optimum = local_optimum(scenario, scenario.run.duration)
     if optimum is None:
         return None

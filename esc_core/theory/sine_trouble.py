@@ -42,8 +42,9 @@ def sine_trouble(scenario: Scenario) -> Iterator[str]:
     if clashes:
         more = f", and {len(clashes) - MOST_LISTED} more" if len(clashes) > MOST_LISTED else ""
         yield (
-            f"Dither frequencies collide: {'; '.join(clashes[:MOST_LISTED])}{more}. The demodulators cannot tell "
-            f"them apart; keep every ω_i, 2·ω_i and ω_i ± ω_j at least {slow:.2g} from the others and from 0."
+            f"Dither frequencies collide: {'; '.join(clashes[:MOST_LISTED])}{more}. "
+            "The demodulators cannot tell them apart; keep every ω_i, 2·ω_i and ω_i ± ω_j "
+            f"at least {slow:.2g} from the others and from 0."
         )
     elif controller.washout > 0.5 * min(used)[0]:
         yield (
@@ -53,7 +54,7 @@ def sine_trouble(scenario: Scenario) -> Iterator[str]:
 
 
 def _tones(omega: tuple[float, ...], uses_curvature: bool) -> list[Tone]:
-    """The frequencies that a quadratic map puts in y, their names, and whether the controller relies on each."""
+    """The frequencies that a quadratic map puts in y, their names, and whether the law relies on each."""
     tones = [(w, f"ω{i}", True) for i, w in enumerate(omega, 1)]
     tones += [(2 * w, f"2·ω{i}", uses_curvature) for i, w in enumerate(omega, 1)]
     for (i, first), (j, second) in combinations(enumerate(omega, 1), 2):

@@ -39,7 +39,7 @@ def transport_state(run: Trajectory, time: float, points: int = 33) -> tuple[Arr
 
 
 def backstepping_state(run: Trajectory, time: float, points: int = 33) -> tuple[Array, Array]:
-    """The transformed state w_i(x, t) of (50), as x and w, each (n, points). A perfect predictor makes it 0."""
+    """The state w_i(x, t) of (50), as x and w, each (n, points). A perfect predictor makes it 0."""
     now = _settings_at(run, time)
     x = _positions(now, points)
     return x, transformed(run, now, time, x, _optima(run.scenario, np.array([time]))[0])[0]
@@ -69,7 +69,7 @@ def transformed(
 def lyapunov_at(run: Trajectory, now: Scenario, time: float, theta_star: Array) -> float:
     x = _positions(now, QUADRATURE_POINTS)
     w, error = transformed(run, now, time, x, theta_star)
-    stored = np.trapezoid((1 + x) * w**2, x) / now.controller.K
+    stored = np.trapezoid((1 + x) * w**2, x) / np.array(now.controller.K)
     return 0.5 * float(np.sum(error[:, 0] ** 2 + stored + w[:, -1] ** 2))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from esc_core.engine.moments import moments
 from esc_core.scenario.model import Scenario, stages
 from esc_core.theory.delays import assumed_delays, coherence, correlation_time, true_delays
-from esc_core.theory.map_trouble import map_trouble
+from esc_core.theory.map_trouble import map_trouble, wrong_shape
 from esc_core.theory.sine_trouble import sine_trouble
 from esc_core.theory.stability import gain_margin, loop_rates
 
@@ -27,7 +27,7 @@ def warnings(scenario: Scenario) -> list[str]:
     found: dict[object, str] = {}
     for first, stage in (opening, *deque(all_stages, LATEST_STAGES)):
         since = f"From t = {first * scenario.run.dt:g} {scenario.labels.time}".strip() + ": " if first else ""
-        for check in (_misalignment, _instability, _haste):
+        for check in (wrong_shape, _misalignment, _instability, _haste):
             if check not in found and (message := check(stage)):
                 found[check] = since + message
     start = opening[1]
@@ -51,8 +51,8 @@ def _misalignment(scenario: Scenario) -> str | None:
     i = int(np.argmin(kept) if kept.min() < LEAST_COHERENCE else np.argmax(np.abs(shift)))
     remedy = "slow the sine" if scenario.dither.kind == "sine" else "hold the dither for 4 times the mismatch"
     return (
-        f"The controller assumes a delay of {assumed[i]:.10g} for input {i + 1}, but it is {true[i]:.10g}, so "
-        f"y is compared with the wrong dither. Correct the assumed delay, or {remedy}."
+        f"The controller assumes a delay of {assumed[i]:.10g} for input {i + 1}, but it is {true[i]:.10g}, "
+        f"so y is compared with the wrong dither. Correct the assumed delay, or {remedy}."
     )
 
 
@@ -96,14 +96,14 @@ def _estimate_trouble(scenario: Scenario) -> Iterator[str]:
         true, assumed = moments(scenario.dither, "exact"), moments(scenario.dither, "printed")
         if abs(true.m2 - assumed.m2) + abs(true.mean) > 0.01:
             yield (
-                f"The printed demodulation assumes a variance of ½, but this dither's is {true.m2:.4f}, so Ĥ is "
-                'biased. Use the "exact" demodulation.'
+                f"The printed demodulation assumes a variance of ½, but this dither's is {true.m2:.4f}, "
+                'so Ĥ is biased. Use the "exact" demodulation.'
             )
     if scenario.dither.kind == "wiener" and controller.washout * memory > 1:
-        yield f"The washout is so fast that it removes the dither's answer too. Keep it under {0.2 / memory:.2g}."
+        yield f"The washout is so fast that it removes the dither too. Keep it under {0.2 / memory:.2g}."
     if max(scenario.plant.lag) > memory:
         slowness = "1/ω" if scenario.dither.kind == "sine" else "the dither's hold"
         yield (
-            f"The actuator lag, {max(scenario.plant.lag):g}, smooths the dither away before it reaches the map. "
+            f"The actuator lag, {max(scenario.plant.lag):g}, smooths the dither away. "
             f"Make {slowness} about 5 times the lag."
         )

@@ -103,7 +103,8 @@ def _stability(scenario: Scenario) -> dict[str, Any]:
     elif not limited:
         text = "The average loop is stable at any gain. Only the dither's noise limits K."
     else:
-        text = f"The average loop is {'stable' if margin > 1 else 'unstable'}: K is {1 / margin:.3g} times its limit."
+        verdict = "stable" if margin > 1 else "unstable"
+        text = f"The average loop is {verdict}: K is {1 / margin:.3g} times its limit."
     return {
         "margin": margin if limited else None,
         "K_limit": plain(K * margin) if margin and limited else None,
@@ -119,6 +120,9 @@ def _notes(scenario: Scenario) -> list[str]:
             controller.demodulation == "printed" and scenario.dither.kind == "wiener"
         ),
         "The average model leaves out the noise that an offset in y causes.": not controller.washout,
+        "The rate limit clips the noise in U, which slows the run more than the average model.": (
+            controller.rate_limit is not None
+        ),
         "The average model takes the plant as settled, without its lag or dynamics.": (
             any(plant.lag) or plant.kind == "bioreactor"
         ),
