@@ -1,28 +1,16 @@
 """Prints what each preset does over many seeds: python -m benchmarks.figures [PRESET ...]"""
 
 import argparse
-import multiprocessing
-import os
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
-from functools import partial
 from statistics import median
 
 from esc_core import load_scenario
 from esc_core.scenario.presets import preset_names
-from esc_core.studies import Evaluate, Trial, run_trial
+from esc_core.studies import Trial
 from esc_core.studies.base import over_seeds
 from esc_core.studies.statistics import count_outcome, metric_quantile
+from esc_server.batch import evaluator
 
 COLUMNS = {"settling_time": ".4g", "final_error": ".2g", "loss": ".3g", "hessian_error": ".1%"}
-
-
-@contextmanager
-def pooled(workers: int) -> Iterator[Evaluate]:
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-        yield partial(pool.map, run_trial)
 
 
 def main() -> None:
@@ -34,7 +22,7 @@ def main() -> None:
 
     print("| preset | converged | diverged | settling | final error | loss in y | Hessian error |")
     print("|---|---|---|---|---|---|---|")
-    with pooled(arguments.workers) as evaluate:
+    with evaluator(arguments.workers) as evaluate:
         for name in arguments.presets:
             trials = list(evaluate(over_seeds(load_scenario(name), arguments.seeds)))
             print(f"| `{name}` | {' | '.join(_cells(trials))} |", flush=True)

@@ -3,9 +3,9 @@
 import argparse
 import time
 
-from benchmarks.figures import pooled
 from esc_core import Scenario, load_scenario
 from esc_core.studies import parse_study
+from esc_server.batch import evaluator
 
 # What each case changes in the paper's scenario. Most so begin with settings that do not suit them.
 CASES: dict[str, dict[str, object]] = {
@@ -19,7 +19,7 @@ CASES: dict[str, dict[str, object]] = {
     "no-predictor": {"controller.compensation": "aligned"},
     "delays-ignored": {"controller.compensation": "none"},
 }
-OTHER_MAPS = {
+OTHER_MAPS: dict[str, dict[str, object]] = {
     "one-input": {
         "plant": {"formula": "x1 * exp(-x1)", "delays": [20]},
         "controller": {"theta0": [2.5], "gamma0": -0.01},
@@ -55,7 +55,7 @@ def main() -> None:
 
     print("| case | verdict | before: settled, median | after: settled, median | wall time |")
     print("|---|---|---|---|---|")
-    with pooled(arguments.workers) as evaluate:
+    with evaluator(arguments.workers) as evaluate:
         for name in arguments.cases or scenarios:
             started = time.perf_counter()
             result = parse_study({"kind": "tune", "scenario": scenarios[name]}).result(evaluate)

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -46,13 +45,14 @@ class Sweep(Study):
     def cost(self) -> Cost:
         runs = self.width * self.height * self.seeds
         costly = [axis for axis in self.axes if axis.parameter.path in COSTLY]
-        # Work grows with every one of these but dt, so the first valid cell in this order is the costliest.
-        ordered = [sorted(axis.values, reverse=axis.path != "run.dt") for axis in costly]
-        largest = self.scenario
-        for values in product(*ordered):
-            with suppress(InputError):
-                largest = self._changed(costly, values)
-                break
+        # Work grows with every one of these but dt. If that corner is invalid, so is every cell.
+        corner = [
+            (min if axis.path == "run.dt" else max)(axis.usable(), default=axis.values[0]) for axis in costly
+        ]
+        try:
+            largest = self._changed(costly, corner)
+        except InputError:
+            largest = self.scenario
         return Cost(runs, runs * largest.samples, largest)
 
     def options(self) -> dict[str, Any]:

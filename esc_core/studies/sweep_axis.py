@@ -1,6 +1,7 @@
 """One axis of a sweep: a parameter and the values that it takes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from esc_core.errors import InputError
 from esc_core.scenario.build import applies
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.parameters import PARAMETERS, Parameter
-from esc_core.scenario.values import read_finite, read_value, refuse, split_path
+from esc_core.scenario.values import read_finite, read_number, read_value, refuse, split_path
 from esc_core.theory.options import read_count, read_flag, read_list, read_numbers, read_table, require
 
 MOST_VALUES = 100
@@ -46,6 +47,14 @@ class Axis:
     def setting(self, value: Any) -> Any:
         """What `Scenario.replace` takes for this value."""
         return (np.asarray(self.unit_setting) * value).tolist() if self.numeric else value
+
+    def usable(self) -> Iterator[float]:
+        """The numbers that are within the parameter's own range, whatever the other settings."""
+        for value in self.values:
+            with suppress(InputError):
+                for entry in np.ravel(self.setting(value)).tolist():
+                    read_number(self.parameter, entry)
+                yield value
 
     def options(self) -> dict[str, Any]:
         return {"path": self.path, "values": list(self.values), "log": self.log, "relative": self.relative}
@@ -106,5 +115,12 @@ def _read_values(table: Mapping[str, Any], field: str, log: bool) -> tuple[float
         raise refuse(f"{field}.high", high, f"it must be above {field}.low, {low:g}")
     count = read_count(table.get("count", DEFAULT_COUNT), f"{field}.count", 2, MOST_VALUES)
     spaced = np.geomspace(low, high, count) if log else np.linspace(low, high, count)
-    # So that 0.3 is the 0.3 that someone types, and meets its cached run.
-    return tuple(float(f"{value:.12g}") for value in spaced)
+    return (low, *map(_typable, spaced[1:-1], np.diff(spaced) / 100), high)
+
+
+def _typable(value: float, slack: float) -> float:
+    """The shortest number of three figures or more within `slack`, since a clicked cell lands in a file."""
+    if abs(value) < 1e-9 * slack:
+        return 0.0
+    shortened = (float(f"{value:.{figures}g}") for figures in range(3, 18))
+    return next(short for short in shortened if abs(short - value) <= slack)

@@ -74,3 +74,21 @@ def test_cost_names_the_costliest_valid_cell_before_any_run(paper):
     x, y = {"path": "run.dt", "values": [0, 1e-6, 1]}, {"path": "plant.delays", "values": [1e9, 5, -1]}
     largest = sweep(paper, x, y).cost.largest
     assert (largest.run.dt, largest.plant.delays) == (1e-6, (1e9, 1e9))
+
+
+def test_cost_holds_where_a_cell_is_valid_only_through_both_axes(paper):
+    scenario = paper.replace({"run.dt": 1000})
+    x, y = {"path": "run.dt", "values": [1e-6]}, {"path": "run.duration", "values": [100]}
+    assert sweep(scenario, x, y).cost.largest.samples == 10**8
+
+
+@pytest.mark.parametrize(
+    ("axis", "values"),
+    [
+        ({"low": 0.002, "high": 0.06, "count": 4, "log": True}, [0.002, 0.00621, 0.0193, 0.06]),
+        ({"low": -0.1, "high": 0.3, "count": 5}, [-0.1, 0, 0.1, 0.2, 0.3]),
+        ({"low": 100, "high": 100.03, "count": 4}, [100, 100.01, 100.02, 100.03]),
+    ],
+)
+def test_a_range_gives_numbers_that_someone_would_type(paper, axis, values):
+    assert sweep(paper, {"path": "plant.y_star", **axis}).to_dict()["x"]["values"] == values

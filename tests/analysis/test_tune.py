@@ -1,16 +1,16 @@
 import pytest
 
-from benchmarks.figures import pooled
 from esc_core import Scenario, simulate
 from esc_core.studies import evaluate_here, parse_study
 from esc_core.studies.tune_verdict import conclude
+from esc_server.batch import evaluator
 
 TUNED = {f"controller.{name}" for name in ("K", "c", "omega_r", "gamma0", "washout", "curvature_floor")}
 
 
 @pytest.fixture(scope="module")
 def pool():
-    with pooled(2) as evaluate:
+    with evaluator(2) as evaluate:
         yield evaluate
 
 
