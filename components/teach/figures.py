@@ -26,7 +26,9 @@ def _newton_and_gradient(scenario: Scenario) -> dict[str, Scenario]:
     scale = np.abs(np.diag(scenario.controller.gamma0))
 
     def slowed(changes: Mapping[str, Any]) -> dict[str, Any]:
-        gains = {"controller.K": (scale * changes["controller.K"]).tolist()} if "controller.K" in changes else {}
+        gains = (
+            {"controller.K": (scale * changes["controller.K"]).tolist()} if "controller.K" in changes else {}
+        )
         return {**changes, **gains}
 
     events = [{"time": event.time, "set": slowed(dict(event.changes))} for event in scenario.events]
@@ -111,7 +113,9 @@ FIGURES = {figure.name: figure for figure in (
 def catalogue(body: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: {
-            "title": f"Figure {name}. {f.group}: {f.label[0].lower()}{f.label[1:]}" if name.isdigit() else f.label,
+            "title": f"Figure {name}. {f.group}: {f.label[0].lower()}{f.label[1:]}"
+            if name.isdigit()
+            else f.label,
             "caption": f.caption,
             "signal": f.signal,
             "preset": f.preset,

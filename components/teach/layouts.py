@@ -128,7 +128,9 @@ def theory(scenario: Scenario, options: Options) -> Component:
     return html.Div(
         [
             _row(html.H2("Theory beside the run"), overlay),
-            _help("Dotted is the average model: the same loop with the true gradient and Hessian for G and Ĥ."),
+            _help(
+                "Dotted is the average model: the same loop with the true gradient and Hessian for G and Ĥ."
+            ),
             _problem("theory"),
             slot("theory-facts", "stack tight result"),
             slot("theory-moment", "sticky"),
@@ -159,8 +161,12 @@ def _study_tools(name: str, label: str, *options: Component) -> list[Component]:
     return [
         *options,
         button(label, "teach/ensemble.js#start", style="small primary", data_study=name),
-        button("Stop", "teach/ensemble.js#stop", style="small", data_study=name, id=f"{name}-stop", hidden=True),
-        html.Progress(id=f"{name}-progress", max="1", hidden=True, **attributes(aria_label=f"{label}: progress")),
+        button(
+            "Stop", "teach/ensemble.js#stop", style="small", data_study=name, id=f"{name}-stop", hidden=True
+        ),
+        html.Progress(
+            id=f"{name}-progress", max="1", hidden=True, **attributes(aria_label=f"{label}: progress")
+        ),
     ]
 
 
@@ -193,7 +199,7 @@ def ensemble(scenario: Scenario, options: Options) -> list[Component]:
         _study(
             "ensemble",
             "How likely is convergence?",
-            "Theorem 1 is a statement about probability, and one run is one draw. Each seed is another dither.",
+            "Theorem 1 is about probability, and one run is one draw. Each seed is another dither.",
             _study_tools("ensemble", "Run the seeds", seeds),
             {"theta": "Estimate θ̂", "error": "Error |θ̂ − θ*|"},
         ),

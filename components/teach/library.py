@@ -53,7 +53,9 @@ class Library:
         folder = self._settings.lessons_dir
         try:
             paths = sorted(folder.iterdir(), key=_numbers_in_order) if folder else []
-            own = [(m[1], path) for path in paths if (m := _LESSON_FILE.fullmatch(path.name)) and path.is_file()]
+            own = [
+                (m[1], path) for path in paths if (m := _LESSON_FILE.fullmatch(path.name)) and path.is_file()
+            ]
         except OSError as error:
             return files, [f"The folder in {variable('lessons_dir')} cannot be read: {error.strerror}."]
         for stem, path in own[:MOST_OWN_LESSONS]:
@@ -69,7 +71,9 @@ class Library:
         except OSError as error:
             raise InputError(f"The file cannot be read: {error.strerror}.") from None
         if len(data) > most * 1024:
-            raise InputError(f"The file is over this server's limit of {most} KB ({variable('max_body_kb')}).")
+            raise InputError(
+                f"The file is over this server's limit of {most} KB ({variable('max_body_kb')})."
+            )
         return self._parse(data)
 
 

@@ -61,7 +61,7 @@ export function contourLayers(sketch, landscape, sign) {
   const values = ranked(landscape.z, sign);
   const contours = levels(values).map((level) => ({ level, pieces: pieces(landscape, level) }));
   const lines = contours.map((contour) => sketch.line(contour.pieces.flatMap((piece) => [...piece, null]), { class: "contour" }));
-  const labels = contours.filter((_, k) => k % 2 === 1).map(({ level, pieces: all }) => {
+  const labels = contours.filter((_, k) => k > 1 && k % 2 === 1).map(({ level, pieces: all }) => {
     // Along the diagonal towards the top right, where they line up like a scale.
     const spots = all.map(([[x, y]]) => [sketch.x(x) / sketch.width, 1 - sketch.y(y) / sketch.height]);
     const offCourse = ([x, y]) => Math.abs(x - y) + (x + y < 1 ? 0.3 : 0);

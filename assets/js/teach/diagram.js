@@ -49,7 +49,7 @@ function blockButton([name, { title, face, at, off, plant }]) {
     "aria-label": off ? `${title}, off` : title,
     click: () => choose(name),
   };
-  return element("button", attributes, element("span", {}, off ? `${title}, off` : title), typeset(face));
+  return element("button", attributes, element("span", {}, off ? `${title}, off` : title), element("span", { class: "face" }, typeset(face)));
 }
 
 const redrawWires = () => byId("loop").offsetWidth > 0 && built && drawWires(byId("loop"), wiresOf(currentScenario()));
@@ -78,7 +78,7 @@ function update() {
   const block = all[chosen];
   inputMenu.hidden = !alone() || n === 1;
   showLoop(all);
-  const source = block.number && element("span", { class: "help" }, ` paper's (${block.number.replace(", ", "), (")})`);
+  const source = block.number && element("span", { class: "help" }, ` in the paper: (${block.number.replace(", ", "), (")})`);
   byId("block-title").replaceChildren(block.title, source || "");
   setText(byId("block-text"), block.text);
   byId("block-equations").replaceChildren(...equationLines(block));

@@ -22,7 +22,7 @@ function shareFinding({ share, diverged, metrics }, scenario) {
     `The probability is between ${percent(share.low)} and ${percent(share.high)}, with 95% confidence.`,
     diverged > 0 && `${diverged} diverged, and leave the band when they do.`,
     median !== null && `Median settling time ${timeText(Number(median.toPrecision(4)), scenario)}`
-      + (high === null ? "." : `; nine in ten take ${numberText(low)} to ${numberText(high)}.`),
+      + (high === null ? "." : `; nine in ten take ${numberText(low, 4)} to ${numberText(high, 4)}.`),
   ];
   const style = `--low: ${percent(share.low)}; --high: ${percent(share.high)}; --share: ${percent(share.share)}`;
   return [

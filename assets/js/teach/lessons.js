@@ -92,7 +92,7 @@ function showProgress() {
   const next = catalogue.lessons[catalogue.lessons.findIndex(({ id }) => id === lesson.id) + 1];
   fill("lesson-answer", revealed && answerStep(lesson, answer?.verdict, actions));
   fill("lesson-debrief", over && debrief(lesson, predicted, next, actions));
-  const style = { line: { dash: "2px,3px" }, hoverinfo: "skip", hovertemplate: null, meta: { role: "answer" } };
+  const style = { line: { dash: "2px,4px", width: 3 }, zorder: 1, hoverinfo: "skip", hovertemplate: null, meta: { role: "answer" } };
   const layer = ({ run, figure, range }) =>
     run.scenario.name === answer.run.scenario.name ? { traces: lineTraces(answer.run, figure, range, style), fit: true } : {};
   const wanted = (revealed && answer) || null;

@@ -41,7 +41,6 @@ function showOverlay() {
   const signals = {
     theta_hat: columns(average.theta_hat),
     y_mean: columns([average.y]),
-    H_smooth: columns(average.H_smooth.flat()),
     Gamma: columns(average.Gamma.flat()),
   };
   const model = { time: Float64Array.from(average.time), signals };
@@ -70,8 +69,8 @@ function showFacts() {
   const { K, c } = run.scenario.controller;
   const { stability } = view;
   const rows = [
-    ["Largest stable gain without a predictor", stability.K_limit_without_predictor ?? [null], K],
-    ["Filter c that the proof asks for, c* (64)", view.c_star, c],
+    ["Limit on k without a predictor", stability.K_limit_without_predictor ?? [null], K],
+    ["c* of the proof (64), against c", view.c_star, c],
     ["Loss in y from the dither", view.predicted_loss && [view.predicted_loss], [run.summary.loss]],
   ].filter(([, predicted]) => predicted);
   const row = (tag, [name, ...cells]) => element("tr", {}, element("th", {}, name), cells.map((cell) => element(tag, {}, cell)));

@@ -40,7 +40,7 @@ export function blocksOf(scenario, inputs) {
   ];
   const blocks = {
     integrator: {
-      title: "Integrator", face: tex`\frac{1}{s}`, at: [1, 1], signal: "theta_hat",
+      title: "Integrator", face: "1/s", at: [1, 1], signal: "theta_hat",
       equations: each((i) => tex`\frac{\word{d}${of(THETA_HAT, i)}}{\word{d}t}=${of("U", i)}`),
       text: `θ̂ is the controller's guess at the best input, and U is its speed.${
         controller.theta_min || controller.theta_max ? " It stops short of the bounds, to leave room for the dither." : ""}`,
@@ -66,7 +66,7 @@ export function blocksOf(scenario, inputs) {
       text: "The plant gives one number. The controller sees only this y: never the map, its curvature or its optimum.",
     },
     washout: {
-      title: "Washout", face: tex`\frac{s}{s+ω_w}`, at: [5, 1], signal: "e", off: !controller.washout,
+      title: "Washout", face: "s/(s+ω_w)", at: [5, 1], signal: "e", off: !controller.washout,
       equations: [controller.washout ? tex`${e}=\frac{s}{s+ω_w}${y}` : `${e}=${y}`],
       text: controller.washout
         ? "A high-pass filter takes the offset out of y and leaves the dither's echo. The paper's equations do not have it."
@@ -117,7 +117,7 @@ export function blocksOf(scenario, inputs) {
         : "The predictor is off, so the controller goes on correcting an error that it has already corrected.",
     },
     control: {
-      title: "Gain and filter", face: tex`\frac{${newton || controller.goal === "min" ? "−" : ""}k c}{s+c}`, at: [1, 3], signal: "U",
+      title: "Gain and filter", face: `${newton || controller.goal === "min" ? "−" : ""}kc/(s+c)`, at: [1, 3], signal: "U",
       number: newton ? "33" : "",
       equations: each((i) => tex`${of("U", i)}=\frac{c_${i}}{s+c_${i}}[${demand(i)}]`),
       text: `${newton ? "The speed of θ̂ is k times the error" : "The speed of θ̂ is k times the slope, so it depends on the curvature"}. The filter is there for the proof.`,

@@ -30,7 +30,7 @@ export function typeset(source) {
     if (/\d/.test(token)) return make("mn", {}, token);
     // Slanted by CSS: MathML's own italics need a mathematical font, which phones may lack.
     if (/\p{L}/u.test(token)) return make("mi", { mathvariant: "normal", class: /[Γπ]/.test(token) ? "" : "slanted" }, token);
-    return make("mo", { stretchy: "false" }, token);
+    return make("mo", { stretchy: "false", ...(token === "/" && { lspace: 0, rspace: 0 }) }, token);
   }
 
   function scripted() {
