@@ -60,13 +60,13 @@ def choose_columns(header: Sequence[str], choice: Choice) -> list[int]:
     return columns
 
 
-def seconds_per_unit(name: str, below: str) -> float:
+def seconds_per_unit(name: str, below: str) -> float | None:
     """The time column's unit, from a name such as "Time (ms)" or "t_ms", or from a row of units below it."""
     for text in (name, below):
         words = re.findall(r"[^\W_]+", _folded(re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", text)))
         if words and words[-1] in _SECONDS_PER_UNIT:
             return _SECONDS_PER_UNIT[words[-1]]
-    return 1.0
+    return None
 
 
 def _folded(name: str) -> str:

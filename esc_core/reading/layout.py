@@ -14,6 +14,7 @@ from esc_core.reading.columns import Choice, choose_columns
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _TITLE_ROWS = 200
 _LINES_IN_A_CELL = 20
+_MOST_COLUMNS = 5000
 _LONGEST_LINE = 100_000
 _DATE_AND_CLOCK = re.compile(r"(?<=\d) (?=\d{1,2}:\d\d)")
 
@@ -66,7 +67,7 @@ def find_layout(lines: Sequence[str], choice: Choice) -> Layout:
         split = split_rows((lines[index].lstrip("#%") for index in top), separator)
         rows = [[cell.strip() for cell in row] for row in split]
         for position, header in enumerate(rows):
-            if _filled(header) < 3 or _is_data(header):
+            if len(header) > _MOST_COLUMNS or _filled(header) < 3 or _is_data(header):
                 continue
             below = range(position + 1, min(position + 5, len(rows)))
             first = next((k for k in below if _is_data(rows[k])), None)

@@ -15,8 +15,11 @@ from esc_core.reading.columns import Choice, seconds_per_unit
 from esc_core.reading.layout import Layout, find_layout, has_value, is_value, join_broken_cells, split_rows
 from esc_core.reading.text import decode_text, quoted
 
+MAX_LINES = 3_000_000
 _SAMPLED_ROWS = 500
 _FOOTER_ROWS = 20
+# The present decades as spreadsheets and MATLAB number their days.
+_DAY_NUMBERS = ((30_000, 60_000), (720_000, 760_000))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +38,7 @@ def read_log(
     data: bytes, *, time: str | None = None, inputs: Sequence[str] | None = None, output: str | None = None
 ) -> Log:
     """The columns time, theta_1 … theta_n and y, or those chosen by name or number."""
-    lines = decode_text(data).split("\n")
-    join_broken_cells(lines)
+    lines = _lines(decode_text(data).rstrip())
     layout = find_layout(lines, Choice(time, [inputs] if isinstance(inputs, str) else inputs, output))
     notes = (*_drop_footer(lines, layout), *_thinning(lines, layout))
     readers = _readers(lines, layout)
@@ -46,9 +48,28 @@ def read_log(
     names = [layout.header[column] for column in layout.columns]
     unit_row = dict(enumerate(layout.below_header))
     unit = seconds_per_unit(names[0], unit_row.get(layout.columns[0], ""))
-    with np.errstate(over="ignore"):
-        seconds = table[:, 0] * (1.0 if isinstance(readers[0], StampReader) else unit)
+    seconds = table[:, 0] if isinstance(readers[0], StampReader) else _in_seconds(table[:, 0], unit, names[0])
     return Log(seconds, table[:, 1:-1], table[:, -1], tuple(names[1:-1]), names[-1], notes)
+
+
+def _lines(text: str) -> list[str]:
+    if (count := text.count("\n") + 1) > MAX_LINES:
+        raise InputError(f"The log has {count:,} lines; the limit is {MAX_LINES:,}. Use a stretch of it.")
+    lines = text.split("\n")
+    join_broken_cells(lines)
+    return lines
+
+
+def _in_seconds(time: Array, unit: float | None, name: str) -> Array:
+    is_a_date = len(time) > 1 and any(low < time[0] < high for low, high in _DAY_NUMBERS)
+    if unit is None and is_a_date and 0 < time[-1] - time[0] < 9e-4 * (len(time) - 1):
+        raise InputError(
+            f"The column {quoted(name)} starts at {time[0]:.12g} and rises in tiny steps, like a "
+            'spreadsheet\'s dates in days. Name it "time (d)" if it counts days, or "time (s)" if seconds.',
+            "time",
+        )
+    with np.errstate(over="ignore"):
+        return time * (unit or 1.0)
 
 
 def _drop_footer(lines: list[str], layout: Layout) -> tuple[str, ...]:

@@ -7,15 +7,17 @@ from typing import Any
 
 from esc_core.errors import InputError
 from esc_core.reading.spelling import plain_spelling
-from esc_core.reading.text import decode_text, quoted
+from esc_core.reading.text import decode_text, quoted, unknown_code_page_line
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 12
 # Each mended line costs one more parse of the file.
 _MENDING_BUDGET_BYTES = 2**19
 
+# tomllib takes quadratic time over one long dotted key, so that is refused before parsing.
 _LONG_DOTTED_KEY = re.compile(
-    rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MAX_DEPTH}}}""", re.MULTILINE
+    r"""(?:^|[{,])[ \t\[]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){200}""",
+    re.MULTILINE,
 )
 _ASSIGNMENT = re.compile(r"""(\s*+[\w.-]++\s*+=)([^#"']*+)(#.*)?""")
 _TYPED_VALUE = re.compile(r"[A-Za-z]+|(?:[-+*/^.,;()\[\]\deE\s]|pi)++")
@@ -25,7 +27,9 @@ def read_settings(data: bytes, source: str) -> dict[str, Any]:
     """The settings in a TOML or JSON file, told apart by content. `source` names it in messages."""
     if len(data) > MAX_BYTES:
         raise InputError(f"{source} has {len(data):,} bytes; the limit for a scenario is {MAX_BYTES:,}.")
-    text = decode_text(data)
+    text = _without_wrapping(decode_text(data))
+    if line := unknown_code_page_line(data):
+        raise InputError(f"{source} has text in an unknown code page at line {line}. Save it as UTF-8.")
     if not text.strip():
         raise InputError(f"{source} is empty.")
     is_json = re.match(r"""\s*+(\{|\[\s*+[-\d{\]]|\[\s*+\[\s*+[-\d\[\]])""", text)
@@ -41,6 +45,14 @@ def read_settings(data: bytes, source: str) -> dict[str, Any]:
         raise InputError(f"{source} holds a list; a scenario is an object with keys such as plant and run.")
     _check_depth(mapping, source)
     return mapping
+
+
+def _without_wrapping(text: str) -> str:
+    """Without the code fence of a chat message, or // remarks above the content. Lines keep their numbers."""
+    head = re.match(r"(?:\s*+(?:```|//).*+)*+", text)
+    if not head or not head[0]:
+        return text
+    return "\n" * head[0].count("\n") + text[head.end() :].rstrip().removesuffix("```")
 
 
 def _read_json(text: str, source: str) -> Any:

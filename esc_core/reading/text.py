@@ -1,6 +1,7 @@
 """Bytes to text, however an editor or a spreadsheet saved them, and text made fit for a message."""
 
 import codecs
+import re
 from pathlib import Path
 
 from esc_core.errors import InputError
@@ -12,6 +13,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+# Western words have few accents in a row. Some two-byte code pages put an ASCII byte second.
+_FOREIGN_WORD = re.compile(rb"(?:[\x80-\xff][@-~]?){5,}|[\x80-\xff]{4,}")
 _BINARY_KINDS = (
     (b"PK\x03\x04", "a ZIP archive or a spreadsheet workbook"),
     (b"\xd0\xcf\x11\xe0", "an Excel or Word document"),
@@ -41,6 +45,17 @@ def decode_text(data: bytes) -> str:
     return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def unknown_code_page_line(data: bytes) -> int | None:
+    """The first line that has, outside a # comment, a word in a legacy code page that is not Western."""
+    if _wide_encoding(data):
+        return None
+    for number, line in enumerate(data.splitlines(), 1):
+        for word in re.findall(_FOREIGN_WORD, line.partition(b"#")[0]):
+            if len(word) - len(word.decode(errors="ignore").encode()) > 2:
+                return number
+    return None
+
+
 def quoted(text: str, longest: int = 60) -> str:
     """A user's text in quotation marks for a message: short, on one line, without control characters."""
     shown = "".join(character if character.isprintable() else " " for character in text[:longest])
@@ -57,19 +72,13 @@ def _decode(data: bytes) -> str:
                 f"The file looks like {wide.upper()} text but is damaged or cut short at byte {error.start}. "
                 "Save it again, as UTF-8."
             ) from None
-    data = data.removeprefix(codecs.BOM_UTF8)
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        # Line by line, so that one legacy comment does not garble the UTF-8 around it.
-        return "".join(map(_decode_line, data.splitlines(keepends=True)))
+    # Only the bytes that are not UTF-8 count as Windows-1252, so a legacy comment garbles nothing around it.
+    text = data.decode(errors="surrogateescape")
+    return text if text.isascii() else _STRAY_BYTES.sub(lambda run: _legacy(run[0]), text)
 
 
-def _decode_line(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+def _legacy(escaped: str) -> str:
+    return escaped.encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _wide_encoding(data: bytes) -> str | None:

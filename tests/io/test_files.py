@@ -37,8 +37,19 @@ def test_any_encoding_gives_the_same_scenario(text, encoding, line_end):
 
 
 def test_a_legacy_comment_leaves_the_rest_of_the_text_alone():
-    data = codecs.BOM_UTF8 + "# 温度\n".encode("shift_jis") + 'name = "Größe θ"'.encode()
+    data = codecs.BOM_UTF8 + "# 温度\n".encode("shift_jis") + 'name = "Größe θ"'.encode() + b" # 20\xb0C"
     assert read(data).name == "Größe θ"
+
+
+@pytest.mark.parametrize(
+    "text", [f"```toml\n{TOML}```\n", f"// from the lab\n{to_json(PAPER)}"], ids=range(2)
+)
+def test_a_code_fence_or_a_remark_around_the_content_is_ignored(text):
+    assert read(text.encode()) == PAPER
+
+
+def test_western_text_needs_no_unicode():
+    assert read('name = "Größe, été, päättää"'.encode("cp1252")).name == "Größe, été, päättää"
 
 
 def test_values_may_be_typed_as_on_the_page():
@@ -71,6 +82,8 @@ def test_values_may_be_typed_as_on_the_page():
         (b'{"run": {"seed": 1,}}', "line 1, column"),
         (b'{"run": {}, "run": {}}', '"run" twice'),
         (b'{"run": {"dt": NaN}}', "run.dt is nan"),
+        ('name = "Клапан"'.encode("cp1251"), "code page at line 1"),
+        ('\nname = "温度表示"'.encode("shift_jis"), "code page at line 2"),
         (b"[1, 2]", "holds a list"),
         (b'{"a":' * 20_000, "deep"),
         (b"a = " + b"[" * 20_000, "deep"),

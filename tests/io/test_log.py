@@ -84,6 +84,11 @@ def test_date_time_stamps_across_midnight(style):
     assert np.array_equal(table(with_times(stamps)), TABLE)
 
 
+def test_day_numbers_once_their_unit_is_named():
+    times = table(with_times(45356.5 + TABLE[:, 0] / 86400, "time (d)"))[:, 0]
+    assert times - times[0] == pytest.approx(TABLE[:, 0], abs=1e-5)
+
+
 def test_date_and_clock_in_two_columns():
     rows = [f"01.02.2024,10:00:0{row}" for row in ROWS]
     assert np.array_equal(table("\n".join([f"Date,{HEADER}", *rows])), TABLE)
@@ -128,6 +133,8 @@ def test_what_is_left_out_is_said():
         (CLEAN.replace("0.5,1.125", "#REF!,1.125"), "Line 3"),
         (CLEAN.replace(".", ","), "decimal commas"),
         ("time\ttheta_1\ty\n1\t1,250\t2\n2\t1,500\t3", "1.25 or 1250"),
+        (with_times([45356.5, 45356.50001, 45356.50002, 45356.50003]), r"time \(d\)"),
+        pytest.param(CLEAN + "\n" * 3_000_000 + "end", "limit is 3,000,000", id="too long"),
         (b"PK\x03\x04 a workbook", "workbook"),
     ],
 )
