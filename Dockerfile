@@ -10,7 +10,8 @@ RUN python3 -m venv /opt/esc && /opt/esc/bin/pip install --no-cache-dir -r requi
 COPY . .
 RUN /opt/esc/bin/pip install --no-cache-dir --no-deps . \
     && /opt/esc/bin/pip uninstall --yes pip \
-    && rm -rf /opt/esc/share
+    && rm -rf /opt/esc/share \
+    && find /opt/esc/lib -type d \( -name labextension -o -path '*/numpy/*tests' \) -prune -exec rm -rf {} +
 
 FROM ${BASE}
 RUN useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin esc

@@ -37,7 +37,8 @@ if [[ ! -e $kept/base.done ]]; then
     rm -rf "$kept"/base/var/cache/apt/archives/*.deb
     touch "$kept/base.done"
 fi
-"$python" -m pip download --quiet --dest "$kept/wheels" --requirement requirements.txt hatchling
+# hatchling builds the project. Debian's Python 3.11.2 is old enough for redis to need async-timeout.
+"$python" -m pip download --quiet --dest "$kept/wheels" --requirement requirements.txt hatchling async-timeout
 base=$(builder from scratch)
 builder add --quiet "$base" "$kept/base" /
 builder commit --quiet --rm "$base" stand-in >/dev/null
@@ -71,6 +72,7 @@ inside() { nsenter --target "$sandbox" --mount --net "${in_image[@]}" "$@"; }
 
 for _ in {1..120}; do
     sleep 1
+    kill -0 "$sandbox" 2>/dev/null || fail "it did not start"
     if inside "${health_check[@]}" 2>/dev/null; then break; fi
 done
 inside "${health_check[@]}" || fail "the health check does not pass"
