@@ -93,6 +93,8 @@ def _layout(scenario: Scenario) -> dict[str, Any]:
             # Plotly reads its labels as markup.
             "title": {"text": f"Time ({escape(unit)})" if unit else "Time", "standoff": 4},
             "spikemode": "across",
+            "spikecolor": "var(--muted)",
+            "spikethickness": 1,
         },
     }
     for row, axis in enumerate(_AXES.values()):

@@ -84,7 +84,8 @@ def _sliders(scenario: Scenario, parameter: Parameter, unit: str) -> list[Compon
     if paths == [parameter.path]:
         return [slider_row(parameter.path)]
     rows = [slider_row(path, i if scenario.n > 1 else None) for i, path in enumerate(paths, 1)]
-    if len(rows) > MOST_UNFOLDED:
+    # Sines must differ, so one slider for them all would be a trap.
+    if len(rows) > MOST_UNFOLDED and parameter.path != "dither.omega":
         each = html.Details([html.Summary("Each input"), *rows], className="each-input")
         rows = [slider_row(parameter.path, hint="varies"), each]
     if parameter.path == "controller.delays":

@@ -25,7 +25,7 @@ def page_layout(extensions: Sequence[Extension]) -> Component:
         **attributes(aria_label="Charts"),
     )
     stage = html.Div([charts, *map(_view_frame, views)], className="stage")
-    main = html.Main([_tabs(views), _status(), stage], className="main")
+    main = html.Main([_tabs(extensions), _status(), stage], className="main")
     idle_modules = " ".join(module for extension in extensions for module in extension.idle_modules)
     return html.Div(
         [
@@ -73,12 +73,16 @@ def _preset_options() -> list[Component]:
     return [edited, *(html.Optgroup(options, label=label) for label, options in groups.items() if options)]
 
 
-def _tabs(views: Sequence[View]) -> Component:
+def _tabs(extensions: Sequence[Extension]) -> Component:
+    def tab(name: str, title: str, style: str = "view-tab") -> Component:
+        return button(title, "views.js#chooseTab", style=style, data_view=name)
+
     tabs = [
-        button(title, "views.js#chooseTab", style="tab", data_view=name)
-        for name, title in [("charts", "Charts"), *((view.name, view.title) for view in views)]
+        tab(view.name, view.title, "view-tab" if place else "view-tab group-start")
+        for extension in extensions
+        for place, view in enumerate(extension.views)
     ]
-    return html.Nav(tabs, className="tabs", **attributes(aria_label="Views"))
+    return html.Nav([tab("charts", "Charts"), *tabs], className="tabs", **attributes(aria_label="Views"))
 
 
 def _view_frame(view: View) -> Component:

@@ -1,5 +1,6 @@
 """The routes behind the page's own scripts. They parse, check and lay out; they never simulate."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,10 +16,11 @@ from components.switches import apply_edit
 from esc_core import Scenario, theory
 from esc_core.analysis.optimum import reference
 from esc_core.errors import InputError
+from esc_core.scenario.embedded import embedded_scenario
 from esc_core.scenario.files import read_mapping
 from esc_core.scenario.link import link_mapping, to_link
-from esc_server.limits import admit_scenario, check_scenario
-from esc_server.settings import Settings
+from esc_server.limits import admit_scenario, check_event_count, check_scenario, enforce
+from esc_server.settings import KB, Settings
 from esc_server.web.requests import upload
 
 
@@ -32,14 +34,20 @@ def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprin
     @routes.post("/scenario")
     def scenario() -> Response:
         body = _body()
-        edited, note = apply_edit(_starting_point(body, settings), _table(body, "changes"))
+        changes = _table(body, "changes")
+        check_event_count(changes, settings)
+        edited, note = apply_edit(_starting_point(body, settings), changes)
         check_scenario(edited, settings)
         return jsonify(snapshot(edited, note))
 
     @routes.post("/open")
     def open_file() -> Response:
         # An exported run carries its scenario, and may be far larger than a scenario file.
-        mapping = read_mapping(upload(settings), request.args.get("name", ""))
+        data = upload(settings)
+        text = embedded_scenario(data, "The file") or data
+        size = math.ceil(len(text) / KB)
+        enforce(settings, "max_body_kb", size, "The file has {} KB", "Check that it is a scenario", None)
+        mapping = read_mapping(text, request.args.get("name", ""))
         return jsonify(snapshot(admit_scenario(mapping, settings)))
 
     @routes.post("/parts/<name>")

@@ -15,7 +15,7 @@ from esc_core import Scenario
 from esc_core.analysis.optimum import local_optimum
 from esc_core.reading.numbers import format_number
 from esc_core.scenario.parameters import PARAMETERS
-from esc_core.scenario.values import read_value
+from esc_core.scenario.values import LARGEST_INTEGER, read_value
 
 _USUAL_ROWS = 3000
 _DRAWABLE_ROWS = range(300, 10_001)
@@ -109,7 +109,8 @@ def _switch_formula(scenario: Scenario, formula: str) -> Edited:
 def _switch_timing(path: str) -> Callable[[Scenario, float], Edited]:
     def switch(scenario: Scenario, value: float) -> Edited:
         timed = scenario.replace({path: value})
-        if timed.rows in _DRAWABLE_ROWS:
+        # An absurd length is left as it is, to be refused for what it is.
+        if timed.rows in _DRAWABLE_ROWS or timed.samples > LARGEST_INTEGER:
             return timed, ""
         return timed.replace({"run.record_every": max(1, round(timed.samples / _USUAL_ROWS))}), ""
 

@@ -6,8 +6,6 @@ const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false,
 const AXIS = {
   gridcolor: "var(--grid)",
   linecolor: "var(--border)",
-  spikecolor: "var(--muted)",
-  spikethickness: 1,
   zeroline: false,
   exponentformat: "power",
 };

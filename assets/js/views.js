@@ -50,8 +50,9 @@ async function prepare(name, frame) {
 }
 
 function arrange(frame) {
-  for (const tab of document.querySelectorAll(".tab"))
+  for (const tab of document.querySelectorAll(".view-tab"))
     tab.ariaCurrent = tab.dataset.view === wanted ? "page" : null;
+  document.querySelector(".view-tab[aria-current]").scrollIntoView({ block: "nearest", inline: "nearest" });
   for (const other of document.querySelectorAll(".view")) other.hidden = other !== frame;
   byId("chart-card").hidden = Boolean(frame?.classList.contains("wide"));
   const address = new URL(location);

@@ -112,6 +112,8 @@ def test_the_plant_can_be_rebuilt_from_its_menus(workbench):
     assert len(workbench.traces()) == 8 + 1 + 8 + 8
     assert workbench.type("dither.a", "0.3").scenario.dither.a == (0.3,) * 8
     expect(workbench.field("plant.delays")).to_have_value("")
+    workbench.unfold("controller").type("controller.theta0", "0,5").nudge("controller.theta0", 1)
+    assert workbench.settle().scenario.controller.theta0 == (0.6,) * 8
 
     workbench.choose("inputs", "1").choose("plant.kind", "formula").type("plant.formula", "2 - (θ1 - 1.5)**2")
     assert_charts_show(workbench, workbench.scenario)

@@ -20,9 +20,8 @@ MAIN_SLIDERS = [
 
 
 def overflow(page):
-    return page.evaluate(
-        "() => { const e = document.documentElement; return [e.scrollWidth - e.clientWidth, e.scrollHeight - e.clientHeight]; }"
-    )
+    script = "e => [e.scrollWidth - e.clientWidth, e.scrollHeight - e.clientHeight]"
+    return page.eval_on_selector("html", script)
 
 
 def test_opens_on_the_papers_example_with_everything_in_sight(workbench):

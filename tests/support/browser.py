@@ -114,7 +114,7 @@ class Workbench:
         return self.settle()
 
     def show_view(self, name: str) -> Locator:
-        self.page.click(f".tab[data-view='{name}']")
+        self.page.click(f".view-tab[data-view='{name}']")
         self.settle()
         return self.page.locator(f"#view-{name}")
 
@@ -158,7 +158,11 @@ class Workbench:
         from axe_playwright_python.sync_playwright import Axe  # type: ignore[import-untyped]
 
         violations = Axe().run(self.page).response["violations"]
-        return [f"{v['id']} ({v['impact']}): {node['html'][:200]}" for v in violations for node in v["nodes"]]
+        return [
+            f"{v['id']}: {node['html'][:200]} {node['failureSummary']}"
+            for v in violations
+            for node in v["nodes"]
+        ]
 
 
 @contextmanager

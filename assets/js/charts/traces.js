@@ -58,7 +58,7 @@ export function bandTraces(run, figure, range) {
       return trace(chart, "samples", thinLine(run.time, lows, range, Infinity), {
         name,
         mode: end - first <= MOST_MARKERS ? "lines+markers" : "lines",
-        line: { color: colourOf(curve.colour, 0.5), width: 1, shape: "hv" },
+        line: { color: colourOf(curve.colour, 0.5), width: 1 },
         marker: { color: curve.colour, size: 4 },
         ...(chart.name === "y" ? { hoverinfo: "skip" } : { hovertemplate: "%{y:.5~g}" }),
       });

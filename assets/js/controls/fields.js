@@ -3,8 +3,8 @@
 import { byId, setProps, setText } from "../dom.js";
 import { showError } from "../notice.js";
 import { inputCount, settingText, settingsAt, valueAt } from "../paths.js";
-import { currentScenario, currentSnapshot, edit, isPending, onRefusal, onScenario } from "../store.js";
-import { nameSlider, readSliders, showSlider } from "./sliders.js";
+import { currentScenario, currentSnapshot, isPending, onRefusal, onScenario } from "../store.js";
+import { editRow, nameSlider, readSliders, showSlider } from "./sliders.js";
 
 const ROWS = ".row[data-path]";
 let shownTime = null;
@@ -60,7 +60,7 @@ function showText(row, text) {
 
 function commit(row) {
   delete row.dataset.typing;
-  edit({ [row.dataset.path]: fieldOf(row).value });
+  editRow(row, fieldOf(row).value);
 }
 
 function clearErrors() {

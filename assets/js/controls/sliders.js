@@ -1,7 +1,8 @@
 // Dash's sliders are linear and nameless. This gives them a logarithmic scale, a name and a spoken value.
 
 import { setProps } from "../dom.js";
-import { edit } from "../store.js";
+import { inputCount } from "../paths.js";
+import { currentScenario, edit } from "../store.js";
 
 // By row: the slider's range, and the position that we last set or saw.
 const known = new WeakMap();
@@ -18,6 +19,13 @@ function positionOf(value, { log, min, max, step }) {
   return Number(Math.min(max, Math.max(min, position)).toPrecision(12));
 }
 
+/** Sets a row's setting. A slider's row holds one number, which may stand for every input. */
+export function editRow(row, value, options) {
+  const { path } = row.dataset;
+  const forAll = row.nextElementSibling?.matches(".each-input");
+  edit({ [path]: forAll ? Array(inputCount(currentScenario())).fill(value) : value }, options);
+}
+
 /** Turns whatever the user has moved into an edit. Dash calls it when any slider's value changes. */
 export function readSliders() {
   for (const row of document.querySelectorAll(".row.sliding")) {
@@ -25,8 +33,7 @@ export function readSliders() {
     if (!slider || propsOf(row).value === slider.position) continue;
     slider.position = propsOf(row).value;
     const value = valueOf(slider.position, slider.range);
-    const { path } = row.dataset;
-    edit({ [path]: value }, { gesture: path });
+    editRow(row, value, { gesture: row.dataset.path });
     setProps(row.querySelector("input").id, { value: String(value) });
     speak(row, value);
   }
