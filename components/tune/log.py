@@ -27,7 +27,7 @@ def log_layout(settings: Settings, scenario: Scenario, options: Mapping[str, Any
     megabytes = min(settings.max_upload_mb, settings.cache_mb / 2)
     drop = html.Div(
         [
-            button("Choose a log…", "tune/log.js#choose", style="primary", id="log-start"),
+            button("Choose a log…", "tune/log.js#choose", style="primary"),
             html.P(f"or drop it here. CSV or text, up to {megabytes:g} MB.", className="help"),
         ],
         id="log-drop",

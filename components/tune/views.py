@@ -67,7 +67,7 @@ def suggest_layout(scenario: Scenario, options: Mapping[str, Any]) -> Component:
                 "Suggest a tuning",
                 "Searches the gain, the filters, Γ(0) and the curvature floor for the fastest settling that "
                 "stays reliable. Your plant, start and dither stay as they are.",
-                button("Search", "tune/suggest.js#search", style="small primary", id="suggest-start"),
+                button("Search", "tune/suggest.js#search", style="small primary"),
             ),
             work_line("suggest"),
             slot("suggestion", "stack"),

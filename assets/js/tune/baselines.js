@@ -60,7 +60,9 @@ function makeRow({ link, mark }) {
     ? textBox({ maxlength: LONGEST_NAME, "aria-label": `Name of pin ${mark + 1}`, change: rename })
     : element("span", { class: "baseline-name" }, PREVIOUS.name);
   const sign = element("span", { class: pinned ? "pin-mark" : "swatch ghost" }, MARKS[mark]?.glyph);
-  const restore = action("Restore", () => load({ link: pinned ? link : previousRun().snapshot.link }));
+  const restore = action("Restore", () =>
+    load({ link: pinned ? link : previousRun().snapshot.link }, { cause: "edit" }),
+  );
   const close = { class: "button quiet small", type: "button", "data-icon": "close", click: () => remove(link) };
   const [discard, about] = [pinned && element("button", close), element("span", { class: "help" })];
   const row = element("div", { class: "baseline" }, element("label", {}, radio, sign), name, about, restore, discard);

@@ -10,13 +10,18 @@ import { onGhost } from "./ghost.js";
 import { callout, help, table, toned } from "./parts.js";
 import { computePins, onPins } from "./pins.js";
 
-const OUTCOMES = { converged: ["good", "Converged"], not_converged: ["warn", "Not converged"], diverged: ["bad", "Diverged"] };
+const OUTCOMES = {
+  converged: ["good", "Converged"],
+  not_converged: ["warn", "Not converged"],
+  diverged: ["bad", "Diverged"],
+};
 // Smaller changes are left uncoloured: another seed moves most metrics by as much.
 const NOTABLE = { share: 0.05, points: 0.01 };
 let subscriptions = [];
 
 function percent(fraction) {
   const size = 100 * Math.abs(fraction);
+  if (size < 0.05) return "0.0";
   return (fraction > 0 ? "+" : "−") + (size < 10 ? size.toFixed(1) : numberText(Math.round(size)));
 }
 
@@ -43,17 +48,23 @@ function metricTable(baseline, run) {
     const texts = values.map((value, i) => metricText(metric, value, both[i]?.scenario));
     return [metric.label, ...texts, metric.unit === "s" && !sameClock ? "–" : change(metric, ...values, judged)];
   });
-  return table("Metrics", ["Metric", "Baseline", "Current", "Change"], [["Outcome", ...outcomes, ""], ...rows], "metrics");
+  return table("Metrics", ["Metric", "Baseline", "Current", "Change"], [["Outcome", ...outcomes, ""], ...rows]);
 }
 
 function render() {
+  computePins({ all: true });
   showBaselines();
   const [baseline, run] = [currentBaseline(), currentRun()];
   if (!run) return;
   const parts = [baseline?.error && callout("bad", `“${baseline.name}” could not be run. ${baseline.error}`)];
   parts.push(metricTable(baseline?.run, run));
   if (baseline?.run) {
-    const settings = differenceTable("Parameters that differ", ["Baseline", "Current"], baseline.run.scenario, run.scenario);
+    const settings = differenceTable(
+      "Parameters that differ",
+      ["Baseline", "Current"],
+      baseline.run.scenario,
+      run.scenario,
+    );
     parts.push(settings || help("The settings are the same. Move a slider to see what it changes."));
     if (settings) parts.push(help("Each column is one seed. Before you trust a small change, sweep it over several."));
   }
@@ -64,7 +75,6 @@ export const setUp = () => loadStyle("tune/compare.css");
 
 export function show() {
   subscriptions = [onRun, onPins, onGhost, onBaseline].map((listen) => listen(render));
-  computePins({ all: true });
   render();
 }
 

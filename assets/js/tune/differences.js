@@ -54,13 +54,21 @@ function valueText(value) {
 }
 
 function eventsText(scenario) {
-  const settings = ({ set }) => Object.entries(set).map(([path, value]) => `${path.split(".")[1]} = ${valueText(value)}`);
-  return scenario.events?.map((event) => `${timeText(event.time, scenario)}: ${settings(event).join(", ")}`).join("\n") ?? "none";
+  const settings = ({ set }) =>
+    Object.entries(set).map(([path, value]) => `${path.split(".")[1]} = ${valueText(value)}`);
+  return (
+    scenario.events?.map((event) => `${timeText(event.time, scenario)}: ${settings(event).join(", ")}`).join("\n") ??
+    "none"
+  );
 }
 
 function name({ label, symbol, unit }, index, scenario) {
   const [, letter, own, rest] = symbol.match(/^([^_(]*)_?([^(]*)(.*)$/);
   const lowered = element("sub", {}, [own, index].filter(Boolean).join(","));
   const units = unitText(unit, scenario);
-  return [`${label} `, element("span", { class: "symbol" }, letter, lowered, rest), units && element("span", { class: "unit" }, units)];
+  return [
+    `${label} `,
+    element("span", { class: "symbol" }, letter, lowered, rest),
+    units && element("span", { class: "unit" }, units),
+  ];
 }

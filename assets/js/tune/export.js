@@ -4,22 +4,27 @@ import { copyLink } from "../controls/commands.js";
 import { byId, loadStyle, mountPart } from "../dom.js";
 import { Refusal } from "../http.js";
 import { runTask } from "../jobs.js";
+import { showError } from "../notice.js";
 import { currentRun } from "../runs.js";
 import { currentScenario } from "../store.js";
 import { describeFile, saveContent, saveScenario, saveUrl } from "./files.js";
 import { chartImage } from "./image.js";
-import { abandon, work } from "./work.js";
+import { work } from "./work.js";
 
 const WORK = "export";
+let unsaved = 0;
+let lastSave = Promise.resolve();
 
 await loadStyle("tune/parts.css");
 
 export async function openMenu() {
   const scenario = currentScenario();
   if (!scenario || byId("export-menu").open) return;
-  abandon(WORK);
-  if (!(await mountPart("export-menu", "export-menu"))) return;
-  byId("export-resolution").value = scenario.run.record_every;
+  // While a file is being made, the menu is still showing its progress.
+  if (unsaved === 0) {
+    if (!(await mountPart("export-menu", "export-menu"))) return;
+    byId("export-resolution").value = scenario.run.record_every;
+  }
   byId("export-menu").setAttribute("closedby", "any");
   byId("export-menu").showModal();
 }
@@ -31,14 +36,27 @@ export function copyAndClose() {
   return copyLink();
 }
 
-function save(task) {
-  return work(WORK, [WORK], (tools) => {
-    tools.report(null, "Preparing the file…");
-    return task(tools);
-  });
+function explain({ message }) {
+  if (!byId("export-menu").open) showError(`The export failed. ${message}`);
+  return message;
 }
 
-export const saveSettings = ({ dataset }) => save(() => saveScenario(currentScenario(), dataset.format));
+/** Files are made one after another, so three quick clicks give three files. */
+async function save(task) {
+  const announced = (tools) => {
+    tools.report(null, "Preparing the file…");
+    return task(tools);
+  };
+  unsaved++;
+  lastSave = lastSave.then(() => work(WORK, [WORK], announced, explain));
+  await lastSave;
+  unsaved--;
+}
+
+export function saveSettings({ dataset: { format } }) {
+  const scenario = currentScenario();
+  return save(() => saveScenario(scenario, format));
+}
 
 export function saveRun({ dataset: { format } }) {
   const scenario = structuredClone(currentScenario());

@@ -18,15 +18,14 @@ export function shareAxes(first, second) {
   return [inputCount, family, ({ labels }) => labels.time].every((read) => read(first) === read(second));
 }
 
-const mapOf = ({ plant }) => JSON.stringify([plant.kind, plant.H, plant.formula]);
-
 onScenario((snapshot, { cause, merged }) => {
   const left = before;
   before = snapshot;
   if (snapshot.key === left.key) return;
   const run = currentRun();
   if (!merged && run?.state === "done" && run.snapshot.key === left.key) ghost = run;
-  const anotherPlant = cause === "load" && mapOf(snapshot.scenario) !== mapOf(left.scenario);
-  if (ghost && (anotherPlant || !shareAxes(ghost.scenario, snapshot.scenario))) ghost = null;
+  // A preset, a file or a lesson is a fresh start, not a step from the last run.
+  const freshStart = cause === "load" || (cause === "address" && snapshot.scenario.name !== left.scenario.name);
+  if (ghost && (freshStart || !shareAxes(ghost.scenario, snapshot.scenario))) ghost = null;
   changed.emit();
 });

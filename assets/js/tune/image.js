@@ -6,7 +6,7 @@ import { currentRun } from "../runs.js";
 import { colourOf } from "../theme.js";
 
 const SIZE = { width: 1200, height: 900 };
-const MARGIN = { l: 72, r: 24, t: 76, b: 96, autoexpand: false };
+const MARGIN = { l: 72, r: 24, t: 84, b: 96, autoexpand: false };
 const ROLES = { truth: "True value", band: "Range of the samples", samples: "Single samples" };
 
 const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
@@ -21,7 +21,8 @@ function curveEntries(chart, legend, data) {
   const drawn = data.filter(({ meta, yaxis }) => meta?.role === "line" && yaxis === chart.axis);
   const curves = chart.curves.filter(({ name }) => drawn.some((trace) => trace.name === name));
   const cross = curves.filter(({ key }) => key === "cross");
-  const listed = cross.length > 1 ? [...curves.filter(({ key }) => key !== "cross"), { ...cross[0], name: "cross terms" }] : curves;
+  const listed =
+    cross.length > 1 ? [...curves.filter(({ key }) => key !== "cross"), { ...cross[0], name: "cross terms" }] : curves;
   return listed.map(({ name, note, colour }) => {
     const label = note && listed.length <= 4 ? `${name} ${plainLabel(shortened(note, 28))}` : name;
     return legendEntry(legend, label, { line: { color: colourOf(colour), width: 2.5 } });
@@ -34,7 +35,8 @@ function styleEntries(data, estimated) {
   const entries = new Map();
   for (const { meta, line, marker, mode, opacity, fill } of data) {
     if (!meta?.role || meta.role === "line") continue;
-    const name = meta.role === "truth" && estimated ? "Estimated optimum" : (meta.label ?? ROLES[meta.role] ?? meta.role);
+    const name =
+      meta.role === "truth" && estimated ? "Estimated optimum" : (meta.label ?? ROLES[meta.role] ?? meta.role);
     const style = fill ? { opacity: 0.3, line: { color, width: 10 } } : { mode, opacity, line: { ...line, color } };
     if (marker) style.marker = { ...marker, line: { ...marker.line, color } };
     entries.set(name + marker?.symbol, legendEntry("legend", name, style));
@@ -54,10 +56,18 @@ function standalone(version) {
   const tops = charts.map(({ axis }) => layout[axis.replace("y", "yaxis")].domain[1]);
   const row = { orientation: "h", bgcolor: "rgba(0,0,0,0)", font: { size: 13 } };
   const legends = tops.map((y, i) => [`legend${i + 2}`, { ...row, x: 1, xanchor: "right", y, yanchor: "bottom" }]);
+  const edited = snapshot.preset && !snapshot.isPreset ? " (edited)" : "";
+  const verdict = (summary?.reason ?? "The run is not finished.").match(/\S.{0,150}(?=\s|$)/g).slice(0, 2);
   const annotations = [
-    text(`<b>${plainLabel(shortened(scenario.name ?? "Extremum seeking", 70))}</b>`, 18, "var(--text)", { yshift: 34 }),
-    text(plainLabel(shortened(summary?.reason ?? "The run is not finished.", 160)), 13, "var(--muted)", { yshift: 10 }),
-    text(`ESC Workbench ${version}, seed ${scenario.run.seed}`, 11, "var(--muted)", { x: 1, xanchor: "right", yshift: 38 }),
+    text(`<b>${plainLabel(shortened(scenario.name ?? "Extremum seeking", 70))}</b>${edited}`, 18, "var(--text)", {
+      yshift: 44,
+    }),
+    text(verdict.map(plainLabel).join("<br>"), 13, "var(--muted)", { yanchor: "top", yshift: 42, align: "left" }),
+    text(`ESC Workbench ${version}, seed ${scenario.run.seed}`, 11, "var(--muted)", {
+      x: 1,
+      xanchor: "right",
+      yshift: 48,
+    }),
     ...charts.map(({ title }, i) => text(`<b>${title}</b>`, 13, "var(--text)", { y: tops[i], yshift: 4 })),
   ];
   return {

@@ -5,7 +5,7 @@ import { Refusal } from "../http.js";
 import { checkBox, labelled, option, textBox } from "./parts.js";
 
 const MOST_INPUTS = 8;
-const GOALS = { "": "From the curvature", max: "Maximum", min: "Minimum" };
+const GOALS = { "": "Automatic", max: "Maximum", min: "Minimum" };
 
 /** Time first and the output last is the commonest order. Among many columns, no inputs are guessed. */
 function guess(columns) {
@@ -23,12 +23,27 @@ export function columnChooser(fileName, { names, chosen }, start) {
   const output = inputs.pop();
   const title = (i) => names[i] || `column ${i + 1}`;
   // A name finds the header among title rows; only a number tells two of the same name apart.
-  const reference = (i) => (names[i] && names.indexOf(names[i]) === names.lastIndexOf(names[i]) ? names[i] : String(i + 1));
-  const menu = (value) => Object.assign(element("select", { class: "select" }, columns.map((i) => option(i, title(i)))), { value });
+  const reference = (i) =>
+    names[i] && names.indexOf(names[i]) === names.lastIndexOf(names[i]) ? names[i] : String(i + 1);
+  const menu = (value) =>
+    Object.assign(
+      element(
+        "select",
+        { class: "select" },
+        columns.map((i) => option(i, title(i))),
+      ),
+      { value },
+    );
   const menus = { time: menu(time), output: menu(output) };
   const ordered = [...new Set([...inputs, ...columns])];
-  const boxes = new Map(ordered.map((i) => [i, element("input", { type: "checkbox", checked: inputs.includes(i) && "" })]));
-  const goal = element("select", { class: "select" }, Object.entries(GOALS).map((entry) => option(...entry)));
+  const boxes = new Map(
+    ordered.map((i) => [i, element("input", { type: "checkbox", checked: inputs.includes(i) && "" })]),
+  );
+  const goal = element(
+    "select",
+    { class: "select" },
+    Object.entries(GOALS).map((entry) => option(...entry)),
+  );
   const longest = textBox({ placeholder: "any" });
 
   const isTaken = (i) => Object.values(menus).some(({ value }) => Number(value) === i);
@@ -42,7 +57,12 @@ export function columnChooser(fileName, { names, chosen }, start) {
     { class: "log-form", change, submit },
     labelled("Time", menus.time),
     labelled("Output", menus.output),
-    element("fieldset", {}, element("legend", { class: "help" }, "Inputs"), ordered.map((i) => checkBox(boxes.get(i), title(i)))),
+    element(
+      "fieldset",
+      {},
+      element("legend", { class: "help" }, "Inputs"),
+      ordered.map((i) => checkBox(boxes.get(i), title(i))),
+    ),
     labelled("Longest delay to try (s)", longest),
     labelled("Goal", goal),
     element("button", { class: "button primary" }, "Find the delays"),

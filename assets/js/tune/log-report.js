@@ -7,7 +7,12 @@ import { currentScenario, load } from "../store.js";
 import { saveScenario } from "./files.js";
 import { action, callout, help, table, toned } from "./parts.js";
 
-const TONES = [[0.95, "good"], [0.6, "warn"], [0, "bad"]];
+const MOST_DECIMALS = 5;
+const TONES = [
+  [0.95, "good"],
+  [0.6, "warn"],
+  [0, "bad"],
+];
 
 function confidenceText(chance) {
   const [, tone] = TONES.find(([least]) => chance >= least);
@@ -18,8 +23,14 @@ function confidenceText(chance) {
 /** Rounded to the digits that its standard error supports. */
 function estimate(value, error) {
   if (value == null) return "unknown";
-  const digits = error > 0 && value ? Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(error)) + 1 : 4;
-  const text = digits < 1 ? "0" : numberText(value, Math.min(Math.max(digits, 2), 5));
+  const decimals = -Math.floor(Math.log10(error));
+  const plain = decimals >= 0 && decimals <= MOST_DECIMALS;
+  const text = plain
+    ? value
+        .toFixed(decimals)
+        .replace(/^-(?=[0.]+$)/, "")
+        .replace("-", "−")
+    : numberText(value, 4);
   return [text, element("span", { class: "help plus-minus" }, ` ± ${numberText(error, 1)}`)];
 }
 
@@ -32,15 +43,21 @@ function inputName(name, i) {
 
 function offers({ scenario, delays }) {
   const hasModel = scenario.plant.kind !== "external";
-  const loadAll = async () => (await load({ scenario })) && showNote("Loaded the starting scenario. Undo brings yours back.");
+  const loadAll = async () =>
+    (await load({ scenario })) && showNote("Loaded the starting scenario. Undo brings yours back.");
   const useDelays = async () => {
     const present = currentScenario();
     if (inputCount(present) !== delays.length) {
-      return showNote(`The log has ${delays.length} inputs and the scenario on screen ${inputCount(present)}, so its delays do not fit.`);
+      return showNote(
+        `The log has ${delays.length} inputs and the scenario on screen ${inputCount(present)}, so its delays do not fit.`,
+      );
     }
+    if (present.labels.time !== "s")
+      return showNote("The log's delays are in seconds, and the scenario on screen is not.");
     // A log shows the whole way from input to measurement, any output delay included.
     const changes = { "plant.delays": delays, "plant.output_delay": 0, "controller.delays": null };
-    if (await load({ scenario: present, changes }, { cause: "edit" })) showNote("The scenario now has the log's delays.");
+    if (await load({ scenario: present, changes }, { cause: "edit" }))
+      showNote("The scenario now has the log's delays.");
   };
   return [
     element("h3", {}, "Starting scenario"),
@@ -52,8 +69,8 @@ function offers({ scenario, delays }) {
     element(
       "div",
       { class: "tools" },
-      hasModel && action("Load the scenario", loadAll, "primary"),
-      action("Download as TOML", () => saveScenario(scenario, "toml"), hasModel ? "" : "primary"),
+      hasModel && action("Load it", loadAll, "primary"),
+      action("Download TOML", () => saveScenario(scenario, "toml"), hasModel ? "" : "primary"),
       action("Use only the delays", useDelays),
     ),
   ];
@@ -67,15 +84,22 @@ export function logReport(found) {
     String(found.delay_samples[i]),
     confidenceText(found.confidence[i]),
   ]);
-  const slopes = inputs.map((_, i) => [inputSymbol(i), numberText(found.point[i], 4), estimate(found.gradient[i], found.gradient_error[i])]);
-  const bends = found.hessian.map((row, i) => [inputSymbol(i), ...row.map((entry, j) => estimate(entry, found.hessian_error[i][j]))]);
+  const slopes = inputs.map((_, i) => [
+    inputSymbol(i),
+    numberText(found.point[i], 4),
+    estimate(found.gradient[i], found.gradient_error[i]),
+  ]);
+  const bends = found.hessian.map((row, i) => [
+    inputSymbol(i),
+    ...row.map((entry, j) => estimate(entry, found.hessian_error[i][j])),
+  ]);
   return [
-    table("Delays", ["Input", "Delay", "Samples", "Confidence"], delays, "delays"),
+    table("Delays", ["Input", "Delay", "Samples", "Confidence"], delays),
     help("Confidence is the chance that a delay is right to the sample."),
     ...found.notes.map((note) => callout("warn", note)),
     element("div", { class: "log-offer" }, offers(found)),
     table("Gradient", ["Input", "At", "Slope ± standard error"], slopes),
-    table("Hessian", ["Input", ...inputs.map((_, j) => inputSymbol(j))], bends, inputs.length > 3 ? "hessian crowded" : "hessian"),
+    table("Hessian", ["Input", ...inputs.map((_, j) => inputSymbol(j))], bends, inputs.length > 3 ? "many-inputs" : ""),
     help(`The fit leaves noise of ${numberText(found.noise, 2)} in ${found.output}.`),
   ];
 }

@@ -8,8 +8,9 @@ import { currentRun } from "../runs.js";
 import { onGhost, previousRun, shareAxes } from "./ghost.js";
 import { MARKS, computePins, currentPins, drawPin, onPins } from "./pins.js";
 
-// These are redrawn with every step of a slider, so they get far fewer points than the run itself.
-const POINTS = 3000;
+// These are redrawn with every step of a slider, so they get fewer points than the run itself.
+const POINTS = { ghost: 6000, pin: 12_000 };
+const NO_HOVER = { hoverinfo: "skip", hovertemplate: null };
 const GHOST = "Previous run";
 let ghostDrawn = true;
 let keysShown = "";
@@ -22,20 +23,20 @@ function ghostLayer({ run, figure, range }) {
   const ghost = ghostFor(run);
   const pinned = pinsFor(run).some((pin) => pin.drawn && pin.run.snapshot.key === ghost?.snapshot.key);
   if (!ghostDrawn || pinned || !fitsOn(run, ghost)) return {};
-  const style = { opacity: 0.28, line: { width: 1.5 }, hoverinfo: "skip", hovertemplate: null };
-  return { traces: lineTraces(ghost, figure, range, { ...style, points: POINTS, meta: { role: "ghost", label: GHOST } }) };
+  const style = { opacity: 0.28, line: { width: 1.5 }, points: POINTS.ghost, meta: { role: "ghost", label: GHOST } };
+  return { traces: lineTraces(ghost, figure, range, { ...style, ...NO_HOVER }) };
 }
 
 function pinTraces({ run, name, mark }, figure, range) {
-  const style = { opacity: 0.65, line: { width: 1 }, mode: "lines+markers", meta: { role: "pin", label: plainLabel(name) } };
-  return lineTraces(run, figure, range, { ...style, points: POINTS }).map((trace) => ({
+  const style = { opacity: 0.65, line: { width: 1 }, mode: "lines+markers", points: POINTS.pin };
+  return lineTraces(run, figure, range, { ...style, meta: { role: "pin", label: plainLabel(name) } }).map((trace) => ({
     ...trace,
     name: `${trace.name}, ${plainLabel(name)}`,
     // One set of values for each pin would not fit in the hover box beside those of many inputs.
-    ...(figure.foldsCrossTerms && { hoverinfo: "skip", hovertemplate: null }),
+    ...(figure.foldsCrossTerms && NO_HOVER),
     marker: {
       symbol: MARKS[mark].symbol,
-      size: 7,
+      size: 8,
       // Each pin has another count, so that their markers seldom hide each other.
       maxdisplayed: 7 + mark,
       color: "var(--surface)",
@@ -71,7 +72,9 @@ function showKeys() {
   const box = byId("overlay-keys");
   const focused = [...box.children].indexOf(document.activeElement);
   const keys = pins.map(({ name, link, mark, drawn }) =>
-    key(element("span", { class: "pin-mark", "aria-hidden": "true" }, MARKS[mark].glyph), name, drawn, () => drawPin(link, !drawn)),
+    key(element("span", { class: "pin-mark", "aria-hidden": "true" }, MARKS[mark].glyph), name, drawn, () =>
+      drawPin(link, !drawn),
+    ),
   );
   if (hasGhost) keys.push(key(element("span", { class: "swatch ghost" }), GHOST, ghostDrawn, toggleGhost));
   box.replaceChildren(...keys);

@@ -4,9 +4,18 @@ import { element, loadStyle } from "../dom.js";
 
 /** Each row starts with its own heading. A cell is text, a node, or a list of them. */
 export function table(caption, headings, rows, style = "") {
-  const head = element("tr", {}, headings.map((heading) => element("th", { scope: "col" }, heading)));
+  const head = element(
+    "tr",
+    {},
+    headings.map((heading) => element("th", { scope: "col" }, heading)),
+  );
   const body = rows.map(([name, ...cells]) =>
-    element("tr", {}, element("th", { scope: "row" }, name), cells.map((cell) => element("td", {}, cell))),
+    element(
+      "tr",
+      {},
+      element("th", { scope: "row" }, name),
+      cells.map((cell) => element("td", {}, cell)),
+    ),
   );
   const parts = [element("caption", {}, caption), element("thead", {}, head), element("tbody", {}, body)];
   const frame = { class: "table-frame", role: "group", "aria-label": caption, tabindex: 0 };

@@ -16,12 +16,12 @@ const SIGNALS = ["theta_hat", "y_mean", "H_smooth", "Gamma"];
 export const LONGEST_NAME = 60;
 /** Hues belong to the inputs and dashes to the true values, so pins are told apart by their markers. */
 export const MARKS = [
-  { glyph: "○", symbol: "circle" },
-  { glyph: "□", symbol: "square" },
   { glyph: "◇", symbol: "diamond" },
   { glyph: "△", symbol: "triangle-up" },
   { glyph: "▽", symbol: "triangle-down" },
   { glyph: "☆", symbol: "star" },
+  { glyph: "□", symbol: "square" },
+  { glyph: "○", symbol: "circle" },
 ];
 
 const changed = topic();
@@ -70,17 +70,19 @@ export function renamePin(link, text) {
 
 export function drawPin(link, wanted) {
   drawn[wanted ? "add" : "delete"](link);
+  // Asking for it again is a second try.
+  if (results.get(link)?.error) results.delete(link);
   save();
 }
 
 /** Computes the runs that are missing: of all pins, or of those that are drawn. */
 export function computePins({ all = false } = {}) {
-  for (const pin of currentPins()) if ((all || pin.drawn) && !pin.run && !pin.computing) compute(pin.link);
+  for (const pin of currentPins()) if ((all || pin.drawn) && !results.has(pin.link)) compute(pin.link);
 }
 
 async function compute(link) {
   const lane = `pin-${++computations}`;
-  results.set(link, { computing: true });
+  results.set(link, {});
   setBusy(lane, true);
   try {
     const snapshot = await request("page/scenario", { body: { link } });

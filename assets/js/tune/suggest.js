@@ -14,6 +14,8 @@ const WORK = "suggest";
 const TONES = { improved: "good", no_better: "plain", nothing_found: "warn" };
 // The tuner's own seeds are the evidence, so another seed on screen does not make it out of date.
 const IMMATERIAL = ["run.seed", "run.record_every"];
+const CAVEAT =
+  "It was checked on this model, from this start. Faster settling takes larger commands: see peak |U| under Compare.";
 let refresh = () => {};
 
 export function search() {
@@ -42,7 +44,7 @@ function showResult(scenario, result) {
     result.tuned && evidence(names, [result.baseline, result.tuned], scenario),
     result.tuned && seedStrips(names, [result.baseline, result.tuned], scenario),
     improved && differenceTable("What changes", names, scenario, result.scenario),
-    improved && help("Faster settling usually takes larger commands, and it holds for this model and start. Check peak |U| under Compare."),
+    improved && help(CAVEAT),
   ];
   byId("suggestion").replaceChildren(...parts.filter(Boolean));
   refresh = () => {
@@ -69,7 +71,7 @@ function applyButtons(scenario, result) {
   };
   const apply = action("Apply", toggle, "primary");
   const compare = action("Compare all metrics", () => openView("compare"));
-  const download = action("Download as TOML", () => saveScenario(result.scenario, "toml"));
+  const download = action("Download TOML", () => saveScenario(result.scenario, "toml"));
   return {
     row: element("div", { class: "tools" }, apply, download, compare),
     refresh() {
@@ -81,11 +83,11 @@ function applyButtons(scenario, result) {
 }
 
 function evidence(names, reports, scenario) {
-  const time = (value) => (value == null ? "–" : timeText(value, scenario));
+  const time = (value) => (value == null ? "–" : timeText(Number(value.toPrecision(4)), scenario));
   const range = ({ low, high }) => `${Math.floor(100 * low)} to ${Math.ceil(100 * high)} %`;
   const rows = [
     ["Settled", ...reports.map(({ settled, runs }) => `${settled} of ${runs}`)],
-    ["Chance to converge, 95 % interval", ...reports.map(range)],
+    ["Reliability (95 % CI)", ...reports.map(range)],
     ["Median settling time", ...reports.map((report) => time(report.settling_time))],
     ["Slowest", ...reports.map((report) => time(report.slowest))],
   ];
@@ -102,7 +104,9 @@ function seedStrips(names, reports, scenario) {
       .map((time, k) => element("i", { style: `left: ${(100 * time) / longest}%; top: ${20 + 15 * (k % 5)}%` }));
     return [element("span", {}, names[i]), element("div", { class: "strip" }, dots)];
   });
-  const ends = ["0", "settling time of each seed", timeText(longest, scenario)].map((text) => element("span", {}, text));
+  const ends = ["0", "settling time of each seed", timeText(longest, scenario)].map((text) =>
+    element("span", {}, text),
+  );
   const attributes = { class: "seed-strips help", role: "img", "aria-label": "The settling time of each seed" };
   return element("div", attributes, strips, element("div", { class: "strip-ends" }, ends));
 }

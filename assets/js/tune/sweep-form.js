@@ -16,12 +16,20 @@ class AxisRow {
     const label = (words) => ({ "aria-label": `${TITLES[name]}: ${words}` });
     this.parameter = element("select", { class: "select", name: `${name}.path`, ...label("parameter") });
     this.variant = element("select", { class: "select", name: `${name}.relative`, ...label("vary") });
-    this.boxes = Object.entries(FIELDS).map(([key, title]) => [key, textBox({ name: `${name}.${key}`, ...label(title.toLowerCase()) })]);
+    this.boxes = Object.entries(FIELDS).map(([key, title]) => [
+      key,
+      textBox({ name: `${name}.${key}`, ...label(title.toLowerCase()) }),
+    ]);
     this.log = element("input", { type: "checkbox", name: `${name}.log`, ...label("log scale") });
     this.parameter.addEventListener("change", () => this.choose());
     this.variant.addEventListener("change", () => this.fill(this.axis()));
     const boxes = this.boxes.map(([key, box]) => labelled(FIELDS[key], box));
-    const controls = [labelled(TITLES[name], this.parameter), labelled("Vary", this.variant), ...boxes, checkBox(this.log, "Log")];
+    const controls = [
+      labelled(TITLES[name], this.parameter),
+      labelled("Vary", this.variant),
+      ...boxes,
+      checkBox(this.log, "Log"),
+    ];
     this.element = element("div", { class: "sweep-axis" }, controls);
   }
 
@@ -30,15 +38,22 @@ class AxisRow {
 
   /** Lists the scenario's parameters. A range that the user has typed is kept, unless `afresh`. */
   offer(afresh) {
-    const [path, position] = [this.parameter.options.length ? this.parameter.value : FIRST_PATHS[this.name], this.variant.selectedIndex];
+    const [path, position] = [
+      this.parameter.options.length ? this.parameter.value : FIRST_PATHS[this.name],
+      this.variant.selectedIndex,
+    ];
     const untouched = JSON.stringify(this.typed()) === this.offered;
     const groups = [...Map.groupBy(choices, ({ group }) => group)].map(([label, members]) =>
-      element("optgroup", { label }, members.map((member) => option(member.path, member.label))),
+      element(
+        "optgroup",
+        { label },
+        members.map((member) => option(member.path, member.label)),
+      ),
     );
     this.parameter.replaceChildren(...(this.name === "y" ? [option("", "Nothing")] : []), ...groups);
     const known = path === "" || choices.some((choice) => choice.path === path);
     this.parameter.value = known ? path : FIRST_PATHS[this.name];
-    if (afresh || !known) return this.choose();
+    if (afresh || !known || this.variant.length !== this.variants().length) return this.choose();
     if (untouched) this.choose(position);
   }
 
@@ -58,13 +73,15 @@ class AxisRow {
 
   set(axis) {
     this.parameter.value = axis.path;
-    this.choose(Math.max(0, this.variants().findIndex((variant) => variant.axis.relative === axis.relative && axis.relative)));
+    this.choose(axis.relative ? this.variants().findIndex((variant) => variant.axis.relative) : 0);
     this.fill(axis);
   }
 
   typed = () => ({ ...Object.fromEntries(this.boxes.map(([key, box]) => [key, box.value])), log: this.log.checked });
 
   read() {
+    // The range now describes a map, so it must stay when a cell of that map is loaded.
+    this.offered = null;
     const axis = this.axis();
     return axis?.low === undefined ? axis : { ...axis, ...this.typed() };
   }
@@ -115,6 +132,8 @@ export class SweepForm {
   explain({ field, message }) {
     this.element.elements.namedItem(field ?? "")?.setAttribute("aria-invalid", "true");
     const labelOf = (_, name, key) => `“${TITLES[name]}${FIELDS[key] ? `: ${FIELDS[key].toLowerCase()}` : ""}”`;
-    return message.replace(/\b([xy])\.(low|high|count|path|relative)\b/g, labelOf).replace("which x", `which “${TITLES.x}”`);
+    return message
+      .replace(/\b([xy])\.(low|high|count|path|relative)\b/g, labelOf)
+      .replace("which x", `which “${TITLES.x}”`);
   }
 }

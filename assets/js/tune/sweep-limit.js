@@ -12,7 +12,9 @@ const isChoice = (axis) => typeof axis.values[0] === "string";
 /** Where a value lies along an axis, in cells. Each cell's own value is at its middle. */
 function along(axis, value) {
   if (isChoice(axis)) return axis.values.indexOf(value) + 0.5;
-  const [at, first, last] = [value, axis.values[0], axis.values.at(-1)].map((each) => (axis.log ? Math.log(each) : each));
+  const [at, first, last] = [value, axis.values[0], axis.values.at(-1)].map((each) =>
+    axis.log ? Math.log(each) : each,
+  );
   return 0.5 + ((axis.values.length - 1) * (at - first)) / (last - first);
 }
 
@@ -23,6 +25,11 @@ export function limitLine({ x, y, limit }) {
   let strokes = [`M${points.join(" ")}`];
   if (isChoice(x)) strokes = points.map(([across, down]) => `M${across - 0.5},${down}h1`);
   else if (!y || isChoice(y)) strokes = points.map(([across, down]) => `M${across},${down - 0.5}v1`);
-  const frame = { class: "limit", viewBox: `0 0 ${x.values.length} ${height}`, preserveAspectRatio: "none", "aria-hidden": "true" };
+  const frame = {
+    class: "limit",
+    viewBox: `0 0 ${x.values.length} ${height}`,
+    preserveAspectRatio: "none",
+    "aria-hidden": "true",
+  };
   return shape("svg", frame, ...["halo", "line"].map((style) => shape("path", { class: style, d: strokes.join("") })));
 }

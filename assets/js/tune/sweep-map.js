@@ -7,8 +7,15 @@ import { unitText } from "./catalogue.js";
 import { limitLine } from "./sweep-limit.js";
 import { cellOf, cellSentence, cellText, paint } from "./sweep-scale.js";
 
-const SIGNS = { diverged: "×", unknown: "–", invalid: "∅" };
-const STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1], Home: [-Infinity, 0], End: [Infinity, 0] };
+const SIGNS = { diverged: "×", unsettled: "–", unknown: "?", invalid: "∅" };
+const STEPS = {
+  ArrowLeft: [-1, 0],
+  ArrowRight: [1, 0],
+  ArrowDown: [0, -1],
+  ArrowUp: [0, 1],
+  Home: [-Infinity, 0],
+  End: [Infinity, 0],
+};
 const PIXELS = { letter: 6.4, line: 14 };
 
 const valueText = (value, digits) => (typeof value === "number" ? numberText(value, digits) : value);
@@ -21,16 +28,26 @@ function tickTexts({ values }) {
 
 export class SweepMap {
   #cells = [];
-  #signs = new Set();
+  #states = new Set();
 
   /** `first` is any snapshot of the sweep. `onPoint(sentence)` follows the pointer; `onPick(changes)` loads. */
   constructor(title, scenario, first, { onPoint, onPick }) {
     Object.assign(this, { scenario, result: first, onPoint, onPick });
     const { x, y } = first;
     this.axes = y ? [x, y] : [x];
-    const rows = first.done.map((row, j) => element("div", { role: "row" }, row.map((_, i) => this.#cell(i, j))));
+    const rows = first.done.map((row, j) =>
+      element(
+        "div",
+        { role: "row" },
+        row.map((_, i) => this.#cell(i, j)),
+      ),
+    );
     const name = [title, ...this.axes.map((axis) => this.#axisTitle(axis))].filter(Boolean).join(", ");
-    this.grid = element("div", { role: "grid", "aria-label": name, keydown: (event) => this.#onKey(event) }, rows.reverse());
+    this.grid = element(
+      "div",
+      { role: "grid", "aria-label": name, keydown: (event) => this.#onKey(event) },
+      rows.reverse(),
+    );
     this.#cells[0].node.tabIndex = 0;
     this.ticks = this.axes.map((axis, k) => {
       const labels = tickTexts(axis).map((text) => element("span", {}, text));
@@ -48,7 +65,7 @@ export class SweepMap {
 
   /** The states of cell that are on the map. */
   get states() {
-    return [...this.#signs];
+    return [...this.#states];
   }
 
   #axisTitle({ label, unit }) {
@@ -59,13 +76,19 @@ export class SweepMap {
   #cell(i, j) {
     const at = [i, j];
     const changes = Object.fromEntries(this.axes.map((axis, k) => [axis.path, axis.settings[at[k]]]));
-    const place = this.axes.map((axis, k) => `${axis.label} ${valueText(axis.values[at[k]], 4)}`).join(", ");
-    const point = () => this.onPoint(node.ariaLabel);
+    const setting = ({ label, values, unit }, k) =>
+      `${label} ${valueText(values[at[k]], 4)} ${unitText(unit, this.scenario)}`;
+    const place = this.axes.map((axis, k) => setting(axis, k).trim()).join(", ");
+    const point = () => this.onPoint(node.getAttribute("aria-label"));
     const click = () => {
       this.#focus(node);
       if (node.dataset.state !== "invalid") this.onPick(changes);
     };
-    const node = element("div", { role: "gridcell", tabindex: -1, click, focus: point, pointerenter: point }, element("span"));
+    const node = element(
+      "div",
+      { role: "gridcell", tabindex: -1, click, focus: point, pointermove: point },
+      element("span"),
+    );
     this.#cells.push({ i, j, node, changes, place });
     return node;
   }
@@ -89,17 +112,23 @@ export class SweepMap {
 
   /** `isLoaded(changes)` tells whether a cell is the scenario on screen. */
   draw(measure, scale, isLoaded) {
-    this.#signs.clear();
-    for (const { i, j, node, changes, place } of this.#cells) {
+    this.#states.clear();
+    for (const entry of this.#cells) {
+      const { i, j, node, changes, place } = entry;
       const cell = cellOf(this.result, measure, i, j);
+      this.#states.add(cell.state);
       const filled = cell.value != null;
       const { fill, ink } = filled ? paint(scale.goodness(cell.value)) : {};
-      node.style.cssText = filled ? `--fill: ${fill}; --ink: ${ink}; --height: ${cell.value / scale.high || 0}` : "";
+      const style = filled ? `--fill: ${fill}; --ink: ${ink}; --height: ${cell.value / scale.high || 0}` : "";
+      const label = `${place}: ${cellSentence(cell, measure, this.result.seeds, this.scenario)}`;
+      const loaded = isLoaded(changes);
+      // Restyling thousands of cells for each one that is new would hold up the sliders.
+      const look = [cell.state, style, label, loaded].join();
+      if (look === entry.look) continue;
+      entry.look = look;
+      Object.assign(node, { style, ariaLabel: label, ariaSelected: loaded });
       node.dataset.state = cell.state;
-      node.ariaSelected = isLoaded(changes);
-      node.ariaLabel = `${place}: ${cellSentence(cell, measure, this.result.seeds, this.scenario)}`;
       setText(node.firstChild, filled ? cellText(measure, cell.value) : (SIGNS[cell.state] ?? ""));
-      this.#signs.add(cell.state);
     }
   }
 
@@ -107,7 +136,10 @@ export class SweepMap {
   fit() {
     const { width, height } = this.#cells[0].node.getBoundingClientRect();
     const room = (nodes) => PIXELS.letter * Math.max(...nodes.map((node) => node.textContent.length));
-    this.element.classList.toggle("wordless", room(this.#cells.map(({ node }) => node)) > width || height < PIXELS.line);
+    this.element.classList.toggle(
+      "wordless",
+      room(this.#cells.map(({ node }) => node)) > width || height < PIXELS.line,
+    );
     this.ticks.forEach((ticks, k) => {
       const labels = [...ticks.children];
       const every = Math.ceil(k === 0 ? (room(labels) + 4) / width : PIXELS.line / height);

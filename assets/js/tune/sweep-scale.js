@@ -6,23 +6,32 @@ import { METRICS, metricText, shownValue } from "./catalogue.js";
 
 const SHARE = { key: "converged", label: "Share that converged", unit: "%" };
 // From worst to best. It darkens steadily, so it reads without colour vision too.
-const RAMP = [[233, 243, 207], [158, 213, 178], [66, 166, 173], [33, 108, 153], [33, 62, 120]];
+const RAMP = [
+  [220, 235, 170],
+  [158, 213, 178],
+  [66, 166, 173],
+  [33, 108, 153],
+  [33, 62, 120],
+];
 // Values spread wider than this are coloured by their logarithm.
 const LOG_SPREAD = 30;
 
 export const measureOf = (key) => METRICS.find((metric) => metric.key === key) ?? SHARE;
 const gridOf = (result, measure) => (measure === SHARE ? result.converged : result.metrics[measure.key]);
 
-/** `state` is pending, invalid, diverged, unknown (no such figure), partial (not on every seed) or sound. */
+/** `state` is pending, invalid, diverged, unsettled, unknown, partial (not every seed converged) or sound. */
 export function cellOf(result, measure, i, j) {
   if (!result.done[j][i]) return { state: "pending" };
   const problem = result.invalid.find(({ x, y }) => x === i && y === j)?.message;
   if (problem) return { state: "invalid", problem };
-  const [value, converged, diverged] = [gridOf(result, measure), result.converged, result.diverged].map((grid) => grid[j][i]);
+  const [value, converged, diverged] = [gridOf(result, measure), result.converged, result.diverged].map(
+    (grid) => grid[j][i],
+  );
   const counts = { converged: Math.round(converged * result.seeds), diverged: Math.round(diverged * result.seeds) };
   // The figures of runs that were cut short would pass for good ones.
   if (measure === SHARE ? diverged === 1 : diverged >= 0.5) return { state: "diverged", ...counts };
-  if (value == null || (measure === SHARE && value === 0)) return { state: "unknown", ...counts };
+  if (measure === SHARE && value === 0) return { state: "unsettled", ...counts };
+  if (value == null) return { state: measure.key === "settling_time" ? "unsettled" : "unknown", ...counts };
   return { state: converged < 1 && measure !== SHARE ? "partial" : "sound", value, ...counts };
 }
 
@@ -32,7 +41,8 @@ export function cellSentence(cell, measure, seeds, scenario) {
   if (cell.state === "pending") return "not run yet";
   if (cell.problem) return cell.problem;
   const parts = [`${cell.converged} of ${seeds} converged`, cell.diverged > 0 && `${cell.diverged} diverged`];
-  if (cell.value != null && measure !== SHARE) parts.push(`${measure.label}: ${metricText(measure, cell.value, scenario)}`);
+  if (cell.value != null && measure !== SHARE)
+    parts.push(`${measure.label}: ${metricText(measure, cell.value, scenario)}`);
   return parts.filter(Boolean).join(", ");
 }
 

@@ -25,6 +25,7 @@ export function sweepCsv(panels) {
   const [{ fixed, result }] = panels;
   const paths = [...Object.keys(fixed), ...axesOf(result).map(({ path }) => path)];
   const header = [...paths, "converged", "diverged", ...METRICS.map(({ key }) => key), "problem"];
-  // The byte-order mark makes Excel read the Greek letters in a problem as UTF-8.
-  return `\ufeff${[header, ...rows].map((row) => `${row.map(csvCell).join(",")}\n`).join("")}`;
+  const text = [header, ...rows].map((row) => `${row.map(csvCell).join(",")}\n`).join("");
+  // Excel needs a byte-order mark to read the Greek letters in a problem.
+  return /[^\0-\x7f]/.test(text) ? `\ufeff${text}` : text;
 }

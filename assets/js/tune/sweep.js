@@ -20,7 +20,8 @@ const COMPENSATION = "controller.compensation";
 const PAIR = { aligned: "Without the predictor", predictor: "With the predictor" };
 const KEYS = {
   diverged: ["×", "diverged"],
-  unknown: ["–", "not converged, or no such figure"],
+  unsettled: ["–", "not converged"],
+  unknown: ["?", "no such figure"],
   partial: ["", "not every seed converged"],
   invalid: ["∅", "not a valid scenario"],
   limit: ["", "stability limit in theory"],
@@ -69,8 +70,8 @@ function start(prepare = currentScenario) {
     });
     const [result] = await Promise.all(studies);
     if (!result) return;
-    const basis = result.seeds > 1 ? `the median of ${result.seeds} seeds` : "that of one seed";
-    return `Done: ${panels.length * result.done.flat().length} cells. A metric is ${basis}.`;
+    const basis = result.seeds > 1 ? `${result.seeds} seeds each; metrics are medians` : "one seed each";
+    return `Done: ${panels.length * result.done.flat().length} cells, ${basis}.`;
   };
   return work(WORK, LANES, sweep, (refusal) => form.explain(refusal));
 }
@@ -90,7 +91,10 @@ function adopt(panels) {
   shown = panels;
   const onPoint = (sentence) => setText(byId("sweep-readout"), sentence);
   for (const panel of panels) {
-    panel.map = new SweepMap(panel.title, panel.scenario, panel.result, { onPoint, onPick: (changes) => pick(panel, changes) });
+    panel.map = new SweepMap(panel.title, panel.scenario, panel.result, {
+      onPoint,
+      onPick: (changes) => pick(panel, changes),
+    });
   }
   byId("sweep-maps").replaceChildren(...panels.map(({ map }) => map.element));
   byId("sweep-result").hidden = false;
@@ -107,7 +111,10 @@ function pick(panel, changes) {
   const outdated = isOutdated(panel);
   // Names are no part of a sweep, so those typed since are kept.
   const { name, description, labels } = outdated ? panel.scenario : currentScenario();
-  return load({ scenario: { ...panel.scenario, name, description, labels }, changes }, { cause: outdated ? "load" : "edit" });
+  const scenario = { ...panel.scenario, name, description, labels };
+  // A lone change would be taken for a menu's, and have other settings adjusted to suit it.
+  const exactly = { ...changes, "run.seed": scenario.run.seed };
+  return load({ scenario, changes: exactly }, { cause: outdated ? "load" : "edit" });
 }
 
 /** One number in `changes` stands for every input. */
@@ -121,7 +128,10 @@ function holds(changes) {
 function draw() {
   if (!isVisible() || shown.length === 0) return;
   const measure = measureOf(byId("sweep-measure").value);
-  const scale = scaleOf(shown.map(({ result }) => result), measure);
+  const scale = scaleOf(
+    shown.map(({ result }) => result),
+    measure,
+  );
   const outdated = isOutdated(shown[0]);
   for (const { map, result, fixed } of shown) {
     map.result = result;
@@ -133,7 +143,10 @@ function draw() {
   const key = ([state, [sign, words]]) => element("span", {}, element("i", { "data-state": state }, sign), words);
   byId("sweep-keys").replaceChildren(...keys.map(key));
   byId("sweep-scale").replaceChildren(...scaleKey(scale, measure, shown[0].scenario));
-  setText(byId("sweep-stale"), outdated ? "This map is for other settings than the present ones. A cell loads those too." : "");
+  setText(
+    byId("sweep-stale"),
+    outdated ? "This map is for other settings than the present ones. A cell loads those too." : "",
+  );
 }
 
 export async function downloadTable() {
@@ -153,7 +166,10 @@ export async function setUp() {
   await Promise.all([loadStyle("tune/sweep.css"), loadStyle("tune/sweep-map.css"), form.follow(currentSnapshot())]);
   byId("sweep-form").append(form.element);
   byId("sweep-measure").value = "settling_time";
-  byId("sweep-measure").addEventListener("change", draw);
+  byId("sweep-measure").addEventListener("change", () => {
+    setText(byId("sweep-readout"), HINT);
+    draw();
+  });
   new ResizeObserver(() => isVisible() && shown.forEach(({ map }) => map.fit())).observe(byId("sweep-maps"));
   onScenario(followScenario);
 }

@@ -39,7 +39,7 @@ export async function work(name, lanes, task, explain = (refusal) => refusal.mes
 }
 
 /** Ends the work without a word. */
-export function abandon(name) {
+function abandon(name) {
   const mine = underWay.get(name);
   if (!mine) return;
   underWay.delete(name);

@@ -1,0 +1,56 @@
+"""Scenarios that run in milliseconds, and ways to read the tuning views."""
+
+import csv
+import io
+from pathlib import Path
+
+from playwright.sync_api import Locator
+
+from esc_core import load_scenario
+from tests.support.browser import PATIENCE_MS, Workbench
+
+QUICK = load_scenario("paper").replace(
+    {
+        "name": "Quick",
+        "plant.delays": [20, 40],
+        "controller.K": 0.002,
+        "controller.omega_r": 0.001,
+        "controller.gamma0": -0.3,
+        "controller.washout": 0.05,
+        "controller.curvature_floor": 0.5,
+        "run.dt": 1,
+        "run.duration": 4000,
+        "run.record_every": 8,
+    }
+)
+# Markup, a Plotly template, a spreadsheet formula, a path and the ends of Python strings.
+AWKWARD = '=1+1 <b>x</b> %{y} & ../"""\'\\'
+
+
+def finish(workbench: Workbench, work: str) -> Workbench:
+    """Wait for a sweep, a search, an export or a log."""
+    workbench.page.wait_for_selector(f"#{work}-stop", state="hidden", timeout=4 * PATIENCE_MS)
+    return workbench.settle()
+
+
+def rows_of(view: Locator, caption: str) -> dict[str, list[str]]:
+    """A table's cells by the heading of their row."""
+    script = "rows => rows.map((row) => [...row.cells].map((cell) => cell.textContent))"
+    rows = view.get_by_role("table", name=caption).locator("tbody tr").evaluate_all(script)
+    return {name: cells for name, *cells in rows}
+
+
+def number(text: str) -> float:
+    return float(text.split()[0].replace("−", "-"))
+
+
+def download(workbench: Workbench, button: str, folder: Path) -> Path:
+    with workbench.page.expect_download() as started:
+        workbench.button(button).click()
+    path = folder / started.value.suggested_filename
+    started.value.save_as(path)
+    return path
+
+
+def csv_rows(path: Path) -> list[list[str]]:
+    return list(csv.reader(io.StringIO(path.read_text(encoding="utf-8-sig"))))

@@ -1,0 +1,84 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from esc_core import load_scenario, simulate
+from esc_core.analysis.summary import METRICS
+from tests.page.tune.support import AWKWARD, QUICK, number, rows_of
+
+STORED_PINS = Path(__file__).parents[2] / "samples" / "pins-1.json"
+
+
+def assert_overlay(workbench, role, scenario):
+    trace, run = workbench.traces(role)[0], simulate(scenario)
+    assert len(trace["x"]) > 100
+    np.testing.assert_allclose(trace["y"], np.interp(trace["x"], run.time, run.theta_hat[:, 0]), atol=1e-9)
+
+
+def test_a_pin_is_overlaid_compared_renamed_restored_and_kept(tab):
+    workbench = tab().open(QUICK)
+    page = workbench.page
+    assert workbench.traces("pin") == workbench.traces("ghost") == []
+    workbench.press("Pin").type("controller.K[2]", "0,004")
+    changed = QUICK.replace({"controller.K[2]": 0.004})
+    assert_overlay(workbench, "pin", QUICK)
+
+    view = workbench.show_view("compare")
+    metrics = rows_of(view, "Metrics")
+    before, after = simulate(QUICK).summary, simulate(changed).summary
+    for key, metric in METRICS.items():
+        factor = 100 if metric.unit == "%" else 1
+        shown = [number(cell) for cell in metrics[metric.label][:2]]
+        assert shown == pytest.approx([factor * before[key], factor * after[key]], rel=6e-3)
+    saved = 100 * (after["settling_time"] / before["settling_time"] - 1)
+    assert number(metrics["Settling time"][2]) == pytest.approx(saved, abs=0.51)
+    assert rows_of(view, "Parameters that differ") == {"Gain k21/s": ["0.002", "0.004"]}
+
+    view.get_by_label("Name of pin 1").fill(AWKWARD)
+    page.keyboard.press("Enter")
+    page.reload()
+    workbench.settle()
+    assert_overlay(workbench, "pin", QUICK)
+    assert "<" not in workbench.traces("pin")[0]["name"]
+    assert page.inner_text("#overlay-keys .key-name") == AWKWARD
+    assert workbench.accessibility_violations() == []
+
+    assert workbench.press(f"Restore {AWKWARD}").scenario == QUICK
+    assert workbench.press("Undo").scenario == changed
+    assert workbench.press(f"Remove {AWKWARD}").traces("pin") == []
+    assert_overlay(workbench.press("Put it back"), "pin", QUICK)
+
+    # Its rows do not belong on another plant's axes, but its figures can still be compared.
+    assert workbench.choose_preset("solar").traces("pin") == workbench.traces("ghost") == []
+    assert rows_of(view, "Parameters that differ")["Plant "] == ["quadratic", "solar"]
+
+
+def test_the_ghost_is_the_run_before_the_drag(tab):
+    workbench = tab().open(QUICK)
+    page = workbench.page
+    # Dates and timers run on, but a pause for a slow machine cannot split the drag in two.
+    page.evaluate("() => { const now = performance.now(); performance.now = () => now; }")
+    for _ in range(3):
+        workbench.nudge("controller.K[1]", 2).settle()
+    assert_overlay(workbench, "ghost", QUICK)
+
+    rested = workbench.scenario
+    assert_overlay(workbench.type("controller.omega_r", "0.002"), "ghost", rested)
+    view = workbench.show_view("compare")
+    assert list(rows_of(view, "Parameters that differ").values()) == [["0.001", "0.002"]]
+    assert workbench.press("Previous run").traces("ghost") == []
+
+
+def test_stored_pins_are_listed_in_a_new_tab_but_not_drawn(tab):
+    workbench = tab().open(QUICK)
+    page = workbench.page
+    page.evaluate("(text) => localStorage.setItem('esc-workbench-pins', text)", STORED_PINS.read_text())
+    page.reload()
+    assert workbench.settle().traces("pin") == []
+    view = workbench.show_view("compare")
+    expect(view.get_by_role("radio")).to_have_count(2)
+    view.get_by_label("Compare with Damaged").check()
+    expect(view).to_contain_text("“Damaged” could not be run.")
+    assert workbench.press("Restore The paper").scenario.key == load_scenario("paper").key
