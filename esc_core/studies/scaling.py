@@ -17,7 +17,7 @@ from esc_core.theory.predictions import predicted_loss, predicted_ripple
 MOST_FACTORS = 20
 MOST_SEEDS_A_POINT = 50
 A_FACTORS = (0.25, 0.5, 1, 2, 4)
-OMEGA_FACTORS = {"wiener": (0.01, 0.1, 1, 10), "sine": (0.25, 0.5, 1, 2)}
+OMEGA_FACTORS = {"wiener": (0.1, 0.3, 1, 3, 10), "sine": (0.25, 0.5, 1, 2)}
 MEASURED = ("converged", "theta", "y", "final_error", "hessian_error")
 
 Point = dict[str, Any]

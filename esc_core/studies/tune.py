@@ -14,7 +14,14 @@ from esc_core.scenario.model import Scenario
 from esc_core.studies.base import Cost, Snapshot, Study, over_seeds, trials_by_case
 from esc_core.studies.trial import Evaluate, Trial
 from esc_core.studies.tune_space import Changes, TuningSpace
-from esc_core.studies.tune_verdict import VALIDATION_SEEDS, conclude, failures, run_score, slow_end
+from esc_core.studies.tune_verdict import (
+    VALIDATION_SEEDS,
+    conclude,
+    failures,
+    made_headway,
+    run_score,
+    slow_end,
+)
 
 # (candidates, seeds for each) in every round of the cross-entropy search. The first covers the whole cube.
 ROUNDS = ((64, 1), (32, 2), (24, 3), (24, 3), (24, 3), (24, 3))
@@ -76,10 +83,8 @@ class _Tuning:
             return
         space = TuningSpace(self.scenario, optimum.H)
         try:
-            best = yield from self._search(space)
-            changes = yield from self._compare(
-                [space.changes(space.gentler(best[k], by)) for k, by in FINALISTS]
-            )
+            finalists = yield from self._search(space)
+            changes = (yield from self._compare(finalists)) if len(finalists) > 1 else finalists[0]
         except InputError as error:
             yield self._finished(
                 {"status": "nothing_found", "message": f"Found nothing on this scale: {error}"}
@@ -89,8 +94,8 @@ class _Tuning:
         baseline, tuned = yield from self._try("validate", cases, VALIDATION_SEEDS, VALIDATION_OFFSET)
         yield self._finished(conclude(self.scenario, changes, baseline, tuned))
 
-    def _search(self, space: TuningSpace) -> Generator[Snapshot, None, Array]:
-        """The last round's best points, best first."""
+    def _search(self, space: TuningSpace) -> Generator[Snapshot, None, list[Changes]]:
+        """The settings worth comparing; only the best so far, if the search is getting nowhere."""
         random = np.random.default_rng(self.scenario.run.seed)
         points = _latin_hypercube(random, ROUNDS[0][0], space.dimensions)
         scenario, offset = self.scenario, SEARCH_OFFSET
@@ -104,8 +109,10 @@ class _Tuning:
                 [slow_end([run_score(t, scenario) for t in trials]) for trials in results], kind="stable"
             )
             points = points[order[:ELITE]]
+            if number and not made_headway(results[order[0]], scenario):
+                return [space.changes(points[0])]
             scenario = self._shortened(results[order[ELITE // 2]]) or scenario
-        return points
+        return [space.changes(space.gentler(points[rank], factor)) for rank, factor in FINALISTS]
 
     def _shortened(self, trials: list[Trial]) -> Scenario | None:
         """A shorter run that still shows whether such settings settle. A moving optimum needs it all."""

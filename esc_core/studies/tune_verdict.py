@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from esc_core.analysis.optimum import local_optimum
 from esc_core.scenario.model import Scenario
 from esc_core.studies.statistics import converged_share, metric_quantile
 from esc_core.studies.trial import Trial
@@ -23,6 +24,15 @@ def settled(trial: Trial) -> bool:
 
 def failures(trials: Sequence[Trial]) -> int:
     return sum(not settled(trial) for trial in trials)
+
+
+def made_headway(trials: Sequence[Trial], scenario: Scenario) -> bool:
+    """Whether every run ended near the optimum, or at least clearly nearer than standing still would."""
+    optimum = local_optimum(scenario, scenario.run.duration)
+    standing_still = math.dist(optimum.theta, scenario.controller.theta0) if optimum else 0.0
+    near = max(standing_still / 2, 3 * scenario.run.tolerance)
+    ends = [trial["summary"] for trial in trials]
+    return all(end["outcome"] != "diverged" and (end["final_error"] or 0.0) < near for end in ends)
 
 
 def run_score(trial: Trial, scenario: Scenario) -> float:

@@ -55,7 +55,7 @@ def _escape(scenario: Scenario, theta_star: Array) -> Iterator[str]:
     H = unpack(slopes(scenario, start, np.zeros(1), steps)[2], scenario.n)[0]
     if not _suits_goal(scenario, H):
         yield (
-            "The map curves the wrong way at the start, so Γ will escape. "
+            "The map curves the wrong way at the start, so Γ may escape. "
             "Turn on the curvature floor, or move θ̂(0)."
         )
         return

@@ -104,7 +104,8 @@ def test_every_study_survives_json_keeps_within_its_cost_and_ends_at_progress_1(
     assert progress == sorted(progress)
     assert progress.index(1) == len(progress) - 1
     assert again.to_dict() == study.to_dict()
-    assert len(asked) == study.cost.runs
+    # The tuner gives up early on a run this short.
+    assert len(asked) < study.cost.runs if study.kind == "tune" else len(asked) == study.cost.runs
     assert sum(scenario.samples for scenario in asked) <= study.cost.samples
     assert max(scenario.samples for scenario in asked) == study.cost.largest.samples
 

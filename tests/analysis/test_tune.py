@@ -30,16 +30,18 @@ def small_map(plant, **controller):
 
 
 def test_paper_settles_in_a_third_of_the_time_on_seeds_the_search_never_saw(paper, pool):
-    seeds_asked = []
+    seeds_asked, samples_asked = [], []
 
     def evaluate(scenarios):
         seeds_asked.append({scenario.run.seed for scenario in scenarios})
+        samples_asked.extend(scenario.samples for scenario in scenarios)
         return pool(scenarios)
 
     result = tune(paper, evaluate)
     assert result["status"] == "improved"
     assert seeds_asked[-1] == set(result["validation_seeds"])
     assert seeds_asked[-1].isdisjoint(set().union(*seeds_asked[:-1]))
+    assert len(samples_asked) == parse_study({"kind": "tune", "scenario": paper}).cost.runs
     assert set(result["changes"]) == TUNED
     tuned = Scenario.from_dict(result["scenario"])
     assert tuned.replace({path: paper.get(path) for path in TUNED}) == paper
