@@ -22,7 +22,8 @@ export const isLive = () => state.live;
 export const isPlaying = () => state.playing;
 
 /** Simulated time per second, at a multiple of the usual speed. */
-export const speedAt = (pace) => Number(((pace * currentSnapshot().scenario.run.duration) / USUAL_SECONDS).toPrecision(2));
+export const speedAt = (pace) =>
+  Number(((pace * currentSnapshot().scenario.run.duration) / USUAL_SECONDS).toPrecision(2));
 
 export function setPace(pace) {
   state.pace = pace;
@@ -87,5 +88,6 @@ function tick(now, before) {
 /** Turns the page of a zoomed chart, unless that would redraw it more than once a second. */
 function keepInSight() {
   const [from, to] = visibleRange();
-  if (isZoomed() && cursorTime() > to && to - from > speedAt(state.pace)) zoomTo([cursorTime(), cursorTime() + to - from]);
+  if (isZoomed() && cursorTime() > to && to - from > speedAt(state.pace))
+    zoomTo([cursorTime(), cursorTime() + to - from]);
 }

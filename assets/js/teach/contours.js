@@ -5,15 +5,24 @@ import { colourOf } from "../theme.js";
 import { svg } from "./sketch.js";
 
 const RINGS = 10;
+// In cells of the grid.
+const HILL_RADII = [2, 4];
+const MOST_HILLS = 8;
 
 /** The values from the best to the worst. */
 function ranked(z, sign) {
-  return z.flat().filter(Number.isFinite).sort((a, b) => sign * (b - a));
+  return z
+    .flat()
+    .filter(Number.isFinite)
+    .sort((a, b) => sign * (b - a));
 }
 
 /** Round levels whose contours enclose areas that grow as squares, so that they lie evenly apart. */
 function levels(values) {
-  const exact = Array.from({ length: RINGS + 1 }, (_, k) => values[Math.floor((k / (RINGS + 0.5)) ** 2 * values.length)]);
+  const exact = Array.from(
+    { length: RINGS + 1 },
+    (_, k) => values[Math.floor((k / (RINGS + 0.5)) ** 2 * values.length)],
+  );
   const rounded = exact.slice(1).map((level, k) => {
     const unit = 10 ** Math.floor(Math.log10(Math.abs(level - exact[k]) / 2));
     return Math.round(level / unit) * unit;
@@ -28,7 +37,12 @@ function pieces({ x, y, z }, level) {
     for (let i = 1; i < x.length; i++) {
       const heights = [z[j - 1][i - 1], z[j - 1][i], z[j][i], z[j][i - 1]];
       if (heights.includes(null) || heights.every((height) => height > level === heights[0] > level)) continue;
-      const corners = [[x[i - 1], y[j - 1]], [x[i], y[j - 1]], [x[i], y[j]], [x[i - 1], y[j]]];
+      const corners = [
+        [x[i - 1], y[j - 1]],
+        [x[i], y[j - 1]],
+        [x[i], y[j]],
+        [x[i - 1], y[j]],
+      ];
       const crossings = corners.flatMap((from, k) => {
         const next = (k + 1) % 4;
         if (heights[k] > level === heights[next] > level) return [];
@@ -39,6 +53,23 @@ function pieces({ x, y, z }, level) {
     }
   }
   return found;
+}
+
+/** Rings of their own for the lesser peaks, which may lie between two of the map's levels. */
+function hillPieces({ x, y, z }, sign, best) {
+  const around = (i, j, radius) => {
+    const cut = (values, at) => values.slice(Math.max(0, at - radius), at + radius + 1);
+    return { x: cut(x, i), y: cut(y, j), z: cut(z, j).map((row) => cut(row, i)) };
+  };
+  const rim = ({ z: cells }) => ranked([cells[0], cells.at(-1), ...cells.map((row) => [row[0], row.at(-1)])], sign)[0];
+  const isHill = (i, j) => z[j][i] !== null && z[j][i] !== best && sign * (z[j][i] - rim(around(i, j, 1))) > 0;
+  const hills = z.flatMap((row, j) => [...row.keys()].filter((i) => isHill(i, j)).map((i) => [i, j]));
+  const patches = hills
+    .slice(0, MOST_HILLS)
+    .flatMap(([i, j]) => HILL_RADII.map((radius) => [around(i, j, radius), z[j][i]]));
+  return patches
+    .filter(([patch, top]) => sign * (top - rim(patch)) > 0)
+    .flatMap(([patch]) => pieces(patch, rim(patch)));
 }
 
 /** Deeper colour for better output, by rank, so that a steep edge does not wash out the peak. */
@@ -60,13 +91,24 @@ function shading(z, values, { width, height }) {
 export function contourLayers(sketch, landscape, sign) {
   const values = ranked(landscape.z, sign);
   const contours = levels(values).map((level) => ({ level, pieces: pieces(landscape, level) }));
-  const lines = contours.map((contour) => sketch.line(contour.pieces.flatMap((piece) => [...piece, null]), { class: "contour" }));
-  const labels = contours.filter((_, k) => k > 1 && k % 2 === 1).map(({ level, pieces: all }) => {
-    // Along the diagonal towards the top right, where they line up like a scale.
-    const spots = all.map(([[x, y]]) => [sketch.x(x) / sketch.width, 1 - sketch.y(y) / sketch.height]);
-    const offCourse = ([x, y]) => Math.abs(x - y) + (x + y < 1 ? 0.3 : 0);
-    const [spot] = spots.filter((at) => at.every((share) => share > 0.06 && share < 0.94)).sort((a, b) => offCourse(a) - offCourse(b));
-    return spot && svg("text", { x: spot[0] * sketch.width, y: (1 - spot[1]) * sketch.height + 4 }, numberText(level, 5));
-  });
+  const lines = [...contours.map((contour) => contour.pieces), hillPieces(landscape, sign, values[0])].map((all) =>
+    sketch.line(
+      all.flatMap((piece) => [...piece, null]),
+      { class: "contour" },
+    ),
+  );
+  const labels = contours
+    .filter((_, k) => k > 1 && k % 2 === 1)
+    .map(({ level, pieces: all }) => {
+      // Along the diagonal towards the top right, where they line up like a scale.
+      const spots = all.map(([[x, y]]) => [sketch.x(x) / sketch.width, 1 - sketch.y(y) / sketch.height]);
+      const offCourse = ([x, y]) => Math.abs(x - y) + (x + y < 1 ? 0.3 : 0);
+      const [spot] = spots
+        .filter((at) => at.every((share) => share > 0.06 && share < 0.94))
+        .sort((a, b) => offCourse(a) - offCourse(b));
+      return (
+        spot && svg("text", { x: spot[0] * sketch.width, y: (1 - spot[1]) * sketch.height + 4 }, numberText(level, 5))
+      );
+    });
   return [shading(landscape.z, values, sketch), ...lines, ...labels.filter(Boolean)];
 }

@@ -6,7 +6,7 @@ import { byId, element, loadStyle, setText } from "../dom.js";
 import { inputCount } from "../paths.js";
 import { plot } from "../plot.js";
 import { currentScenario, onScenario } from "../store.js";
-import { endOfRun, seek } from "./clock.js";
+import { seek } from "./clock.js";
 import { blocksOf, wiresOf } from "./diagram/blocks.js";
 import { typeset } from "./diagram/math.js";
 import { overWholeRun, upClose } from "./diagram/probe.js";
@@ -32,9 +32,11 @@ const blocks = () => blocksOf(currentScenario(), shownInputs());
 
 const results = followResults("diagram", async (run, isLatest) => {
   // Moving the cursor asks for this refresh again.
-  if (close && cursorTime() === null) return seek(endOfRun() / 4);
+  if (close && cursorTime() === null) return seek(run.time[run.count >> 2] ?? 0);
   const { signal } = blocks()[chosen];
-  const drawn = await (close ? upClose(signal, run, shownInputs(), moment()) : overWholeRun(signal, run, shownInputs()));
+  const drawn = await (close
+    ? upClose(signal, run, shownInputs(), moment())
+    : overWholeRun(signal, run, shownInputs()));
   if (!drawn || !isLatest()) return;
   byId("block-keys").replaceChildren(...drawn.keys);
   const wild = !close && (signal === "H" || run.summary.outcome === "diverged");
@@ -49,7 +51,12 @@ function blockButton([name, { title, face, at, off, plant }]) {
     "aria-label": off ? `${title}, off` : title,
     click: () => choose(name),
   };
-  return element("button", attributes, element("span", {}, off ? `${title}, off` : title), element("span", { class: "face" }, typeset(face)));
+  return element(
+    "button",
+    attributes,
+    element("span", {}, off ? `${title}, off` : title),
+    element("span", { class: "face" }, typeset(face)),
+  );
 }
 
 const redrawWires = () => byId("loop").offsetWidth > 0 && built && drawWires(byId("loop"), wiresOf(currentScenario()));
@@ -71,14 +78,17 @@ const equationLines = ({ equations }) => equations.map((line) => element("div", 
 function update() {
   const n = inputCount(currentScenario());
   if (inputMenu.length !== n) {
-    inputMenu.replaceChildren(...Array.from({ length: n }, (_, i) => element("option", { value: i }, `θ${subscript(i)}`)));
+    inputMenu.replaceChildren(
+      ...Array.from({ length: n }, (_, i) => element("option", { value: i }, `θ${subscript(i)}`)),
+    );
   }
   if (!blocks()[chosen]) choose("G");
   const all = blocks();
   const block = all[chosen];
   inputMenu.hidden = !alone() || n === 1;
   showLoop(all);
-  const source = block.number && element("span", { class: "help" }, ` in the paper: (${block.number.replace(", ", "), (")})`);
+  const source =
+    block.number && element("span", { class: "help" }, ` in the paper: (${block.number.replace(", ", "), (")})`);
   byId("block-title").replaceChildren(block.title, source || "");
   setText(byId("block-text"), block.text);
   byId("block-equations").replaceChildren(...equationLines(block));
@@ -113,7 +123,10 @@ export function setUp() {
 
 export function show() {
   update();
-  results.start(onScenario(update), onCursor(() => close && results.refresh()));
+  results.start(
+    onScenario(update),
+    onCursor(() => close && results.refresh()),
+  );
 }
 
 export function hide() {

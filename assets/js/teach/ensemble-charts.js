@@ -12,8 +12,14 @@ const percent = (share) => `${Number((100 * share).toFixed(1))}%`;
 function spread(name, time, { median, low, high }, colour) {
   const known = [...time.keys()].filter((k) => low[k] !== null && high[k] !== null);
   const back = known.toReversed();
-  const outline = { x: [...known, ...back].map((k) => time[k]), y: [...known.map((k) => high[k]), ...back.map((k) => low[k])] };
-  return [{ ...bandTrace(name, outline, colour), opacity: 0.28 }, trace("line", name, { x: time, y: median }, { color: colour, width: 2 })];
+  const outline = {
+    x: [...known, ...back].map((k) => time[k]),
+    y: [...known.map((k) => high[k]), ...back.map((k) => low[k])],
+  };
+  return [
+    { ...bandTrace(name, outline, colour), opacity: 0.28 },
+    trace("line", name, { x: time, y: median }, { color: colour, width: 2 }),
+  ];
 }
 
 function shareFinding({ share, diverged, metrics }, scenario) {
@@ -21,8 +27,9 @@ function shareFinding({ share, diverged, metrics }, scenario) {
   const sentences = [
     `The probability is between ${percent(share.low)} and ${percent(share.high)}, with 95% confidence.`,
     diverged > 0 && `${diverged} diverged, and leave the band when they do.`,
-    median !== null && `Median settling time ${timeText(Number(median.toPrecision(4)), scenario)}`
-      + (high === null ? "." : `; nine in ten take ${numberText(low, 4)} to ${numberText(high, 4)}.`),
+    median !== null &&
+      `Median settling time ${timeText(Number(median.toPrecision(4)), scenario)}` +
+        (high === null ? "." : `; nine in ten take ${numberText(low, 4)} to ${numberText(high, 4)}.`),
   ];
   const style = `--low: ${percent(share.low)}; --high: ${percent(share.high)}; --share: ${percent(share.share)}`;
   return [
@@ -45,10 +52,23 @@ export function drawEnsemble({ result, average, snapshot: { scenario } }) {
   const bands = estimates.flatMap((band, i) => spread(name(i), time, band, inputColour(i)));
   const models = average?.theta_hat.map((line, i) => modelTrace(`${name(i)}, average model`, average.time, line)) ?? [];
   const { tolerance, duration } = scenario.run;
-  const limit = trace("truth", "tolerance", { x: [0, duration], y: [tolerance, tolerance] }, { color: "var(--muted)", width: 1.25, dash: "6px,4px" });
+  const limit = trace(
+    "truth",
+    "tolerance",
+    { x: [0, duration], y: [tolerance, tolerance] },
+    { color: "var(--muted)", width: 1.25, dash: "6px,4px" },
+  );
   return Promise.all([
-    plot(byId("ensemble-theta"), [...bands, ...models], timeLayout(scenario, { range: fitRange(bands, { wild: result.diverged > 0 }) })),
-    plot(byId("ensemble-error"), [...spread("error", time, error, "var(--cross)"), limit], timeLayout(scenario, { type: "log", dtick: 1 })),
+    plot(
+      byId("ensemble-theta"),
+      [...bands, ...models],
+      timeLayout(scenario, { range: fitRange(bands, { wild: result.diverged > 0 }) }),
+    ),
+    plot(
+      byId("ensemble-error"),
+      [...spread("error", time, error, "var(--cross)"), limit],
+      timeLayout(scenario, { type: "log", dtick: 1 }),
+    ),
   ]);
 }
 
@@ -62,12 +82,23 @@ function residualPlot(target, series, title) {
   const { values: x, converged } = series;
   const traces = RESIDUALS.flatMap(({ name, label, colour, symbol }) => {
     const marker = { size: 8, color: colour, symbol: converged.map((share) => (share > 0.5 ? symbol : "x-open")) };
-    const measured = trace("line", label, { x, y: series[name] }, { color: colour, width: 1.5 }, { mode: "lines+markers", marker });
+    const measured = trace(
+      "line",
+      label,
+      { x, y: series[name] },
+      { color: colour, width: 1.5 },
+      { mode: "lines+markers", marker },
+    );
     const predicted = series[`${name}_predicted`];
     return predicted ? [measured, modelTrace(`${label}, theory`, x, predicted)] : measured;
   });
   const layout = timeLayout({ labels: {} }, { type: "log", dtick: 1 });
-  const xaxis = { type: "log", title: { text: title, standoff: 4 }, tickvals: x, ticktext: x.map((value) => numberText(value)) };
+  const xaxis = {
+    type: "log",
+    title: { text: title, standoff: 4 },
+    tickvals: x,
+    ticktext: x.map((value) => numberText(value)),
+  };
   return plot(byId(target), traces, { ...layout, xaxis });
 }
 
@@ -92,5 +123,8 @@ export function drawScaling({ result, snapshot: { scenario } }) {
     key("cross", "var(--muted)", "most seeds fail"),
   );
   const unit = scenario.labels.time && ` (rad/${plainLabel(scenario.labels.time)})`;
-  return Promise.all([residualPlot("scaling-a", result.a, "a"), residualPlot("scaling-omega", result.omega, `ω${unit}`)]);
+  return Promise.all([
+    residualPlot("scaling-a", result.a, "a"),
+    residualPlot("scaling-omega", result.omega, `ω${unit}`),
+  ]);
 }

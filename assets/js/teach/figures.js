@@ -26,8 +26,15 @@ const results = followResults("figures", async ({ scenario, snapshot }, isLatest
   const curves = await query("figure-curves", { figure: chosen, scenario });
   if (!isLatest()) return;
   const signals = recordedFor(signal);
-  const runs = await Promise.all(curves.map((curve, k) => runScenario(curve.scenario, { lane: `figure-${k}`, signals })));
-  if (isLatest() && !runs.includes(null)) await draw(signal, runs, curves.map((curve) => curve.label));
+  const runs = await Promise.all(
+    curves.map((curve, k) => runScenario(curve.scenario, { lane: `figure-${k}`, signals })),
+  );
+  if (isLatest() && !runs.includes(null))
+    await draw(
+      signal,
+      runs,
+      curves.map((curve) => curve.label),
+    );
 });
 
 function draw(signal, runs, labels) {
@@ -36,22 +43,52 @@ function draw(signal, runs, labels) {
   const { scalar } = VIEWS[signal];
   const alone = runs.length === 1;
   const styles = scalar ? BY_COLOUR : BY_STROKE;
-  const drawn = runs.map((run, k) => wholeRun(signal, run, inputs, alone ? {} : { style: styles[k], label: labels[k], bands: false }));
+  const drawn = runs.map((run, k) =>
+    wholeRun(signal, run, inputs, alone ? {} : { style: styles[k], label: labels[k], bands: false }),
+  );
   const truth = truths(signal, first, inputs);
-  const runKeys = alone ? [] : labels.map((label, k) => key(styles[k].dash ? "dotted" : "line", styles[k].color ?? "var(--muted)", label));
-  byId("figure-keys").replaceChildren(...(scalar && !alone ? [] : drawn[0].keys), ...runKeys, ...truth.keys);
+  const runKeys = alone
+    ? []
+    : labels.map((label, k) => key(styles[k].dash ? "dotted" : "line", styles[k].color ?? "var(--muted)", label));
+  const ends = runs.filter((run) => run.summary.outcome === "diverged").map((run) => run.summary.ended_at);
+  const endKeys = ends.length > 0 ? [key("line", "var(--bad)", "diverged here")] : [];
+  byId("figure-keys").replaceChildren(
+    ...(scalar && !alone ? [] : drawn[0].keys),
+    ...runKeys,
+    ...truth.keys,
+    ...endKeys,
+  );
   byId("figure-outcomes").replaceChildren(...(alone ? [] : runs.map((run, k) => outcome(labels[k], run.summary))));
   const traces = [...truth.traces, ...drawn.flatMap((each) => each.traces)];
-  const wild = signal === "H" || runs.some((run) => run.summary.outcome === "diverged");
-  const layout = timeLayout(first.scenario, { range: fitRange(traces, { wild }), title: { text: VIEWS[signal].symbol } });
-  const ends = runs.filter((run) => run.summary.outcome === "diverged").map((run) => run.summary.ended_at);
-  const shapes = ends.map((x) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: "var(--bad)", width: 1.5 } }));
+  const wild = signal === "H" || ends.length > 0;
+  const layout = timeLayout(first.scenario, {
+    range: fitRange(traces, { wild }),
+    title: { text: VIEWS[signal].symbol },
+  });
+  const { duration, dt } = first.scenario.run;
+  // Little happens long after a run has diverged.
+  layout.xaxis.range = [0, Math.min(duration, ...ends.map((end) => (alone ? 1.1 : 1.6) * end + dt))];
+  const shapes = ends.map((x) => ({
+    type: "line",
+    x0: x,
+    x1: x,
+    yref: "paper",
+    y0: 0,
+    y1: 1,
+    line: { color: "var(--bad)", width: 1.5 },
+  }));
   return plot(byId("figure-plot"), traces, { ...layout, shapes });
 }
 
 function outcome(label, summary) {
-  const [sentence] = summary.reason.split(/(?<=\.) /);
-  return element("p", { class: "outcome" }, element("span", { class: "badge", "data-tone": TONES[summary.outcome] }, label), sentence);
+  // What happened, without the remedy.
+  const [sentence] = summary.reason.split(";");
+  return element(
+    "p",
+    { class: "outcome" },
+    element("span", { class: "badge", "data-tone": TONES[summary.outcome] }, label),
+    sentence,
+  );
 }
 
 function select(name) {
@@ -81,7 +118,11 @@ export async function setUp() {
 export function show() {
   const suits = (name) => figures[name]?.preset === currentSnapshot().preset;
   const asked = fromAddress("figure");
-  const candidates = [chosen, ...Object.keys(figures).filter((name) => figures[name].signal !== "y"), ...Object.keys(figures)];
+  const candidates = [
+    chosen,
+    ...Object.keys(figures).filter((name) => figures[name].signal !== "y"),
+    ...Object.keys(figures),
+  ];
   select(Object.hasOwn(figures, asked) ? asked : (candidates.find(suits) ?? OPENING));
   results.start();
 }

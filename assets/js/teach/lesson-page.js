@@ -4,7 +4,8 @@ import { element } from "../dom.js";
 import { settingText } from "../paths.js";
 
 const paragraphs = (text) => text.split(/\n\s*\n/).map((paragraph) => element("p", {}, paragraph));
-const button = (label, click, attributes = {}) => element("button", { class: "button small", click, ...attributes }, label);
+const button = (label, click, attributes = {}) =>
+  element("button", { class: "button small", click, ...attributes }, label);
 const heading = (text) => element("h2", { tabindex: -1 }, text);
 const step = (...children) => element("div", { class: "stack tight" }, ...children);
 
@@ -14,11 +15,16 @@ export function lessonList({ lessons, problems }, passed, actions) {
     const open = { class: "lesson-link", "data-lesson-id": lesson.id, click: () => actions.open(lesson) };
     return element("li", {}, element("button", open, element("span", {}, lesson.title), tick));
   };
-  const list = (own) => element("ol", { class: "lesson-list" }, lessons.filter((lesson) => lesson.own === own).map(item));
+  const list = (own) =>
+    element("ol", { class: "lesson-list" }, lessons.filter((lesson) => lesson.own === own).map(item));
   const own = lessons.some((lesson) => lesson.own) || problems.length > 0;
   return [
     heading("Lessons"),
-    element("p", {}, "Each takes a few minutes: predict, try it, and have your run checked. Undo brings back the settings that you have now."),
+    element(
+      "p",
+      {},
+      "Each takes a few minutes: predict, try it, and have your run checked. Undo brings back the settings that you have now.",
+    ),
     list(false),
     ...(own ? [element("h3", {}, "From your teacher"), list(true)] : []),
     ...problems.map((problem) => element("p", { class: "callout", "data-tone": "bad" }, `Left out: ${problem}`)),
@@ -28,7 +34,12 @@ export function lessonList({ lessons, problems }, passed, actions) {
 export function lessonPage(lesson, predicted, actions) {
   const { question, choices } = lesson.prediction;
   const choice = (text, k) => {
-    const input = { type: "radio", name: "prediction", checked: predicted === k + 1 && "", change: () => actions.predict(k + 1) };
+    const input = {
+      type: "radio",
+      name: "prediction",
+      checked: predicted === k + 1 && "",
+      change: () => actions.predict(k + 1),
+    };
     return element("label", { class: "choice" }, element("input", input), text);
   };
   const tools = element(
@@ -69,14 +80,25 @@ export function checkList({ passed, checks }) {
       element("span", { class: "found" }, found),
     );
   const title = element("strong", {}, passed ? "Goal reached" : "Not there yet");
-  return element("div", { class: "callout", "data-tone": passed && "good" }, title, element("ul", { class: "checks" }, checks.map(row)));
+  return element(
+    "div",
+    { class: "callout", "data-tone": passed && "good" },
+    title,
+    element("ul", { class: "checks" }, checks.map(row)),
+  );
 }
 
 /** `verdict` is the goal's check of the answer's own run, once that has been computed. */
 export function answerStep({ answer }, verdict, actions) {
-  const settings = answer.settings.map(([label, value]) => element("li", {}, `${label}: `, element("b", {}, settingText(value))));
+  const settings = answer.settings.map(([label, value]) =>
+    element("li", {}, `${label}: `, element("b", {}, settingText(value))),
+  );
   const drawn = "Its run is dotted on the charts; your own settings are untouched.";
-  const state = !verdict ? "Running it…" : verdict.passed ? drawn : `${drawn} It misses the goal, so tell the lesson's author.`;
+  const state = !verdict
+    ? "Running it…"
+    : verdict.passed
+      ? drawn
+      : `${drawn} It misses the goal, so tell the lesson's author.`;
   return element(
     "div",
     { class: "stack tight answer" },
@@ -90,8 +112,17 @@ export function answerStep({ answer }, verdict, actions) {
 export function debrief({ prediction }, predicted, next, actions) {
   const right = predicted === prediction.correct;
   return step(
-    element("h3", {}, right ? "Your prediction was right" : `The answer was: ${prediction.choices[prediction.correct - 1]}`),
+    element(
+      "h3",
+      {},
+      right ? "Your prediction was right" : `The answer was: ${prediction.choices[prediction.correct - 1]}`,
+    ),
     paragraphs(prediction.explanation),
-    next && element("div", {}, button(`Next: ${next.title}`, () => actions.open(next), { class: "button primary next" })),
+    next &&
+      element(
+        "div",
+        {},
+        button(`Next: ${next.title}`, () => actions.open(next), { class: "button primary next" }),
+      ),
   );
 }

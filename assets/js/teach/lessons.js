@@ -3,6 +3,7 @@
 import { setBusy } from "../busy.js";
 import { setLayer } from "../charts/charts.js";
 import { lineTraces } from "../charts/traces.js";
+import { zoomTo } from "../charts/zoom.js";
 import { byId, loadStyle } from "../dom.js";
 import { query } from "../http.js";
 import { runScenario } from "../jobs.js";
@@ -92,9 +93,17 @@ function showProgress() {
   const next = catalogue.lessons[catalogue.lessons.findIndex(({ id }) => id === lesson.id) + 1];
   fill("lesson-answer", revealed && answerStep(lesson, answer?.verdict, actions));
   fill("lesson-debrief", over && debrief(lesson, predicted, next, actions));
-  const style = { line: { dash: "2px,4px", width: 3 }, zorder: 1, hoverinfo: "skip", hovertemplate: null, meta: { role: "answer" } };
+  const style = {
+    line: { dash: "2px,4px", width: 3 },
+    zorder: 1,
+    hoverinfo: "skip",
+    hovertemplate: null,
+    meta: { role: "answer" },
+  };
   const layer = ({ run, figure, range }) =>
-    run.scenario.name === answer.run.scenario.name ? { traces: lineTraces(answer.run, figure, range, style), fit: true } : {};
+    run.scenario.name === answer.run.scenario.name
+      ? { traces: lineTraces(answer.run, figure, range, style), fit: true }
+      : {};
   const wanted = (revealed && answer) || null;
   if (wanted !== overlaid) setLayer("answer", wanted && layer);
   overlaid = wanted;
@@ -119,7 +128,8 @@ function focusHeading() {
 /** Goes on where the student left off. A link to work in this lesson counts as that. */
 async function enter(which) {
   lesson = null;
-  if (!works.has(which.id)) works.set(which.id, { predicted: null, scenario: isOnPage(which) ? currentScenario() : which.start });
+  if (!works.has(which.id))
+    works.set(which.id, { predicted: null, scenario: isOnPage(which) ? currentScenario() : which.start });
   if (!isOnPage(which) && !(await load({ scenario: works.get(which.id).scenario }))) return close();
   if (!visible) return;
   lesson = which;
@@ -132,6 +142,7 @@ async function enter(which) {
 
 async function open(which) {
   setBusy("lesson", true);
+  zoomTo(null);
   await enter(which).finally(() => setBusy("lesson", false));
   focusHeading();
 }

@@ -54,11 +54,16 @@ function drawMap() {
     const values = [landscape.x, landscape.y][axis];
     return { range: [values[0], values.at(-1)], title: nameOf(scenario, i), colour: inputColour(i) };
   });
-  // The output's axis keeps room for every optimum of the run, so that it holds still during play.
-  const outputs = y ? [] : [...landscape.z, ...(run.summary.reference?.y ?? [])];
-  sketch.frame(x, y ?? { range: rangeOf(outputs), title: scenario.labels.output || "y", colour: "var(--output)" });
-  const curve = () => [sketch.line(landscape.x.map((value, k) => [value, landscape.z[k]]), { class: "curve" })];
-  sketch.still.replaceChildren(...(y ? contourLayers(sketch, landscape, scenario.controller.goal === "max" ? 1 : -1) : curve()));
+  sketch.frame(x, y ?? { range: rangeOf(landscape.z), title: scenario.labels.output || "y", colour: "var(--output)" });
+  const curve = () => [
+    sketch.line(
+      landscape.x.map((value, k) => [value, landscape.z[k]]),
+      { class: "curve" },
+    ),
+  ];
+  sketch.still.replaceChildren(
+    ...(y ? contourLayers(sketch, landscape, scenario.controller.goal === "max" ? 1 : -1) : curve()),
+  );
   drawTrails();
 }
 
@@ -68,7 +73,11 @@ function drawTrails() {
   sketch.moving.replaceChildren(...trails(sketch, { ...shown, time: moment(), start }));
   const row = rowAt(run.time, moment());
   const point = (name) => shown.inputs.map((i) => numberText(run.signals[name]?.[i][row])).join(", ");
-  const readings = [`θ̂ = (${point("theta_hat")})`, `seen (${point("theta_seen")})`, `y = ${numberText(run.signals.y?.[0][row])}`];
+  const readings = [
+    `θ̂ = (${point("theta_hat")})`,
+    `seen (${point("theta_seen")})`,
+    `y = ${numberText(run.signals.y?.[0][row])}`,
+  ];
   byId("map-readout").replaceChildren(...readings.map((text) => element("span", {}, text)));
 }
 
@@ -92,7 +101,7 @@ function showChoices(scenario) {
   const n = inputCount(scenario);
   for (const [axis, menu] of byId("map-inputs").querySelectorAll("select").entries()) {
     menu.hidden = n <= 2;
-    menu.replaceChildren(...Array.from({ length: n }, (_, i) => element("option", { value: i }, nameOf(scenario, i))));
+    menu.replaceChildren(...Array.from({ length: n }, (_, i) => element("option", { value: i }, `θ${subscript(i)}`)));
     menu.value = inputs[axis];
   }
   const slice = n > 2 ? " The contours are a slice, with the other inputs held at the optimum." : "";
@@ -147,9 +156,20 @@ export function setUp() {
   // A finger that moves is scrolling the page.
   holder.addEventListener("mousemove", (event) => shown && event.buttons === 1 && moveStart(sketch.valuesAt(event)));
   const menu = (label, axis) =>
-    element("select", { class: "select", hidden: "", "aria-label": label, change: ({ target }) => chooseInput(axis, Number(target.value)) });
+    element("select", {
+      class: "select",
+      hidden: "",
+      "aria-label": label,
+      change: ({ target }) => chooseInput(axis, Number(target.value)),
+    });
   const tool = (label, icon, factor) =>
-    element("button", { class: "button small quiet", "data-icon": icon, title: label, "aria-label": label, click: () => zoom(factor) });
+    element("button", {
+      class: "button small quiet",
+      "data-icon": icon,
+      title: label,
+      "aria-label": label,
+      click: () => zoom(factor),
+    });
   byId("map-inputs").append(
     menu("Input along the bottom", 0),
     menu("Input up the side", 1),

@@ -80,7 +80,11 @@ function labels({ run: { scenario }, range: [from, to] }) {
   const annotations = (scenario.events ?? []).map(({ time }, index) => ({
     x: time,
     visible: from <= time && time <= to,
-    text: plainLabel(changesOf(scenario, index).map(([symbol]) => symbol).join(" ")),
+    text: plainLabel(
+      changesOf(scenario, index)
+        .map(([symbol]) => symbol)
+        .join(" "),
+    ),
     xanchor: "left",
     y: 0,
     yref: "paper",
@@ -104,7 +108,13 @@ byId("player").append(
       tool("Step forward", "step-forward", () => step(1)),
     ),
   ),
-  element("div", { class: "transport" }, changes, speeds, element("button", { class: "button small", click: leave }, "Done")),
+  element(
+    "div",
+    { class: "transport" },
+    changes,
+    speeds,
+    element("button", { class: "button small", click: leave }, "Done"),
+  ),
 );
 showScenario();
 setLayer("event-labels", labels);
@@ -117,7 +127,9 @@ onScenario((snapshot, { cause }) => {
   setPlaying(false);
   seek(0);
 });
-byId("charts").querySelector(".js-plotly-plot").on("plotly_click", ({ event }) => isLive() && seek(timeAtPointer(event)));
+byId("charts")
+  .querySelector(".js-plotly-plot")
+  .on("plotly_click", ({ event }) => isLive() && seek(timeAtPointer(event)));
 // A view that hides the charts hides the player too, and sliders must not make events unseen.
 new MutationObserver(() => byId("chart-card").hidden && isLive() && leave()).observe(byId("chart-card"), {
   attributeFilter: ["hidden"],

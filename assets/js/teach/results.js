@@ -73,7 +73,12 @@ export function theoryOf({ key, scenario }) {
 
 /** One entry of a chart's key. `kind` is a class of .swatch, such as "line", "band" or "dotted". */
 export function key(kind, colour, label) {
-  return element("span", { class: "key" }, element("span", { class: `swatch ${kind}`, style: `--colour: ${colour}` }), label);
+  return element(
+    "span",
+    { class: "key" },
+    element("span", { class: `swatch ${kind}`, style: `--colour: ${colour}` }),
+    label,
+  );
 }
 
 export const subscript = (...inputs) => inputs.map((i) => "₁₂₃₄₅₆₇₈₉"[i] ?? i + 1).join("");

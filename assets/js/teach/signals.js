@@ -40,7 +40,11 @@ export function componentsOf(name, scenario, inputs) {
   const n = inputCount(scenario);
   if (scalar) return [{ column: 0, colour: "var(--output)", index: "" }];
   const index = (...of) => (n > 1 ? subscript(...of) : "");
-  const own = inputs.map((i) => ({ column: matrix ? i * n + i : i, colour: inputColour(i), index: matrix ? index(i, i) : index(i) }));
+  const own = inputs.map((i) => ({
+    column: matrix ? i * n + i : i,
+    colour: inputColour(i),
+    index: matrix ? index(i, i) : index(i),
+  }));
   return matrix && n === 2 ? [...own, { column: 1, colour: "var(--cross)", index: index(0, 1) }] : own;
 }
 
@@ -54,7 +58,8 @@ export function bandTrace(name, points, colour) {
   return trace("band", name, points, { color: colour, width: 1 }, style);
 }
 
-export const modelTrace = (name, x, y) => trace("model", name, { x, y }, { color: "var(--theory)", dash: "2px,4px", width: 2 });
+export const modelTrace = (name, x, y) =>
+  trace("model", name, { x, y }, { color: "var(--theory)", dash: "2px,4px", width: 2 });
 
 function averaged(time, values) {
   const width = Math.ceil(time.length / AVERAGED_POINTS);
@@ -78,7 +83,9 @@ export function wholeRun(name, run, inputs, { style = {}, label = "", bands = tr
       traces.unshift(bandTrace(view.symbol + index, outline(run.time, lows, highs, ALL_TIME, BAND_STEPS), colour));
     }
     const points = view.averaged ? averaged(run.time, values) : thinLine(run.time, values, ALL_TIME, LINE_POINTS);
-    traces.push(trace("line", label ? `${symbol}, ${label}` : symbol, points, { color: colour, width: 1.75, ...style }));
+    traces.push(
+      trace("line", label ? `${symbol}, ${label}` : symbol, points, { color: colour, width: 1.75, ...style }),
+    );
     keys.push(key("line", colour, view.averaged ? `${symbol}, averaged` : symbol));
   }
   if (view.band && bands) keys.push(key("band", "var(--muted)", name === "theta" ? "θ with dither" : "range"));
@@ -91,7 +98,13 @@ export function truths(name, run, inputs) {
   const traces = componentsOf(name, run.scenario, inputs)
     .filter(({ column }) => lines[column])
     .map(({ column, colour }) =>
-      trace("truth", "true", lines[column], { color: colour, width: 1.25, dash: "6px,4px" }, { hoverinfo: "skip", hovertemplate: null }),
+      trace(
+        "truth",
+        "true",
+        lines[column],
+        { color: colour, width: 1.25, dash: "6px,4px" },
+        { hoverinfo: "skip", hovertemplate: null },
+      ),
     );
   const label = run.summary.reference?.estimated ? "estimated optimum" : "true value";
   return { traces, keys: traces.length > 0 ? [key("dashed", "var(--muted)", label)] : [] };

@@ -92,7 +92,13 @@ export class Sketch {
   }
 
   dots(points, attributes) {
-    return svg("path", { ...attributes, d: points.filter(isKnown).map((point) => `M${this.#at(point)}h0`).join("") });
+    return svg("path", {
+      ...attributes,
+      d: points
+        .filter(isKnown)
+        .map((point) => `M${this.#at(point)}h0`)
+        .join(""),
+    });
   }
 
   /** A shape, as path data around the origin, placed at a point. */

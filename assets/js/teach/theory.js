@@ -73,16 +73,30 @@ function showFacts() {
     ["c* of the proof (64), against c", view.c_star, c],
     ["Loss in y from the dither", view.predicted_loss && [view.predicted_loss], [run.summary.loss]],
   ].filter(([, predicted]) => predicted);
-  const row = (tag, [name, ...cells]) => element("tr", {}, element("th", {}, name), cells.map((cell) => element(tag, {}, cell)));
+  const row = (tag, [name, ...cells]) =>
+    element(
+      "tr",
+      {},
+      element("th", {}, name),
+      cells.map((cell) => element(tag, {}, cell)),
+    );
   const slack = view.c_star?.some((bound, i) => bound === null || bound > c[i]);
   const notes = [...(slack ? ["c* is sufficient, not necessary: a far smaller c usually works."] : []), ...view.notes];
   byId("theory-facts").replaceChildren(
-    element("p", { class: "callout", "data-tone": stability.margin !== null && stability.margin <= 1 && "bad" }, stability.text),
+    element(
+      "p",
+      { class: "callout", "data-tone": stability.margin !== null && stability.margin <= 1 && "bad" },
+      stability.text,
+    ),
     element(
       "table",
       { class: "table" },
       element("thead", {}, row("th", ["Quantity", "Theory", "This run"])),
-      element("tbody", {}, rows.map(([name, ...values]) => row("td", [name, ...values.map(listText)]))),
+      element(
+        "tbody",
+        {},
+        rows.map(([name, ...values]) => row("td", [name, ...values.map(listText)])),
+      ),
     ),
     ...notes.map((note) => element("p", { class: "help" }, note)),
   );
@@ -104,8 +118,16 @@ function drawFrames() {
     const powers = lyapunov.V.map(Math.log10);
     const [low, high] = rangeOf(powers);
     const range = [Math.floor(Math.max(low, high - MOST_DECADES)), Math.ceil(high)];
-    sketches.V.frame({ range: [0, lyapunov.time.at(-1) || 1], title: inUnit("Time") }, { range, title: "", powers: true });
-    sketches.V.still.replaceChildren(sketches.V.line(lyapunov.time.map((time, k) => [time, powers[k]]), { class: "model" }));
+    sketches.V.frame(
+      { range: [0, lyapunov.time.at(-1) || 1], title: inUnit("Time") },
+      { range, title: "", powers: true },
+    );
+    sketches.V.still.replaceChildren(
+      sketches.V.line(
+        lyapunov.time.map((time, k) => [time, powers[k]]),
+        { class: "model" },
+      ),
+    );
   }
   drawMoment();
 }
@@ -119,7 +141,10 @@ function simulatedInFlight(i, positions, time) {
   const ends = positions.filter((x, k) => k % 4 === 0 && x <= delay * (1 + 1e-9));
   return ends.slice(1).flatMap((x, k) => {
     const mean = (sent(x) - sent(ends[k])) / (x - ends[k]);
-    return [[ends[k], mean], [x, mean]];
+    return [
+      [ends[k], mean],
+      [x, mean],
+    ];
   });
 }
 
@@ -133,9 +158,19 @@ function drawMoment() {
       const style = `--colour: ${inputColour(i)}`;
       const row = rowAt(transport.time, time);
       const near = [row, row + 2];
-      const at = (k) => between(transport.time.slice(...near), frames.slice(...near).map((frame) => frame[k] ?? NaN), time);
-      const model = sketch.line(transport.x[i].map((x, k) => [x, at(k)]), { class: "model", style });
-      return name === "u" ? [sketch.line(simulatedInFlight(i, transport.x[i], time), { class: "simulated", style }), model] : model;
+      const at = (k) =>
+        between(
+          transport.time.slice(...near),
+          frames.slice(...near).map((frame) => frame[k] ?? NaN),
+          time,
+        );
+      const model = sketch.line(
+        transport.x[i].map((x, k) => [x, at(k)]),
+        { class: "model", style },
+      );
+      return name === "u"
+        ? [sketch.line(simulatedInFlight(i, transport.x[i], time), { class: "simulated", style }), model]
+        : model;
     });
     sketch.moving.replaceChildren(...lines);
   }

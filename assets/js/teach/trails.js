@@ -25,7 +25,11 @@ export function trails(sketch, { run, landscape, inputs, time, start }) {
     const point = inputs.map(valueOf);
     return curve ? [point[0], between(landscape.x, heights, point[0])] : point;
   };
-  const startMark = sketch.marker(place((i) => start[i]), RING, { class: "start" });
+  const startMark = sketch.marker(
+    place((i) => start[i]),
+    RING,
+    { class: "start" },
+  );
   if (!seen || !y) return [startMark];
 
   const now = rowAt(run.time, time);
@@ -38,7 +42,14 @@ export function trails(sketch, { run, landscape, inputs, time, start }) {
   };
   const path = rows.map((row) => place((i) => estimate[i][row]));
   const { reference } = run.summary;
-  const optimumAt = (when) => place((i) => between(reference.time, reference.theta.map((knot) => knot[i]), when));
+  const optimumAt = (when) =>
+    place((i) =>
+      between(
+        reference.time,
+        reference.theta.map((knot) => knot[i]),
+        when,
+      ),
+    );
   const visited = reference?.theta.filter((_, k) => reference.time[k] <= time).map((knot) => place((i) => knot[i]));
   return [
     sketch.dots(rows.map(seenAt), { class: "seen-past" }),

@@ -61,6 +61,11 @@ def test_a_control_may_be_moved_during_play():
     assert passes(lesson, lesson.start.replace({"events": [{"time": 200, "set": {"dither.a": 0.3}}]}))
 
 
+def test_the_delays_must_be_found_not_left_blank():
+    lesson = LESSONS["late-echo"]
+    assert not passes(lesson, lesson.start.replace({"controller.delays": ""}))
+
+
 def test_no_gain_passes_the_predictor_lesson_without_the_predictor():
     lesson = LESSONS["why-predictor"]
     for gains in product([0.002, 0.004, 0.007], [0.001, 0.0018, 0.0025, 0.004]):

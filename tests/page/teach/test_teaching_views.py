@@ -97,6 +97,11 @@ def test_the_map_sets_the_start_and_follows_the_cursor(tab):
     page.locator("#map-sketch").press("ArrowRight")
     assert np.flatnonzero(np.subtract(workbench.settle().scenario.controller.theta0, start)).tolist() == [6]
 
+    lesser_peaks = page.locator("#map-sketch .contour").last
+    expect(lesser_peaks).to_have_attribute("d", "")
+    workbench.choose_preset("false-peak").press("Show less of the map")
+    expect(lesser_peaks).not_to_have_attribute("d", "")
+
     workbench.choose_preset("tyre")
     expect(page.locator("#map-sketch .curve")).to_have_count(1)
 
@@ -198,6 +203,19 @@ def test_the_ensemble_streams_stops_and_scales(tab):
     workbench.settle()
     expect(page.locator("#ensemble-note")).to_have_text("Stopped early.")
     expect(finding).not_to_contain_text("of 200")
+
+
+def test_every_view_bears_a_run_without_rows_and_a_bowl_with_one_delay(workbench):
+    nowhere = PAPER.replace({"plant.kind": "formula", "plant.formula": "sqrt(-x1) - x2^2", "plant.delays": 0})
+    bowl = {"plant.H": [2, 4], "controller.goal": "min", "controller.gamma0": 0.1, "plant.delays": [0, 30]}
+    for scenario in (nowhere, QUICK.replace(bowl)):
+        workbench.call("store.js", "load", {"scenario": scenario.to_dict()})
+        for name in ("map", "theory", "figures", "diagram"):
+            view = workbench.show_view(name)
+            expect(view.locator(".field-error")).to_be_empty()
+            assert "NaN" not in view.inner_html(), name
+        workbench.press("Recall").press("Gradient").press("Up close").show_view("charts")
+        workbench.press("Play").press("Done")
 
 
 def test_nothing_is_fetched_until_asked_for_and_every_view_fits_a_dark_phone(tab):

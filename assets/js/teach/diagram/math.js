@@ -12,7 +12,11 @@ const make = (tag, attributes, ...children) => {
 export function typeset(source) {
   const tokens = source.match(/\\\w+|\d+|\S/gu);
 
-  const text = () => tokens.splice(0, tokens.indexOf("}") + 1).slice(1, -1).join("");
+  const text = () =>
+    tokens
+      .splice(0, tokens.indexOf("}") + 1)
+      .slice(1, -1)
+      .join("");
   const accent = (mark) => make("mover", { accent: "true" }, atom(), make("mo", { stretchy: "false" }, mark));
   const commands = {
     "\\frac": () => make("mfrac", {}, atom(), atom()),
@@ -29,7 +33,8 @@ export function typeset(source) {
     if (commands[token]) return commands[token]();
     if (/\d/.test(token)) return make("mn", {}, token);
     // Slanted by CSS: MathML's own italics need a mathematical font, which phones may lack.
-    if (/\p{L}/u.test(token)) return make("mi", { mathvariant: "normal", class: /[Γπ]/.test(token) ? "" : "slanted" }, token);
+    if (/\p{L}/u.test(token))
+      return make("mi", { mathvariant: "normal", class: /[Γπ]/.test(token) ? "" : "slanted" }, token);
     return make("mo", { stretchy: "false", ...(token === "/" && { lspace: 0, rspace: 0 }) }, token);
   }
 

@@ -17,11 +17,10 @@ export async function overWholeRun(name, { scenario, snapshot }, inputs) {
     (name === "G" || MODELLED.includes(name)) && theoryOf(snapshot),
   ]);
   if (!run) return null;
-  // U's range is a hundred times its mean, which is the part that the loop feels.
+  // U's range would dwarf its mean, which is what the average model predicts.
   const parts = [truths(name, run, inputs), wholeRun(name, run, inputs, { bands: name !== "U" })];
-  const [label, source, lines] = name === "G"
-    ? ["true gradient", theory?.true_gradient, "gradient"]
-    : ["average model", theory?.average, name];
+  const [label, source, lines] =
+    name === "G" ? ["true gradient", theory?.true_gradient, "gradient"] : ["average model", theory?.average, name];
   if (source) {
     const traces = inputs.map((i) => modelTrace(label, source.time, source[lines][i]));
     parts.push({ traces, keys: [key("dotted", "var(--theory)", label)] });
@@ -33,7 +32,10 @@ export async function overWholeRun(name, { scenario, snapshot }, inputs) {
 /** A stretch near `time` that shows the dither's shape, and lies within the run. */
 function closeWindow({ scenario, summary }, time) {
   const { dither, run } = scenario;
-  const natural = dither.kind === "sine" ? (CLOSE_PERIODS * 2 * Math.PI) / Math.min(...[dither.omega].flat()) : CLOSE_HOLDS * dither.hold;
+  const natural =
+    dither.kind === "sine"
+      ? (CLOSE_PERIODS * 2 * Math.PI) / Math.min(...[dither.omega].flat())
+      : CLOSE_HOLDS * dither.hold;
   const width = Math.min(Math.max(natural, CLOSE_SAMPLES * run.dt), MOST_SAMPLES * run.dt);
   const from = Math.max(0, Math.min(time, summary.ended_at - width));
   return [from, Math.min(from + width, run.duration)];
@@ -51,17 +53,26 @@ export async function upClose(name, run, inputs, time) {
   const signal = VIEWS[name].samples ?? name;
   const close = await samplesOf(run.scenario, signal, closeWindow(run, time), 0);
   if (!close) return null;
-  const curves = componentsOf(name, run.scenario, inputs).map((curve) => ({ ...curve, label: VIEWS[name].symbol + curve.index }));
+  const curves = componentsOf(name, run.scenario, inputs).map((curve) => ({
+    ...curve,
+    label: VIEWS[name].symbol + curve.index,
+  }));
   const values = (column) => close.signals[signal]?.[column] ?? [];
   return {
-    traces: curves.map(({ column, colour, label }) => trace("samples", label, { x: close.time, y: values(column) }, stepped(colour))),
+    traces: curves.map(({ column, colour, label }) =>
+      trace("samples", label, { x: close.time, y: values(column) }, stepped(colour)),
+    ),
     keys: curves.map(({ colour, label }) => key("line", colour, label)),
   };
 }
 
 /** For the first of `inputs`: the dither that the controller expects, against the one behind this y. */
 async function recalled(run, [i], time) {
-  const { plant, controller, run: { dt } } = settingsAt(run.scenario, time);
+  const {
+    plant,
+    controller,
+    run: { dt },
+  } = settingsAt(run.scenario, time);
   const rounded = (delay) => Math.round(delay / dt) * dt;
   const actual = rounded(plant.delays[i]) + rounded(plant.output_delay);
   const assumed = controller.compensation === "none" ? 0 : rounded(controller.delays?.[i] ?? actual);
@@ -71,12 +82,29 @@ async function recalled(run, [i], time) {
     { delay: actual, label: "arriving", kind: "band", line: stepped(colour, { width: 6 }), more: { opacity: 0.3 } },
     { delay: assumed, label: "expected", kind: "line", line: stepped(colour) },
   ].filter(({ delay }) => delay <= window[0]);
-  const fetched = await Promise.all(curves.map(({ delay }, k) => samplesOf(run.scenario, "dither", window.map((end) => end - delay), k)));
+  const fetched = await Promise.all(
+    curves.map(({ delay }, k) =>
+      samplesOf(
+        run.scenario,
+        "dither",
+        window.map((end) => end - delay),
+        k,
+      ),
+    ),
+  );
   if (fetched.includes(null)) return null;
   return {
     traces: curves.map(({ delay, label, line, more }, k) =>
-      trace("samples", label, { x: fetched[k].time.map((sent) => sent + delay), y: fetched[k].signals.dither?.[i] ?? [] }, line, more),
+      trace(
+        "samples",
+        label,
+        { x: fetched[k].time.map((sent) => sent + delay), y: fetched[k].signals.dither?.[i] ?? [] },
+        line,
+        more,
+      ),
     ),
-    keys: curves.map(({ delay, label, kind }) => key(kind, colour, `S${index} ${label}, from ${timeText(delay, run.scenario)} ago`)),
+    keys: curves.map(({ delay, label, kind }) =>
+      key(kind, colour, `S${index} ${label}, from ${timeText(delay, run.scenario)} ago`),
+    ),
   };
 }
