@@ -7,7 +7,13 @@ import { colourOf } from "../theme.js";
 
 const SIZE = { width: 1200, height: 900 };
 const MARGIN = { l: 72, r: 24, t: 84, b: 96, autoexpand: false };
-const ROLES = { truth: "True value", band: "Range of the samples", samples: "Single samples" };
+const ROLES = {
+  truth: "True value",
+  band: "Range of the samples",
+  samples: "Single samples",
+  average: "Average model",
+  answer: "Answer",
+};
 
 const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
@@ -54,7 +60,7 @@ function standalone(version) {
   const { scenario, summary, snapshot } = currentRun();
   const { charts } = snapshot.figure;
   const tops = charts.map(({ axis }) => layout[axis.replace("y", "yaxis")].domain[1]);
-  const row = { orientation: "h", bgcolor: "rgba(0,0,0,0)", font: { size: 13 } };
+  const row = { orientation: "h", bgcolor: colourOf("var(--surface)"), font: { size: 13 } };
   const legends = tops.map((y, i) => [`legend${i + 2}`, { ...row, x: 1, xanchor: "right", y, yanchor: "bottom" }]);
   const edited = snapshot.preset && !snapshot.isPreset ? " (edited)" : "";
   const verdict = (summary?.reason ?? "The run is not finished.").match(/\S.{0,150}(?=\s|$)/g).slice(0, 2);

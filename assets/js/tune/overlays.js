@@ -9,7 +9,7 @@ import { onGhost, previousRun, shareAxes } from "./ghost.js";
 import { MARKS, computePins, currentPins, drawPin, onPins } from "./pins.js";
 
 // These are redrawn with every step of a slider, so they get fewer points than the run itself.
-const POINTS = { ghost: 6000, pin: 12_000 };
+const POINTS = { ghost: 2400, pin: 12_000 };
 const NO_HOVER = { hoverinfo: "skip", hovertemplate: null };
 const GHOST = "Previous run";
 let ghostDrawn = true;
@@ -24,7 +24,9 @@ function ghostLayer({ run, figure, range }) {
   const pinned = pinsFor(run).some((pin) => pin.drawn && pin.run.snapshot.key === ghost?.snapshot.key);
   if (!ghostDrawn || pinned || !fitsOn(run, ghost)) return {};
   const style = { opacity: 0.28, line: { width: 1.5 }, points: POINTS.ghost, meta: { role: "ghost", label: GHOST } };
-  return { traces: lineTraces(ghost, figure, range, { ...style, ...NO_HOVER }) };
+  // Every trace slows a drag, so the ghost keeps to the input and the output.
+  const charts = figure.charts.filter(({ name }) => name === "theta" || name === "y");
+  return { traces: lineTraces(ghost, { ...figure, charts }, range, { ...style, ...NO_HOVER }) };
 }
 
 function pinTraces({ run, name, mark }, figure, range) {
