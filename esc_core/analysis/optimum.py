@@ -49,7 +49,7 @@ def local_optimum(
         if plant.kind == "quadratic":
             return Optimum(theta, plant.y_star or 0.0, np.array(plant.H), estimated=False)
     elif function is None or is_repeatable(function, np.clip(start, low, high)):
-        if own_map and plant.kind in _NEAR_PEAK:
+        if own_map and plant.kind in _NEAR_PEAK and now.controller.goal == "max":
             start, estimated = np.array([_NEAR_PEAK[plant.kind]]), False
         sign = -now.controller.curvature_sign
         theta = climb(lambda points: sign * f(points), start, scale, low, high)

@@ -97,7 +97,7 @@ def not_converged(
     now = scenario.at(scenario.run.duration)
     if error is None:
         return (
-            "Not converged: no distinct optimum was found near θ̂ to compare with; check the goal, "
+            "No distinct optimum was found near θ̂ to compare with; check the goal, "
             "start nearer the optimum, or give plant.theta_star."
         )
     if max(rounded_delays(now)[1]) >= scenario.run.duration:
@@ -110,7 +110,7 @@ def not_converged(
         remedy = "lower K if it swings or jitters, or raise K or Γ(0) if it barely moves"
     target = "the estimated optimum" if estimated else "the optimum"
     return (
-        f"Not converged: θ̂ ends {error:.3g} from {target}, past the tolerance of "
+        f"Did not settle: θ̂ ends {error:.3g} from {target}, past the tolerance of "
         f"{scenario.run.tolerance:g}; {_likely_cause(now) or remedy}."
     )
 

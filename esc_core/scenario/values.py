@@ -36,7 +36,14 @@ def show(value: object) -> str:
         return f"{value:.10g}"
     if isinstance(value, int) and abs(value) > LARGEST:
         return "too large"
-    return _brief.repr(plain(value) if isinstance(value, tuple) else value)
+    return _brief.repr(_listed(value))
+
+
+def _listed(value: object) -> object:
+    """Tuples as lists, as deep as a message shows them."""
+    if not isinstance(value, list | tuple):
+        return value
+    return [list(item) if isinstance(item, tuple) else item for item in value]
 
 
 def plain(value: Any) -> Any:

@@ -52,7 +52,11 @@ def test_gamma0_may_be_a_number_a_diagonal_or_a_matrix(value):
         ({"plant.H": [[-2, -1], [-2, -4]]}, r"plant\.H must be symmetric.*-1.*-2"),
         ({"plant.H": [[-2, -1], [-2]]}, "2×2 matrix"),
         ({"controller.gamma0": [[-1, -1], [-1, -1]]}, "singular"),
-        ({"controller.gamma0": 0.01}, "not negative definite"),
+        (
+            {"controller.gamma0": 0.01},
+            r"is \[\[0\.01, 0\.0\], \[0\.0, 0\.01\]\], which is not negative definite",
+        ),
+        ({"plant.H": ((1, 2), (2, 1), (3, 3))}, r"is \[\[1, 2\], \[2, 1\], \[3, 3\]\]"),
         ({"controller.K": [1, 2, 3]}, r"controller\.K is \[1, 2, 3\]; it must be one number, or 2"),
         ({"controller.K[3]": 1}, "numbered 1 to 2"),
         ({"controller.law": "newtn"}, "one of newton, gradient"),
