@@ -6,8 +6,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from esc_core.arrays import Array
+from esc_core.engine.history import LONGEST_BLOCK
 
-PIECE = 16
+PIECE = 32
 _LAG = np.maximum(np.arange(PIECE) - np.arange(PIECE)[:, None], 0)
 
 
@@ -38,9 +39,11 @@ class Recursion:
         self._across_piece = powers[-1]
 
     @cached_property
-    def _between_pieces(self) -> "Recursion":
+    def _between_pieces(self) -> "Recursion | _SlowDecay":
         """The states at the pieces' starts follow a recursion of the same form."""
         A = self._across_piece
+        if A.shape[-1] == 1 and A.min() > _SlowDecay.LEAST:
+            return _SlowDecay(A)
         return Recursion(A, np.broadcast_to(np.eye(A.shape[-1]), A.shape))
 
     def path(self, start: Array, u: Array) -> Array:
@@ -61,10 +64,24 @@ class Recursion:
         return (pieces @ self._response).reshape(channels, -1, start.shape[1])[:, : length + 1]
 
 
+class _SlowDecay:
+    """x[k+1] = λ·x[k] + u[k] as a running sum scaled by λ⁻ᵏ. It is quicker, but overflows for a small λ."""
+
+    LEAST = 0.5  # λ⁻ᵏ then stays under 1e78 across the longest block
+
+    def __init__(self, decay: Array) -> None:
+        self._powers = decay ** np.arange(LONGEST_BLOCK // PIECE + 1)[:, None]
+
+    def path(self, start: Array, u: Array) -> Array:
+        powers = self._powers[:, : u.shape[1] + 1]
+        return (np.concatenate([start[:, None], u], axis=1) / powers).cumsum(axis=1) * powers
+
+
 class Lowpass:
     """x += α·(u − x), with one α for all channels or one for each."""
 
     def __init__(self, shares: tuple[float, ...]) -> None:
+        self.shares = shares
         self._shares = np.array(shares)
         column = self._shares[:, None, None]
         self._recursion = Recursion(1 - column, column)

@@ -26,6 +26,10 @@ class Limits:
     high: Array
     rate: Array
 
+    def allow(self, motion: Motion) -> bool:
+        inside = (motion.theta_hat >= self.low) & (motion.theta_hat <= self.high)
+        return bool(inside.all() and (np.abs(motion.U) <= self.rate).all())
+
 
 class Integrator:
     """`feedback` is how strongly the demand falls as the current θ̂ rises.
@@ -41,25 +45,30 @@ class Integrator:
         self._dt = dt
         self._limits = limits
         # Past this gain the powers of the closed loop can grow until they overflow.
-        self.solves_feedback = limits is None and max(feedback) * dt <= 1
-        solved = feedback if self.solves_feedback else (0.0,) * len(c)
+        gentle = max(feedback) * dt <= 1
+        solved = feedback if gentle else (0.0,) * len(c)
+        #: One pass is always exact for a linear law. With limits it is so only while none is reached.
+        self.solves_feedback = gentle and limits is None
         self._feedback = np.array(solved)[:, None]
         self._closed_loop = _closed_loop(c, solved, dt)
 
     def move(self, filtered: Array, trial: Array, demand: Array) -> Motion:
         """`filtered` is the filter's state; the first column of `trial` is the true θ̂."""
         start = trial[:, :1]
-        if self._limits is None and demand.shape[1] > 1:
+        limits = self._limits
+        if demand.shape[1] > 1:
             corrected = demand + self._feedback * (trial - start)
             state = np.zeros((len(start), 2))
             state[:, 0] = filtered
             path = self._closed_loop.path(state, corrected[:, :, None])
-            return Motion(path[:, :, 0], start + path[:, :, 1], path[:, 1:, 0])
+            free = Motion(path[:, :, 0], start + path[:, :, 1], path[:, 1:, 0])
+            if limits is None or limits.allow(free):
+                return free
         path = self._filter.path(filtered, demand)
         U = path[:, 1:]
-        if self._limits is None:
+        if limits is None:
             return Motion(path, np.concatenate([start, start + self._dt * U], axis=1), U)
-        return self._move_within(self._limits, path, start)
+        return self._move_within(limits, path, start)
 
     def _move_within(self, limits: Limits, filtered: Array, start: Array) -> Motion:
         U = np.minimum(np.maximum(filtered[:, 1:], -limits.rate), limits.rate)

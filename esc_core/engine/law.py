@@ -36,6 +36,8 @@ class Trace:
     e: Array
     G: Array
     H_hat: Array
+    #: Ĥ as the law uses it: behind the low-pass, if there is one.
+    H: Array
     z: Array
     I: Array
     y_mean: Array
@@ -69,18 +71,27 @@ def advance(tuning: Tuning, state: State, y: Array, M: Array, N: Array, trial: A
     if tuning.newton:
         P = tuning.riccati.path(state.P, H)  # (21), for P = Γ⁻¹
         z, definite = tuning.curvature.solve(P[:, :-1], G)  # (19)
-        demand = -tuning.K * (z + I)  # (33)
         if tuning.curvature.floor:
             floored = ~definite
         elif not definite.all():
             escape = int(definite.argmin())
     else:
         P, z = _still(state.P, count), G
-        demand = -tuning.curvature.sign * tuning.K * (G + times(H, I))
 
+    motion, escape = steer(tuning, state, z, H, trial, I, escape)
+    return Trace(e, G, H_hat, H, z, I, y_mean, smoothed, P, motion, floored, escape)
+
+
+def steer(
+    tuning: Tuning, state: State, z: Array, H: Array, trial: Array, I: Array, escape: int | None = None
+) -> tuple[Motion, int | None]:
+    """The half of `advance` that depends on the trial path other than through y."""
+    if tuning.newton:
+        demand = -tuning.K * (z + I)  # (33)
+    else:
+        demand = -tuning.curvature.sign * tuning.K * (z + times(H, I))
     escape = _silence_from(demand, escape)
-    motion = tuning.integrator.move(state.U, trial, demand)
-    return Trace(e, G, H_hat, z, I, y_mean, smoothed, P, motion, floored, escape)
+    return tuning.integrator.move(state.U, trial, demand), escape
 
 
 def hold(tuning: Tuning, state: State, y: Array, I: Array) -> Trace:
@@ -91,7 +102,7 @@ def hold(tuning: Tuning, state: State, y: Array, I: Array) -> Trace:
     motion = Motion(_still(state.U, count), _still(state.theta_hat, count), zeros)
     H_hat = np.zeros((len(state.P), count))
     smoothed, P = _still(state.smoothed, count), _still(state.P, count)
-    return Trace(e, zeros, H_hat, zeros, I, y_mean, smoothed, P, motion)
+    return Trace(e, zeros, H_hat, H_hat, zeros, I, y_mean, smoothed, P, motion)
 
 
 def _wash_out(tuning: Tuning, state: State, y: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ why an event, or a longer duration, changes not one bit of what comes before.
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from esc_core.engine.dither import Dither, Waveform, tape, unit_noise
 from esc_core.engine.history import LONGEST_BLOCK, History
 from esc_core.engine.law import Trace
 from esc_core.engine.plants import Plant, PlantFunction, is_repeatable
-from esc_core.engine.schedule import Schedule
+from esc_core.engine.schedule import Phase, Schedule
 from esc_core.engine.seeker import Memory, Probe, Seeker, runaway_size
 from esc_core.scenario.model import Scenario
 
@@ -26,21 +26,31 @@ from esc_core.scenario.model import Scenario
 LARGEST_OUTPUT = 1e90
 # Two passes agree when θ̂ differs by less than this share of the dither's amplitude.
 _AGREEMENT = 1e-10
-_FEW_PASSES, _MOST_PASSES = 7, 14
+_FEW_PASSES, _MOST_PASSES = 10, 18
 # Above these lengths, single passes up to the delay cost less than repeated passes over longer blocks.
 _WORTH_ONE_PASS, _WORTH_ONE_STEPPED_PASS = 1024, 16
+_STEPS = np.arange(LONGEST_BLOCK, dtype=float)
+
+FaultKind = Literal["escape", "runaway", "domain"]
 
 
 @dataclass(frozen=True)
 class Fault:
     """Why a run cannot go on at `sample`, and the input that the plant saw then."""
 
-    kind: Literal["escape", "runaway", "domain"]
+    kind: FaultKind
     sample: int
     theta_seen: tuple[float, ...]
 
 
-@dataclass(slots=True)
+class _Measurement(NamedTuple):
+    theta_seen: Array
+    y: Array
+    #: The first sample at which the plant has no finite output. y is zero from there on.
+    undefined: int | None
+
+
+@dataclass(frozen=True, slots=True)
 class Stretch:
     """Solved samples. Only the first `count` columns of each signal are valid."""
 
@@ -51,7 +61,7 @@ class Stretch:
     theta_seen: Array
     y: Array
     trace: Trace
-    learning: bool
+    phase: Phase
     fault: Fault | None
 
 
@@ -71,6 +81,8 @@ class Loop:
         # Many inputs mean many Hessian entries, and a block is fastest while it fits the processor's cache.
         self._longest = min(longest_block, max(256, 8 * LONGEST_BLOCK // len(memory.state.P)))
         self._length = min(self._longest, 2048)
+        #: θ̂'s mean step in the last block. The first guess for the next is that it carries on.
+        self._drift = np.zeros((scenario.n, 1))
 
     @property
     def sample(self) -> int:
@@ -78,95 +90,106 @@ class Loop:
 
     def step(self, stop: int) -> Stretch:
         """Solve at least one more sample, and none from `stop` on, unless a fault comes first."""
-        seeker = self._seeker
-        end = int(min(stop, seeker.phase.until))
+        seeker, start, phase = self._seeker, self.sample, self._seeker.phase
+        end = int(min(stop, phase.until))
+        lag_in_y, lag = self._lags()
         with np.errstate(all="ignore"):
-            probe, stretch = self._solve(end)
-        if stretch.fault and stretch.fault.sample >= end:
-            stretch.fault = None
-        count = stretch.count = min(stretch.count, end - stretch.start)
-        theta_hat = stretch.trace.motion.theta_hat[:, :-1]
+            probe = seeker.probe(self._block_length(lag_in_y, lag, end))
+            measured, trace, exact, fault = self._solve(probe, lag_in_y, lag)
+        count = min(exact, end - start)
+        theta_hat = trace.motion.theta_hat[:, :-1]
         # These two were taken along the guess, which after a single pass is not the answer.
-        stretch.theta, stretch.trace.I = seeker.command(probe, theta_hat), seeker.integral(theta_hat)
-        self._theta.write(stretch.start, stretch.theta)
+        theta, trace.I = seeker.command(probe, theta_hat), seeker.integral(theta_hat)
+        self._theta.write(start, theta)
+        self._drift = (trace.motion.theta_hat[:, count : count + 1] - theta_hat[:, :1]) / max(count, 1)
         self._plant.commit(count)
-        seeker.commit(theta_hat[:, :count], stretch.trace.state_after(count))
-        return stretch
+        seeker.commit(theta_hat[:, :count], trace.state_after(count))
+        fault = fault if fault and fault.sample < end else None
+        return Stretch(
+            start, count, theta, probe.dither, measured.theta_seen, measured.y, trace, phase, fault
+        )
 
-    def _solve(self, end: int) -> tuple[Probe, Stretch]:
-        state, phase = self._seeker.state, self._seeker.phase
-        lag = self._feedback_lag()
-        length = self._block_length(lag, end)
-        probe = self._seeker.probe(length)
-        sigma = self._schedule.plant_at(self.sample).noise
+    def _solve(self, probe: Probe, lag_in_y: int, lag: int) -> tuple[_Measurement, Trace, int, Fault | None]:
+        """The block's signals, how many of its samples are exact, and the fault that ends them, if any."""
+        seeker, length = self._seeker, probe.dither.shape[1]
+        tuning, sigma = seeker.phase.tuning, self._schedule.plant_at(self.sample).noise
         noise = sigma * unit_noise(self._seed, self.sample, length) if sigma else None
-        trial = np.repeat(state.theta_hat[:, None], length, axis=1)
-        tolerance = _AGREEMENT * phase.tuning.a / (1 + phase.tuning.K) + 1e-14 * np.abs(trial[:, :1])
+        trial = seeker.state.theta_hat[:, None] + self._drift * _STEPS[:length]
+        tolerance = _AGREEMENT * tuning.a / (1 + tuning.K) + 1e-14 * np.abs(trial[:, :1])
+        measured = self._measure(probe, trial, noise)
+        trace = seeker.respond(probe, trial, measured.y)
 
-        for passes in range(1, _MOST_PASSES + 1):
-            stretch = self._try(probe, trial, noise)
-            needed = stretch.count + (stretch.fault is not None)
-            if passes * (lag + 1) >= needed:
-                break
-            answer = stretch.trace.motion.theta_hat[:, :-1]
-            differs = (np.abs(answer - trial) > tolerance).any(axis=0)
-            exact = max(int(differs.argmax()), 1) + lag if differs.any() else length
+        passes = 1
+        while True:
+            fault = self._first_fault(measured, trace)
+            needed = fault.sample - self.sample + 1 if fault else length
+            answer = trace.motion.theta_hat[:, :-1]
+            exact = passes * (lag + 1)
+            if exact < needed:
+                differs = (np.abs(answer - trial) > tolerance).any(axis=0)
+                exact = max(exact, int(differs.argmax()) + lag) if differs.any() else length
             if exact >= needed:
-                break
+                if passes <= _FEW_PASSES:
+                    self._length = min(2 * self._length, self._longest)
+                return measured, trace, needed - bool(fault), fault
+            if passes == _MOST_PASSES:
+                self._length = max(length // 2, 1)
+                return measured, trace, exact, None
+
+            passes += 1
             trial = answer.copy()
             trial[:, needed:] = trial[:, needed - 1 : needed]
-        else:
-            stretch.count, stretch.fault = exact, None
-            self._length = max(length // 2, 1)
-        if passes <= _FEW_PASSES:
-            self._length = min(2 * self._length, self._longest)
-        return probe, stretch
+            if length > lag_in_y + 1:
+                measured = self._measure(probe, trial, noise)
+            if length > lag_in_y + 1 or fault:
+                trace = seeker.respond(probe, trial, measured.y)
+            else:
+                trace = seeker.respond_again(trace, trial)
 
-    def _block_length(self, lag: int, end: int) -> int:
+    def _lags(self) -> tuple[int, int]:
+        """The fewest samples after which a wrong guess at θ̂ can show in y, and in the answer."""
         phase = self._seeker.phase
+        if phase.holding:
+            return LONGEST_BLOCK, LONGEST_BLOCK
+        in_y = min(self._schedule.true_delays(self.sample))
+        if not phase.tuning.predictor:
+            return in_y, in_y
+        linear = phase.tuning.newton and phase.tuning.integrator.solves_feedback
+        return in_y, min(in_y, *phase.assumed_delays) if linear else 0
+
+    def _block_length(self, lag_in_y: int, lag: int, end: int) -> int:
+        phase = self._seeker.phase
+        length = min(self._longest, max(lag + 1, self._length))
+        if phase.holding:
+            length = min(length, max(phase.assumed_delays) - self.sample)
         if not self._may_repeat:
             # A plant with noise or state of its own must be asked about each sample once only.
-            return min(self._longest, lag + 1, end - self.sample)
-        if phase.holding:
-            return min(self._longest, max(phase.assumed_delays) - self.sample)
+            return min(length, lag_in_y + 1, end - self.sample)
         enough = _WORTH_ONE_STEPPED_PASS if self._plant.is_stepped else _WORTH_ONE_PASS
-        return min(self._longest, lag + 1 if lag >= enough else max(lag + 1, self._length))
+        return min(length, lag_in_y + 1) if lag_in_y >= enough else length
 
-    def _feedback_lag(self) -> int:
-        """The fewest samples after which a wrong guess at θ̂ can show in the answer."""
-        phase = self._seeker.phase
-        if phase.holding:
-            return LONGEST_BLOCK
-        lag = min(self._schedule.true_delays(self.sample))
-        if not phase.tuning.predictor:
-            return lag
-        linear = phase.tuning.newton and phase.tuning.integrator.solves_feedback
-        return min(lag, *phase.assumed_delays) if linear else 0
-
-    def _try(self, probe: Probe, trial: Array, noise: Array | None) -> Stretch:
+    def _measure(self, probe: Probe, trial: Array, noise: Array | None) -> _Measurement:
         schedule, start, length = self._schedule, self.sample, trial.shape[1]
-        theta = self._seeker.command(probe, trial)
-        self._theta.write(start, theta)
+        self._theta.write(start, self._seeker.command(probe, trial))
         delayed = self._theta.read(start, length, schedule.true_delays(start))  # (1)
         seen, y = self._plant.respond(schedule.plant_at(start), delayed, start - schedule.output_delay)
         if noise is not None:
             y = y + noise
+        if np.abs(y).max() <= LARGEST_OUTPUT:
+            return _Measurement(seen, y, None)
+        undefined = int((np.abs(y) <= LARGEST_OUTPUT).argmin())
+        return _Measurement(seen, np.where(np.arange(length) < undefined, y, 0.0), undefined)
 
-        faults: list[tuple[int, Literal["escape", "runaway", "domain"]]] = []
-        if not np.abs(y).max() <= LARGEST_OUTPUT:
-            first = int((np.abs(y) <= LARGEST_OUTPUT).argmin())
-            faults.append((first, "domain"))
-            y = np.where(np.arange(length) < first, y, 0.0)
-        trace = self._seeker.respond(probe, trial, y)
+    def _first_fault(self, measured: _Measurement, trace: Trace) -> Fault | None:
+        faults: list[tuple[int, FaultKind]] = []
+        if measured.undefined is not None:
+            faults.append((measured.undefined, "domain"))
         if trace.escape is not None:
             faults.append((trace.escape, "escape" if self._seeker.phase.tuning.newton else "runaway"))
         within = np.abs(trace.motion.theta_hat[:, 1:]) <= self._runaway
         if not within.all():
             faults.append((int(within.all(axis=0).argmin()), "runaway"))
-
-        count, fault = length, None
-        if faults:
-            count, kind = min(faults)
-            fault = Fault(kind, start + count, tuple(seen[:, count].tolist()))
-        learning = not self._seeker.phase.holding
-        return Stretch(start, count, theta, probe.dither, seen, y, trace, learning, fault)
+        if not faults:
+            return None
+        index, kind = min(faults)
+        return Fault(kind, self.sample + index, tuple(measured.theta_seen[:, index].tolist()))

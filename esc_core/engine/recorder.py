@@ -96,15 +96,19 @@ class _HessianAverage:
         self._samples = 0
 
     def add(self, stretch: Stretch, rows: slice) -> Array:
-        seen = np.arange(rows.start, rows.stop, rows.step)
-        if stretch.learning:
-            path = self._filter.path(self._sum, stretch.trace.H_hat)
-            sums, seen = path[:, rows], self._samples + seen
-            self._sum = path[:, stretch.count].copy()
-            self._samples += stretch.count
+        # The rows, then the block's end. While the controller holds, time stands still for the average too.
+        steps = np.append(np.arange(rows.start, rows.stop, rows.step), stretch.count) * (
+            not stretch.phase.holding
+        )
+        tuning, trace = stretch.phase.tuning, stretch.trace
+        if tuning.newton and not tuning.lowpass and tuning.riccati.shares == self._filter.shares:
+            # Γ⁻¹ is this very filter from another start, and the difference only decays.
+            sums = trace.P[:, steps] + (self._sum - trace.P[:, 0])[:, None] * np.exp(-self._decay * steps)
         else:
-            sums, seen = self._sum[:, None], np.full(len(seen), self._samples)
-        return sums / -np.expm1(-self._decay * np.maximum(seen, _FADE_IN))
+            sums = self._filter.path(self._sum, trace.H_hat)[:, steps]
+        weights = -np.expm1(-self._decay * np.maximum(self._samples + steps[:-1], _FADE_IN))
+        self._sum, self._samples = sums[:, -1], self._samples + int(steps[-1])
+        return sums[:, :-1] / weights
 
 
 class _Envelope:

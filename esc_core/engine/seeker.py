@@ -89,6 +89,12 @@ class Seeker:
             return law.hold(phase.tuning, self.state, y, I)
         return law.advance(phase.tuning, self.state, y, probe.M, probe.N, trial, I)
 
+    def respond_again(self, trace: law.Trace, trial: Array) -> law.Trace:
+        """`respond` along another trial path, where that leaves y, and so the estimates, as they were."""
+        I = self.integral(trial)
+        motion, escape = law.steer(self.phase.tuning, self.state, trace.z, trace.H, trial, I)
+        return replace(trace, I=I, motion=motion, escape=escape)
+
     def commit(self, theta_hat: Array, state: law.State) -> None:
         """Move past the samples of `theta_hat`, which must not reach beyond the phase."""
         self._theta_hat.write(self.sample, theta_hat)

@@ -61,6 +61,10 @@ CASES = {
     "gradient, low-pass": LIVELY.replace({"controller.lowpass": 2, "controller.law": "gradient"}),
     "floor": LIVELY.replace(FLOORED),
     "bounds": LIVELY.replace(BOUNDED),
+    "bounds, long delays": LIVELY.replace({**BOUNDED, "plant.delays": [11, 12], "run.duration": 50}),
+    "gradient, long delays": LIVELY.replace(
+        {"controller.law": "gradient", "controller.K": 0.02, "plant.delays": [11, 12], "run.duration": 50}
+    ),
     "rate limit": LIVELY.replace({"controller.rate_limit": [0.02, 0.01]}),
     "lag, output delay": LIVELY.replace({"plant.lag": [0.02, 0], "plant.output_delay": 0.25}),
     "events": LIVELY.replace({"events": EVENTS}),

@@ -36,7 +36,7 @@ def test_equals_the_plain_loop_through_the_papers_transient():
     assert_matches(simulate(scenario), plain_loop(scenario))
 
 
-@pytest.mark.parametrize("block", [1, 7, 16, 17, 300])
+@pytest.mark.parametrize("block", [1, 7, 32, 33, 300])
 @pytest.mark.parametrize("name", ["short delays", "high gain", "events", "bounds"])
 def test_block_length_does_not_matter(name, block):
     loop, parts = Loop(CASES[name], longest_block=block), []

@@ -15,8 +15,8 @@ from tests.core.cases import PAPER
 from tests.support.plain_loop import unit_dither
 
 
-@pytest.mark.parametrize("length", [1, 2, 15, 16, 17, 256, 4097])
-@pytest.mark.parametrize("rate", [1e-4, 20, 1e5])
+@pytest.mark.parametrize("length", [1, 2, 31, 32, 33, 1024, 8192])
+@pytest.mark.parametrize("rate", [1e-4, 2.1, 2.2, 20, 1e5])
 def test_step_response(rate, length):
     path = lowpass(0.01, rate).path(np.array([3.0]), np.ones((1, length)))
     np.testing.assert_allclose(path[0], 1 + 2 * np.exp(-rate * 0.01 * np.arange(length + 1)), rtol=1e-12)

@@ -101,6 +101,17 @@ def test_memory_does_not_follow_the_duration():
     assert peak(30_000) <= peak(3000) * 1.05
 
 
+@pytest.mark.parametrize("name", ["short delays", "events", "low-pass", "gradient"])
+def test_h_smooth_is_the_fading_mean_of_the_raw_estimate(name):
+    run = simulate(CASES[name])
+    keep, total, weight, expected = np.exp(-0.02 * 0.01), np.zeros((2, 2)), 0.0, []
+    for raw in run.H_hat:
+        expected.append(total / max(weight, 1 - keep**1000))
+        if raw.any():
+            total, weight = keep * total + (1 - keep) * raw, keep * weight + (1 - keep)
+    np.testing.assert_allclose(run.H_smooth, expected, rtol=0, atol=1e-9)
+
+
 def test_the_tolerance_decides_the_verdict():
     strict = simulate(PAPER.replace({"run.tolerance": 1e-5}))
     assert (strict.outcome, strict.summary["settling_time"]) == ("not_converged", None)
