@@ -58,13 +58,14 @@ def medians(pair: Callable[[], Times], repeats: int) -> Times:
 
 def beside(scenario: Scenario, baseline: Baseline, repeats: int) -> Times:
     def pair() -> Times:
-        ours = statistics.median(whole_run(new_seed(scenario)) for _ in range(7))
+        ours = [whole_run(new_seed(scenario)) for _ in range(5)]
         fresh = new_seed(scenario)
         began = time.perf_counter()
         theta_hat = baseline(fresh)
         theirs = time.perf_counter() - began
+        ours += [whole_run(new_seed(scenario)) for _ in range(5)]
         np.testing.assert_allclose(theta_hat, simulate(fresh).theta_hat, rtol=0, atol=1e-8)
-        return ours, theirs
+        return statistics.median(ours), theirs
 
     return medians(pair, repeats)
 
@@ -153,9 +154,9 @@ class Row:
 PLAIN, THE_PAPER = "a plain NumPy loop", "the paper's run"
 # fmt: off
 ROWS = {
-    "paper": Row(f"{THE_PAPER}, new seed", PLAIN, partial(beside, PAPER, plain_numpy, 3), faster=120),
+    "paper": Row(f"{THE_PAPER}, new seed", PLAIN, partial(beside, PAPER, plain_numpy, 5), faster=120),
     "zero": Row("the same with zero delay", PLAIN,
-                partial(beside, PAPER.replace({"plant.delays": 0}), plain_numpy, 3), faster=50),
+                partial(beside, PAPER.replace({"plant.delays": 0}), plain_numpy, 5), faster=50),
     "numba": Row(THE_PAPER, "the loop compiled with numba", beside_numba, within=2),
     "pathsim": Row(THE_PAPER, "the loop in PathSim", beside_pathsim, faster=400),
     "gain": Row("the same seed, another gain", "a new seed", partial(medians, another_gain, 21), faster=1.5),

@@ -49,6 +49,11 @@ class Settings:
     max_job_seconds: int = 120
     max_study_seconds: int = 1800
 
+    @property
+    def upload_mb(self) -> float:
+        """An upload waits in the cache, and may take up half of it."""
+        return min(self.max_upload_mb, self.cache_mb / 2)
+
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Settings:
         """Read the ESC_ variables. An empty one takes its default."""

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import esc_core
+from esc_core import theory
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["app", "components", "esc_server", "esc_core"]
@@ -51,6 +52,8 @@ def test_the_public_names():
 
     names = "Block Controller InputError Run Scenario __version__ identify load_scenario simulate stream"
     assert esc_core.__all__ == names.split()
+    predictions = "AverageRun average_model backstepping_state c_star gain_margin lyapunov predicted_loss"
+    assert theory.__all__ == [*predictions.split(), "stability_limit", "transport_state", "warnings"]
     methods = "ask from_scenario load missed reason sample save status tell theta_hat"
     assert public(esc_core.Controller) == set(methods.split())
     assert public(esc_core.Scenario) == {

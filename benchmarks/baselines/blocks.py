@@ -20,7 +20,7 @@ def with_pathsim(scenario: Scenario) -> Array:
 
     def plant_output(travel: Array, t: float) -> float:
         offset = q.theta0 + travel + q.a * returning(t) - q.theta_star
-        return q.y_star + 0.5 * (offset @ q.H @ offset)
+        return q.y_star + 0.5 * float(offset @ q.H @ offset)
 
     def controller_rates(x: Array, u: Array, t: float) -> Array:
         """x is θ̂ − θ̂(0), U, ȳ and P; u is y and the delayed θ̂ − θ̂(0). Euler steps give the sampled loop."""

@@ -11,9 +11,9 @@ from esc_core import Scenario
 from esc_core.analysis.summary import METRICS
 from esc_core.errors import InputError
 from esc_core.scenario.model import stages
+from esc_core.scenario.options import read_table
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.scenario.values import read_finite, refuse, split_path, unknown_key
-from esc_core.theory.options import read_table
 
 OUTCOMES = {
     "converged": "The run converges",

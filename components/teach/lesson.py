@@ -10,9 +10,9 @@ from esc_core import Scenario
 from esc_core.errors import InputError
 from esc_core.reading.settings import read_settings
 from esc_core.scenario.build import applies, not_for_kind
+from esc_core.scenario.options import read_count, read_list, read_table, require
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.scenario.values import LONGEST_TEXT, refuse, split_path
-from esc_core.theory.options import read_count, read_list, read_table, require
 from esc_server.limits import admit_scenario, check_scenario
 from esc_server.settings import Settings
 

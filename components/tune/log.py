@@ -23,8 +23,7 @@ _MOST_COLUMNS = 200
 
 
 def log_layout(settings: Settings, scenario: Scenario, options: Mapping[str, Any]) -> Component:
-    # An upload waits in the cache, and may take up half of it.
-    megabytes = min(settings.max_upload_mb, settings.cache_mb / 2)
+    megabytes = settings.upload_mb
     drop = html.Div(
         [
             button("Choose a log…", "tune/log.js#choose", style="primary"),

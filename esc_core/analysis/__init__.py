@@ -1,1 +1,1 @@
-"""What can be read off a run, a map or a log."""
+"""What can be read off a run or a map."""

@@ -8,6 +8,7 @@ import numpy as np
 from esc_core.arrays import Array
 from esc_core.engine.loop import Fault, Stretch
 from esc_core.engine.tuning import estimate_range
+from esc_core.scenario.delays import assumed_samples, true_samples
 from esc_core.scenario.model import Scenario
 
 
@@ -35,14 +36,8 @@ class Ending:
 
 def rounded_delays(scenario: Scenario) -> tuple[list[float], list[float]]:
     """The plant's input delays, and the delays that the controller assumes, rounded to whole samples."""
-    run, controller = scenario.run, scenario.controller
-    true = [run.in_samples(delay) for delay in scenario.plant.delays]
-    if controller.compensation == "none":
-        assumed = [0] * scenario.n
-    elif controller.delays is None:
-        assumed = [delay + run.in_samples(scenario.plant.output_delay) for delay in true]
-    else:
-        assumed = [run.in_samples(delay) for delay in controller.delays]
+    true = map(scenario.run.in_samples, scenario.plant.delays)
+    assumed = assumed_samples(scenario.controller, scenario.plant, scenario.run)
     return [time_of(scenario, d) for d in true], [time_of(scenario, d) for d in assumed]
 
 
@@ -120,15 +115,15 @@ def _likely_cause(scenario: Scenario) -> str | None:
     plant, controller = scenario.plant, scenario.controller
     if plant.H and np.linalg.eigvalsh(controller.curvature_sign * np.array(plant.H))[0] <= 0:
         return f"this H has no {controller.goal}imum, so change H or the goal"
-    told = scenario.replace({"controller.delays": None, "controller.compensation": "predictor"})
-    true, assumed = np.array(rounded_delays(told)[1]), np.array(rounded_delays(scenario)[1])
-    if controller.compensation == "none" and true.any():
+    true, assumed = true_samples(plant, scenario.run), assumed_samples(controller, plant, scenario.run)
+    if controller.compensation == "none" and any(true):
         return "the delays are ignored, so set the compensation to predictor"
-    if (true != assumed).any():
+    if true != assumed:
         return "the assumed delays differ from the true ones, so correct them or hold the dither longer"
     if controller.washout == 0:
         return "the offset in y swamps the estimates, so turn the washout on"
-    if controller.compensation == "aligned" and (true * controller.K).max() > 1:
+    gain_times_delay = max(k * delay * scenario.run.dt for k, delay in zip(controller.K, true, strict=True))
+    if controller.compensation == "aligned" and gain_times_delay > 1:
         return "the gain is too high for these delays, so use the predictor or lower K"
     return None
 

@@ -37,7 +37,7 @@ class Trace:
     G: Array
     H_hat: Array
     #: Ĥ as the law uses it: behind the low-pass, if there is one.
-    H: Array
+    H_filtered: Array
     z: Array
     I: Array
     y_mean: Array
@@ -89,7 +89,8 @@ def steer(
     if tuning.newton:
         demand = -tuning.K * (z + I)  # (33)
     else:
-        demand = -tuning.curvature.sign * tuning.K * (z + times(H, I))
+        uphill = -tuning.curvature.sign
+        demand = uphill * tuning.K * (z + times(H, I))  # z is G here
     escape = _silence_from(demand, escape)
     return tuning.integrator.move(state.U, trial, demand), escape
 

@@ -74,16 +74,21 @@ class Recorder:
         return signals
 
     def _shaped(self, name: str, values: Array) -> Array:
-        controller, n = self._scenario.controller, self._scenario.n
         if name == "Gamma":
-            if controller.law != "newton":
-                return np.tile(controller.gamma0, (values.shape[1], 1, 1))
-            with np.errstate(all="ignore"):
-                return Curvature(controller.curvature_sign, controller.curvature_floor).inverse(values, n)
+            return gamma_rows(self._scenario, values)
         shape = SIGNALS[name if name in SIGNALS else name.rpartition("_")[0]].shape
         if shape == "matrix":
-            return unpack(values, n)
+            return unpack(values, self._scenario.n)
         return values[0].copy() if shape == "scalar" else values.T.copy()
+
+
+def gamma_rows(scenario: Scenario, P: Array) -> Array:
+    """Γ as (rows, n, n) from the packed P. The gradient law has no use for it, and leaves it at Γ(0)."""
+    controller = scenario.controller
+    if controller.law != "newton":
+        return np.tile(controller.gamma0, (P.shape[1], 1, 1))
+    with np.errstate(all="ignore"):
+        return Curvature(controller.curvature_sign, controller.curvature_floor).inverse(P, scenario.n)
 
 
 class _HessianAverage:

@@ -3,11 +3,13 @@
 import bisect
 import math
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.engine.tuning import Tuning
+from esc_core.scenario.delays import assumed_samples, true_samples
 from esc_core.scenario.model import Scenario, stages
 from esc_core.scenario.sections import PlantSettings
 
@@ -38,32 +40,27 @@ class Schedule:
 
     def reach(self) -> int:
         """The longest delay, true or assumed, at any time."""
-        true = max(max(stage.plant.delays) for stage in self._stages)
-        assumed = max(max(stage.controller.delays or (0.0,)) for stage in self._stages)
-        return max(self._samples((true,), self.output_delay) + self._samples((assumed,)))
+        true = (true_samples(stage.plant, self._run) for stage in self._stages)
+        stated = (map(self._run.in_samples, stage.controller.delays or ()) for stage in self._stages)
+        return min(max(chain(*true, *stated)), self._longest)
 
     def plant_at(self, sample: int) -> PlantSettings:
         """The plant behind the measurement that arrives at `sample`."""
         return self._stage(sample - self.output_delay).plant
 
     def true_delays(self, sample: int) -> tuple[int, ...]:
-        return self._samples(self.plant_at(sample).delays, self.output_delay)
+        return self._capped(true_samples(self.plant_at(sample), self._run))
 
     def phase(self, sample: int) -> Phase:
         stage = self._stage(sample)
-        if stage.controller.compensation == "none":
-            assumed = (0,) * stage.n
-        elif stage.controller.delays is None:
-            assumed = self.true_delays(sample)
-        else:
-            assumed = self._samples(stage.controller.delays)
+        assumed = self._capped(assumed_samples(stage.controller, self.plant_at(sample), self._run))
         a_returning = [self._stage(sample - delay).dither.a[i] for i, delay in enumerate(assumed)]
         # An event is felt when it happens, and again when its effect comes back through each delay.
         until = min(self._next_start(sample - delay) + delay for delay in (0, self.output_delay, *assumed))
         return Phase(until, Tuning.of(stage), assumed, np.array(a_returning)[:, None], sample < max(assumed))
 
-    def _samples(self, delays: tuple[float, ...], extra: int = 0) -> tuple[int, ...]:
-        return tuple(min(self._run.in_samples(delay) + extra, self._longest) for delay in delays)
+    def _capped(self, delays: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(min(delay, self._longest) for delay in delays)
 
     def _stage(self, sample: int) -> Scenario:
         return self._stages[bisect.bisect_right(self._starts, max(sample, 0)) - 1]

@@ -92,7 +92,7 @@ class Seeker:
     def respond_again(self, trace: law.Trace, trial: Array) -> law.Trace:
         """`respond` along another trial path, where that leaves y, and so the estimates, as they were."""
         I = self.integral(trial)
-        motion, escape = law.steer(self.phase.tuning, self.state, trace.z, trace.H, trial, I)
+        motion, escape = law.steer(self.phase.tuning, self.state, trace.z, trace.H_filtered, trial, I)
         return replace(trace, I=I, motion=motion, escape=escape)
 
     def commit(self, theta_hat: Array, state: law.State) -> None:

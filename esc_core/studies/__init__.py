@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from esc_core.scenario.model import Scenario
+from esc_core.scenario.options import read_table, require
 from esc_core.scenario.values import refuse
 from esc_core.studies.base import Cost, Snapshot, Study
 from esc_core.studies.ensemble import Ensemble
@@ -11,7 +12,6 @@ from esc_core.studies.scaling import Scaling
 from esc_core.studies.sweep import Sweep
 from esc_core.studies.trial import Evaluate, Trial, evaluate_here, run_trial
 from esc_core.studies.tune import Tune
-from esc_core.theory.options import read_table, require
 
 __all__ = ["Cost", "Evaluate", "Snapshot", "Study", "Trial", "evaluate_here", "parse_study", "run_trial"]
 

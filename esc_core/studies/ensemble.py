@@ -7,10 +7,10 @@ import numpy as np
 
 from esc_core.analysis.summary import METRICS
 from esc_core.scenario.model import Scenario
+from esc_core.scenario.options import read_count
 from esc_core.studies.base import MOST_SEEDS, Cost, Snapshot, Study, over_seeds
 from esc_core.studies.statistics import BAND, band, converged_share, count_outcome, metric_quantile
 from esc_core.studies.trial import Evaluate, Trial
-from esc_core.theory.options import read_count
 
 
 class Ensemble(Study):

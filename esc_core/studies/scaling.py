@@ -7,11 +7,11 @@ import numpy as np
 
 from esc_core.errors import InputError
 from esc_core.scenario.model import Scenario
+from esc_core.scenario.options import read_count, read_numbers
 from esc_core.scenario.values import refuse
 from esc_core.studies.base import Cost, Snapshot, Study, trials_by_case
 from esc_core.studies.statistics import converged_share, metric_quantile
 from esc_core.studies.trial import Evaluate, Trial
-from esc_core.theory.options import read_count, read_numbers
 from esc_core.theory.predictions import predicted_loss, predicted_ripple
 
 MOST_FACTORS = 20

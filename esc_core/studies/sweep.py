@@ -9,12 +9,12 @@ from typing import Any
 from esc_core.analysis.summary import METRICS
 from esc_core.errors import InputError
 from esc_core.scenario.model import Scenario
+from esc_core.scenario.options import read_count, require
 from esc_core.studies.base import MOST_SEEDS, Cost, Snapshot, Study, trials_by_case
 from esc_core.studies.statistics import count_outcome, metric_quantile
 from esc_core.studies.sweep_axis import Axis, read_axis
 from esc_core.studies.sweep_limit import limit_curve
 from esc_core.studies.trial import Evaluate
-from esc_core.theory.options import read_count, require
 
 MOST_CELLS = 2500
 OUTCOMES = ("converged", "diverged")

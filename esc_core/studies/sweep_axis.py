@@ -10,9 +10,9 @@ import numpy as np
 from esc_core.errors import InputError
 from esc_core.scenario.build import applies
 from esc_core.scenario.model import Scenario
+from esc_core.scenario.options import read_count, read_flag, read_list, read_numbers, read_table, require
 from esc_core.scenario.parameters import PARAMETERS, Parameter
 from esc_core.scenario.values import read_finite, read_number, read_value, refuse, split_path
-from esc_core.theory.options import read_count, read_flag, read_list, read_numbers, read_table, require
 
 MOST_VALUES = 100
 DEFAULT_COUNT = 9

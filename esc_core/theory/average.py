@@ -12,6 +12,7 @@ from esc_core.engine.history import LONGEST_BLOCK, History
 from esc_core.engine.law import Trace
 from esc_core.engine.moments import moments
 from esc_core.engine.plants import require_model
+from esc_core.engine.recorder import gamma_rows
 from esc_core.engine.schedule import Schedule
 from esc_core.engine.seeker import Memory, Probe, Seeker
 from esc_core.engine.symmetric import pack, unpack
@@ -45,7 +46,7 @@ class AverageRun:
     G: Array
     z: Array
     I: Array
-    H_smooth: Array
+    H_hat: Array
     Gamma: Array
 
 
@@ -138,17 +139,14 @@ class _AverageLoop:
         return lost
 
     def _signals(self, trace: Trace, seen: Array, y: Array, kept: slice) -> dict[str, Array]:
-        n, tuning = self._scenario.n, self._seeker.phase.tuning
-        P = trace.P[:, kept]
-        unused = np.tile(self._scenario.controller.gamma0, (P.shape[1], 1, 1))
         motion = trace.motion
         vectors = {"theta_hat": motion.theta_hat, "theta_seen": seen, "U": motion.U}
         vectors |= {"G": trace.G, "z": trace.z, "I": trace.I}
         return {
             **{name: values[:, kept].T.copy() for name, values in vectors.items()},
             "y": y[kept],
-            "H_smooth": unpack(P if tuning.newton else trace.H_hat[:, kept], n),
-            "Gamma": tuning.curvature.inverse(P, n) if tuning.newton else unused,
+            "H_hat": unpack(trace.H_hat[:, kept], self._scenario.n),
+            "Gamma": gamma_rows(self._scenario, trace.P[:, kept]),
         }
 
     def _stage(self, step: int) -> Scenario:

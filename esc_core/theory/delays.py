@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from esc_core.arrays import Array
+from esc_core.scenario.delays import assumed_samples, true_samples
 from esc_core.scenario.model import Scenario
 
 # A faster Wiener dither forgets its past within any practical step, like this one.
@@ -13,19 +14,13 @@ FASTEST_RESOLVED = 1e3
 
 def true_delays(scenario: Scenario) -> Array:
     """From sending each input to measuring its effect."""
-    run, plant = scenario.run, scenario.plant
-    return run.dt * np.array(
-        [float(run.in_samples(D) + run.in_samples(plant.output_delay)) for D in plant.delays]
-    )
+    return scenario.run.dt * np.array(true_samples(scenario.plant, scenario.run), dtype=float)
 
 
 def assumed_delays(scenario: Scenario) -> Array:
     """How far back the controller takes its demodulators."""
-    if scenario.controller.compensation == "none":
-        return np.zeros(scenario.n)
-    if scenario.controller.delays is None:
-        return true_delays(scenario)
-    return scenario.run.dt * np.array([float(scenario.run.in_samples(D)) for D in scenario.controller.delays])
+    samples = assumed_samples(scenario.controller, scenario.plant, scenario.run)
+    return scenario.run.dt * np.array(samples, dtype=float)
 
 
 def dither_step(scenario: Scenario) -> float:

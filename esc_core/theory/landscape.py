@@ -9,8 +9,8 @@ from esc_core.analysis.optimum import local_optimum, reference
 from esc_core.arrays import Array
 from esc_core.engine.plants import steady_map
 from esc_core.scenario.model import Scenario
+from esc_core.scenario.options import read_count, read_list, read_numbers, read_table
 from esc_core.scenario.values import read_finite, refuse
-from esc_core.theory.options import read_count, read_list, read_numbers, read_table
 from esc_core.theory.series import plain
 
 DEFAULT_POINTS, MOST_POINTS = 61, 201

@@ -23,7 +23,7 @@ from esc_core.theory.trouble import warnings
 __all__ = ["gradient_view", "landscape", "theory_view"]
 
 CURVE_POINTS, GRADIENT_POINTS, FRAMES, LINE_POINTS = 601, 1501, 151, 33
-AVERAGE_SIGNALS = ("time", "theta_hat", "y", "U", "G", "z", "I", "H_smooth", "Gamma")
+AVERAGE_SIGNALS = ("time", "theta_hat", "y", "U", "G", "z", "I", "Gamma")
 # More than a chart can show, and half the size of full precision.
 FIGURES = 6
 

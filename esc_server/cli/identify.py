@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from esc_core.analysis.identify import identify
+from esc_core.identification.identify import identify
 from esc_core.reading.numbers import format_number
 from esc_server.cli.console import readable, show, show_json, show_table
 from esc_server.cli.outputs import SCENARIO_KINDS, checked_target, save_scenario

@@ -4,10 +4,10 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from esc_core.analysis.identify import identify
 from esc_core.engine.simulation import simulate
 from esc_core.errors import InputError
 from esc_core.export import export_run, file_name, python_script
+from esc_core.identification.identify import identify
 from esc_core.reading.log import read_log
 from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS

@@ -37,9 +37,8 @@ def mapping_body(settings: Settings) -> dict[str, Any]:
 
 
 def upload(settings: Settings) -> bytes:
-    if 2 * settings.max_upload_mb > settings.cache_mb:
-        return _body(settings.cache_mb * MB // 2, f"half of {settings.cache_mb} MB (ESC_CACHE_MB)")
-    return _body(settings.max_upload_mb * MB, f"{settings.max_upload_mb} MB (ESC_MAX_UPLOAD_MB)")
+    source = "ESC_MAX_UPLOAD_MB" if settings.upload_mb == settings.max_upload_mb else "half of ESC_CACHE_MB"
+    return _body(int(settings.upload_mb * MB), f"{settings.upload_mb:g} MB ({source})")
 
 
 def window() -> Window | None:

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from esc_core import InputError, Scenario, load_scenario, simulate
-from esc_core.analysis.identify import identify
+from esc_core.identification.identify import identify
 from tests.io.logs import PEAK, H, as_csv, open_loop, quadratic
 
 LAGS = (3742, 8107)

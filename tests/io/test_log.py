@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from esc_core import InputError
-from esc_core.analysis.identify import identify
+from esc_core.identification.identify import identify
 from esc_core.reading.log import read_log
 from tests.io.logs import as_csv, open_loop
 

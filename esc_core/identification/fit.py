@@ -6,9 +6,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from esc_core.analysis.identify_checks import Excitation, trend_rows
-from esc_core.analysis.identify_series import delayed
 from esc_core.arrays import Array
+from esc_core.identification.checks import Excitation, trend_rows
+from esc_core.identification.series import delayed
 
 _ROWS_PER_TERM = 25
 _MOST_PIECES = 16

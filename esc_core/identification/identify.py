@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from esc_core.analysis.identify_checks import (
+from esc_core.arrays import Array
+from esc_core.errors import InputError
+from esc_core.identification.checks import (
     Excitation,
     checked_log,
     excitations,
     refuse_repeats,
     sample_period,
 )
-from esc_core.analysis.identify_fit import MapFitter
-from esc_core.analysis.identify_search import Match, lags_of, search
-from esc_core.analysis.identify_start import starting_scenario
-from esc_core.arrays import Array
-from esc_core.errors import InputError
+from esc_core.identification.fit import MapFitter
+from esc_core.identification.search import Match, lags_of, search
+from esc_core.identification.start import starting_scenario
 from esc_core.reading.log import Log, read_log
 from esc_core.reading.text import quoted, read_file
 from esc_core.scenario.model import Scenario

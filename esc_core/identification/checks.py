@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from esc_core.analysis.identify_series import correlate, moving_mean
 from esc_core.arrays import Array
 from esc_core.errors import InputError
+from esc_core.identification.series import correlate, moving_mean
 from esc_core.reading.columns import MAX_INPUTS
 from esc_core.reading.log import Log
 from esc_core.reading.text import quoted

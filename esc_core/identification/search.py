@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from esc_core.analysis.identify_checks import Excitation, trend_rows
-from esc_core.analysis.identify_fit import MapFitter
-from esc_core.analysis.identify_series import Score, Whitener, delayed, moving_mean
 from esc_core.arrays import Array
+from esc_core.identification.checks import Excitation, trend_rows
+from esc_core.identification.fit import MapFitter
+from esc_core.identification.series import Score, Whitener, delayed, moving_mean
 
 # The chance of reporting a delay for an input that has no effect.
 FALSE_ALARM = 1e-5

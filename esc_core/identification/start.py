@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from esc_core.analysis.identify_checks import Excitation
-from esc_core.analysis.identify_fit import LocalMap
 from esc_core.arrays import Array
+from esc_core.identification.checks import Excitation
+from esc_core.identification.fit import LocalMap
 from esc_core.reading.log import Log
 from esc_core.scenario.model import Scenario
 
