@@ -3,7 +3,7 @@
 // A snapshot is what components/routes.py returns: { scenario, key, link, warnings, ... }. Never modify one.
 
 import { setBusy } from "./busy.js";
-import { Refusal, request } from "./http.js";
+import { Refusal, currentTrouble, request } from "./http.js";
 import { topic } from "./topic.js";
 
 const MOST_UNDO_STEPS = 200;
@@ -31,6 +31,11 @@ export const onRefusal = refused.listen;
 
 /** Whether an edit of this path is still on its way. */
 export const isPending = (path) => queue.some((step) => step.changes && path in step.changes);
+
+// Edits that the server has not yet seen are not in the address, so leaving would lose them.
+addEventListener("beforeunload", (event) => {
+  if (queue.length > 0 && currentTrouble()) event.preventDefault();
+});
 
 /** Changes settings, as Scenario.replace does. Resolves to the new snapshot, or to null if it is refused. */
 export function edit(changes, { gesture = null } = {}) {

@@ -19,7 +19,7 @@ from esc_core.scenario.model import Scenario, require_scenario
 from esc_core.scenario.values import show
 
 _log = logging.getLogger("esc_core")
-# Two histories of twice this many samples take 320 MB an input.
+# Its two histories then take 200 MB an input.
 _LONGEST_DELAY = 10**7
 
 

@@ -64,8 +64,8 @@ def _instability(scenario: Scenario) -> str | None:
     remedy = "Lower K, or use the predictor." if unpredicted else "Lower K, or speed up the filters."
     limit = ", ".join(f"{margin * k:.3g}" for k in scenario.controller.K)
     if margin < 1:
-        return f"K is past the stability limit, K = ({limit}), so θ̂ will swing ever wider. {remedy}"
-    return f"K is close to the stability limit, K = ({limit}), so θ̂ will ring for a long time. {remedy}"
+        return f"K is past the stability limit of ({limit}), so θ̂ will swing ever wider. {remedy}"
+    return f"K is close to the stability limit of ({limit}), so θ̂ will ring for a long time. {remedy}"
 
 
 def _haste(scenario: Scenario) -> str | None:

@@ -13,7 +13,7 @@ def formula(text):
 
 
 TROUBLE = [
-    ({"controller.compensation": "aligned", "controller.K": 0.03}, "past the stability limit, K = (0.0157"),
+    ({"controller.compensation": "aligned", "controller.K": 0.03}, "past the stability limit of (0.0157"),
     ({"controller.compensation": "aligned", "controller.K": 0.014}, "close to the stability limit"),
     ({"controller.compensation": "aligned", "controller.law": "gradient"}, "past the stability limit"),
     ({"controller.compensation": "none"}, "delays are ignored"),

@@ -28,6 +28,10 @@ def test_edits_made_offline_are_kept_and_run_when_the_network_is_back(workbench)
     workbench.button("Switch between light and dark").click()
     expect(workbench.page.locator("#verdict")).to_contain_text("cannot be reached")
     expect(workbench.field("controller.K[2]")).to_have_value("0.01")
+    with workbench.page.expect_event("dialog") as asked:
+        workbench.page.evaluate("setTimeout(() => location.reload())")
+    assert asked.value.type == "beforeunload"
+    asked.value.dismiss()
     workbench.page.context.set_offline(False)
     assert_charts_show(workbench.settle(), PAPER.replace({"controller.K[2]": 0.01, "plant.delays[1]": 12.5}))
 

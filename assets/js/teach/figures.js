@@ -97,6 +97,8 @@ function select(name) {
   setText(byId("figure-title"), figures[name].title);
   setText(byId("figure-caption"), figures[name].caption);
   for (const button of document.querySelectorAll("[data-figure]")) button.ariaPressed = button.dataset.figure === name;
+  // On a phone the menu is one row that scrolls.
+  document.querySelector("[data-figure][aria-pressed=true]").scrollIntoView({ block: "nearest", inline: "center" });
 }
 
 export async function choose(button) {
