@@ -5,6 +5,7 @@ from typing import Any
 
 from esc_core.engine.plants import require_model
 from esc_core.errors import InputError
+from esc_core.scenario.build import count_inputs, flatten
 from esc_core.scenario.model import Scenario
 from esc_core.studies import Study
 from esc_server.settings import Settings, variable
@@ -30,6 +31,8 @@ def check_event_count(mapping: object, settings: Settings) -> None:
 
 def read_scenario(mapping: Any, settings: Settings) -> Scenario:
     check_event_count(mapping, settings)
+    # Too many inputs is the thing to say, before any key that so many would need.
+    _check_inputs(count_inputs(flatten(mapping)), settings)
     return Scenario.from_dict(mapping)
 
 
@@ -55,11 +58,11 @@ def check_rows(rows: int, settings: Settings) -> None:
 def check_simulation(scenario: Scenario, settings: Settings) -> None:
     """The limits that hold however much of the run is recorded."""
     require_model(scenario)
+    _check_inputs(scenario.n, settings)
     delay, delay_field = _longest_delay(scenario)
     formula = len(scenario.plant.formula or "")
     coarser = "Shorten it or raise run.dt"
     for limit, amount, finding, remedy, field in (
-        ("max_inputs", scenario.n, "The scenario has {} inputs", "Use fewer", "controller.theta0"),
         ("max_samples", scenario.samples, "The run has {} samples", coarser, "run.duration"),
         ("max_delay_samples", delay / scenario.run.dt, "A delay spans {} samples", coarser, delay_field),
         ("max_formula_length", formula, "The formula has {} characters", "Shorten it", "plant.formula"),
@@ -74,6 +77,10 @@ def check_study(study: Study, settings: Settings) -> None:
     enforce(settings, "max_study_runs", cost.runs, "The study takes up to {} runs", smaller, None)
     check_scenario(cost.largest, settings)
     enforce(settings, "max_study_samples", cost.samples, "The study takes up to {} samples", smaller, None)
+
+
+def _check_inputs(inputs: int, settings: Settings) -> None:
+    enforce(settings, "max_inputs", inputs, "The scenario has {} inputs", "Use fewer", "controller.theta0")
 
 
 def _longest_delay(scenario: Scenario) -> tuple[float, str]:

@@ -114,7 +114,9 @@ class Loop:
         seeker, length = self._seeker, probe.dither.shape[1]
         tuning, sigma = seeker.phase.tuning, self._schedule.plant_at(self.sample).noise
         noise = sigma * unit_noise(self._seed, self.sample, length) if sigma else None
-        trial = seeker.state.theta_hat[:, None] + self._drift * _STEPS[:length]
+        # While the controller holds, θ̂ is known to stand still and the block gets one pass only.
+        drift = 0.0 if seeker.phase.holding else self._drift
+        trial = seeker.state.theta_hat[:, None] + drift * _STEPS[:length]
         tolerance = _AGREEMENT * tuning.a / (1 + tuning.K) + 1e-14 * np.abs(trial[:, :1])
         measured = self._measure(probe, trial, noise)
         trace = seeker.respond(probe, trial, measured.y)

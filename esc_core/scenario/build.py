@@ -60,7 +60,7 @@ def edited(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     for path, value in changes.items():
         parameter, index = split_path(path)
         if index is None:
-            if parameter.path == "controller.theta0" and _count_inputs(settings) == 1:
+            if parameter.path == "controller.theta0" and count_inputs(settings) == 1:
                 # With one input, "2,5" can only be a decimal comma.
                 value = as_items(parameter, value, 1)
             blank = parameter.optional and isinstance(value, str) and not value.strip()
@@ -78,7 +78,7 @@ def entries_of(settings: Settings, parameter: Parameter, index: int) -> list[Any
     field = f"{path}[{index + 1}]"
     if not _is_per_input(parameter, settings) and parameter.shape != "texts":
         raise InputError(f"{field} names one input, but {path} is not set input by input.", field)
-    inputs = _count_inputs(settings)
+    inputs = count_inputs(settings)
     current = settings.get(path)
     if current is None and path == "controller.delays":
         true_delays = read_value(PARAMETERS["plant.delays"], settings["plant.delays"], inputs)
@@ -95,7 +95,7 @@ def entries_of(settings: Settings, parameter: Parameter, index: int) -> list[Any
 
 def complete(given: Settings) -> Settings:
     """Every parameter's checked value: as given, else its default, else None where it does not apply."""
-    inputs = _count_inputs(given)
+    inputs = count_inputs(given)
     settings = {
         path: read_value(parameter, given.get(path, parameter.default), inputs)
         for path, parameter in PARAMETERS.items()
@@ -145,7 +145,7 @@ def _is_per_input(parameter: Parameter, settings: Settings) -> bool:
     return parameter.shape == "per_input"
 
 
-def _count_inputs(given: Settings) -> int:
+def count_inputs(given: Settings) -> int:
     path = "controller.theta0"
     start = as_items(PARAMETERS[path], given.get(path, _PAPER[path]), None)
     inputs = len(start) if isinstance(start, list) else 1

@@ -39,6 +39,7 @@ def tab(number):
     ("path", "body", "named"),
     [
         ("runs", inputs(9), "ESC_MAX_INPUTS"),
+        ("runs", {"controller": {"theta0": [0] * 9}}, "ESC_MAX_INPUTS"),
         ("runs", {"run": {"duration": 200_000.01, "record_every": 1000}}, "ESC_MAX_SAMPLES"),
         ("runs", {"run": {"duration": 2000.01, "record_every": 1}}, "ESC_MAX_ROWS"),
         ("runs", {"plant": {"delays": [1, 1e6]}}, "ESC_MAX_DELAY_SAMPLES"),

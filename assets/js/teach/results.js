@@ -12,7 +12,7 @@ await loadStyle("teach/views.css");
 let theory = { key: null };
 
 /** The main run, if it is finished and belongs to the settings on the page. */
-export function finishedRun() {
+function finishedRun() {
   const run = currentRun();
   return run?.state === "done" && run.snapshot.key === currentSnapshot().key ? run : null;
 }
