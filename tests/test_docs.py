@@ -3,12 +3,12 @@
 import re
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
 
 from esc_core import Scenario
+from esc_core.scenario.files import read_mapping
 from esc_core.scenario.parameters import PARAMETERS
 
 ROOT = Path(__file__).parent.parent
@@ -34,7 +34,7 @@ def test_python_examples_run(page, tmp_path):
 
 
 def test_scenario_examples_load():
-    tables = [tomllib.loads(block) for page in PAGES for block in blocks(page, "toml")]
+    tables = [read_mapping(block.encode()) for page in PAGES for block in blocks(page, "toml")]
     scenarios = [Scenario.from_dict(table) for table in tables if "format" in table and "lesson" not in table]
     assert scenarios
 

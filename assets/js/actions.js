@@ -4,11 +4,14 @@ import { setBusy } from "./busy.js";
 import { Refusal } from "./http.js";
 import { showError } from "./notice.js";
 
+const loaded = new Map();
+
 /** Imports a module by its path under assets/js. */
 export async function importModule(path) {
   setBusy(path, true);
   try {
-    return await import(`./${path}`);
+    loaded.set(path, await import(`./${path}`));
+    return loaded.get(path);
   } catch (error) {
     if (!(error instanceof TypeError)) throw error;
     // A browser never asks twice for a module that failed, and an upgraded server no longer has this one.
@@ -25,7 +28,8 @@ export function followActions() {
     const source = target.closest("[data-action]");
     if (!source) return;
     const [path, name] = source.dataset.action.split("#");
-    (await importModule(path))[name](source);
+    // At once if it is loaded: even a finished import takes a turn, and later input could overtake the click.
+    (loaded.get(path) ?? (await importModule(path)))[name](source);
   });
   // Whatever the server refuses and nobody handles is at least said.
   addEventListener("unhandledrejection", (event) => {

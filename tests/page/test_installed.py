@@ -7,6 +7,7 @@ import venv
 import zipfile
 
 import pytest
+from playwright.sync_api import expect
 
 from esc_core import load_scenario
 from tests.support.browser import new_tab
@@ -61,5 +62,5 @@ def test_the_installed_page_works(source, repository, browser, tmp_path):
     with running_server(tmp_path, list(map(str, serve))) as server, new_tab(browser, server.url) as tab:
         assert "Settled" in tab.open().verdict
         assert tab.choose_preset("solar").scenario == load_scenario("solar")
-        assert "Why dither?" in tab.show_view("learn").inner_text()
+        expect(tab.show_view("lessons")).to_contain_text("Why dither?")
         assert tab.problems == []

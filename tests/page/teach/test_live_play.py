@@ -79,7 +79,8 @@ def test_a_gain_dragged_during_play_is_one_event_that_leaves_the_past_and_replay
 
 def test_every_live_setting_becomes_an_event_until_play_is_left(workbench):
     workbench.press("Play")
-    player_button(workbench, "Pause").click()
+    # The click acts at once, so no later input can overtake it.
+    assert player_button(workbench, "Pause").evaluate("(b) => (b.click(), b.ariaLabel)") == "Play from here"
     scrub(workbench, 1000)
     player_button(workbench, "Step forward").click()
     assert cursor(workbench) == 1010
