@@ -13,7 +13,7 @@ from esc_core.engine.moments import moments
 
 
 class Problem(NamedTuple):
-    #: The unit dither, (samples, n). It is drawn by the product's vectorised code, and timed with the rest.
+    #: The unit dither, (samples, n). It is drawn in NumPy, chunk by chunk, and timed with the rest.
     r: Array
     delays: NDArray[np.int64]
     a: Array
@@ -33,13 +33,21 @@ class Problem(NamedTuple):
     every: int
 
 
-def problem_of(scenario: Scenario) -> Problem:
+def problem_of(scenario: Scenario, series: bool = False) -> Problem:
+    """The dither is made with np.sin, or with the engine's quicker `series` for the sine."""
     plant, controller, dt = scenario.plant, scenario.controller, scenario.run.dt
     waveform, m = Waveform.of(scenario), moments(scenario.dither, controller.demodulation)
     r, angles = np.empty((scenario.samples + CHUNK, scenario.n)), waveform.first_angles()
     for first in range(0, scenario.samples, CHUNK):
-        chunk, angles = waveform.chunk(first // CHUNK, angles)
-        r[first : first + CHUNK] = chunk.T
+        if series:
+            chunk, angles = waveform.chunk(first // CHUNK, angles)
+            r[first : first + CHUNK] = chunk.T
+            continue
+        W = waveform.walk(first // CHUNK, angles)
+        r[first : first + CHUNK] = (
+            np.sin(np.multiply(waveform.omega, np.pi) * (1 + np.sin(W[:, 1:].T))) - m.mean
+        )
+        angles = W[:, -1]
     return Problem(
         r=r[: scenario.samples],
         delays=np.array([scenario.run.in_samples(delay) for delay in plant.delays]),

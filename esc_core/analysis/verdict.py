@@ -23,11 +23,11 @@ class Ending:
     floored_span: tuple[int, int] | None = None
 
     def note(self, stretch: Stretch) -> None:
-        self.samples = stretch.start + stretch.count
+        self.samples = stretch.start + stretch.length
         self.fault = stretch.fault
         if stretch.trace.floored is None:
             return
-        floored = np.flatnonzero(stretch.trace.floored[: stretch.count])
+        floored = np.flatnonzero(stretch.trace.floored[: stretch.length])
         if floored.size:
             self.floored_samples += floored.size
             first = self.floored_span[0] if self.floored_span else stretch.start + int(floored[0])

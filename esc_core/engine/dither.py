@@ -21,10 +21,26 @@ _TAPE_VALUES = 2**20
 _TAPES = 4
 
 _PHASE, _STEPS, _NOISE = range(3)
+_SINE_SERIES = [(-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(9)]
 
 
 def _generator(seed: int, *purpose: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=purpose)))
+
+
+def sine_of_turns(turns: Array) -> Array:
+    """sin(2π·turns) to 1e-13. NumPy vectorises this series, but not its own sine of doubles."""
+    x = turns - 0.25
+    x -= np.rint(x)
+    x = 0.25 - np.abs(x, out=x)  # the same sine, within a quarter turn of zero
+    square = x * x
+    total = square * _SINE_SERIES[-1]
+    for coefficient in _SINE_SERIES[-2:0:-1]:
+        total += coefficient
+        total *= square
+    total += _SINE_SERIES[0]
+    total *= x
+    return total
 
 
 @dataclass(frozen=True)
@@ -53,22 +69,25 @@ class Waveform:
         first = index * CHUNK
         if isinstance(self.omega, tuple):
             return np.sin(np.outer(self.omega, np.arange(first, first + CHUNK) * self.dt)), angles
-        before = (first - 1) // self.hold
-        W = np.empty((self.inputs, 1 + (first + CHUNK - 1) // self.hold - before))
+        W = self.walk(index, angles)
+        r = sine_of_turns(self.omega / 2 * (1 + sine_of_turns(W / math.tau))) - self.mean  # (11) and (14)
+        if self.hold > 1:
+            return r[:, np.arange(first, first + CHUNK) // self.hold - (first - 1) // self.hold], W[
+                :, -1
+            ].copy()
+        return r[:, 1:], W[:, -1].copy()
+
+    def walk(self, index: int, angles: Array) -> Array:
+        """The Wiener processes: `angles`, then one column for each new value within the chunk."""
+        first = index * CHUNK
+        W = np.empty((self.inputs, 1 + (first + CHUNK - 1) // self.hold - (first - 1) // self.hold))
         for i in range(self.inputs):
             _generator(self.seed, _STEPS, i, index).standard_normal(out=W[i, 1:])
-        W[:, 1:] *= math.sqrt(self.omega * self.dt * self.hold)
+        W[:, 1:] *= np.sqrt(np.multiply(self.omega, self.dt) * self.hold)
         W[:, 0] = angles
         np.cumsum(W, axis=1, out=W)
-        angles = W[:, -1] = W[:, -1] % math.tau
-        # s = sin(ωπ(1 + sin W)) of (11) and (14), in place.
-        r = np.sin(W, out=W)
-        r += 1
-        r *= self.omega * np.pi
-        np.sin(r, out=r)
-        r -= self.mean
-        held = r[:, 1:] if self.hold == 1 else r[:, np.arange(first, first + CHUNK) // self.hold - before]
-        return held, angles
+        W[:, -1] %= math.tau
+        return W
 
 
 class Tape:
@@ -118,9 +137,10 @@ class Dither:
         index, offset = divmod(start, CHUNK)
         del self._chunks[: index - self._first], self._angles[: index - self._first]
         self._first = index
-        head = self._chunks[0][:, offset : offset + count]
-        missing = count - head.shape[1]
-        return np.concatenate([head, self._chunks[1][:, :missing]], axis=1) if missing else head
+        stop = offset + count
+        chunks = zip(range(0, stop, CHUNK), self._chunks, strict=False)
+        parts = [chunk[:, max(offset - first, 0) : stop - first] for first, chunk in chunks]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
 
 def unit_noise(seed: int, start: int, count: int) -> Array:

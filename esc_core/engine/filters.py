@@ -21,9 +21,10 @@ class Recursion:
     """x[t+1] = A·x[t] + B·u[t], with A as (channels, states, states) and B as (channels, states, inputs).
 
     Only non-negative powers of A appear, so nothing overflows however fast a stable filter is.
+    `wanted` picks the states whose paths are worked out.
     """
 
-    def __init__(self, A: Array, B: Array) -> None:
+    def __init__(self, A: Array, B: Array, wanted: slice = slice(None)) -> None:
         channels, states, inputs = B.shape
         powers = np.empty((PIECE + 1, channels, states, states))
         powers[0] = np.eye(states)
@@ -32,8 +33,10 @@ class Recursion:
         powers[np.abs(powers) < 1e-150] = 0.0  # subnormal numbers are slow
         # impulse[k] is the state k steps after a unit input went in.
         impulse = np.concatenate([np.zeros((1, *B.shape)), powers[:-1] @ B])
-        from_inputs = impulse[_LAG].transpose(2, 0, 4, 1, 3).reshape(channels, PIECE * inputs, -1)
-        from_start = powers[:-1].transpose(1, 3, 0, 2).reshape(channels, states, -1)
+        from_inputs = (
+            impulse[_LAG][:, :, :, wanted].transpose(2, 0, 4, 1, 3).reshape(channels, PIECE * inputs, -1)
+        )
+        from_start = powers[:-1, :, wanted].transpose(1, 3, 0, 2).reshape(channels, states, -1)
         self._response = np.concatenate([from_inputs, from_start], axis=1)
         self._to_end = impulse[:0:-1].transpose(1, 0, 3, 2).reshape(channels, -1, states).copy()
         self._across_piece = powers[-1]
@@ -61,7 +64,7 @@ class Recursion:
             pieces[:, :, width:] = self._between_pieces.path(start, body @ self._to_end)
         else:
             pieces[:, 0, width:] = start
-        return (pieces @ self._response).reshape(channels, -1, start.shape[1])[:, : length + 1]
+        return (pieces @ self._response).reshape(channels, (whole + 1) * PIECE, -1)[:, : length + 1]
 
 
 class _SlowDecay:

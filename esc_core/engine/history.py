@@ -15,7 +15,7 @@ class History:
 
     def __init__(self, past: Array, reach: int, start: int = 0) -> None:
         self._reach = reach
-        self._buffer = np.empty((len(past), reach + max(reach // 4, 3 * LONGEST_BLOCK)))
+        self._buffer = np.empty((len(past), reach + max(reach // 4, 3 * LONGEST_BLOCK // 2)))
         self._buffer[:, :reach] = past
         self._origin = start - reach
 

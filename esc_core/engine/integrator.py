@@ -57,11 +57,7 @@ class Integrator:
         start = trial[:, :1]
         limits = self._limits
         if demand.shape[1] > 1:
-            corrected = demand + self._feedback * (trial - start)
-            state = np.zeros((len(start), 2))
-            state[:, 0] = filtered
-            path = self._closed_loop.path(state, corrected[:, :, None])
-            free = Motion(path[:, :, 0], start + path[:, :, 1], path[:, 1:, 0])
+            free = self._move_freely(filtered, trial, demand)
             if limits is None or limits.allow(free):
                 return free
         path = self._filter.path(filtered, demand)
@@ -69,6 +65,20 @@ class Integrator:
         if limits is None:
             return Motion(path, np.concatenate([start, start + self._dt * U], axis=1), U)
         return self._move_within(limits, path, start)
+
+    def _move_freely(self, filtered: Array, trial: Array, demand: Array) -> Motion:
+        start = trial[:, :1]
+        corrected = trial - start
+        corrected *= self._feedback
+        corrected += demand
+        state = np.zeros((len(start), 2))
+        state[:, 0] = filtered
+        travel = self._closed_loop.path(state, corrected[:, :, None])[:, :, 0]
+        path = np.empty_like(travel)
+        path[:, 0] = filtered
+        U = np.subtract(travel[:, 1:], travel[:, :-1], out=path[:, 1:])
+        U *= 1 / self._dt
+        return Motion(path, start + travel, U)
 
     def _move_within(self, limits: Limits, filtered: Array, start: Array) -> Motion:
         U = np.minimum(np.maximum(filtered[:, 1:], -limits.rate), limits.rate)
@@ -89,7 +99,8 @@ def _closed_loop(c: tuple[float, ...], feedback: tuple[float, ...], dt: float) -
         [[1 - alpha, -alpha * k], [dt * (1 - alpha), 1 - dt * alpha * k]]
         for alpha, k in zip(shares, feedback, strict=True)
     ]
-    return Recursion(np.array(A), np.array([[[alpha], [dt * alpha]] for alpha in shares]))
+    B = [[[alpha], [dt * alpha]] for alpha in shares]
+    return Recursion(np.array(A), np.array(B), wanted=slice(1, 2))
 
 
 def _keep_between(path: Array, low: float, high: float) -> None:

@@ -21,6 +21,7 @@ from esc_core.engine.plants import Plant, PlantFunction, is_repeatable
 from esc_core.engine.schedule import Phase, Schedule
 from esc_core.engine.seeker import Memory, Probe, Seeker, runaway_size
 from esc_core.scenario.model import Scenario
+from esc_core.scenario.sections import PlantSettings
 
 #: A measurement beyond this is treated as infinite, so that nothing computed from it overflows.
 LARGEST_OUTPUT = 1e90
@@ -50,12 +51,22 @@ class _Measurement(NamedTuple):
     undefined: int | None
 
 
-@dataclass(frozen=True, slots=True)
-class Stretch:
-    """Solved samples. Only the first `count` columns of each signal are valid."""
+class _Setting(NamedTuple):
+    """What the loop needs to know of a phase, worked out once for all of its blocks."""
+
+    phase: Phase
+    plant: PlantSettings
+    delays: tuple[int, ...]
+    #: The fewest samples after which a wrong guess at θ̂ can show in y, and in the answer.
+    lag_in_y: int
+    lag: int
+
+
+class Stretch(NamedTuple):
+    """Solved samples. Only the first `length` columns of each signal are valid."""
 
     start: int
-    count: int
+    length: int
     theta: Array
     dither: Array
     theta_seen: Array
@@ -83,6 +94,7 @@ class Loop:
         self._length = min(self._longest, 2048)
         #: θ̂'s mean step in the last block. The first guess for the next is that it carries on.
         self._drift = np.zeros((scenario.n, 1))
+        self._setting = self._current_setting()
 
     @property
     def sample(self) -> int:
@@ -92,14 +104,15 @@ class Loop:
         """Solve at least one more sample, and none from `stop` on, unless a fault comes first."""
         seeker, start, phase = self._seeker, self.sample, self._seeker.phase
         end = int(min(stop, phase.until))
-        lag_in_y, lag = self._lags()
+        if self._setting.phase is not phase:
+            self._setting = self._current_setting()
         with np.errstate(all="ignore"):
-            probe = seeker.probe(self._block_length(lag_in_y, lag, end))
-            measured, trace, exact, fault = self._solve(probe, lag_in_y, lag)
+            probe = seeker.probe(self._block_length(end))
+            measured, trace, exact, fault = self._solve(probe)
         count = min(exact, end - start)
         theta_hat = trace.motion.theta_hat[:, :-1]
         # These two were taken along the guess, which after a single pass is not the answer.
-        theta, trace.I = seeker.command(probe, theta_hat), seeker.integral(theta_hat)
+        theta, trace.I = seeker.command(probe.dither, theta_hat), seeker.integral(theta_hat)
         self._theta.write(start, theta)
         self._drift = (trace.motion.theta_hat[:, count : count + 1] - theta_hat[:, :1]) / max(count, 1)
         self._plant.commit(count)
@@ -109,15 +122,14 @@ class Loop:
             start, count, theta, probe.dither, measured.theta_seen, measured.y, trace, phase, fault
         )
 
-    def _solve(self, probe: Probe, lag_in_y: int, lag: int) -> tuple[_Measurement, Trace, int, Fault | None]:
+    def _solve(self, probe: Probe) -> tuple[_Measurement, Trace, int, Fault | None]:
         """The block's signals, how many of its samples are exact, and the fault that ends them, if any."""
         seeker, length = self._seeker, probe.dither.shape[1]
-        tuning, sigma = seeker.phase.tuning, self._schedule.plant_at(self.sample).noise
-        noise = sigma * unit_noise(self._seed, self.sample, length) if sigma else None
+        phase, plant, _, lag_in_y, lag = self._setting
+        noise = plant.noise * unit_noise(self._seed, self.sample, length) if plant.noise else None
         # While the controller holds, θ̂ is known to stand still and the block gets one pass only.
-        drift = 0.0 if seeker.phase.holding else self._drift
+        drift = 0.0 if phase.holding else self._drift
         trial = seeker.state.theta_hat[:, None] + drift * _STEPS[:length]
-        tolerance = _AGREEMENT * tuning.a / (1 + tuning.K) + 1e-14 * np.abs(trial[:, :1])
         measured = self._measure(probe, trial, noise)
         trace = seeker.respond(probe, trial, measured.y)
 
@@ -128,8 +140,8 @@ class Loop:
             answer = trace.motion.theta_hat[:, :-1]
             exact = passes * (lag + 1)
             if exact < needed:
-                differs = (np.abs(answer - trial) > tolerance).any(axis=0)
-                exact = max(exact, int(differs.argmax()) + lag) if differs.any() else length
+                enough = needed - lag if passes < _MOST_PASSES else 1
+                exact = max(exact, self._agreed(trial, answer, enough) + lag)
             if exact >= needed:
                 if passes <= _FEW_PASSES:
                     self._length = min(2 * self._length, self._longest)
@@ -139,8 +151,8 @@ class Loop:
                 return measured, trace, exact, None
 
             passes += 1
-            trial = answer.copy()
-            trial[:, needed:] = trial[:, needed - 1 : needed]
+            # Past a fault the answer means nothing, and might not even be finite.
+            trial = answer[:, np.minimum(np.arange(length), needed - 1)] if fault else answer
             if length > lag_in_y + 1:
                 measured = self._measure(probe, trial, noise)
             if length > lag_in_y + 1 or fault:
@@ -148,19 +160,26 @@ class Loop:
             else:
                 trace = seeker.respond_again(trace, trial)
 
-    def _lags(self) -> tuple[int, int]:
-        """The fewest samples after which a wrong guess at θ̂ can show in y, and in the answer."""
-        phase = self._seeker.phase
-        if phase.holding:
-            return LONGEST_BLOCK, LONGEST_BLOCK
-        in_y = min(self._schedule.true_delays(self.sample))
-        if not phase.tuning.predictor:
-            return in_y, in_y
-        linear = phase.tuning.newton and phase.tuning.integrator.solves_feedback
-        return in_y, min(in_y, *phase.assumed_delays) if linear else 0
+    def _agreed(self, trial: Array, answer: Array, enough: int) -> int:
+        """For how many samples the answer agrees with the guess, or 0 if that is plainly under `enough`."""
+        tuning = self._seeker.phase.tuning
+        tolerance = _AGREEMENT * tuning.a / (1 + tuning.K) + 1e-14 * np.abs(trial[:, :1])
+        # Errors grow along a block, so one late sample usually decides.
+        if (np.abs(answer[:, enough - 1] - trial[:, enough - 1]) > tolerance[:, 0]).any():
+            return 0
+        differs = (np.abs(answer - trial) > tolerance).any(axis=0)
+        return int(differs.argmax()) if differs.any() else trial.shape[1]
 
-    def _block_length(self, lag_in_y: int, lag: int, end: int) -> int:
-        phase = self._seeker.phase
+    def _current_setting(self) -> _Setting:
+        phase, delays = self._seeker.phase, self._schedule.true_delays(self.sample)
+        lag_in_y = lag = LONGEST_BLOCK if phase.holding else min(delays)
+        if phase.tuning.predictor and not phase.holding:
+            linear = phase.tuning.newton and phase.tuning.integrator.solves_feedback
+            lag = min(lag, *phase.assumed_delays) if linear else 0
+        return _Setting(phase, self._schedule.plant_at(self.sample), delays, lag_in_y, lag)
+
+    def _block_length(self, end: int) -> int:
+        phase, _, _, lag_in_y, lag = self._setting
         length = min(self._longest, max(lag + 1, self._length))
         if phase.holding:
             length = min(length, max(phase.assumed_delays) - self.sample)
@@ -171,10 +190,11 @@ class Loop:
         return min(length, lag_in_y + 1) if lag_in_y >= enough else length
 
     def _measure(self, probe: Probe, trial: Array, noise: Array | None) -> _Measurement:
-        schedule, start, length = self._schedule, self.sample, trial.shape[1]
-        self._theta.write(start, self._seeker.command(probe, trial))
-        delayed = self._theta.read(start, length, schedule.true_delays(start))  # (1)
-        seen, y = self._plant.respond(schedule.plant_at(start), delayed, start - schedule.output_delay)
+        start, length, delays = self.sample, trial.shape[1], self._setting.delays
+        arriving = max(length - min(delays), 0)
+        self._theta.write(start, self._seeker.command(probe.dither[:, :arriving], trial[:, :arriving]))
+        delayed = self._theta.read(start, length, delays)  # (1)
+        seen, y = self._plant.respond(self._setting.plant, delayed, start - self._schedule.output_delay)
         if noise is not None:
             y = y + noise
         if np.abs(y).max() <= LARGEST_OUTPUT:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from esc_core.scenario.values import show
 _log = logging.getLogger("esc_core")
 # Its two histories then take 200 MB an input.
 _LONGEST_DELAY = 10**7
+_LOOK_AHEAD = 256
 
 
 class Controller:
@@ -38,7 +40,8 @@ class Controller:
         self._missed = checkpoint.missed
         self._reason = checkpoint.reason
         self._command = checkpoint.command
-        self._probe = self._seeker.probe(1) if checkpoint.asked else None
+        self._probes: Iterator[Probe] = iter(())
+        self._probe = self._next_probe() if checkpoint.asked else None
 
     @classmethod
     def from_scenario(cls, scenario: Scenario) -> Controller:
@@ -65,9 +68,9 @@ class Controller:
         """The input θ to apply now. Until `tell` is called, asking again gives the same one."""
         if self._probe is None:
             seeker = self._seeker
-            self._probe = seeker.probe(1)
+            self._probe = self._next_probe()
             if not self._reason:
-                self._command = seeker.command(self._probe, seeker.state.theta_hat[:, None])[:, 0]
+                self._command = seeker.command(self._probe.dither, seeker.state.theta_hat[:, None])[:, 0]
         return self._command.copy()
 
     def tell(self, y: float | None) -> None:
@@ -85,6 +88,15 @@ class Controller:
             self._missed += not self._reason
             self._stay()
         self._probe = None
+
+    def _next_probe(self) -> Probe:
+        """Dither and demodulators do not wait for y, so they are worked out many samples at a time."""
+        if probe := next(self._probes, None):
+            return probe
+        count = int(min(_LOOK_AHEAD, self._seeker.phase.until - self.sample))
+        ahead = self._seeker.probe(count)
+        self._probes = map(Probe, *(part.T[:, :, None].copy() for part in (ahead.dither, ahead.M, ahead.N)))
+        return next(self._probes)
 
     def _learn(self, probe: Probe, y: float) -> None:
         seeker = self._seeker

@@ -95,6 +95,7 @@ class Plant:
             require_model(scenario)
         self._dt = scenario.run.dt
         self._user_map = _user_map(function) if function else None
+        self._settings, self._map = scenario.plant, self._user_map or _static_map(scenario.plant)
         lags = scenario.plant.lag
         self._lag = lowpass(self._dt, *(1 / lag if lag else math.inf for lag in lags)) if any(lags) else None
         self._actuator = theta0
@@ -114,8 +115,9 @@ class Plant:
             self._actuator_path = self._lag.path(self._actuator, theta)
             theta = self._actuator_path[:, 1:]
         if not self.is_stepped:
-            static = self._user_map or _static_map(settings)
-            return theta, static(theta, lambda: np.maximum(np.arange(first, first + count), 0) * self._dt)
+            if settings is not self._settings:
+                self._settings, self._map = settings, self._user_map or _static_map(settings)
+            return theta, self._map(theta, lambda: np.maximum(np.arange(first, first + count), 0) * self._dt)
         if first < 0:
             self._reactor_path = np.repeat(self._reactor[:, None], count + 1, axis=1)
         else:

@@ -6,6 +6,7 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.engine.filters import lowpass
+from esc_core.engine.history import LONGEST_BLOCK
 from esc_core.engine.loop import Stretch
 from esc_core.engine.symmetric import Curvature, unpack
 from esc_core.scenario.model import Scenario
@@ -13,6 +14,7 @@ from esc_core.signals import SIGNALS
 
 # An average of fewer samples than this is mostly noise, so H_smooth fades in from zero over them.
 _FADE_IN = 1000
+_STEPS = np.arange(LONGEST_BLOCK + 1, dtype=float)
 
 
 class Recorder:
@@ -24,13 +26,13 @@ class Recorder:
         self._every = scenario.run.record_every
         self._average = _HessianAverage(scenario)
         self._spans = spans
-        self._envelope = _Envelope()
+        self._envelope = _Envelope(self._every)
         self._heights: dict[str, int] = {}
         self._pending: list[Array] = []
         self.rows_taken = 0
 
     def add(self, stretch: Stretch) -> None:
-        trace, count = stretch.trace, stretch.count
+        trace, count = stretch.trace, stretch.length
         skipped = max(self._first - stretch.start, 0)
         offset = skipped + (self._first - stretch.start - skipped) % self._every
         rows = slice(offset, count, self._every)
@@ -56,9 +58,9 @@ class Recorder:
                 self._heights |= {f"{name}_{suffix}": len(signals[name]) for name in self._spans}
         if skipped < count:
             spanned = np.concatenate([signals[name][:, skipped:count] for name in self._spans])
-            envelope = self._envelope.add(spanned, np.arange(offset, count, self._every) - skipped)
+            envelope = self._envelope.add(spanned, offset - skipped)
             if offset < count:
-                self._pending.append(np.concatenate([*picked.values(), *envelope]))
+                self._pending.append(np.concatenate([*picked.values(), envelope]))
 
     def take(self) -> dict[str, Array]:
         """The rows recorded since the last call, with time as the first axis."""
@@ -97,43 +99,49 @@ class _HessianAverage:
     def __init__(self, scenario: Scenario) -> None:
         self._filter = lowpass(scenario.run.dt, scenario.controller.omega_r)
         self._decay = scenario.run.dt * scenario.controller.omega_r
+        self._decays = np.exp(-self._decay * _STEPS)
         self._sum = np.zeros(scenario.n * (scenario.n + 1) // 2)
         self._samples = 0
 
     def add(self, stretch: Stretch, rows: slice) -> Array:
-        # The rows, then the block's end. While the controller holds, time stands still for the average too.
-        steps = np.append(np.arange(rows.start, rows.stop, rows.step), stretch.count) * (
-            not stretch.phase.holding
-        )
-        tuning, trace = stretch.phase.tuning, stretch.trace
-        if tuning.newton and not tuning.lowpass and tuning.riccati.shares == self._filter.shares:
+        tuning, trace, steps = stretch.phase.tuning, stretch.trace, _STEPS[rows]
+        if stretch.phase.holding:
+            sums, steps = self._sum[:, None], 0 * steps
+        elif tuning.newton and not tuning.lowpass and tuning.riccati.shares == self._filter.shares:
             # Γ⁻¹ is this very filter from another start, and the difference only decays.
-            sums = trace.P[:, steps] + (self._sum - trace.P[:, 0])[:, None] * np.exp(-self._decay * steps)
+            gap = self._sum - trace.P[:, 0]
+            sums = trace.P[:, rows] + gap[:, None] * self._decays[rows]
+            self._sum = trace.P[:, stretch.length] + gap * self._decays[stretch.length]
         else:
-            sums = self._filter.path(self._sum, trace.H_hat)[:, steps]
-        weights = -np.expm1(-self._decay * np.maximum(self._samples + steps[:-1], _FADE_IN))
-        self._sum, self._samples = sums[:, -1], self._samples + int(steps[-1])
-        return sums[:, :-1] / weights
+            path = self._filter.path(self._sum, trace.H_hat)
+            sums, self._sum = path[:, rows], path[:, stretch.length].copy()
+        weights = np.expm1(-self._decay * np.maximum(self._samples + steps, _FADE_IN))
+        self._samples += 0 if stretch.phase.holding else stretch.length
+        return sums / -weights
 
 
 class _Envelope:
     """The least, greatest and mean value over the samples after one row, up to and including the next."""
 
-    def __init__(self) -> None:
-        self._open: tuple[Array, Array, Array, int] | None = None
+    def __init__(self, every: int) -> None:
+        self._every = every
+        #: The low, high and sum of the samples since the last row, if there are any.
+        self._open: Array | None = None
+        self._is_first = True
 
-    def add(self, values: Array, rows: np.ndarray) -> tuple[Array, Array, Array]:
-        length = values.shape[1]
-        edges = np.concatenate([[0], rows + 1, [length]])
-        starts = edges[:-2] if edges[-2] == length else edges[:-1]
-        counts = edges[1 : len(starts) + 1] - starts
-        low, high, total = (op.reduceat(values, starts, axis=1) for op in (np.minimum, np.maximum, np.add))
-        if self._open is not None:
-            low_before, high_before, total_before, count_before = self._open
-            low[:, 0] = np.minimum(low[:, 0], low_before)
-            high[:, 0] = np.maximum(high[:, 0], high_before)
-            total[:, 0] += total_before
-            counts[0] += count_before
-        done = len(rows)
-        self._open = (low[:, -1], high[:, -1], total[:, -1], counts[-1]) if len(starts) > done else None
-        return low[:, :done], high[:, :done], total[:, :done] / counts[:done]
+    def add(self, values: Array, first_row: int) -> Array:
+        """Lows, highs and means, stacked, for the rows at `first_row`, `first_row + every` and so on."""
+        channels, length = values.shape
+        starts = np.arange(first_row + 1 - self._every, length, self._every)
+        starts[0] = 0
+        spans = np.empty((3, channels, len(starts)))
+        for k, combine in enumerate((np.minimum, np.maximum, np.add)):
+            span = combine.reduceat(values, starts, axis=1, out=spans[k])
+            if self._open is not None:
+                combine(span[:, 0], self._open[k], out=span[:, 0])
+        rows = len(range(first_row, length, self._every))
+        self._open = spans[:, :, -1] if len(starts) > rows else None
+        # The very first row has only its own sample.
+        spans[2, :, int(self._is_first) : rows] /= self._every
+        self._is_first = False
+        return spans[:, :, :rows].reshape(3 * channels, rows)

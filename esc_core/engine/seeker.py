@@ -68,15 +68,15 @@ class Seeker:
         returning = self._r.read(self.sample, count, phase.assumed_delays)
         return Probe(phase.tuning.a * r, *demodulators(returning, phase.a_returning, phase.tuning.moments))
 
-    def command(self, probe: Probe, theta_hat: Array) -> Array:
-        theta = theta_hat + probe.dither  # (13)
+    def command(self, dither: Array, theta_hat: Array) -> Array:
+        theta = theta_hat + dither  # (13)
         bounds = self.phase.tuning.bounds
         # θ̂ already leaves room for the dither; this takes away the last bit of rounding.
         return theta if bounds is None else np.minimum(np.maximum(theta, bounds[0]), bounds[1])
 
     def integral(self, theta_hat: Array) -> Array:
         """The predictor's integral of U over each delay. As a difference of θ̂, limits cannot wind it up."""
-        if not self.phase.tuning.predictor:
+        if not self.phase.tuning.predictor or not any(self.phase.assumed_delays):
             return np.zeros_like(theta_hat)
         self._theta_hat.write(self.sample, theta_hat)
         return theta_hat - self._theta_hat.read(self.sample, theta_hat.shape[1], self.phase.assumed_delays)

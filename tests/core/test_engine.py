@@ -42,8 +42,8 @@ def test_block_length_does_not_matter(name, block):
     loop, parts = Loop(CASES[name], longest_block=block), []
     while loop.sample < 1500:
         stretch = loop.step(1500)
-        assert stretch.count <= block
-        parts.append(stretch.theta[:, : stretch.count])
+        assert stretch.length <= block
+        parts.append(stretch.theta[:, : stretch.length])
     np.testing.assert_allclose(np.hstack(parts).T, stepped(name)["theta"][:1500], rtol=0, atol=1e-8)
 
 

@@ -7,6 +7,7 @@ from scipy.special import j0
 
 from esc_core import Scenario, simulate
 from esc_core.engine.demodulation import demodulators
+from esc_core.engine.dither import sine_of_turns
 from esc_core.engine.filters import lowpass
 from esc_core.engine.models import reactor_path, solar_power
 from esc_core.engine.moments import SINUSOID, wiener_moments
@@ -36,6 +37,11 @@ def test_the_drawn_dither_has_those_moments_and_that_range(omega):
     drawn = [r.mean(), (r**2).mean(), (r**3).mean(), r.min(), r.max()]
     np.testing.assert_allclose(drawn, [0, moments.m2, moments.m3, moments.low, moments.high], atol=0.01)
     assert abs(np.corrcoef(r.T)[0, 1]) < 0.02
+
+
+def test_the_series_for_the_sine():
+    turns = np.linspace(-3, 11, 100_001)
+    np.testing.assert_allclose(sine_of_turns(turns), np.sin(2 * np.pi * turns), rtol=0, atol=1e-13)
 
 
 def test_wiener_steps_have_variance_omega_dt():
