@@ -14,6 +14,7 @@ from benchmarks.classroom_load import PERIOD_SECONDS, alone, sweeping, together
 from esc_server.processes import usable_cores
 from esc_server.settings import MB
 from tests.server.deployments import Deployment, deployed, live_processes
+from tests.support.servers import wait_for
 
 PARTS = ("class", "search", "soak")
 ALLOWED_RATIO = 5.0
@@ -26,6 +27,7 @@ _TRIALS = 'esc_job_seconds_count{tier="trial"}'
 
 def holds(deployment: Deployment, students: int, seconds: float, idle_p95: float) -> bool:
     url, client = deployment.server.url, deployment.client()
+    wait_for(lambda: client.metric("esc_queue_length") == 0, "the last class to leave the queue")
     trials = client.metric(_TRIALS)
     with sweeping(url):
         timings = together(url, students, seconds)

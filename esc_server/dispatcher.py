@@ -14,6 +14,7 @@ from esc_server.scheduling.quotas import refusal
 State = Literal["queued", "running", "done", "failed", "cancelled"]
 
 STARTUP_SECONDS = 15.0
+_SECONDS_PER_TURN, _LONGEST_PAUSE = 0.08, 2.0
 NO_WORKER = "No simulation worker is running. With Redis, start one of this version: esc-workbench worker."
 
 
@@ -23,6 +24,8 @@ class Status:
     record: Record = field(default_factory=dict)
     """The result when done, and otherwise what has been published so far."""
     error: str | None = None
+    pause: float = 0.0
+    """Seconds within which no news is to be expected. Polling a long queue would starve its workers."""
 
     @property
     def progress(self) -> float:
@@ -48,7 +51,8 @@ class Dispatcher:
         board = self._ledger.read()
         if ticket := board.tickets.get(job_id):
             self._attend(job_id, ticket, board, caller)
-            return Status("running" if ticket["worker"] else "queued", self._so_far(job_id))
+            pause = min(board.turns_before(job_id) * _SECONDS_PER_TURN, _LONGEST_PAUSE)
+            return Status("running" if ticket["worker"] else "queued", self._so_far(job_id), pause=pause)
         # It may have finished since the first look.
         if done := self._done(job_id):
             return done

@@ -24,10 +24,10 @@ export function runScenario(scenario, { lane, signals, window, spans, onUpdate }
     const rows = `${path}/rows?from=${run.count}&signals=${names}&wait=1`;
     const buffer = await request(rows, { binary: true, signal });
     if (!buffer) return null;
-    const { state, progress, summary, error, count, signals: more } = decodeRows(buffer);
+    const { state, progress, summary, error, pause: quiet, count, signals: more } = decodeRows(buffer);
     const joined = appendRows(run.signals, more);
     const time = joined.time?.[0] ?? new Float64Array();
-    run = { ...run, state, progress, summary, error, count: run.count + count, signals: joined, time };
+    run = { ...run, state, progress, summary, error, pause: quiet, count: run.count + count, signals: joined, time };
     return run;
   });
 }
@@ -81,7 +81,9 @@ async function follow(route, search, body, { lane, onUpdate, rest }, poll) {
         onUpdate?.(status);
         if (status.state === "done") return status;
         const age = performance.now() - began;
-        if (age > 200 || rest > 100) await pause(Math.max(rest, Math.min(age / 20, 250)), signal);
+        const own = age > 200 || rest > 100 ? Math.max(rest, Math.min(age / 20, 250)) : 0;
+        const wait = Math.max(own, (status.pause ?? 0) * 1000);
+        if (wait > 0) await pause(wait, signal);
       }
       if (signal.aborted) return null;
       await pause(200 * losses, signal);

@@ -20,7 +20,8 @@ from esc_core.scenario.model import Scenario, require_scenario
 #: The signals whose envelope is always recorded, and all whose envelope can be.
 MAIN_SPANS = ("theta", "y", "U")
 ALL_SPANS = (*MAIN_SPANS, "dither", "e", "G", "z", "H_hat")
-_SECONDS_PER_BLOCK = 0.045
+# Blocks are cut by processor time, so that a busy machine does not also have more of them to pass on.
+_SECONDS_PER_BLOCK, _LONGEST_SILENCE = 0.1, 0.4
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def stream(
     window: tuple[float, float] | None = None,
     spans: Sequence[str] = MAIN_SPANS,
 ) -> Iterator[Block]:
-    """The run's rows as they are computed, about twenty blocks a second. Stop iterating to cancel.
+    """The run's rows as they are computed, about ten blocks a second. Stop iterating to cancel.
 
     `window` records only the samples between two times. `spans` names more signals to keep envelopes of.
     """
@@ -85,13 +86,13 @@ def _blocks(
     kept = _Table(scenario.rows)
     ending = Ending()
     while True:
-        due = time.monotonic() + _SECONDS_PER_BLOCK
+        due, overdue = time.thread_time() + _SECONDS_PER_BLOCK, time.monotonic() + _LONGEST_SILENCE
         while True:
             stretch = loop.step(stop)
             recorder.add(stretch)
             ending.note(stretch)
             finished = stretch.fault is not None or loop.sample >= stop
-            if finished or time.monotonic() >= due:
+            if finished or time.thread_time() >= due or time.monotonic() >= overdue:
                 break
         first_row, signals = recorder.rows_taken, recorder.take()
         if whole:

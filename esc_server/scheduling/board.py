@@ -51,6 +51,15 @@ class Board:
     def present(self, tier: str) -> dict[str, Presence]:
         return {name: w for name, w in self.workers.items() if w["tier"] == tier and not self._is_silent(w)}
 
+    def turns_before(self, job: str) -> int:
+        """How many jobs each worker must finish before this waiting one starts, at the least."""
+        ticket = self.tickets[job]
+        waiting = self.waiting(ticket["tier"])
+        if job not in waiting:
+            return 0
+        ahead = sorted(waiting, key=lambda other: waiting[other]["rank"]).index(job)
+        return ahead // max(len(self.present(ticket["tier"])), 1)
+
     def count(self, counter: str, amount: float = 1) -> None:
         self.counters[counter] = self.counters.get(counter, 0) + amount
 

@@ -132,7 +132,12 @@ class Api:
         """With wait=1, hold a spare thread briefly until there is news, which saves many polls."""
         status = self._look_up(job_id)
         may_wait = request.args.get("wait") == "1" and request.environ.get("wsgi.multithread")
-        if not may_wait or status.state not in ("queued", "running") or is_news(status.record):
+        if (
+            not may_wait
+            or status.pause
+            or status.state not in ("queued", "running")
+            or is_news(status.record)
+        ):
             return status
         if self._spare_threads.acquire(blocking=False):
             try:
@@ -144,13 +149,13 @@ class Api:
     def _wait(self, job_id: str, is_news: Callable[[Record], bool]) -> None:
         start = time.monotonic()
         while (waited := time.monotonic() - start) < _WAIT_SECONDS:
-            time.sleep(max(0.002, waited / 20))
+            time.sleep(max(0.005, waited / 12))
             if self._store.get(result_key(job_id)) or is_news(self._store.header(progress_key(job_id)) or {}):
                 return
 
 
 def _outline(status: Status) -> Record:
-    return {"state": status.state, "progress": status.progress, "error": status.error}
+    return {"state": status.state, "progress": status.progress, "error": status.error, "pause": status.pause}
 
 
 def _checked(job_id: str) -> str:

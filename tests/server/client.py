@@ -137,7 +137,7 @@ class Follower:
         while self.header["state"] not in ENDED and self.count < until_rows:
             assert time.monotonic() < deadline, (self.header, self.errors[-1:])
             if not self.poll():
-                time.sleep(0.015)
+                time.sleep(max(0.015, self.header.get("pause", 0)))
         return self
 
     @property

@@ -99,3 +99,12 @@ def test_the_board_does_not_grow_with_use():
         board.withdraw(job, caller)
         sizes.append(len(encode(board)))
     assert sizes[-1] == sizes[1000]
+
+
+def test_a_job_knows_how_many_turns_it_must_wait():
+    board = Board(now=0)
+    for name in "abcdefg":
+        board.enqueue(name, "quick", person(name))
+    for worker in ("one", "two"):
+        board.claim(worker, QUICK)
+    assert [board.turns_before(job) for job in "abcdefg"] == [0, 0, 0, 0, 1, 1, 2]

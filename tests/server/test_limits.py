@@ -202,3 +202,11 @@ def test_a_misspelt_setting_is_pointed_out(caplog):
 def test_the_deployment_page_lists_exactly_the_settings():
     listed = re.findall(r"^\| `(ESC_\w+)`", (ROOT / "docs/deployment.md").read_text("utf-8"), re.MULTILINE)
     assert sorted(listed) == sorted(variable(setting.name) for setting in fields(Settings))
+
+
+def test_those_far_back_in_the_queue_are_told_to_poll_less(idle_server):
+    client = idle_server()
+    jobs = [client.post("/api/runs", json={"run": {"seed": seed}}).json["id"] for seed in range(40)]
+    pauses = [client.get(f"/api/runs/{job}").json["pause"] for job in jobs]
+    assert pauses == sorted(pauses)
+    assert (pauses[0], pauses[10], pauses[-1]) == (0, pytest.approx(0.8), 2)
