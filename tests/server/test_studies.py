@@ -58,6 +58,9 @@ def test_a_small_study_overtakes_a_large_one(deployment):
         == "done"
     )
     assert large.send("DELETE", job).json["state"] == "cancelled"
+    # It asks for trials until it notices, and the next test counts those.
+    ended = f"job={job.rpartition('/')[2]} kind=study outcome=cancelled"
+    wait_for(lambda: ended in deployment.job_log(), "the large study to end")
 
 
 def test_the_command_line_uses_the_same_workers_or_its_own_cores(deployment, monkeypatch):
