@@ -10,6 +10,7 @@ import numpy as np
 from esc_core import Scenario
 from esc_core.analysis.summary import METRICS
 from esc_core.errors import InputError
+from esc_core.scenario.build import dotted
 from esc_core.scenario.model import stages
 from esc_core.scenario.options import read_table
 from esc_core.scenario.parameters import PARAMETERS
@@ -73,18 +74,6 @@ def read_bounds(raw: object, scenario: Scenario) -> tuple[Bound, ...]:
     if not isinstance(raw, Mapping):
         raise refuse("lesson.goal.bounds", raw, "it must be a table, such as { loss = { max = 0.03 } }")
     return tuple(_read_bound(subject, ends, scenario) for subject, ends in dotted(raw).items())
-
-
-def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
-    """Settings by path. TOML reads an unquoted `controller.K` as a table within a table."""
-    sections = {path.partition(".")[0] for path in PARAMETERS if "." in path}
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        if key in sections and isinstance(value, Mapping):
-            flat.update({f"{key}.{name}": item for name, item in value.items()})
-        else:
-            flat[key] = value
-    return flat
 
 
 def _read_bound(subject: str, raw: object, scenario: Scenario) -> Bound:

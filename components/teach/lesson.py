@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from components.teach.goal import OUTCOMES, Check, Goal, dotted, read_bounds
+from components.teach.goal import OUTCOMES, Check, Goal, read_bounds
 from esc_core import Scenario
 from esc_core.errors import InputError
 from esc_core.reading.settings import read_settings
-from esc_core.scenario.build import applies, not_for_kind
+from esc_core.scenario.build import applies, dotted, not_for_kind
 from esc_core.scenario.options import read_count, read_list, read_table, require
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.scenario.values import LONGEST_TEXT, refuse, split_path

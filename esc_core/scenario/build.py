@@ -31,6 +31,17 @@ _MODEL_KEYS = ("plant.kind", "plant.H", "plant.theta_star", "plant.y_star")
 _ONE_INPUT_PLANTS = ("solar", "tyre", "bioreactor")
 
 
+def dotted(table: Mapping[str, Any]) -> Settings:
+    """Settings by path. TOML reads an unquoted `controller.K` as a table within a table."""
+    flat: Settings = {}
+    for key, value in table.items():
+        if key in SECTIONS and isinstance(value, Mapping):
+            flat.update({f"{key}.{name}": item for name, item in value.items()})
+        else:
+            flat[str(key)] = value
+    return flat
+
+
 def flatten(mapping: object) -> Settings:
     """The mapping's settings by path, events included, with unknown keys and formats refused."""
     if not isinstance(mapping, Mapping):
@@ -39,14 +50,10 @@ def flatten(mapping: object) -> Settings:
     if isinstance(version, bool) or version not in (FORMAT, str(FORMAT)):
         rule = f"this version reads format {FORMAT}, so upgrade ESC Workbench if the scenario is newer"
         raise refuse("format", version, rule)
-    given: Settings = {}
     for key, value in mapping.items():
-        if key not in SECTIONS:
-            given[str(key)] = value
-        elif isinstance(value, Mapping):
-            given.update({f"{key}.{name}": item for name, item in value.items()})
-        else:
+        if key in SECTIONS and not isinstance(value, Mapping):
             raise refuse(key, value, "it must be a table of settings")
+    given = dotted(mapping)
     given.pop("format", None)
     for path in given:
         if path not in PARAMETERS and path != "events":

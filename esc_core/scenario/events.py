@@ -1,12 +1,11 @@
 """Reads the changes that a scenario makes during its run."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from esc_core.errors import InputError
-from esc_core.scenario.build import Settings, applies, edited, not_for_kind
+from esc_core.scenario.build import Settings, applies, dotted, edited, not_for_kind
 from esc_core.scenario.checks import check_bounds
-from esc_core.scenario.parameters import PARAMETERS, SECTIONS
+from esc_core.scenario.parameters import PARAMETERS
 from esc_core.scenario.sections import Event
 from esc_core.scenario.values import read_finite, read_value, refuse, split_path, unknown_key
 
@@ -45,13 +44,7 @@ def _read_time(field: str, entry: object) -> float:
 def _read_changes(raw: object, settings: Settings) -> Settings:
     if not isinstance(raw, Mapping) or not raw:
         raise refuse("set", raw, 'it must be a table of changes, such as { "controller.K" = 0.01 }')
-    given: dict[str, Any] = {}
-    for key, value in raw.items():
-        # TOML reads an unquoted dotted key as a nested table.
-        if key in SECTIONS and isinstance(value, Mapping):
-            given.update({f"{key}.{name}": item for name, item in value.items()})
-        else:
-            given[key] = value
+    given = dotted(raw)
     parameters = [split_path(path)[0] for path in given]
     for parameter in parameters:
         if not parameter.live:
