@@ -2,6 +2,7 @@
 
 python3 scripts/dev.py serve [--host HOST] [--port PORT]
 python3 scripts/dev.py test [PYTEST ARGUMENTS]
+python3 scripts/dev.py quick [PYTEST ARGUMENTS]
 python3 scripts/dev.py lint
 python3 scripts/dev.py benchmark [ROWS]
 """
@@ -20,6 +21,8 @@ PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 # The programs that the tests start, and their Debian packages.
 SERVERS = {"redis-server": "redis-server", "nginx": "nginx-light"}
+# The groups and their order come from tests/conftest.py.
+PARALLEL = ("--numprocesses=auto", "--maxprocesses=8", "--dist=loadgroup", "--no-loadscope-reorder")
 
 
 def main(arguments: list[str]) -> None:
@@ -33,7 +36,11 @@ def main(arguments: list[str]) -> None:
         install("requirements-dev.txt")
         install_servers()
         install_browser()
-        become("-m", "pytest", *rest)
+        become("-m", "pytest", *PARALLEL, *rest)
+    elif command == "quick":
+        install("requirements-dev.txt")
+        install_servers()
+        become("-m", "pytest", *PARALLEL, "-m", "not slow", *rest)
     elif command == "lint":
         install("requirements-dev.txt")
         run(PYTHON, "-m", "ruff", "check")

@@ -1,9 +1,46 @@
+"""Sorts the tests into the quick tier and the slow one, and shares them out among parallel workers."""
+
 import os
 
 # Before NumPy loads: the tests run several processes on few cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# A test that needs one of these, even through another fixture, is slow without being marked.
+SLOW_FIXTURES = {"browser", "deployment"}
+# The folders with the longest tests start first, so that no worker is left to finish alone.
+FIRST_FOLDERS = ["server", "page"]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker("slow")
+        if not item.get_closest_marker("xdist_group") and (group := sharing_group(item)):
+            item.add_marker(pytest.mark.xdist_group(group))
+    if hasattr(config, "workerinput"):
+        items.sort(key=starting_order)
+
+
+def sharing_group(item):
+    """Tests that share a deployment or a fixture of their module go to one worker, which makes it once."""
+    parameters = item.callspec.params if hasattr(item, "callspec") else {}
+    if "deployment" in parameters:
+        return f"deployment-{parameters['deployment']}"
+    fixtures = item._fixtureinfo.name2fixturedefs.values()
+    if any(definitions[-1].scope == "module" for definitions in fixtures):
+        return item.module.__name__
+    return None
+
+
+def starting_order(item):
+    folder = item.path.relative_to(item.config.rootpath / "tests").parts[0]
+    rank = FIRST_FOLDERS.index(folder) if folder in FIRST_FOLDERS else len(FIRST_FOLDERS)
+    # A folder stays together, since its servers and its browser stop whenever a worker leaves it.
+    return rank, folder, not item.get_closest_marker("slow")
