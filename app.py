@@ -1,10 +1,22 @@
-"""The Dash app. `gunicorn app:server` serves it."""
+"""The Dash app. `python app.py` serves it, as do `esc-workbench serve` and `gunicorn app:server`."""
+
+from dash import Dash
 
 from components import teach, tune
 from components.page import build_page
 from esc_server import create_server
+from esc_server.cli import serve_page
 from esc_server.settings import Settings
 
-settings = Settings.from_environment()
-server = create_server(settings)
-app = build_page(server, settings, [teach.extension(settings), tune.extension(settings)])
+
+def create_app() -> Dash:
+    settings = Settings.from_environment()
+    extensions = [teach.extension(settings), tune.extension(settings)]
+    return build_page(create_server(settings), settings, extensions)
+
+
+if __name__ == "__main__":
+    raise SystemExit(serve_page(lambda: create_app().server))
+
+app = create_app()
+server = app.server

@@ -36,9 +36,9 @@ def evaluator(processes: int | None = None) -> Iterator[Evaluate]:
 
 
 def _on_workers(settings: Settings) -> Evaluate:
-    from esc_server.backend import open_backend
-    from esc_server.dispatcher import NO_WORKER
-    from esc_server.jobs.trials import QueueEvaluator
+    from esc_server.dispatch.backend import open_backend
+    from esc_server.dispatch.dispatcher import NO_WORKER
+    from esc_server.dispatch.trials import QueueEvaluator
     from esc_server.scheduling.tiers import Tier
 
     backend = open_backend(settings)

@@ -1,17 +1,16 @@
 """Starts the long-running commands: the web server, and workers for it on Redis."""
 
-import importlib
 import signal
 import socket
 import sys
 import threading
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 from flask import Flask
 
 from esc_core.errors import InputError
-from esc_server.backend import open_backend
+from esc_server.dispatch.backend import open_backend
 from esc_server.settings import Settings
 from esc_server.web.routes import MOST_WAITING
 from esc_server.web.server import POOL_KEEPER
@@ -20,11 +19,11 @@ from esc_server.workers.pool import TENDING_SECONDS, Pool
 _THREADS = MOST_WAITING + 8
 
 
-def serve(host: str, port: int) -> None:
+def serve(build_page: Callable[[], Flask], host: str, port: int) -> None:
     """Serve the page until interrupted."""
     settings = Settings.from_environment()
     listener = _listen(host, port)
-    server = _load_page()
+    server = build_page()
     shown = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
     print(f"ESC Workbench is at http://{shown}:{listener.getsockname()[1]}{settings.prefix}", flush=True)
     if sys.platform == "win32":
@@ -93,13 +92,6 @@ def _listen(host: str, port: int) -> socket.socket:
         raise InputError(
             f"Cannot listen on {host} port {port}: {cause}. Choose another --host or --port."
         ) from None
-
-
-def _load_page() -> Flask:
-    """The page is inside this package when installed, and beside it in a checkout."""
-    package = Path(__file__).parent
-    sys.path.insert(0, str(package / "_page" if (package / "_page" / "app.py").exists() else package.parent))
-    return importlib.import_module("app").server
 
 
 def _start_pool(server: Flask) -> None:

@@ -14,6 +14,7 @@ def code_version() -> str:
     digest = hashlib.sha256()
     for folder in (
         Path(esc_core.__file__).parent,
+        server / "dispatch",
         server / "jobs",
         server / "scheduling",
         server / "storage",

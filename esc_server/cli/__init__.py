@@ -5,20 +5,29 @@ import io
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from esc_server.cli.arguments import PROGRAM, build_parser
 from esc_server.cli.console import SPELL_OUT, tell
 from esc_server.errors import ServiceError
 from esc_server.processes import SIMULATION_ENVIRONMENT
 
-__all__ = ["main"]
+__all__ = ["main", "serve_page"]
 
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and give its exit status."""
+    return _run(arguments, Namespace(build_page=None))
+
+
+def serve_page(build_page: Callable[[], object]) -> int:
+    """Serve the Flask server that `build_page` gives, as `serve` would with this process's arguments."""
+    return _run(["serve", *sys.argv[1:]], Namespace(build_page=build_page))
+
+
+def _run(arguments: Sequence[str] | None, given: Namespace) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=SPELL_OUT)
@@ -26,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.environ.setdefault(name, value)
     try:
         try:
-            return _execute(build_parser().parse_args(arguments))
+            return _execute(build_parser().parse_args(arguments, given))
         finally:
             sys.stdout.flush()
     except KeyboardInterrupt:

@@ -50,7 +50,7 @@ def check_fits_cache(size: int, settings: Settings) -> None:
 def compute_run(job: Job, context: Context) -> Record:
     scenario = Scenario.from_dict(job.spec["scenario"])
     window = tuple(job.spec["window"]) if job.spec["window"] else None
-    writer = RowWriter(context.backend.store, context.job_id)
+    writer = RowWriter(context.store, context.job_id)
     for block in stream(scenario, window=window, spans=tuple(job.spec["spans"])):
         writer.append(block.signals)
         if block.summary is None:

@@ -8,7 +8,6 @@ from esc_core.scenario.model import Scenario
 from esc_core.studies import parse_study, run_trial
 from esc_server.jobs.context import Context
 from esc_server.jobs.job import Job, Record, progress_key
-from esc_server.jobs.trials import QueueEvaluator
 from esc_server.limits import check_event_count, check_study
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
@@ -24,11 +23,10 @@ def study_job(mapping: Mapping[str, Any], settings: Settings) -> Job:
 
 
 def compute_study(job: Job, context: Context) -> Record:
-    evaluate = QueueEvaluator(context.backend, context.owner, context.check)
     # A study that resumes catches up in silence, so that its picture never goes backwards.
-    shown = (context.backend.store.header(progress_key(context.job_id)) or {}).get("progress", 0)
+    shown = (context.store.header(progress_key(context.job_id)) or {}).get("progress", 0)
     due = 0.0
-    for snapshot in parse_study(job.spec).run(evaluate):
+    for snapshot in parse_study(job.spec).run(context.evaluate):
         if time.monotonic() >= due and snapshot["progress"] >= shown:
             context.publish({"progress": snapshot["progress"], "result": snapshot})
             due = time.monotonic() + _SNAPSHOT_SECONDS

@@ -69,7 +69,7 @@ def compute_export(job: Job, context: Context) -> Record:
     data = (
         python_script(scenario).encode() if extension == "py" else export_run(simulate(scenario), extension)
     )
-    write_file(context.backend.store, context.job_id, data)
+    write_file(context.store, context.job_id, data)
     return {"result": {"name": file_name(scenario, extension), "bytes": len(data)}}
 
 
@@ -79,7 +79,7 @@ def identify_job(log: bytes, inputs: list[str], choices: Mapping[str, str]) -> J
 
 
 def compute_identify(job: Job, context: Context) -> Record:
-    spec, settings = job.spec, context.backend.settings
+    spec, settings = job.spec, context.settings
     log = read_log(job.attachment, time=spec["time"], inputs=spec["inputs"], output=spec["output"])
     enforce(settings, "max_inputs", log.theta.shape[1], "The log has {} inputs", "Choose fewer", "inputs")
     context.check()

@@ -10,8 +10,8 @@ from flask import Blueprint, Response, jsonify, request
 from werkzeug.exceptions import BadRequest, Conflict, NotFound
 
 from esc_core.errors import InputError
-from esc_server.backend import Backend
-from esc_server.dispatcher import Dispatcher, Status
+from esc_server.dispatch.backend import Backend
+from esc_server.dispatch.dispatcher import Dispatcher, Status
 from esc_server.jobs import tasks
 from esc_server.jobs.files import has_file, read_file
 from esc_server.jobs.job import Job, Record, progress_key, result_key

@@ -7,8 +7,8 @@ from flask.json.provider import DefaultJSONProvider
 from werkzeug.exceptions import HTTPException
 
 from esc_core.errors import InputError
-from esc_server.backend import Backend, open_backend
-from esc_server.dispatcher import NO_WORKER, STARTUP_SECONDS
+from esc_server.dispatch.backend import Backend, open_backend
+from esc_server.dispatch.dispatcher import NO_WORKER, STARTUP_SECONDS
 from esc_server.errors import TooManyJobsError, UnavailableError
 from esc_server.scheduling.metrics import report
 from esc_server.scheduling.tiers import Tier

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from esc_core.engine.simulation import simulate
 from esc_core.scenario.model import Scenario
-from esc_server.backend import Backend, open_backend
+from esc_server.dispatch.backend import Backend, open_backend
 from esc_server.errors import UnavailableError
 from esc_server.scheduling.bells import LOOPBACK
 from esc_server.scheduling.tiers import NICENESS, Tier
@@ -70,7 +70,7 @@ def _serve_locally(backend: Backend, tier: Tier) -> None:
 
 
 def _serve_celery(backend: Backend, tier: Tier) -> None:
-    from esc_server.scheduling.broker import TASK, CeleryBell
+    from esc_server.dispatch.broker import TASK, CeleryBell
 
     bell = backend.bell
     assert isinstance(bell, CeleryBell)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from esc_server.backend import Backend
+from esc_server.dispatch.backend import Backend
 from esc_server.storage.folder import lock, open_shared
 from esc_server.workers.pool import TENDING_SECONDS, Pool
 

@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from dataclasses import asdict
 
-from esc_server.backend import Backend
+from esc_server.dispatch.backend import Backend
 from esc_server.processes import SIMULATION_ENVIRONMENT
 from esc_server.scheduling.tiers import Tier
 

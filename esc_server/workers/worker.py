@@ -9,10 +9,12 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 from esc_core.errors import InputError
-from esc_server.backend import Backend
+from esc_server.dispatch.backend import Backend
+from esc_server.dispatch.trials import QueueEvaluator
 from esc_server.errors import ServiceError, UnavailableError
 from esc_server.jobs import runs, studies, tasks
 from esc_server.jobs.context import Context
@@ -155,7 +157,9 @@ class Worker:
         if job is None:
             return "lost"
         attempt.kind = job.kind
-        context = Context(self._backend, attempt.job_id, attempt.owner, lambda: self._check(attempt))
+        check = partial(self._check, attempt)
+        evaluate = QueueEvaluator(self._backend, attempt.owner, check)
+        context = Context(self._backend.settings, store, attempt.job_id, check, evaluate)
         result = _COMPUTE[job.kind](job, context)
         if not store.has(attempt.job_id):
             # The cache was emptied meanwhile, and any rows that went with it must stay computable.

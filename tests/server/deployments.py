@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from esc_core import Scenario, simulate
-from esc_server.backend import Backend, open_backend
+from esc_server.dispatch.backend import Backend, open_backend
 from esc_server.settings import Settings
 from tests.server.client import Client, Follower
 from tests.support.servers import (

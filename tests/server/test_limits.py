@@ -156,7 +156,7 @@ def test_a_job_that_no_worker_will_take_says_so(idle_server, monkeypatch):
     client = idle_server()
     job_id = client.post("/api/runs", json={}).json["id"]
     assert client.get(f"/api/runs/{job_id}").json["state"] == "queued"
-    monkeypatch.setattr("esc_server.dispatcher.STARTUP_SECONDS", -1)
+    monkeypatch.setattr("esc_server.dispatch.dispatcher.STARTUP_SECONDS", -1)
     for path in (f"/api/runs/{job_id}", "/healthz"):
         answer = client.get(path)
         assert answer.status_code == 503

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from esc_core import Scenario, simulate
-from esc_server.dispatcher import Dispatcher
+from esc_server.dispatch.dispatcher import Dispatcher
 from esc_server.jobs.runs import run_job
 from esc_server.scheduling.caller import Caller
 from esc_server.scheduling.tiers import Tier

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from esc_core.errors import InputError
-from esc_server.backend import open_backend
+from esc_server.dispatch.backend import open_backend
 from esc_server.jobs.job import Job
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import MB, Settings

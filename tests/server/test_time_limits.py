@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from esc_core import Scenario
-from esc_server.backend import open_backend
-from esc_server.dispatcher import Dispatcher
+from esc_server.dispatch.backend import open_backend
+from esc_server.dispatch.dispatcher import Dispatcher
 from esc_server.jobs.runs import run_job
 from esc_server.scheduling.caller import Caller
 from esc_server.settings import Settings
@@ -15,7 +15,7 @@ from tests.server.deployments import ENDLESS, deployed, endless_run, new_run
 
 STUCK_WORKER = """
 import sys, threading, pathlib
-from esc_server.backend import open_backend
+from esc_server.dispatch.backend import open_backend
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
 from esc_server.workers import worker

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from esc_server.backend import Backend
+from esc_server.dispatch.backend import Backend
 from esc_server.errors import UnavailableError
 from esc_server.jobs.job import Job, Record, progress_key, result_key
 from esc_server.scheduling.bells import idle_ports

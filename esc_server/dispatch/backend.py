@@ -37,7 +37,7 @@ def open_backend(settings: Settings, version: str | None = None) -> Backend:
     if not (find_spec("celery") and find_spec("redis")):
         message = "ESC_REDIS_URL is set, but Celery is missing; install esc-workbench with its [redis] extra."
         raise InputError(message, "ESC_REDIS_URL")
-    from esc_server.scheduling.broker import CeleryBell
+    from esc_server.dispatch.broker import CeleryBell
     from esc_server.storage.remote import RedisLedger, RedisStore, connect
 
     try:

@@ -9,8 +9,8 @@ from itertools import islice
 
 from esc_core.scenario.model import Scenario
 from esc_core.studies import Trial
-from esc_server.backend import Backend
-from esc_server.dispatcher import Dispatcher
+from esc_server.dispatch.backend import Backend
+from esc_server.dispatch.dispatcher import Dispatcher
 from esc_server.errors import ServiceError, UnavailableError
 from esc_server.jobs.job import Job, unnamed
 from esc_server.limits import check_scenario
@@ -28,14 +28,14 @@ class QueueEvaluator:
         self._dispatcher = Dispatcher(backend)
         self._caller = Caller(owner, client=secrets.token_hex(6))
         self._check = check
-        self._ahead = 2 + 2 * len(backend.ledger.read().present(Tier.TRIAL))
 
     def __call__(self, scenarios: Sequence[Scenario]) -> Iterator[Trial]:
+        ahead = 2 + 2 * len(self._backend.ledger.read().present(Tier.TRIAL))
         upcoming = iter(scenarios)
         pending: deque[Job] = deque()
         try:
             while True:
-                for scenario in islice(upcoming, self._ahead - len(pending)):
+                for scenario in islice(upcoming, ahead - len(pending)):
                     check_scenario(scenario, self._backend.settings)
                     pending.append(Job("trial", Tier.TRIAL, unnamed(scenario)))
                     with suppress(UnavailableError):
