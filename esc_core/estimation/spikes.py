@@ -1,0 +1,109 @@
+"""Sets aside readings that lie far from those just before them."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from esc_core.arrays import Array, Mask
+
+# The standard deviation of a normal variable, in median deviations.
+_DEVIATIONS = 1.4826
+# Once most of this many readings are as far out, the level has changed. So a burst of four is set aside.
+_RUN = 7
+_WINDOW, _LONGEST_WINDOW, _REFRESHES = 64, 4096, 8
+
+
+class SpikeScreen:
+    """Judges each reading by the median and the median deviation of the readings before it.
+
+    `limit` is in robust standard deviations, and 0 is off. It may be changed at any time. `hold` is for how
+    many samples the dither keeps a value. NaN is a missing reading, and passes through uncounted.
+    The answers do not depend on how the readings are cut into blocks.
+    """
+
+    def __init__(self, limit: float, hold: int = 1) -> None:
+        self.limit = limit
+        self.rejected = 0
+        self._window = min(_WINDOW * hold, _LONGEST_WINDOW)
+        #: The median and the deviation are worked out afresh once in this many readings.
+        self._stride = self._window // _REFRESHES
+        self._recent = np.full(self._window + self._stride, np.nan)
+        self._count = 0
+        #: The smallest step yet between two readings, which is a coarse sensor's last digit. 0 if none.
+        self._resolution = 0.0
+        self._usual: tuple[int, float, float] | None = None
+
+    def screen(self, y: Array) -> Array:
+        """Move past `y`, and give it back with NaN for each spike."""
+        spikes = self.find(y)
+        self.commit(y, spikes)
+        return np.where(spikes, np.nan, y)
+
+    def find(self, y: Array) -> Mask:
+        """Which of the next readings are spikes. Nothing changes, so a block may be tried many times."""
+        spikes = np.zeros(len(y), dtype=bool)
+        if not self.limit or (len(y) == 1 and self._is_usual(y.item())):
+            return spikes
+        present = np.isfinite(y)
+        if present.any():
+            spikes[present] = self._judged(y[present])
+        return spikes
+
+    def commit(self, y: Array, spikes: Mask) -> None:
+        """Move past `y`, of which `find` called these `spikes`."""
+        self.rejected += int(np.count_nonzero(spikes))
+        y = y[np.isfinite(y)]
+        if len(y) == 1:
+            step = abs(y.item() - self._recent.item(-1))
+            if 0 < step < (self._resolution or math.inf):
+                self._resolution = step
+        elif len(y):
+            self._resolution = float(self._resolutions(y)[-1])
+        self._recent = np.concatenate([self._recent, y])[len(y) :]
+        self._count += len(y)
+
+    def state(self) -> dict[str, Array]:
+        return {"recent": self._recent, "counts": np.array([self._count, self.rejected, self._resolution])}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        count, rejected, self._resolution = state["counts"].tolist()
+        self._recent, self._count, self.rejected = state["recent"], int(count), int(rejected)
+        self._usual = None
+
+    def _is_usual(self, y: float) -> bool:
+        """The quick answer for a single reading."""
+        refresh = self._count // self._stride
+        if self._usual is None or self._usual[0] != refresh:
+            centre, deviation = self._statistics(self._recent, 1)
+            self._usual = refresh, centre.item(), deviation.item()
+        return abs(y - self._usual[1]) <= self.limit * self._usual[2]
+
+    def _judged(self, y: Array) -> Mask:
+        series = np.concatenate([self._recent, y])
+        refresh = (self._count % self._stride + np.arange(len(y))) // self._stride
+        centres, deviations = self._statistics(series, int(refresh[-1]) + 1)
+        centre = centres[refresh]
+        distance = np.abs(y - centre)
+        spikes = distance > self.limit * deviations[refresh]
+        if (far := np.flatnonzero(spikes)).size:
+            before = series[far[:, None] + len(self._recent) - np.arange(1, _RUN + 1)]
+            lately = _DEVIATIONS * np.median(np.abs(before - centre[far, None]), axis=1)
+            spikes[far] = distance[far] > self.limit * np.maximum(lately, self._resolutions(y)[far] / 2)
+        return spikes
+
+    def _statistics(self, series: Array, refreshes: int) -> tuple[Array, Array]:
+        """The median and robust deviation at the latest refresh and at later ones; NaN before any reading."""
+        first = self._stride - self._count % self._stride
+        windows = sliding_window_view(series, self._window)[first :: self._stride][:refreshes]
+        known = np.minimum((self._count // self._stride + np.arange(refreshes)) * self._stride, self._window)
+        middle = np.arange(refreshes), known // 2  # sorting puts the NaN of a young window last
+        centres = np.sort(windows, axis=1)[middle]
+        return centres, _DEVIATIONS * np.sort(np.abs(windows - centres[:, None]), axis=1)[middle]
+
+    def _resolutions(self, y: Array) -> Array:
+        """The resolution before each reading, and after the last."""
+        steps = np.concatenate([[self._resolution], np.abs(np.diff(y, prepend=self._recent[-1]))])
+        least = np.minimum.accumulate(np.where(steps > 0, steps, np.inf))
+        return np.where(least < np.inf, least, 0.0)
