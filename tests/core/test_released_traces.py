@@ -31,4 +31,5 @@ def test_a_released_scenario_keeps_its_trace(name):
         found = run.signals[signal][released["kept"]]
         np.testing.assert_allclose(found, expected, rtol=1e-7, atol=slack, err_msg=signal)
     for metric in METRICS:
-        assert run.summary[metric] == pytest.approx(released["summary"][metric], rel=1e-5), metric
+        figure = released["summary"][metric]
+        assert run.summary[metric] == (figure and pytest.approx(figure, rel=1e-5)), metric
