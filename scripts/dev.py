@@ -19,6 +19,8 @@ ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+# Chromium without its windows. The tests prefer it, since it opens a page in little over half the time.
+HEADLESS_SHELL = "chromium-headless-shell"
 # The programs that the tests start, and their Debian packages.
 SERVERS = {"redis-server": "redis-server", "nginx": "nginx-light"}
 # The groups and their order come from tests/conftest.py.
@@ -74,11 +76,14 @@ def install_servers() -> None:
 
 
 def install_browser() -> None:
-    def found() -> bool:
-        return bool(os.environ.get("CHROMIUM")) or any(map(find, BROWSERS))
-
-    if not found() and not (install_from_apt(["chromium", "fonts-dejavu-core"]) and found()):
+    packages = ["chromium", HEADLESS_SHELL, "fonts-dejavu-core"]
+    if not find_browser() and not (install_from_apt(packages) and find_browser()):
         run(PYTHON, "-m", "playwright", "install", "chromium")
+
+
+def find_browser() -> str | None:
+    """The one in the CHROMIUM variable or on PATH. None stands for Playwright's own."""
+    return os.environ.get("CHROMIUM") or next(filter(None, map(find, BROWSERS)), None)
 
 
 def install_from_apt(packages: list[str]) -> bool:

@@ -4,9 +4,16 @@ import os
 
 # Before NumPy loads: the tests run several processes on few cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# They start hundreds of processes, each of which would otherwise compile the project again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest
 from hypothesis import settings
+
+from scripts.dev import HEADLESS_SHELL, find
+
+if shell := find(HEADLESS_SHELL):
+    os.environ.setdefault("CHROMIUM", shell)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -2,6 +2,7 @@
 
 import shutil
 
+import pytest
 from playwright.sync_api import expect
 
 from esc_core import load_scenario
@@ -9,6 +10,11 @@ from tests.page.charts import ENDLESS, assert_charts_show
 from tests.support.servers import running_server, wait_for
 
 PAPER = load_scenario("paper")
+
+
+@pytest.fixture
+def tab(fresh_tab):
+    return fresh_tab
 
 
 def held_poll(workbench, path):

@@ -24,7 +24,8 @@ def overflow(page):
     return page.eval_on_selector("html", script)
 
 
-def test_opens_on_the_papers_example_with_everything_in_sight(workbench):
+def test_opens_on_the_papers_example_with_everything_in_sight(fresh_tab):
+    workbench = fresh_tab().open()
     assert workbench.scenario == PAPER
     assert_charts_show(workbench, PAPER)
     truths = [trace["y"][0] for trace in workbench.traces("truth")]

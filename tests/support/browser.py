@@ -1,16 +1,25 @@
 """Drives the page in Chromium as a user would, for tests, benchmarks and screenshots."""
 
-import os
-import shutil
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 from urllib.parse import urlsplit
 
-from playwright.sync_api import Browser, ConsoleMessage, Locator, Page, Request, expect, sync_playwright
+from playwright.sync_api import (
+    Browser,
+    BrowserContext,
+    ConsoleMessage,
+    Locator,
+    Page,
+    Request,
+    expect,
+    sync_playwright,
+)
 
 from esc_core import Scenario
 from esc_core.scenario.link import to_link
+from scripts.dev import find_browser
 
 LAPTOP: dict[str, Any] = {"viewport": {"width": 1366, "height": 768}}
 PHONE: dict[str, Any] = {"viewport": {"width": 390, "height": 844}, "is_mobile": True, "has_touch": True}
@@ -20,16 +29,12 @@ _QUIET = ["--disable-background-networking", "--disable-component-update", "--di
 expect.set_options(timeout=PATIENCE_MS / 3)
 
 
-def chromium_path() -> str | None:
-    """The one in the CHROMIUM variable or on PATH. None stands for Playwright's own."""
-    names = ("chromium", "chromium-browser", "google-chrome")
-    return os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
-
-
 @contextmanager
 def running_browser() -> Iterator[Browser]:
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium_path(), args=_QUIET)
+        # Tabs of one profile then share a process, and the scripts that it has compiled.
+        flags = [*_QUIET, "--process-per-site"]
+        browser = playwright.chromium.launch(executable_path=find_browser(), args=flags)
         try:
             yield browser
         finally:
@@ -96,10 +101,15 @@ class Workbench:
         self, role: str | None = "line", graph: str = "#charts .js-plotly-plot"
     ) -> list[dict[str, Any]]:
         """What Plotly holds: name, axis, x and y of each trace whose meta.role is `role`, or of all."""
-        script = """(graph, role) => graph.data.filter((t) => !role || t.meta?.role === role).map((t) => (
-            { name: t.name, axis: t.yaxis, x: Array.from(t.x ?? []), y: Array.from(t.y ?? []) }
-        ))"""
-        return self.page.eval_on_selector(graph, script, role)
+        # As one text, since Playwright is slow to carry numbers one by one. JSON itself has no NaN.
+        script = """(graph, role) => JSON.stringify(
+            graph.data.filter((t) => !role || t.meta?.role === role).map((t) => (
+                { name: t.name, axis: t.yaxis, x: Array.from(t.x ?? []), y: Array.from(t.y ?? []) }
+            )),
+            (_, v) => (typeof v === "number" && !Number.isFinite(v) ? { float: String(v) } : (v ?? null)),
+        )"""
+        text = self.page.eval_on_selector(graph, script, role)
+        return json.loads(text, object_hook=lambda each: float(each["float"]) if "float" in each else each)
 
     def axis_range(self, axis: str = "xaxis") -> list[float]:
         return self.page.eval_on_selector(
@@ -166,12 +176,15 @@ class Workbench:
 
 
 @contextmanager
+def watched_tab(context: BrowserContext, url: str) -> Iterator[Workbench]:
+    """A tab that is not yet opened. It must end without problems."""
+    workbench = Workbench(context.new_page(), url)
+    yield workbench
+    assert workbench.problems == [], "\n".join(workbench.problems)
+
+
+@contextmanager
 def new_tab(browser: Browser, url: str, **context_options: Any) -> Iterator[Workbench]:
-    """A tab in a browser profile of its own, not yet opened. It must end without problems."""
-    context = browser.new_context(**{**LAPTOP, **context_options})
-    try:
-        workbench = Workbench(context.new_page(), url)
-        yield workbench
-        assert workbench.problems == [], "\n".join(workbench.problems)
-    finally:
-        context.close()
+    """A watched tab in a browser profile of its own."""
+    with browser.new_context(**{**LAPTOP, **context_options}) as context, watched_tab(context, url) as tab:
+        yield tab

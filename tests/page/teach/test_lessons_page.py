@@ -18,8 +18,8 @@ def controls(workbench):
     return [each.get_attribute("data-control") for each in workbench.page.locator(".control:visible").all()]
 
 
-def test_a_student_completes_a_lesson(tab):
-    workbench = tab().open(view="lessons")
+def test_a_student_completes_a_lesson(fresh_tab):
+    workbench = fresh_tab().open(view="lessons")
     page = workbench.page
     checks = page.locator("#lesson-checks")
     open_lesson(workbench, "speed-limit")

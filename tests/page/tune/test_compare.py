@@ -17,8 +17,8 @@ def assert_overlay(workbench, role, scenario):
     np.testing.assert_allclose(trace["y"], np.interp(trace["x"], run.time, run.theta_hat[:, 0]), atol=1e-9)
 
 
-def test_a_pin_is_overlaid_compared_renamed_restored_and_kept(tab):
-    workbench = tab().open(QUICK)
+def test_a_pin_is_overlaid_compared_renamed_restored_and_kept(fresh_tab):
+    workbench = fresh_tab().open(QUICK)
     page = workbench.page
     assert workbench.traces("pin") == workbench.traces("ghost") == []
     workbench.press("Pin").type("controller.K[2]", "0,004")
@@ -71,8 +71,8 @@ def test_the_ghost_is_the_run_before_the_drag(tab):
     assert workbench.press("Previous run").traces("ghost") == []
 
 
-def test_stored_pins_are_listed_in_a_new_tab_but_not_drawn(tab):
-    workbench = tab().open(QUICK)
+def test_stored_pins_are_listed_in_a_new_tab_but_not_drawn(fresh_tab):
+    workbench = fresh_tab().open(QUICK)
     page = workbench.page
     page.evaluate("(text) => localStorage.setItem('esc-workbench-pins', text)", STORED_PINS.read_text())
     page.reload()
