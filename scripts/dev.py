@@ -23,7 +23,9 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 HEADLESS_SHELL = "chromium-headless-shell"
 # The programs that the tests start, and their Debian packages.
 SERVERS = {"redis-server": "redis-server", "nginx": "nginx-light"}
-# The groups and their order come from tests/conftest.py.
+TIERS = {"test": [], "quick": ["-m", "not slow"]}
+# The groups and their order come from tests/conftest.py. More workers than cores would starve the servers'
+# studies, which run at low priority.
 PARALLEL = ("--numprocesses=auto", "--maxprocesses=8", "--dist=loadgroup", "--no-loadscope-reorder")
 
 
@@ -34,15 +36,11 @@ def main(arguments: list[str]) -> None:
     if command == "serve":
         install("requirements.txt")
         become("-m", "esc_server.cli", "serve", *rest)
-    elif command == "test":
+    elif command in TIERS:
         install("requirements-dev.txt")
         install_servers()
         install_browser()
-        become("-m", "pytest", *PARALLEL, *rest)
-    elif command == "quick":
-        install("requirements-dev.txt")
-        install_servers()
-        become("-m", "pytest", *PARALLEL, "-m", "not slow", *rest)
+        become("-m", "pytest", *PARALLEL, *TIERS[command], *rest)
     elif command == "lint":
         install("requirements-dev.txt")
         run(PYTHON, "-m", "ruff", "check")

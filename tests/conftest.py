@@ -20,14 +20,15 @@ settings.load_profile("seeded")
 
 # A test that needs one of these, even through another fixture, is slow without being marked.
 SLOW_FIXTURES = {"browser", "deployment"}
-# The folders with the longest tests start first, so that no worker is left to finish alone.
+# These start first, so that no worker is left to finish a long test alone. Each stays together, since its
+# servers and its browser stop whenever a worker leaves it.
 FIRST_FOLDERS = ["server", "page"]
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     for item in items:
-        if SLOW_FIXTURES.intersection(item.fixturenames):
+        if SLOW_FIXTURES.intersection(item.fixturenames) and not item.get_closest_marker("quick"):
             item.add_marker("slow")
         if not item.get_closest_marker("xdist_group") and (group := sharing_group(item)):
             item.add_marker(pytest.mark.xdist_group(group))
@@ -36,10 +37,10 @@ def pytest_collection_modifyitems(config, items):
 
 
 def sharing_group(item):
-    """Tests that share a deployment or a fixture of their module go to one worker, which makes it once."""
-    parameters = item.callspec.params if hasattr(item, "callspec") else {}
-    if "deployment" in parameters:
-        return f"deployment-{parameters['deployment']}"
+    """Tests of one group go to one worker, which makes their fixtures once."""
+    # The server's tests spend much of their time waiting, so they run beside tests that compute.
+    if folder_of(item) == "server":
+        return "server"
     fixtures = item._fixtureinfo.name2fixturedefs.values()
     if any(definitions[-1].scope == "module" for definitions in fixtures):
         return item.module.__name__
@@ -47,7 +48,10 @@ def sharing_group(item):
 
 
 def starting_order(item):
-    folder = item.path.relative_to(item.config.rootpath / "tests").parts[0]
-    rank = FIRST_FOLDERS.index(folder) if folder in FIRST_FOLDERS else len(FIRST_FOLDERS)
-    # A folder stays together, since its servers and its browser stop whenever a worker leaves it.
-    return rank, folder, not item.get_closest_marker("slow")
+    if (folder := folder_of(item)) in FIRST_FOLDERS:
+        return FIRST_FOLDERS.index(folder), False
+    return len(FIRST_FOLDERS), not item.get_closest_marker("slow")
+
+
+def folder_of(item):
+    return item.path.relative_to(item.config.rootpath / "tests").parts[0]

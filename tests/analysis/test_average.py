@@ -19,10 +19,12 @@ def gap_to_median(scenario, seeds):
     return np.abs(median - read_at(theory.average_model(scenario), ensemble["time"])).max()
 
 
+@pytest.mark.slow
 def test_ensemble_median_stays_within_005_of_the_average_model(paper):
     assert gap_to_median(paper, 20) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

@@ -9,6 +9,9 @@ from esc_core.studies import evaluate_here
 from esc_core.studies.base import over_seeds
 from esc_core.studies.statistics import count_outcome, metric_quantile
 
+# One worker, so that trials_of runs each preset once.
+pytestmark = pytest.mark.xdist_group("presets")
+
 # From the plants' published figures and closed forms, not from the code that judges the runs.
 KNOWN_OPTIMA = {
     "solar": (99, [46.90]),
@@ -32,6 +35,7 @@ def test_every_preset_has_its_own_title_and_a_description():
     assert {name for name in preset_names() if not name.startswith("paper")} == set(KNOWN_OPTIMA)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KNOWN_OPTIMA)
 def test_practical_preset_reaches_its_known_optimum_on_19_of_20_seeds(name):
     scenario, trials = load_scenario(name), trials_of(name, 20)
@@ -47,6 +51,7 @@ def test_practical_preset_reaches_its_known_optimum_on_19_of_20_seeds(name):
     assert scenario.labels.inputs
 
 
+@pytest.mark.slow
 def test_the_cloud_moves_the_solar_optimum_far_past_the_tolerance():
     assert trials_of("solar", 20)[0]["summary"]["theta_final"][0] < 46.9 - 10 * 0.25
 
@@ -57,6 +62,7 @@ def test_a_narrow_dither_stays_on_the_false_peak():
         assert trial["summary"]["theta_final"] == pytest.approx([-1, -0.5], abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "outcome", "metric", "reference"),
     [

@@ -29,6 +29,7 @@ def small_map(plant, **controller):
     return Scenario.from_dict({"plant": {"delays": 4, **plant}, "controller": controller, "run": run})
 
 
+@pytest.mark.slow
 def test_paper_settles_in_a_third_of_the_time_on_seeds_the_search_never_saw(paper, pool):
     seeds_asked, samples_asked = [], []
 
@@ -51,6 +52,7 @@ def test_paper_settles_in_a_third_of_the_time_on_seeds_the_search_never_saw(pape
     assert "of 20 new seeds" in result["message"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [
@@ -67,6 +69,7 @@ def test_other_maps_are_tuned_from_settings_that_do_not_suit_them(scenario, pool
     assert sum(time is not None and time < 75 for time in times) >= 19
 
 
+@pytest.mark.slow
 def test_it_says_so_when_nothing_works():
     result = tune(
         small_map({"H": -2, "theta_star": 3}, theta0=[0], compensation="none").replace({"run.duration": 60})

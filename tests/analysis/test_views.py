@@ -108,6 +108,7 @@ ANY_CHANGE = {
 FORMULAS = [None, None, "log(x1) - x1 - x2^2", "log(-x1)", "x1 + x2", "3", "-abs(x1 - t) - abs(x2)"]
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(st.fixed_dictionaries({}, optional=ANY_CHANGE), st.sampled_from(FORMULAS), st.sampled_from([0.01, 3]))
 def test_any_valid_scenario_gives_views_that_json_can_carry(changes, formula, duration):

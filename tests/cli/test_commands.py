@@ -145,6 +145,7 @@ def test_sweep_prints_why_a_cell_is_invalid(cli):
     assert "must be above 0" in lines[1]
 
 
+@pytest.mark.slow
 def test_tune_saves_a_faster_scenario(cli):
     scenario = Scenario.from_dict(QUICK)
     status, out, _ = cli("tune", to_link(scenario), "--out", "tuned.toml", "--jobs", "1")

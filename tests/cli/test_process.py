@@ -37,6 +37,7 @@ def test_a_preset_printed_through_a_legacy_code_page_is_the_same_scenario(tmp_pa
     assert load_scenario(path) == load_scenario("paper")
 
 
+@pytest.mark.slow
 def test_a_sweep_on_two_processes_equals_one_on_one():
     two, one = (json.loads(output(*SWEEP, "--set", "run.duration=300", "--jobs", jobs)) for jobs in "21")
     assert two == one
@@ -52,6 +53,7 @@ def test_a_closed_pipe_is_quiet():
     assert (done.returncode, done.stderr) == (141, b"")
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize(
     "arguments",

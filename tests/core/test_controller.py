@@ -120,6 +120,7 @@ def test_a_damaged_state_names_the_cause(tmp_path, damage, cause):
         Controller.load(tmp_path / "state.json")
 
 
+@pytest.mark.slow
 def test_memory_is_constant():
     controller = Controller.from_scenario(LIVELY.replace({"plant.delays": 0}))
     drive(controller, 100)
@@ -133,6 +134,7 @@ def test_memory_is_constant():
     assert held[2] - held[0] < 8192, "less than a byte a step"
 
 
+@pytest.mark.slow
 def test_one_tuning_converges_on_all_110_delay_pairs():
     needed = [measurements_needed(delays, seed) for seed, delays in enumerate(PAIRS)]
     assert len(needed) == 110

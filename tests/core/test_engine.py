@@ -31,6 +31,7 @@ def test_equals_the_plain_loop(name):
     assert_matches(run, stepped(name))
 
 
+@pytest.mark.slow
 def test_equals_the_plain_loop_through_the_papers_transient():
     scenario = PAPER.replace({"run.duration": 1000, "run.record_every": 1})
     assert_matches(simulate(scenario), plain_loop(scenario))
@@ -47,6 +48,7 @@ def test_block_length_does_not_matter(name, block):
     np.testing.assert_allclose(np.hstack(parts).T, stepped(name)["theta"][:1500], rtol=0, atol=1e-8)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     delays=st.lists(st.sampled_from([0, 0.01, 0.15, 0.16, 0.17, 3]), min_size=2, max_size=2),

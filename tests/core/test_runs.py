@@ -88,6 +88,7 @@ def test_a_moved_peak_is_followed_and_judged_at_its_new_place():
     assert summary["reference"]["time"] == [0, 1500, 1500, 3000]
 
 
+@pytest.mark.slow
 def test_memory_does_not_follow_the_duration():
     def peak(duration):
         scenario = PAPER.replace({"run.duration": duration, "run.record_every": duration // 10})
@@ -211,6 +212,7 @@ SCALED += ["controller.curvature_floor", "dither.a", "plant.noise", "plant.y_sta
 SCALED += ["plant.lag", "plant.output_delay", "dither.hold", "controller.rate_limit"]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.dictionaries(st.sampled_from(SCALED), extreme, max_size=5),

@@ -6,6 +6,8 @@ import pytest
 from esc_core import simulate
 from tests.core.cases import PAPER
 
+pytestmark = pytest.mark.slow
+
 H = np.array([[-2, -2], [-2, -4]])
 PRINTED = {"controller.demodulation": "printed", "controller.washout": 0}
 GRADIENT = {"controller.law": "gradient"}

@@ -30,6 +30,27 @@ def repository(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    """The programs of an environment that starts empty. The first install brings the dependencies."""
+    folder = tmp_path_factory.mktemp("venv")
+    venv.create(folder)
+    return folder / "bin"
+
+
+@pytest.fixture
+def install(environment):
+    pip = [sys.executable, "-m", "pip", "--python", environment / "python"]
+
+    def install(source):
+        assert not (environment / "esc-workbench").exists()
+        run(*pip, "install", "--no-compile", "-c", ROOT / "requirements.txt", source)
+        return environment / "esc-workbench"
+
+    yield install
+    run(*pip, "uninstall", "--yes", "esc-workbench")
+
+
 def wheel(repository):
     run(sys.executable, "-m", "build", "--outdir", repository.parent, repository)
     [built] = repository.parent.glob("*.whl")
@@ -44,22 +65,16 @@ def git_url(repository):
 
 
 @pytest.mark.parametrize("source", [wheel, git_url])
-def test_the_installed_page_works(source, repository, browser, tmp_path):
-    venv.create(tmp_path / "venv", with_pip=True)
-    programs = tmp_path / "venv" / "bin"
-    run(programs / "pip", "install", "--no-compile", "-c", ROOT / "requirements.txt", source(repository))
+def test_the_installed_page_works(source, repository, install, browser, tmp_path):
+    command = install(source(repository))
     # Someone's own app.py in the working folder must not be taken for ours.
     (tmp_path / "app.py").write_text("raise SystemExit('the wrong app')")
-    serve = [
-        "sh",
-        "-c",
-        'cd "$1" && exec "$2" serve --port "$3"',
-        "sh",
-        tmp_path,
-        programs / "esc-workbench",
-        "PORT",
-    ]
-    with running_server(tmp_path, list(map(str, serve))) as server, new_tab(browser, server.url) as tab:
+    serve = ["sh", "-c", 'cd "$1" && exec "$2" serve --port "$3"', "sh", str(tmp_path), str(command), "PORT"]
+    # With the checkout on the path, a file missing from the package would go unnoticed.
+    with (
+        running_server(tmp_path, serve, ESC_WORKERS="1", PYTHONPATH="") as server,
+        new_tab(browser, server.url) as tab,
+    ):
         assert "Settled" in tab.open().verdict
         assert tab.choose_preset("solar").scenario == load_scenario("solar")
         expect(tab.show_view("lessons")).to_contain_text("Why dither?")

@@ -24,6 +24,8 @@ def overflow(page):
     return page.eval_on_selector("html", script)
 
 
+@pytest.mark.quick
+@pytest.mark.xdist_group("page-server")
 def test_opens_on_the_papers_example_with_everything_in_sight(fresh_tab):
     workbench = fresh_tab().open()
     assert workbench.scenario == PAPER

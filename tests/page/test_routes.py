@@ -9,6 +9,8 @@ import pytest
 from esc_core import Scenario, load_scenario, simulate
 from esc_core.export import export_run
 
+pytestmark = pytest.mark.xdist_group("page-server")
+
 PAPER = load_scenario("paper").to_dict()
 
 

@@ -24,6 +24,7 @@ def summary_with(name, changes):
     return simulate(LESSONS[name].start.replace(changes)).summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LESSONS)
 def test_the_answer_passes_and_the_start_does_not(name):
     lesson = LESSONS[name]

@@ -76,7 +76,7 @@ def test_a_teachers_text_stays_text_and_a_broken_file_is_explained(tab, tmp_path
         SAMPLE.replace("How fast is k?", markup).replace("One input", markup), "utf-16"
     )
     (folder / "broken.toml").write_text(SAMPLE.replace("correct = 2", "correct = 5"), "utf-8")
-    with running_server(tmp_path, ESC_LESSONS_DIR=str(folder)) as server:
+    with running_server(tmp_path, ESC_LESSONS_DIR=str(folder), ESC_WORKERS="1") as server:
         workbench = tab(server.url).open(view="lessons")
         view = workbench.page.locator("#view-lessons")
         expect(view).to_contain_text("broken.toml: lesson.prediction.correct is 5")
