@@ -1,0 +1,48 @@
+"""How each input reaches the readings. Every time is in samples."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from esc_core.arrays import Array, Mask
+
+
+@dataclass(frozen=True)
+class Path:
+    """A delay, and then a first-order lag before the map."""
+
+    delay: int
+    lag: float = 0.0
+
+
+@dataclass(frozen=True)
+class Alignment:
+    #: None for an input whose delay is not known yet.
+    paths: tuple[Path | None, ...]
+    #: A first-order lag after the map, such as a slow sensor's.
+    output_lag: float = 0.0
+
+    @property
+    def known(self) -> Mask:
+        return np.array([path is not None for path in self.paths])
+
+    @property
+    def delays(self) -> Array:
+        return np.array([path.delay if path else np.nan for path in self.paths], dtype=float)
+
+    @property
+    def lags(self) -> Array:
+        return np.array([path.lag if path else 0.0 for path in self.paths])
+
+    @property
+    def longest_delay(self) -> int:
+        return max((path.delay for path in self.paths if path), default=0)
+
+    def with_path(self, i: int, path: Path | None) -> "Alignment":
+        return replace(self, paths=(*self.paths[:i], path, *self.paths[i + 1 :]))
+
+    @classmethod
+    def of(cls, delays: Array, lags: Array | float = 0.0, output_lag: float = 0.0) -> "Alignment":
+        """From arrays, in which a delay that is not known is NaN."""
+        pairs = zip(delays, np.broadcast_to(lags, len(delays)), strict=True)
+        return cls(tuple(Path(int(d), float(lag)) if d >= 0 else None for d, lag in pairs), output_lag)

@@ -1,0 +1,194 @@
+"""Seeks the optimum by fitting a quadratic to the latest readings and stepping on it."""
+
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from esc_core.arrays import Array
+from esc_core.estimation.course import Course
+from esc_core.estimation.finder import Finder
+from esc_core.estimation.pace import Pace
+from esc_core.estimation.probing import Probing, needed_share
+from esc_core.estimation.quadratic import Quadratic
+from esc_core.estimation.record import Record
+from esc_core.estimation.saving import Stateful, gathered, restore_all
+from esc_core.estimation.step import best_step
+
+# In standard deviations: the evidence that an input has an effect at all, which it needs once before it may
+# move; that a fit shows any effect; and that θ̂ is not yet at the optimum.
+_RESPONDS, _SHOWS, _CONVINCES = 4.5, 3.0, 3.5
+
+
+@dataclass(frozen=True)
+class Task:
+    """What the operator asks for. `low` and `high` bound θ̂, and `rate` is its longest step in one sample."""
+
+    a: Array
+    #: 1 to seek a maximum, and −1 for a minimum.
+    sign: float
+    low: Array
+    high: Array
+    rate: Array
+    fade: float
+
+
+@dataclass
+class _Clock:
+    due: int
+    #: Readings that answer commands from before this sample are not fitted.
+    since: int = 0
+    #: When θ̂ last went somewhere new, and when a fit was last sure that it should.
+    moved: int = 0
+    convinced: int = -1
+    #: How many samples back the last fit reached.
+    span: int = 0
+
+
+class Climber:
+    """Until a fit is due nothing depends on y, so up to `samples_until_due` samples may be taken at once.
+
+    It takes the record and the finder over, and keeps their state with its own.
+    """
+
+    def __init__(self, theta0: Array, task: Task, pace: Pace, record: Record, finder: Finder) -> None:
+        n = len(theta0)
+        self._task, self._pace, self._record, self._finder = task, pace, record, finder
+        self._probing = Probing(n)
+        self._course = Course(theta0, theta0, 0, 0.0)
+        self._clock = _Clock(pace.period(0, 0))
+        #: The inputs that have shown an effect.
+        self.responds = np.zeros(n, dtype=bool)
+        #: The latest fit in the plant's units: its level, gradient and Hessian at the point `centre`.
+        self.centre, self.level, self.gradient, self.hessian = theta0, np.nan, np.zeros(n), np.zeros((n, n))
+        self._resting_place = theta0
+        self._colour = 0.0
+
+    @property
+    def samples_until_due(self) -> int:
+        return max(self._clock.due - self._record.sample, 1)
+
+    def path(self, count: int) -> Array:
+        """θ̂ for the next samples, as far as the next fit."""
+        return self._course.path(self._record.sample, count)
+
+    def dither(self, r: Array) -> Array:
+        """What to add to θ̂ in the next samples, whose unit dither is `r`."""
+        return self._task.a[:, None] * self._probing.shaped(r, self._record.sample)
+
+    def add(self, r: Array, theta: Array, y: Array) -> bool:
+        """Move past samples in which `theta` was sent and `y` was read. True if a fit was due."""
+        self._probing.commit(r, self._record.sample)
+        self._record.add(theta, y)
+        now, clock, finder = self._record.sample, self._clock, self._finder
+        if now < clock.due:
+            return False
+        finder.review()
+        self._probing.hold_for(finder.alignment, self._pace, 0 if self.responds.any() else now)
+        finder.hold = max(self._pace.hold, int(self._probing.holds.max()))
+        if fit := self._fitted():
+            self._act(fit)
+        clock.due = now + self._pace.period(now, now - max(clock.moved, finder.disturbed))
+        return True
+
+    def skip(self, theta: Array) -> None:
+        """Move past one sample without a reading. θ̂ stands still, and a fit that is due waits."""
+        self._record.add(theta, np.full(1, np.nan))
+        self._course = replace(self._course, departure=self._course.departure + 1)
+
+    def retask(self, task: Task) -> None:
+        """Go on with other settings. The readings so far still count."""
+        before, self._task, self._record.units = self._task, task, task.a
+        if not all(
+            map(np.array_equal, (task.low, task.high, task.rate), (before.low, before.high, before.rate))
+        ):
+            self._head_for(self._course.target)
+        self._probing.share = max(self._probing.share, task.fade)
+
+    def restart_at(self, target: Array) -> None:
+        """Go to `target`, and seek from there as if from the start. The delays and lags are kept."""
+        self._head_for(target)
+        self._clock.since = self._clock.moved = self._record.sample + int(self._course.duration)
+        self._clock.convinced, self._probing.share = -1, 1.0
+
+    def state(self) -> dict[str, Array]:
+        course = self._course
+        return gathered(self._parts()) | {
+            "points": np.array([course.origin, course.target, self._resting_place, self.centre]),
+            "timing": np.array([course.departure, course.duration, self._colour, *astuple(self._clock)]),
+            "responds": self.responds.astype(float),
+            "level": np.array([self.level]),
+            "gradient": self.gradient,
+            "hessian": self.hessian,
+        }
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        restore_all(self._parts(), state)
+        origin, target, self._resting_place, self.centre = state["points"]
+        departure, duration, self._colour, *clock = state["timing"].tolist()
+        self._course, self._clock = Course(origin, target, int(departure), duration), _Clock(*map(int, clock))
+        self.responds, self.level = state["responds"] > 0, float(state["level"][0])
+        self.gradient, self.hessian = state["gradient"], state["hessian"]
+
+    def _parts(self) -> dict[str, Stateful]:
+        return {"record": self._record, "finder": self._finder, "probing": self._probing}
+
+    def _head_for(self, target: Array) -> None:
+        task, last = self._task, self._record.sample - 1
+        target, origin = (np.clip(point, task.low, task.high) for point in (target, self._course.at(last)))
+        self._course = Course.towards(target, origin, last, task.rate)
+
+    def _fitted(self) -> Quadratic | None:
+        alignment, clock, record = self._finder.alignment, self._clock, self._record
+        shortest = self._pace.shortest(int(alignment.known.sum()), self._finder.hold)
+        count = min(record.answered(alignment, clock.since), max(8 * clock.span, 32 * shortest))
+        windows = record.windows(alignment, count, shortest, self._colour) if alignment.known.any() else None
+        if windows is None:
+            clock.span = record.capacity
+            return None
+        fit = windows.best()
+        self._colour, clock.span = fit.colour, fit.span
+        return fit
+
+    def _act(self, fit: Quadratic) -> None:
+        task, clock, now, known = self._task, self._clock, self._record.sample, self._finder.alignment.known
+        here = self._course.at(now - 1)
+        z = (here / task.a)[known] - fit.origin
+        self._show(fit, here, z)
+        effects = fit.effects()
+        self.responds[known] |= effects > _RESPONDS
+        shows = bool(effects.max() > _SHOWS)
+        if shows:
+            room = (np.where(self.responds, (end - here) / task.a, 0)[known] for end in (task.low, task.high))
+            step, sureness = best_step(fit, task.sign, z, *room)
+            if sureness > _CONVINCES:
+                clock.convinced = now
+            target = here.copy()
+            # While the readings that called for a move are still in the fit, any better estimate is taken.
+            if clock.convinced >= now - fit.span:
+                target[known] += task.a[known] * step
+            self._head_for(target)
+        if (np.abs(self._course.target - self._resting_place) > task.a / 2).any():
+            self._resting_place, clock.moved = self._course.target, now
+        may_fade = task.fade < 1 and shows and not fit.drifts and known.all()
+        self._probing.share = self._faded(fit, z) if may_fade else 1.0
+
+    def _faded(self, fit: Quadratic, z: Array) -> float:
+        task, finder, target = self._task, self._finder, self._course.target
+        # θ̂ has settled once it has stayed put for long enough to have been proved wrong.
+        trial = finder.alignment.longest_delay + 8 * self._pace.shortest(len(z), finder.hold)
+        rest = max(self._record.sample - max(self._clock.moved, finder.disturbed), trial)
+        inside = np.minimum(target - task.low, task.high - target) > 1e-6 * task.a
+        return max(task.fade, (trial / rest) ** 2, needed_share(fit, z, inside & self.responds))
+
+    def _show(self, fit: Quadratic, here: Array, z: Array) -> None:
+        known, n = self._finder.alignment.known, len(here)
+        a = self._task.a[known]
+        self.centre, self.level, self.gradient, self.hessian = (
+            here,
+            fit.value(z),
+            np.zeros(n),
+            np.zeros((n, n)),
+        )
+        self.gradient[known] = fit.unit * fit.gradient(z) / a
+        self.hessian[np.ix_(known, known)] = fit.unit * fit.hessian / np.outer(a, a)

@@ -1,0 +1,18 @@
+"""How far a better fit is from what noise alone would give."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from esc_core.arrays import Array
+
+
+def sigmas(explained: ArrayLike, terms: ArrayLike, left: ArrayLike, freedom: ArrayLike) -> Array:
+    """The F test in standard deviations of a normal variable.
+
+    `terms` more coefficients explain a sum of squares, and leave `left` with `freedom` degrees of freedom.
+    Bartlett's factor turns that into a χ², and Wilson and Hilferty's cube root turns the χ² into a normal.
+    """
+    terms = np.asarray(terms)
+    chi_squared = (freedom + terms / 2 - 1) * np.log1p(np.maximum(explained, 0) / left)
+    variance = 2 / (9 * terms)
+    return (np.cbrt(chi_squared / terms) - 1 + variance) / np.sqrt(variance)

@@ -1,0 +1,91 @@
+"""A quadratic in the inputs: its terms, and a fitted one with its uncertainty."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from esc_core.arrays import Array
+from esc_core.estimation.evidence import sigmas
+
+
+def coefficients(n: int) -> int:
+    return (n + 1) * (n + 2) // 2
+
+
+@cache
+def _pairs(n: int) -> tuple[NDArray[np.intp], ...]:
+    return np.triu_indices(n)
+
+
+def terms(z: Array) -> Array:
+    """The rows z_i and then z_i·z_j, for z as (n, T)."""
+    first, second = _pairs(len(z))
+    return np.concatenate([z, z[first] * z[second]])
+
+
+@cache
+def _involving(n: int) -> NDArray[np.intp]:
+    """For each input, the places of its n + 1 terms."""
+    first, second = _pairs(n)
+    return np.array([[i, *n + np.flatnonzero((first == i) | (second == i))] for i in range(n)])
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """The map at present: `level` + `unit`·`weights`·terms(z), with z the inputs' distance from `origin`.
+
+    Only `value` counts `unit` in, so that nothing decided from them depends on the size of y.
+    """
+
+    origin: Array
+    level: float
+    unit: float
+    weights: Array
+    covariance: Array
+    #: The degrees of freedom behind the covariance, and how many samples back the fitted readings reach.
+    freedom: float
+    span: int
+    #: The residual's standard deviation.
+    noise: float
+    #: The mean and standard deviation of z over those readings.
+    middle: Array
+    spread: Array
+    #: The correlation of each residual with the one before, or 0 if that is within chance.
+    colour: float
+    drifts: bool
+
+    @property
+    def hessian(self) -> Array:
+        n = len(self.origin)
+        upper = np.zeros((n, n))
+        upper[_pairs(n)] = self.weights[n:]
+        return upper + upper.T
+
+    def gradient(self, z: Array) -> Array:
+        return self.weights[: len(z)] + self.hessian @ z
+
+    def value(self, z: Array) -> float:
+        return self.level + self.unit * float(self.weights @ terms(z[:, None])[:, 0])
+
+    def gains(self, start: Array, ends: Array) -> tuple[Array, Array]:
+        """The rise from `start` to each column of `ends`, and its standard error."""
+        change = terms(ends) - terms(start[:, None])
+        variance = np.einsum("kc,kc->c", change, self.covariance @ change)
+        return self.weights @ change, np.sqrt(np.maximum(variance, 0))
+
+    def gradient_covariance(self, z: Array) -> Array:
+        change = (terms(z[:, None] + np.eye(len(z))) - terms(z[:, None] - np.eye(len(z)))) / 2
+        return change.T @ self.covariance @ change
+
+    def effects(self) -> Array:
+        """For each input, how clearly the readings depend on it, in standard deviations."""
+        places = _involving(len(self.origin))
+        weights = self.weights[places]
+        blocks = self.covariance[places[:, :, None], places[:, None, :]]
+        errors = np.sqrt(np.einsum("ikk->ik", blocks))
+        correlations = blocks / errors[:, :, None] / errors[:, None, :] + 1e-12 * np.eye(places.shape[1])
+        scores = (weights / errors)[:, :, None]
+        explained = (scores * np.linalg.solve(correlations, scores)).sum(axis=(1, 2))
+        return sigmas(explained, places.shape[1], self.freedom, self.freedom)

@@ -1,0 +1,104 @@
+"""The latest commands and readings, lined up as the plant saw them."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from esc_core.arrays import Array
+from esc_core.estimation.alignment import Alignment, Path
+from esc_core.estimation.lags import lagged
+from esc_core.estimation.quadratic import coefficients
+from esc_core.estimation.windows import LEVEL_DRIFTS, Windows
+
+# A lag has forgotten its start after this many time constants.
+_FORGOTTEN = 16
+
+
+class Record:
+    """Keeps `capacity` readings, and the commands that they answer. A missing reading is NaN.
+
+    Commands come back in `units`, the dither's amplitudes, so that no estimate depends on the plant's own.
+    """
+
+    def __init__(self, theta0: Array, units: Array, reach: int, capacity: int) -> None:
+        self.sample = 0
+        self.units = units
+        self.capacity = capacity
+        self._window = capacity + capacity // 4
+        self._kept = self._end = reach + self._window
+        self._buffer = np.empty((len(theta0) + 1, self._kept + capacity))
+        self._buffer[:, : self._end] = np.append(theta0, np.nan)[:, None]
+
+    def add(self, theta: Array, y: Array) -> None:
+        """At most `capacity` samples: the commands as (n, T), and the readings."""
+        if self._end + len(y) > self._buffer.shape[1]:
+            self._buffer[:, : self._kept] = self._buffer[:, self._end - self._kept : self._end]
+            self._end = self._kept
+        start, self._end = self._end, self._end + len(y)
+        self._buffer[:-1, start : self._end] = theta
+        self._buffer[-1, start : self._end] = y
+        self.sample += len(y)
+
+    def answered(self, alignment: Alignment, since: int = 0) -> int:
+        """How many of the latest readings answer only commands that were sent from sample `since` on."""
+        return min(self.sample - since - alignment.longest_delay, self.capacity)
+
+    def readings(self, count: int) -> Array:
+        return self._buffer[-1, self._end - count : self._end]
+
+    def seen(self, i: int, path: Path, count: int) -> Array:
+        """Input i as the map saw it during the latest `count` samples."""
+        stop = self._end - path.delay
+        first = stop - count - math.ceil(_FORGOTTEN * path.lag)
+        start = max(first, stop - self._window)
+        signal = lagged(self._buffer[i, start:stop] / self.units[i], path.lag)[-count:]
+        return signal if len(signal) == count else np.pad(signal, (count - len(signal), 0), "edge")
+
+    def inputs(self, alignment: Alignment, count: int) -> Array:
+        """`seen` for each known input, from early enough for the output's lag to forget its start."""
+        count += math.ceil(_FORGOTTEN * alignment.output_lag)
+        rows = [self.seen(i, path, count) for i, path in enumerate(alignment.paths) if path]
+        return np.array(rows).reshape(len(rows), count)
+
+    def windows(
+        self, alignment: Alignment, count: int, shortest: int, colour: float = 0.0, skip: int = 0
+    ) -> Windows | None:
+        """Fits to the latest `count` samples less the newest `skip`, if `shortest` readings are there."""
+        y = self.readings(max(count, 0))[: count - skip]
+        if np.count_nonzero(np.isfinite(y)) < shortest:
+            return None
+        x = self.inputs(alignment, count)
+        return Windows(x[:, : x.shape[1] - skip], y, shortest, colour, alignment.output_lag)
+
+    def misfit(self, alignment: Alignment, count: int, colour: float, skip: int = 0) -> tuple[float, int]:
+        """What one fit to those samples leaves, and its degrees of freedom: none if they are too few."""
+        present = int(np.isfinite(self.readings(count)[: count - skip]).sum())
+        fewest = coefficients(int(alignment.known.sum())) + 5
+        if windows := self.windows(alignment, count, max(present, fewest), colour, skip):
+            left, freedom = windows.misfit(LEVEL_DRIFTS)
+            return float(left[0]), int(freedom[0])
+        return 1.0, 0
+
+    def gain(self, new: Alignment, old: Alignment, count: int, colour: float) -> float:
+        """By how much `new` beats `old` on the worse half of the latest samples, in twice the log-likelihood.
+
+        A jump or a glitch can favour any change of alignment, but not in both halves.
+        """
+        gains = []
+        for end, skip in ((count // 2, 0), (count, count // 2)):
+            left, freedom = self.misfit(new, end, colour, skip)
+            gains.append(freedom * math.log(self.misfit(old, end, colour, skip)[0] / left))
+        return min(gains)
+
+    def state(self) -> dict[str, Array]:
+        return {
+            "sample": np.array([float(self.sample)]),
+            "commands": self._buffer[:-1, self._end - self._kept : self._end].copy(),
+            "readings": self.readings(self.capacity).copy(),
+        }
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        self.sample, self._end = int(state["sample"][0]), self._kept
+        self._buffer[:-1, : self._end] = state["commands"]
+        self._buffer[-1, self._end - self.capacity : self._end] = state["readings"]

@@ -1,0 +1,110 @@
+"""Improves an alignment by small changes: a lag's length and place, and a delay's trade against its lag."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from esc_core.estimation.alignment import Alignment, Path
+from esc_core.estimation.record import Record
+
+# What a change must gain, in twice the log-likelihood: more if it brings a new lag or another delay.
+_ADJUSTS, _ALTERS = 5.0, 20.0
+_SHOWS = 4.0
+_MOST_CHANGES = 8
+_SHORTEST_LAG = 0.2
+# A lag shows only in readings that span this many of its time constants.
+_LAGS_SEEN = 12
+
+
+def refined(
+    record: Record, alignment: Alignment, count: int, shortest: int, max_delay: int | None
+) -> Alignment:
+    """The best alignment near this one on the latest `count` samples. Without `max_delay`, delays stay."""
+    windows = record.windows(alignment, count, shortest)
+    if windows is None or not alignment.known.any():
+        return alignment
+    fit = windows.best()
+    judge = _Judge(record, min(count, max(fit.span, 4 * shortest)), shortest, fit.colour)
+    # A long lag leaves a slow residual, or hides its input altogether.
+    first_lags = (0.5, 2.0, 8.0, 32.0, 128.0) if fit.colour or fit.effects().min() < _SHOWS else (1.0,)
+    for i in [*np.flatnonzero(alignment.known).tolist(), None]:
+        for _ in range(_MOST_CHANGES):
+            near = (
+                _other_paths(alignment, i, first_lags, max_delay)
+                if i is not None
+                else _other_outputs(alignment, first_lags)
+            )
+            better = judge.best(alignment, list(dict.fromkeys(near)), i)
+            if better is None:
+                break
+            alignment = better
+    return alignment
+
+
+class _Judge:
+    def __init__(self, record: Record, count: int, shortest: int, colour: float) -> None:
+        self._record, self._count, self._shortest, self._colour = record, count, shortest, colour
+        self._costs: dict[Alignment, float] = {}
+
+    def best(self, old: Alignment, near: list[Alignment], i: int | None) -> Alignment | None:
+        """The one of `near` that is best, if it is clearly better than `old`."""
+        count = self._count
+        near = [new for new in near if new != old and self._can_show(new, old)]
+        new = min(near, key=self._cost, default=old)
+        altered = _lag_count(new) > _lag_count(old) or (new.delays != old.delays)[old.known].any()
+        needed = _ALTERS if altered else _ADJUSTS
+        if new == old or not self._cost(old) - self._cost(new) > needed:
+            return None
+        if not self._record.gain(new, old, count, self._colour) > (needed / 5 if altered else 0):
+            return None
+        windows = self._record.windows(new, count, self._shortest, self._colour)
+        if altered and windows:
+            effects = windows.best().effects()
+            return new if (effects.max() if i is None else effects[old.known[:i].sum()]) > _SHOWS else None
+        return new
+
+    def _can_show(self, new: Alignment, old: Alignment) -> bool:
+        longest = max(self._count / _LAGS_SEEN, old.output_lag, old.lags.max())
+        return max(new.output_lag, new.lags.max()) <= min(longest, self._record.capacity / 32)
+
+    def _cost(self, alignment: Alignment) -> float:
+        if alignment not in self._costs:
+            left, freedom = self._record.misfit(alignment, self._count, self._colour)
+            self._costs[alignment] = freedom * math.log(left)
+        return self._costs[alignment]
+
+
+def _lag_count(alignment: Alignment) -> int:
+    return int(np.count_nonzero(alignment.lags)) + bool(alignment.output_lag)
+
+
+def _other_lags(lag: float, first_lags: tuple[float, ...]) -> list[float]:
+    lags = [0.0, lag / 2, lag / 1.1, lag * 1.1, lag * 2] if lag else first_lags
+    return [each if each >= _SHORTEST_LAG else 0.0 for each in lags]
+
+
+def _other_paths(
+    alignment: Alignment, i: int, first_lags: tuple[float, ...], max_delay: int | None
+) -> Iterator[Alignment]:
+    delay, lag = int(alignment.delays[i]), float(alignment.lags[i])
+    for other in _other_lags(lag, first_lags):
+        yield alignment.with_path(i, Path(delay, other))
+    if max_delay is None:
+        return
+    shift = max(1, round((lag + alignment.output_lag) / 8))
+    moves = [(delay - shift, lag + shift)]
+    if lag or alignment.output_lag:
+        moves += [(delay + shift, max(lag - shift, 0.0)), (delay + shift, lag), (delay - shift, lag)]
+    yield from (alignment.with_path(i, Path(*move)) for move in moves if 0 <= move[0] <= max_delay)
+
+
+def _other_outputs(alignment: Alignment, first_lags: tuple[float, ...]) -> Iterator[Alignment]:
+    after, before = alignment.output_lag, alignment.lags
+    for other in _other_lags(after, first_lags):
+        yield replace(alignment, output_lag=other)
+    # On a slope a lag looks the same before the map as after it, so it may have been put on the wrong side.
+    for lag in (before.max(), before[alignment.known].mean()):
+        yield Alignment.of(alignment.delays, 0.0, after + float(lag))
+    yield Alignment.of(alignment.delays, before + after)

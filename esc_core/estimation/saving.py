@@ -1,0 +1,24 @@
+"""The state of an object that is made of parts, as one set of named arrays."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+from esc_core.arrays import Array
+
+
+class Stateful(Protocol):
+    def state(self) -> dict[str, Array]: ...
+
+    def restore(self, state: Mapping[str, Array]) -> None: ...
+
+
+def gathered(parts: Mapping[str, Stateful]) -> dict[str, Array]:
+    return {f"{name}_{key}": value for name, part in parts.items() for key, value in part.state().items()}
+
+
+def restore_all(parts: Mapping[str, Stateful], state: Mapping[str, Array]) -> None:
+    for name, part in parts.items():
+        prefix = f"{name}_"
+        part.restore(
+            {key.removeprefix(prefix): value for key, value in state.items() if key.startswith(prefix)}
+        )
