@@ -4,13 +4,19 @@ import argparse
 from statistics import median
 
 from esc_core import load_scenario
+from esc_core.analysis.results import MetricName
 from esc_core.scenario.presets import preset_names
 from esc_core.studies import Trial
 from esc_core.studies.base import over_seeds
 from esc_core.studies.statistics import count_outcome, metric_quantile
 from esc_server.batch import evaluator
 
-COLUMNS = {"settling_time": ".4g", "final_error": ".2g", "loss": ".3g", "hessian_error": ".1%"}
+COLUMNS: dict[MetricName, str] = {
+    "settling_time": ".4g",
+    "final_error": ".2g",
+    "loss": ".3g",
+    "hessian_error": ".1%",
+}
 
 
 def main() -> None:

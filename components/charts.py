@@ -11,6 +11,7 @@ from dash.development.base_component import Component
 
 from components.widgets import attributes, slot, subscript
 from esc_core import Scenario
+from esc_core.laws import LAWS
 from esc_core.signals import SIGNALS
 
 # With more inputs than this, the terms off the diagonal are hidden until asked for.
@@ -39,9 +40,7 @@ def describe_charts(scenario: Scenario) -> dict[str, Any]:
         for i, name in enumerate(names)
     ]
     output = _curve("y", 0, "var(--output)", "", key="output", note=scenario.labels.output)
-    gamma = (
-        "Inverse Hessian" if scenario.controller.law == "newton" else "Inverse Hessian, unused by this law"
-    )
+    gamma = "Inverse Hessian" + ", unused by this law" * (not LAWS[scenario.controller.law].keeps_gamma)
     charts = [
         {"name": "theta", "title": "Input", "band": "θ with dither", "truth": "θ*", "curves": inputs},
         {"name": "y", "title": "Output", "band": "range", "truth": "y*", "curves": [output]},

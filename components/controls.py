@@ -12,20 +12,18 @@ from dash.development.base_component import Component
 from components.ranges import entries
 from components.widgets import attributes, button, select, slot, subscript, typeset
 from esc_core import Scenario
-from esc_core.scenario.parameters import Parameter
+from esc_core.plants import PLANTS
+from esc_core.scenario.parameters import PARTS
+from esc_core.schema.parameter import Parameter
 
 # With more inputs than this, one slider sets them all and the single ones are folded away.
 MOST_UNFOLDED = 3
 _CHOICE_LABELS = {
-    "quadratic": "Quadratic map",
-    "solar": "Solar module",
-    "tyre": "Tyre slip",
     "max": "Maximum",
     "min": "Minimum",
     "printed": "As printed",
     "aligned": "Aligned, no predictor",
 }
-_PLACEHOLDERS = {"plant.theta_star": "estimated", "labels.output": "Power (W)"}
 
 
 def control(scenario: Scenario, parameter: Parameter) -> Component:
@@ -50,20 +48,31 @@ def control(scenario: Scenario, parameter: Parameter) -> Component:
 def _fields(scenario: Scenario, parameter: Parameter, unit: str) -> list[Component]:
     path = parameter.path
     if parameter.shape == "choice":
-        # An external plant has no model to simulate.
-        choices = {c: _CHOICE_LABELS.get(c, c.capitalize()) for c in parameter.choices if c != "external"}
-        return [_row(parameter, path, [select(choices, id=_field_id(path))])]
-    if parameter.shape == "matrix" or path in ("plant.formula", "description"):
-        lines = scenario.n if parameter.shape == "matrix" else 3
+        return [_row(parameter, path, [select(_choices(parameter), id=_field_id(path))])]
+    if parameter.shape == "matrix" or parameter.lines > 1:
+        lines = scenario.n if parameter.shape == "matrix" else parameter.lines
         area = html.Textarea(id=_field_id(path), rows=lines, spellCheck="false", disable_n_clicks=True)
         return [_row(parameter, path, [area])]
-    if parameter.shape == "texts":
+    if parameter.shape in ("texts", "text_per_input"):
         paths = [f"{path}[{i}]" for i in range(1, scenario.n + 1)]
-        return [_row(parameter, each, [_box(each, "Voltage (V)")], i) for i, each in enumerate(paths, 1)]
-    if parameter.slider is None or (path == "plant.theta_star" and scenario.plant.kind != "quadratic"):
-        hint = _PLACEHOLDERS.get(path, "none" if parameter.optional else "")
-        return [_row(parameter, path, [_box(path, hint)])]
+        return [_row(parameter, each, [_box(each, _hint(parameter))], i) for i, each in enumerate(paths, 1)]
+    if parameter.slider is None:
+        return [_row(parameter, path, [_box(path, _hint(parameter))])]
     return _sliders(scenario, parameter, unit)
+
+
+def _choices(parameter: Parameter) -> dict[str, str]:
+    if parameter.path not in PARTS:
+        return {choice: _CHOICE_LABELS.get(choice, choice.capitalize()) for choice in parameter.choices}
+    unsimulated = [plant for plant in PLANTS.values() if not plant.has_model]
+    return {name: part.label for name, part in PARTS[parameter.path].items() if part not in unsimulated}
+
+
+def _hint(parameter: Parameter) -> str:
+    """An example that could be taken for the value in force says that it is not."""
+    if parameter.live and parameter.shape in ("text", "text_per_input"):
+        return f"none, or as {parameter.hint}"
+    return parameter.hint or ("none" if parameter.optional else "")
 
 
 def _sliders(scenario: Scenario, parameter: Parameter, unit: str) -> list[Component]:

@@ -67,7 +67,7 @@ def _top_bar(added: list[Component]) -> Component:
 def _preset_options() -> list[Component]:
     groups: dict[str, list[Component]] = {"The paper's map": [], "Other plants": []}
     for name, preset in presets().items():
-        group = "The paper's map" if preset.plant.H == presets()[OPENING].plant.H else "Other plants"
+        group = "The paper's map" if name.startswith(OPENING) else "Other plants"
         groups[group].append(html.Option(preset.name or name, value=name))
     edited = html.Option(value="", hidden=True)
     return [edited, *(html.Optgroup(options, label=label) for label, options in groups.items() if options)]

@@ -9,16 +9,20 @@ from dash.development.base_component import Component
 
 from components.controls import control
 from components.resizing import INPUTS, MOST_INPUTS
-from components.switches import is_built_in
 from components.widgets import attributes, slot
 from esc_core import Scenario
 from esc_core.errors import InputError
-from esc_core.scenario.build import applies
-from esc_core.scenario.parameters import PARAMETERS, Parameter
+from esc_core.plants import PLANTS
+from esc_core.scenario.parameters import PARAMETERS, PARTS, as_declared, is_used
+from esc_core.schema.parameter import Parameter
 
 MAIN = ("dither.a", "controller.K", "controller.c", "controller.omega_r", "plant.delays")
 _SWITCHES = ("controller.law", "controller.compensation", "controller.demodulation", "controller.goal")
-_PLANT_FIRST = ("plant.kind", INPUTS, "plant.formula")
+_PLANT_FIRST = (
+    "plant.kind",
+    INPUTS,
+    *(path for path, row in PARAMETERS.items() if row.owners and row.lines > 1),
+)
 _INPUT_COUNT = Parameter(
     INPUTS,
     "",
@@ -32,7 +36,9 @@ _INPUT_COUNT = Parameter(
 def _rest_of(*sections: str) -> tuple[str, ...]:
     """So that a parameter added to the table appears on the page by itself."""
     placed = (*MAIN, *_SWITCHES, *_PLANT_FIRST)
-    return tuple(path for path in PARAMETERS if path.rpartition(".")[0] in sections and path not in placed)
+    # A part's own settings stand beside the menu that chooses it.
+    homes = {path: (row.chosen_by or path).rpartition(".")[0] for path, row in PARAMETERS.items()}
+    return tuple(path for path, home in homes.items() if home in sections and path not in placed)
 
 
 FOLDED = {
@@ -47,7 +53,7 @@ FOLDED = {
 def form_of(scenario: Scenario) -> str:
     """Equal for scenarios whose controls are laid out alike."""
     labels = scenario.labels
-    shape = (scenario.n, scenario.plant.kind, scenario.dither.kind, labels.time, labels.inputs)
+    shape = (scenario.n, *map(scenario.get, PARTS), labels.time, labels.inputs)
     return hashlib.sha256(repr(shape).encode()).hexdigest()[:12]
 
 
@@ -86,12 +92,14 @@ def panel(scenario: Scenario, options: Mapping[str, Any]) -> list[Component]:
     known = {**PARAMETERS, INPUTS: _INPUT_COUNT}
     if paths is None or not known.keys() >= set(paths):
         raise InputError("The page asked for a control that does not exist; reload it.")
-    return [control(scenario, known[path]) for path in paths if _matters(scenario, known[path])]
+    return [
+        control(scenario, as_declared(known[path], scenario.get))
+        for path in paths
+        if _matters(scenario, known[path])
+    ]
 
 
 def _matters(scenario: Scenario, parameter: Parameter) -> bool:
     if parameter.path == INPUTS:
-        return not is_built_in(scenario.plant.kind)
-    if parameter.path == "dither.hold":
-        return scenario.dither.kind == "wiener"
-    return applies(parameter, scenario.plant.kind)
+        return PLANTS[scenario.plant.kind].inputs is None
+    return is_used(parameter, scenario.get)

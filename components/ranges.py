@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 
 from esc_core import Scenario
-from esc_core.scenario.parameters import PARAMETERS, Parameter, Slider
+from esc_core.plants import PLANTS
+from esc_core.scenario.parameters import PARAMETERS
+from esc_core.schema.parameter import Parameter, Slider
 
 # Twenty steps a decade give the preferred numbers 1, 1.1, 1.3, 1.4, 1.6, ...
 LOG_STEP = 0.05
-# Noise that is about as large as the dither's effect on y, in each built-in plant's own unit.
-_LOUD_NOISE = {"solar": 5.0, "tyre": 0.05, "bioreactor": 0.05}
 _DURATION_OF_TABLE = 3000.0
 
 
@@ -42,8 +42,12 @@ def slider_ranges(scenario: Scenario) -> dict[str, dict[str, float | bool]]:
 
 
 def _fitted(scenario: Scenario, parameter: Parameter, usual: Slider, values: list[float]) -> Slider:
-    built_in = scenario.plant.kind in _LOUD_NOISE
+    built_in = PLANTS[scenario.plant.kind].inputs is not None
     largest = max(map(abs, values))
+    if parameter.unit == "rad" and largest <= usual.high:
+        return usual
+    if parameter.path == "dither.settle" and scenario.dither.hold:
+        return Slider(0, scenario.dither.hold - scenario.run.dt or usual.high)
     if usual.log:
         if not built_in and usual.low <= min(values) and largest <= usual.high:
             return usual
@@ -63,7 +67,7 @@ def _fitted(scenario: Scenario, parameter: Parameter, usual: Slider, values: lis
 def _reach_from_zero(scenario: Scenario, parameter: Parameter, usual: float) -> float:
     """A setting that is off says nothing of its scale, so the length of the run or the plant must."""
     if parameter.path == "plant.noise":
-        return _LOUD_NOISE.get(scenario.plant.kind, usual)
+        return PLANTS[scenario.plant.kind].loud_noise or usual
     pace = scenario.run.duration / _DURATION_OF_TABLE
     return {"s": max(usual * pace, 10 * scenario.run.dt), "rad/s": usual / pace}.get(parameter.unit, usual)
 

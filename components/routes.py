@@ -15,13 +15,24 @@ from components.ranges import slider_ranges
 from components.switches import apply_edit
 from esc_core import Scenario, theory
 from esc_core.analysis.optimum import reference
+from esc_core.engine.plants import drifts, exact_peak
 from esc_core.errors import InputError
+from esc_core.laws import LAWS
+from esc_core.plants import PLANTS
 from esc_core.scenario.embedded import embedded_scenario
 from esc_core.scenario.files import read_mapping
 from esc_core.scenario.link import link_mapping, to_link
+from esc_core.scenario.parameters import PARAMETERS
 from esc_server.limits import admit_scenario, check_event_count, check_scenario, enforce
 from esc_server.settings import KB, Settings
 from esc_server.web.requests import upload
+
+# What the scripts know of the parts. Plants of one family are in the same units, so their runs can be
+# overlaid.
+_PART_FACTS = {
+    "families": {name: name if plant.inputs else "any" for name, plant in PLANTS.items() if plant.has_model},
+    "keepGamma": [name for name, law in LAWS.items() if law.keeps_gamma],
+}
 
 
 def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprint:
@@ -76,7 +87,10 @@ def snapshot(scenario: Scenario, note: str = "") -> dict[str, Any]:
         "ranges": slider_ranges(scenario),
         "figure": describe_charts(scenario),
         # Any other plant's optimum takes a search, which is the workers' job.
-        "reference": reference(scenario) if scenario.plant.kind == "quadratic" else None,
+        "reference": reference(scenario) if exact_peak(scenario.plant) else None,
+        "off": {path: scenario.get(path) for path, row in PARAMETERS.items() if row.off_by_default},
+        "drifts": drifts(scenario.plant),
+        "parts": _PART_FACTS,
         "warnings": theory.warnings(scenario),
         "note": note,
     }

@@ -3,13 +3,13 @@
 The names here and in `esc_core.theory` are public and stay working. Every other module is internal.
 """
 
-from esc_core.engine.online import Controller
-from esc_core.engine.result import Run
-from esc_core.engine.simulation import Block, simulate, stream
+from esc_core.controller import Controller
 from esc_core.errors import InputError
 from esc_core.identification.identify import identify
+from esc_core.run import Run
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.presets import load_scenario
+from esc_core.simulation import Block, simulate, stream
 from esc_core.version import __version__
 
 __all__ = [

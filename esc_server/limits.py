@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from esc_core.cost import longest_formula
 from esc_core.engine.plants import require_model
 from esc_core.errors import InputError
 from esc_core.scenario.build import count_inputs, flatten
@@ -60,18 +61,18 @@ def check_simulation(scenario: Scenario, settings: Settings) -> None:
     require_model(scenario)
     _check_inputs(scenario.n, settings)
     delay, delay_field = _longest_delay(scenario)
-    formula = len(scenario.plant.formula or "")
+    formula, formula_field = longest_formula(scenario)
     coarser = "Shorten it or raise run.dt"
     for limit, amount, finding, remedy, field in (
         ("max_samples", scenario.samples, "The run has {} samples", coarser, "run.duration"),
         ("max_delay_samples", delay / scenario.run.dt, "A delay spans {} samples", coarser, delay_field),
-        ("max_formula_length", formula, "The formula has {} characters", "Shorten it", "plant.formula"),
+        ("max_formula_length", formula, "The formula has {} characters", "Shorten it", formula_field),
     ):
         enforce(settings, limit, amount, finding, remedy, field)
     check_event_count({"events": scenario.events}, settings)
 
 
-def check_study(study: Study, settings: Settings) -> None:
+def check_study(study: Study[Any], settings: Settings) -> None:
     cost = study.cost
     smaller = "Use fewer values or seeds, or a shorter run"
     enforce(settings, "max_study_runs", cost.runs, "The study takes up to {} runs", smaller, None)

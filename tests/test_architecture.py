@@ -37,11 +37,9 @@ def test_the_core_needs_only_numpy():
     assert packages_used_by("esc_core") - sys.stdlib_module_names == {"esc_core", "numpy"}
 
 
-@pytest.mark.parametrize(
-    "module", ["law", "tuning", "seeker", "demodulation", "integrator", "dither", "online"]
-)
+@pytest.mark.parametrize("module", ["laws/newton", "engine/seeker", "controller"])
 def test_the_controller_never_reads_the_plant(module):
-    tree = ast.parse((ROOT / f"esc_core/engine/{module}.py").read_text(encoding="utf-8"))
+    tree = ast.parse((ROOT / f"esc_core/{module}.py").read_text(encoding="utf-8"))
     read = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
     assert not read & {"plant", "plant_at", "H", "theta_star", "y_star"}
 

@@ -25,6 +25,7 @@ export function settingsAt(scenario, time) {
 export function settingText(value, rowBreak = " ") {
   if (!Array.isArray(value)) return String(value ?? "");
   if (value.length === 1) return settingText(value[0]);
+  if (typeof value[0] === "string") return value.join(rowBreak === " " ? "; " : "\n");
   if (!Array.isArray(value[0])) return `[${value.join(", ")}]`;
   return `[${value.map((row) => row.join(" ")).join(`;${rowBreak}`)}]`;
 }

@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 from esc_core import Scenario
 from esc_core.arrays import Array
-from esc_core.engine.dither import CHUNK, Waveform
-from esc_core.engine.filters import step_share
-from esc_core.engine.moments import moments
+from esc_core.dithers import assumed_moments
+from esc_core.dithers.base import CHUNK
+from esc_core.dithers.wiener import Wiener, walk
+from esc_core.engine.dither import waveform_of
+from esc_core.numerics.filters import step_share
 
 
 class Problem(NamedTuple):
@@ -36,25 +38,25 @@ class Problem(NamedTuple):
 def problem_of(scenario: Scenario, series: bool = False) -> Problem:
     """The dither is made with np.sin, or with the engine's quicker `series` for the sine."""
     plant, controller, dt = scenario.plant, scenario.controller, scenario.run.dt
-    waveform, m = Waveform.of(scenario), moments(scenario.dither, controller.demodulation)
-    r, angles = np.empty((scenario.samples + CHUNK, scenario.n)), waveform.first_angles()
+    waveform, m = waveform_of(scenario), assumed_moments(scenario)
+    r, angles = np.empty((scenario.samples + CHUNK, scenario.n)), Wiener().first_carried(waveform)
     for first in range(0, scenario.samples, CHUNK):
         if series:
-            chunk, angles = waveform.chunk(first // CHUNK, angles)
-            r[first : first + CHUNK] = chunk.T
+            chunk, angles = Wiener().chunk(waveform, first // CHUNK, angles)
+            r[first : first + CHUNK] = chunk.T - m.mean
             continue
-        W = waveform.walk(first // CHUNK, angles)
+        W = walk(waveform, first // CHUNK, angles)
         r[first : first + CHUNK] = (
-            np.sin(np.multiply(waveform.omega, np.pi) * (1 + np.sin(W[:, 1:].T))) - m.mean
+            np.sin(np.multiply(scenario.dither.omega, np.pi) * (1 + np.sin(W[:, 1:].T))) - m.mean
         )
         angles = W[:, -1]
     return Problem(
         r=r[: scenario.samples],
         delays=np.array([scenario.run.in_samples(delay) for delay in plant.delays]),
         a=np.array(scenario.dither.a),
-        H=np.array(plant.H),
+        H=np.array(plant.own("H")),
         theta_star=np.array(plant.theta_star),
-        y_star=plant.y_star or 0.0,
+        y_star=plant.own("y_star"),
         theta0=np.array(controller.theta0),
         P0=np.linalg.inv(controller.gamma0).astype(float),
         K=np.array(controller.K),

@@ -1,7 +1,7 @@
 """Teaching the paper: lessons, its figures, the map, the block diagram, the theory and live play."""
 
 from components.extension import Extension, View
-from components.teach import figures, layouts
+from components.teach import diagram, figures, layouts
 from components.teach.library import Library
 from components.widgets import button, slot
 from esc_server.settings import Settings
@@ -32,6 +32,7 @@ def extension(settings: Settings) -> Extension:
             "lesson-goal": library.check,
             "figures": figures.catalogue,
             "figure-curves": lambda body: figures.curves(body, settings),
+            "diagram": lambda body: diagram.describe(settings, body),
             "live-settings": layouts.live_settings,
         },
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from components.presets import presets
 from esc_core import Scenario
-from esc_core.scenario.values import refuse
+from esc_core.schema.values import refuse
 from esc_server.limits import admit_scenario
 from esc_server.settings import Settings
 

@@ -13,8 +13,8 @@ from esc_core.errors import InputError
 from esc_core.scenario.build import dotted
 from esc_core.scenario.model import stages
 from esc_core.scenario.options import read_table
-from esc_core.scenario.parameters import PARAMETERS
-from esc_core.scenario.values import read_finite, refuse, split_path, unknown_key
+from esc_core.scenario.parameters import PARAMETERS, split_path
+from esc_core.schema.values import read_finite, refuse, unknown_key
 
 OUTCOMES = {
     "converged": "The run converges",

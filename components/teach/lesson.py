@@ -9,10 +9,10 @@ from components.teach.goal import OUTCOMES, Check, Goal, read_bounds
 from esc_core import Scenario
 from esc_core.errors import InputError
 from esc_core.reading.settings import read_settings
-from esc_core.scenario.build import applies, dotted, not_for_kind
+from esc_core.scenario.build import dotted
 from esc_core.scenario.options import read_count, read_list, read_table, require
-from esc_core.scenario.parameters import PARAMETERS
-from esc_core.scenario.values import LONGEST_TEXT, refuse, split_path
+from esc_core.scenario.parameters import PARAMETERS, applies, does_not_apply, split_path
+from esc_core.schema.values import LONGEST_TEXT, refuse
 from esc_server.limits import admit_scenario, check_scenario
 from esc_server.settings import Settings
 
@@ -116,8 +116,8 @@ def _read_controls(lesson: Mapping[str, Any], start: Scenario) -> tuple[str, ...
         parameter, index = split_path(item)
         if index is not None:
             raise refuse(field, item, f"name the whole setting, {parameter.path}")
-        if not applies(parameter, start.plant.kind):
-            raise not_for_kind(parameter, start.plant.kind)
+        if not applies(parameter, start.get):
+            raise does_not_apply(parameter, start.get)
         paths.append(parameter.path)
     return tuple(dict.fromkeys(paths))
 

@@ -10,7 +10,7 @@ from typing import Any
 from components.teach.lesson import Lesson, read_lesson
 from esc_core.errors import InputError
 from esc_core.scenario.parameters import PARAMETERS
-from esc_core.scenario.values import plain, refuse
+from esc_core.schema.values import plain, refuse
 from esc_server.limits import admit_scenario
 from esc_server.settings import Settings, variable
 

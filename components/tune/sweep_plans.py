@@ -8,7 +8,8 @@ import numpy as np
 
 from components.ranges import entries, slider_ranges
 from esc_core import Scenario
-from esc_core.scenario.parameters import PARAMETERS, Parameter
+from esc_core.scenario.parameters import PARAMETERS, is_used
+from esc_core.schema.parameter import Parameter
 from esc_core.studies.sweep_axis import sweepable
 from esc_core.theory.stability import gain_margin, loop_rates
 from esc_server.limits import admit_scenario
@@ -33,6 +34,7 @@ def sweep_choices(settings: Settings, body: Mapping[str, Any]) -> list[dict[str,
             "variants": _variants(scenario, PARAMETERS[path], sliders),
         }
         for path in sweepable(scenario)
+        if is_used(PARAMETERS[path], scenario.get)
     ]
 
 
@@ -61,6 +63,8 @@ def _variants(scenario: Scenario, parameter: Parameter, sliders: Mapping[str, An
 
 
 def _span(parameter: Parameter, path: str, present: float, sliders: Mapping[str, Any]) -> Axis:
+    if parameter.unit == "rad":
+        return _axis(path, -3, 3)
     if parameter.sign == "positive":
         return _around(path, present)
     if parameter.sign == "not_negative":

@@ -28,7 +28,7 @@ def compare_layout(scenario: Scenario, options: Mapping[str, Any]) -> Component:
 
 
 def sweep_layout(scenario: Scenario, options: Mapping[str, Any]) -> Component:
-    measures = {"converged": "Share that converged", **{key: each.label for key, each in METRICS.items()}}
+    measures = {"converged": "Share that converged"} | {str(key): each.label for key, each in METRICS.items()}
     tools = [
         select(measures, id="sweep-measure", aria_label="What the map shows"),
         slot("sweep-scale", "sweep-scale"),

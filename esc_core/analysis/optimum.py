@@ -1,20 +1,24 @@
 """The true optimum over time, for reference lines and the verdict."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
+from esc_core.analysis.results import Reference
 from esc_core.analysis.search import climb, derivatives
 from esc_core.arrays import Array
-from esc_core.engine.plants import PlantFunction, is_repeatable, steady_map
-from esc_core.engine.tuning import estimate_range
-from esc_core.reading.formula import compile_formula
+from esc_core.engine.bounds import estimate_range, is_bounded
+from esc_core.engine.plants import PlantFunction, drifts, exact_peak, is_repeatable, settled_map
+from esc_core.plants import PLANTS
+from esc_core.plants.filters import filters_of
 from esc_core.scenario.model import Scenario
+from esc_core.scenario.parameters import PARAMETERS
+from esc_core.schema.sections import PlantSettings
+from esc_core.schema.values import Vector
 
-# The built-in plants have one peak each, and a search from here finds it.
-_NEAR_PEAK = {"solar": 45.0, "tyre": 0.15, "bioreactor": 0.5}
 _FIRST_KNOTS, _MOST_KNOTS = 12, 200
 
 
@@ -25,6 +29,7 @@ class Optimum:
     H: Array
     #: Found by a local search, so a better one may exist elsewhere.
     estimated: bool
+    on_bound: bool = False
 
 
 Knot = tuple[float, Optimum]
@@ -35,36 +40,58 @@ def local_optimum(
 ) -> Optimum | None:
     """The optimum that the scenario states, or else the one uphill from `near` (θ̂(0) by default)."""
     now = scenario.at(time)
-    plant = now.plant
-    if function is None and plant.kind == "external":
+    if function is None and not PLANTS[now.plant.kind].has_model:
         return None
-    start = np.array(now.controller.theta0) if near is None else near
-    low, high = (bound[:, 0] for bound in estimate_range(now))
-    f, scale = steady_map(now, time, function), np.array(now.dither.a)
+    start = now.controller.theta0 if near is None else tuple(near.tolist())
+    low, high = (tuple(bound[:, 0].tolist()) for bound in estimate_range(now))
+    # A search can be slow, and the warnings, the verdict and the theory all ask for the same one.
+    search = _search if function else _remembered_search
+    uphill, moment = -now.controller.curvature_sign, time if drifts(now.plant) else 0.0
+    return search(now.plant, function, moment, uphill, (start, now.dither.a, low, high))
+
+
+def _search(
+    plant: PlantSettings, function: PlantFunction | None, time: float, uphill: float, box: tuple[Vector, ...]
+) -> Optimum | None:
+    """`box` has the start, the scale and the bounds of each input."""
+    start, scale, low, high = map(np.array, box)
+    part, filters, settled = PLANTS[plant.kind], filters_of(plant), settled_map(plant, function)
+    if not all(each.gain for each in filters.present):
+        return None
+
+    def f(points: Array) -> Array:
+        return settled(points.T, lambda: np.full(len(points), float(time)))
+
     # A function stands in for the scenario's map, and so for that map's optimum too.
-    own_map = function is None or plant.kind == "external"
-    theta = np.array(plant.theta_star) if own_map and plant.theta_star else None
+    own_map = function is None or not part.has_model
+    peak = exact_peak(plant) if own_map else None
+    stated = plant.theta_star / filters.input_gains if own_map and plant.theta_star else None
+    theta = peak.theta if peak else stated
     estimated = theta is None or bool((theta < low).any() or (theta > high).any())
-    if theta is not None and not estimated:
-        if plant.kind == "quadratic":
-            return Optimum(theta, plant.y_star or 0.0, np.array(plant.H), estimated=False)
-    elif function is None or is_repeatable(function, np.clip(start, low, high)):
-        if own_map and plant.kind in _NEAR_PEAK and now.controller.goal == "max":
-            start, estimated = np.array([_NEAR_PEAK[plant.kind]]), False
-        sign = -now.controller.curvature_sign
-        theta = climb(lambda points: sign * f(points), start, scale, low, high)
-    else:
-        theta = None
+    if peak and not estimated:
+        return Optimum(*peak, estimated=False)
+    if estimated:
+        if function and not is_repeatable(function, np.clip(start, low, high)):
+            return None
+        if own_map and part.near_peak and uphill * filters.output_gain > 0:
+            start, estimated = part.near_peak / filters.input_gains, False
+        theta = climb(lambda points: uphill * f(points), start, scale, low, high)
     if theta is None:
         return None
     y, _, H = derivatives(f, theta, scale)
-    return Optimum(theta, y, np.where(np.isfinite(H), H, 0.0), estimated) if np.isfinite(y) else None
+    on_bound = bool((theta <= low).any() or (theta >= high).any())
+    return (
+        Optimum(theta, y, np.where(np.isfinite(H), H, 0.0), estimated, on_bound) if np.isfinite(y) else None
+    )
+
+
+_remembered_search = lru_cache(maxsize=64)(_search)
 
 
 def reference(
     scenario: Scenario, final: Array | None = None, function: PlantFunction | None = None
-) -> dict[str, Any] | None:
-    """Knots of the optimum, to be joined by lines; a jump is two knots at one time.
+) -> Reference | None:
+    """The optimum over the whole run.
 
     Where a map has several optima, this follows the one that `final` ends nearest, or else the start's.
     """
@@ -92,7 +119,7 @@ def reference(
     }
 
 
-def along(knots: dict[str, Any], name: str, times: Array) -> Array:
+def along(knots: Reference, name: Literal["theta", "y", "H"], times: Array) -> Array:
     """A reference's "theta", "y" or "H" at each of `times`. At a jump it takes the new value."""
     knot_times, values = np.array(knots["time"]), np.array(knots[name])
     after = np.clip(np.searchsorted(knot_times, times, side="right"), 1, len(knot_times) - 1)
@@ -101,20 +128,21 @@ def along(knots: dict[str, Any], name: str, times: Array) -> Array:
 
 
 def _moves_optimum(scenario: Scenario, path: str) -> bool:
-    bounded = scenario.controller.theta_min or scenario.controller.theta_max
-    changes_map = path in ("plant.H", "plant.theta_star", "plant.y_star", "plant.sunlight")
-    return changes_map or (path == "dither.a" and bool(bounded))
+    changes_map = PARAMETERS[path].chosen_by == "plant.kind" or path in (
+        "plant.input_filter",
+        "plant.output_filter",
+    )
+    return changes_map or (path == "dither.a" and is_bounded(scenario))
 
 
 def _follow(
     stage: Scenario, ends: tuple[float, float], near: Array | None, function: PlantFunction | None
 ) -> list[Knot] | None:
     """Knots from one end of a stage to the other, closer together where a drifting optimum bends."""
-    formula = stage.plant.formula
     first = local_optimum(stage, ends[0], near, function)
     if first is None:
         return None
-    if function or not formula or not compile_formula(formula, stage.n).uses_time:
+    if function or not drifts(stage.plant):
         return [(ends[0], first), (ends[1], first)]
     knots = [(ends[0], first)]
     span = ends[1] - ends[0]

@@ -1,12 +1,13 @@
 """The figures by which runs are judged and compared. "Late" means the last fifth of the rows."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from esc_core.analysis import verdict
 from esc_core.analysis.optimum import along, reference
+from esc_core.analysis.results import MetricName, Metrics, Outcome, Reference, Summary
 from esc_core.arrays import Array
 from esc_core.engine.plants import PlantFunction
 from esc_core.scenario.model import Scenario
@@ -19,7 +20,7 @@ class Metric:
 
 
 #: A unit of "s" stands for the scenario's time unit, and "%" for a fraction that reads best in percent.
-METRICS = {
+METRICS: dict[MetricName, Metric] = {
     "settling_time": Metric("Settling time", "s"),
     "overshoot": Metric("Overshoot", "%"),
     "final_error": Metric("Final error", ""),
@@ -33,25 +34,27 @@ SUMMARY_SIGNALS = ("time", "theta_hat", "theta_low", "theta_high", "y_mean", "U_
 
 def summarise(
     scenario: Scenario, rows: dict[str, Array], ending: verdict.Ending, function: PlantFunction | None
-) -> dict[str, Any]:
-    """A JSON-ready summary. A figure that cannot be had is None."""
+) -> Summary:
     count = len(rows["time"])
     late = slice(count * 4 // 5, None)
     theta_final = rows["theta_hat"][late].mean(axis=0) if count else np.array(scenario.controller.theta0)
     knots = None if ending.fault else reference(scenario, rows["theta_hat"][-1], function)
     knots = knots or reference(scenario, None, function)
-    metrics: dict[str, Any] = dict.fromkeys(METRICS)
+    metrics = cast(Metrics, dict.fromkeys(METRICS))
     improving = False
     if count:
         metrics["peak_U"] = float(np.abs([rows["U_low"], rows["U_high"]]).max())
     if count and knots:
         optimum = along(knots, "theta", rows["time"])
         error = np.linalg.norm(rows["theta_hat"] - optimum, axis=1)
-        metrics |= _against_reference(rows, late, knots, optimum, error, scenario.run.tolerance)
+        metrics = _against_reference(
+            metrics["peak_U"], rows, late, knots, optimum, error, scenario.run.tolerance
+        )
         improving = _is_falling(error[count // 2 :])
 
     estimated = bool(knots and knots["estimated"])
     final_error = metrics["final_error"]
+    outcome: Outcome
     if ending.fault:
         outcome, reason = "diverged", verdict.diverged(scenario, ending.fault)
     elif final_error is not None and final_error < scenario.run.tolerance:
@@ -70,7 +73,7 @@ def summarise(
         **metrics,
         "ended_at": verdict.time_of(scenario, ending.samples),
         "floor_share": ending.floored_samples / max(ending.samples, 1),
-        "floor_acted": span and [verdict.time_of(scenario, sample) for sample in span],
+        "floor_acted": [verdict.time_of(scenario, sample) for sample in span] if span else None,
         "delays": delays,
         "assumed_delays": assumed_delays,
         "reference": knots,
@@ -78,8 +81,14 @@ def summarise(
 
 
 def _against_reference(
-    rows: dict[str, Array], late: slice, knots: dict[str, Any], optimum: Array, error: Array, tolerance: float
-) -> dict[str, float | None]:
+    peak_U: float | None,
+    rows: dict[str, Array],
+    late: slice,
+    knots: Reference,
+    optimum: Array,
+    error: Array,
+    tolerance: float,
+) -> Metrics:
     time = rows["time"]
     outside = np.flatnonzero(error > tolerance)
     settling_time = float(time[outside[-1]]) if outside.size else 0.0
@@ -94,10 +103,11 @@ def _against_reference(
         "ripple": float(swing.max() / 2),
         "loss": float(abs((along(knots, "y", time[late]) - rows["y_mean"][late]).mean())),
         "hessian_error": float(H_error / size) if size > 1e-100 else None,
+        "peak_U": peak_U,
     }
 
 
-def _overshoot(time: Array, offset: Array, knots: dict[str, Any], tolerance: float) -> float | None:
+def _overshoot(time: Array, offset: Array, knots: Reference, tolerance: float) -> float | None:
     """How far θ̂ passes the optimum, as a share of its first distance, before the optimum first jumps."""
     distance = float(np.linalg.norm(offset[0]))
     if distance <= tolerance:

@@ -1,13 +1,15 @@
 """The sentence that says how a run ended and what to change."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from esc_core.analysis.results import Metrics, WindowSummary
 from esc_core.arrays import Array
+from esc_core.engine.bounds import estimate_range
 from esc_core.engine.loop import Fault, Stretch
-from esc_core.engine.tuning import estimate_range
+from esc_core.engine.plants import exact_peak
+from esc_core.plants import PLANTS
 from esc_core.scenario.delays import assumed_samples, true_samples
 from esc_core.scenario.model import Scenario
 
@@ -46,8 +48,7 @@ def time_of(scenario: Scenario, sample: int) -> float:
     return float(f"{sample * scenario.run.dt:.14g}")
 
 
-def describe_stretch(scenario: Scenario, ending: Ending) -> dict[str, Any]:
-    """The summary of a window, whose rows are too few to judge convergence by."""
+def describe_stretch(scenario: Scenario, ending: Ending) -> WindowSummary:
     ended_at = time_of(scenario, ending.samples)
     if ending.fault:
         return {"outcome": "diverged", "reason": diverged(scenario, ending.fault), "ended_at": ended_at}
@@ -57,6 +58,8 @@ def describe_stretch(scenario: Scenario, ending: Ending) -> dict[str, Any]:
 def diverged(scenario: Scenario, fault: Fault) -> str:
     time = time_of(scenario, fault.sample)
     now, when = scenario.at(time), _when(scenario, time)
+    if fault.trouble:
+        return f"Diverged at {when}: {fault.trouble}."
     if fault.kind == "domain":
         inputs = ", ".join(f"{value:.6g}" for value in fault.theta_seen)
         return (
@@ -73,7 +76,7 @@ def diverged(scenario: Scenario, fault: Fault) -> str:
     return f"Diverged at {when}: {cause}; {_likely_cause(now) or remedy}."
 
 
-def converged(scenario: Scenario, ending: Ending, metrics: dict[str, Any], estimated: bool) -> str:
+def converged(scenario: Scenario, ending: Ending, metrics: Metrics, estimated: bool) -> str:
     target = "the estimated optimum" if estimated else "the optimum"
     tolerance, settled = scenario.run.tolerance, metrics["settling_time"]
     closeness = f"θ̂ ends {metrics['final_error']:.2g} from {target}"
@@ -90,6 +93,11 @@ def not_converged(
     scenario: Scenario, theta_final: Array, error: float | None, improving: bool, estimated: bool
 ) -> str:
     now = scenario.at(scenario.run.duration)
+    if error is None and PLANTS[now.plant.kind].equations(now.plant):
+        return (
+            "No distinct optimum of the plant's steady state was found near θ̂ to compare with; check the "
+            "goal, and that the states come to rest when the inputs are held."
+        )
     if error is None:
         return (
             "No distinct optimum was found near θ̂ to compare with; check the goal, "
@@ -113,7 +121,8 @@ def not_converged(
 def _likely_cause(scenario: Scenario) -> str | None:
     """A setting that is known to defeat the method, with its remedy."""
     plant, controller = scenario.plant, scenario.controller
-    if plant.H and np.linalg.eigvalsh(controller.curvature_sign * np.array(plant.H))[0] <= 0:
+    peak = exact_peak(plant)
+    if peak and np.linalg.eigvalsh(controller.curvature_sign * peak.H)[0] <= 0:
         return f"this H has no {controller.goal}imum, so change H or the goal"
     true, assumed = true_samples(plant, scenario.run), assumed_samples(controller, plant, scenario.run)
     if controller.compensation == "none" and any(true):

@@ -1,24 +1,26 @@
 """The online controller's saved state: versioned JSON, whose numbers read back bit for bit."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.engine.law import State
 from esc_core.engine.schedule import Schedule
 from esc_core.engine.seeker import Memory
 from esc_core.errors import InputError
+from esc_core.numerics.plain import plain
 from esc_core.reading.text import decode_text, quoted, read_file
 from esc_core.saving import write_whole
 from esc_core.scenario.model import Scenario
-from esc_core.scenario.values import LARGEST_INTEGER, show
+from esc_core.schema.values import LARGEST_INTEGER, show
 from esc_core.version import __version__
 
-FORMAT = 1
+FORMAT = 2
+# The two histories then take 200 MB an input.
+LONGEST_DELAY = 10**7
 _KIND = "esc-workbench controller"
 
 
@@ -26,8 +28,8 @@ _KIND = "esc-workbench controller"
 class Checkpoint:
     scenario: Scenario
     memory: Memory
-    #: The Wiener processes' angles at the start of the current chunk of dither.
-    angles: Array
+    #: What the dither carries into its current chunk.
+    carried: Array
     #: The last θ given out, and whether its measurement is still awaited.
     command: Array
     asked: bool = False
@@ -47,10 +49,8 @@ def write_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
         "missed": checkpoint.missed,
         "reason": checkpoint.reason,
         "command": checkpoint.command.tolist(),
-        "angles": checkpoint.angles.tolist(),
-        **{field.name: getattr(memory.state, field.name).tolist() for field in fields(State)},
-        "past_r": memory.past_r.tolist(),
-        "past_theta_hat": memory.past_theta_hat.tolist(),
+        "carried": checkpoint.carried.tolist(),
+        "state": {name: plain(values) for name, values in memory.state.items()},
     }
     write_whole(path, json.dumps(content).encode())
 
@@ -66,29 +66,29 @@ def read_checkpoint(path: Path) -> Checkpoint:
 def _parsed(content: Any) -> Checkpoint:
     if not isinstance(content, dict) or content.get("kind") != _KIND:
         raise ValueError("it was not written by Controller.save.")
+    if content.get("format") == 1:
+        content = _from_format_1(content)
     if content.get("format") != FORMAT:
         version = show(content.get("format"))
         raise ValueError(f"its format is {version} and this version reads {FORMAT}; upgrade ESC Workbench.")
     scenario = Scenario.from_dict(_entry(content, "scenario", dict))
-    n, entries = scenario.n, scenario.n * (scenario.n + 1) // 2
-    past = (n, Schedule(scenario, LARGEST_INTEGER).reach())
-    state = State(
-        y_mean=_array(content, "y_mean", (1,) if content.get("y_mean") else (0,)),
-        smoothed=_array(content, "smoothed", (n + entries,)),
-        P=_array(content, "P", (entries,)),
-        U=_array(content, "U", (n,)),
-        theta_hat=_array(content, "theta_hat", (n,)),
-    )
-    past_r, past_theta_hat = (_array(content, name, past) for name in ("past_r", "past_theta_hat"))
+    fresh = Memory.at_start(scenario, Schedule(scenario, LONGEST_DELAY + 1).reach()).state
+    saved, each_input = _entry(content, "state", dict), np.zeros(scenario.n)
     return Checkpoint(
         scenario,
-        Memory(_entry(content, "sample", int), state, past_r, past_theta_hat),
-        _array(content, "angles", (n,)),
-        _array(content, "command", (n,)),
+        Memory(_entry(content, "sample", int), {name: _array(saved, name, fresh[name]) for name in fresh}),
+        _array(content, "carried", each_input),
+        _array(content, "command", each_input),
         _entry(content, "asked", bool),
         _entry(content, "missed", int),
         _entry(content, "reason", str),
     )
+
+
+def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Its arrays stood beside the rest, and ȳ was empty before the first reading."""
+    state = {**content, "y_mean": [None] if content.get("y_mean") == [] else content.get("y_mean")}
+    return {**content, "format": 2, "carried": content.get("angles"), "state": state}
 
 
 def _entry(content: dict[str, Any], name: str, kind: type) -> Any:
@@ -98,11 +98,15 @@ def _entry(content: dict[str, Any], name: str, kind: type) -> Any:
     return value
 
 
-def _array(content: dict[str, Any], name: str, shape: tuple[int, ...]) -> Array:
+def _array(content: dict[str, Any], name: str, like: Array) -> Array:
+    """An array of the same shape as `like`, which is finite if that is."""
     try:
         values = np.array(_entry(content, name, list), dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} is missing or damaged.") from None
-    if values.shape != shape or not np.isfinite(values).all():
-        raise ValueError(f"{name} must be finite numbers of shape {shape}.")
+    if values.size == like.size == 0:
+        return like
+    allowed = np.isfinite(values) | (np.isnan(values) & np.isnan(like).any())
+    if values.shape != like.shape or not allowed.all():
+        raise ValueError(f"{name} must be finite numbers of shape {like.shape}.")
     return values

@@ -14,22 +14,24 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.engine.dither import Dither, Waveform, tape, unit_noise
-from esc_core.engine.history import LONGEST_BLOCK, History
-from esc_core.engine.law import Trace
-from esc_core.engine.plants import Plant, PlantFunction, is_repeatable
-from esc_core.engine.schedule import Phase, Schedule
-from esc_core.engine.seeker import Memory, Probe, Seeker, runaway_size
+from esc_core.engine.bounds import first_estimate, runaway_size
+from esc_core.engine.dither import DitherReader, unit_noise
+from esc_core.engine.plants import PlantFunction, is_repeatable
+from esc_core.engine.process import LARGEST_OUTPUT, Process
+from esc_core.engine.schedule import Schedule
+from esc_core.engine.seeker import Memory, Seeker
+from esc_core.laws.steering import Phase, Probe, Trace
+from esc_core.numerics.history import LONGEST_BLOCK, History
 from esc_core.scenario.model import Scenario
-from esc_core.scenario.sections import PlantSettings
+from esc_core.schema.sections import PlantSettings
 
-#: A measurement beyond this is treated as infinite, so that nothing computed from it overflows.
-LARGEST_OUTPUT = 1e90
 # Two passes agree when θ̂ differs by less than this share of the dither's amplitude.
 _AGREEMENT = 1e-10
 _FEW_PASSES, _MOST_PASSES = 10, 18
 # Above these lengths, single passes up to the delay cost less than repeated passes over longer blocks.
 _WORTH_ONE_PASS, _WORTH_ONE_STEPPED_PASS = 1024, 16
+# Stepping is slow, and a run can be cancelled only between blocks.
+_LONGEST_STEPPED = 512
 _STEPS = np.arange(LONGEST_BLOCK, dtype=float)
 
 FaultKind = Literal["escape", "runaway", "domain"]
@@ -42,6 +44,8 @@ class Fault:
     kind: FaultKind
     sample: int
     theta_seen: tuple[float, ...]
+    #: What the plant says of it, as a clause.
+    trouble: str = ""
 
 
 class _Measurement(NamedTuple):
@@ -82,15 +86,16 @@ class Loop:
     ) -> None:
         self._seed = scenario.run.seed
         self._schedule = Schedule(scenario, longest=scenario.samples + LONGEST_BLOCK)
-        waveform, memory = Waveform.of(scenario), Memory.at_start(scenario)
-        theta0 = memory.state.theta_hat
-        self._plant = Plant(scenario, theta0, function)
-        self._seeker = Seeker(self._schedule, Dither(tape(waveform), waveform.first_angles()), memory)
+        memory = Memory.at_start(scenario, self._schedule.reach())
+        self._seeker = Seeker(self._schedule, DitherReader(scenario), memory)
+        theta0 = first_estimate(scenario)
+        self._plant = Process(scenario, theta0, function)
         self._theta = History(theta0[:, None], self._schedule.reach())
         self._may_repeat = function is None or is_repeatable(function, theta0)
         self._runaway = runaway_size(scenario)
         # Many inputs mean many Hessian entries, and a block is fastest while it fits the processor's cache.
-        self._longest = min(longest_block, max(256, 8 * LONGEST_BLOCK // len(memory.state.P)))
+        fits = max(256, 16 * LONGEST_BLOCK // (scenario.n * (scenario.n + 1)))
+        self._longest = min(longest_block, fits, _LONGEST_STEPPED if self._plant.is_stepped else fits)
         self._length = min(self._longest, 2048)
         #: θ̂'s mean step in the last block. The first guess for the next is that it carries on.
         self._drift = np.zeros((scenario.n, 1))
@@ -110,13 +115,11 @@ class Loop:
             probe = seeker.probe(self._block_length(end))
             measured, trace, exact, fault = self._solve(probe)
         count = min(exact, end - start)
-        theta_hat = trace.motion.theta_hat[:, :-1]
-        # These two were taken along the guess, which after a single pass is not the answer.
-        theta, trace.I = seeker.command(probe.dither, theta_hat), seeker.integral(theta_hat)
+        theta = seeker.command(probe.dither, trace.theta_hat[:, :-1])
         self._theta.write(start, theta)
-        self._drift = (trace.motion.theta_hat[:, count : count + 1] - theta_hat[:, :1]) / max(count, 1)
+        self._drift = (trace.theta_hat[:, count : count + 1] - trace.theta_hat[:, :1]) / max(count, 1)
         self._plant.commit(count)
-        seeker.commit(theta_hat[:, :count], trace.state_after(count))
+        seeker.commit(trace, theta[:, :count], measured.y[:count])
         fault = fault if fault and fault.sample < end else None
         return Stretch(
             start, count, theta, probe.dither, measured.theta_seen, measured.y, trace, phase, fault
@@ -124,20 +127,20 @@ class Loop:
 
     def _solve(self, probe: Probe) -> tuple[_Measurement, Trace, int, Fault | None]:
         """The block's signals, how many of its samples are exact, and the fault that ends them, if any."""
-        seeker, length = self._seeker, probe.dither.shape[1]
+        steering, length = self._seeker.steering, probe.dither.shape[1]
         phase, plant, _, lag_in_y, lag = self._setting
         noise = plant.noise * unit_noise(self._seed, self.sample, length) if plant.noise else None
         # While the controller holds, θ̂ is known to stand still and the block gets one pass only.
         drift = 0.0 if phase.holding else self._drift
-        trial = seeker.state.theta_hat[:, None] + drift * _STEPS[:length]
+        trial = steering.theta_hat[:, None] + drift * _STEPS[:length]
         measured = self._measure(probe, trial, noise)
-        trace = seeker.respond(probe, trial, measured.y)
+        trace = steering.respond(probe, trial, measured.y)
 
         passes = 1
         while True:
             fault = self._first_fault(measured, trace)
             needed = fault.sample - self.sample + 1 if fault else length
-            answer = trace.motion.theta_hat[:, :-1]
+            answer = trace.theta_hat[:, :-1]
             exact = passes * (lag + 1)
             if exact < needed:
                 enough = needed - lag if passes < _MOST_PASSES else 1
@@ -156,14 +159,14 @@ class Loop:
             if length > lag_in_y + 1:
                 measured = self._measure(probe, trial, noise)
             if length > lag_in_y + 1 or fault:
-                trace = seeker.respond(probe, trial, measured.y)
+                trace = steering.respond(probe, trial, measured.y)
             else:
-                trace = seeker.respond_again(trace, trial)
+                trace = steering.respond_again(probe, trial, measured.y, trace)
 
     def _agreed(self, trial: Array, answer: Array, enough: int) -> int:
         """For how many samples the answer agrees with the guess, or 0 if that is plainly under `enough`."""
-        tuning = self._seeker.phase.tuning
-        tolerance = _AGREEMENT * tuning.a / (1 + tuning.K) + 1e-14 * np.abs(trial[:, :1])
+        a, sensitivity = self._seeker.phase.a, self._seeker.steering.sensitivity()
+        tolerance = _AGREEMENT * a / (1 + sensitivity) + 1e-14 * np.abs(trial[:, :1])
         # Errors grow along a block, so one late sample usually decides.
         if (np.abs(answer[:, enough - 1] - trial[:, enough - 1]) > tolerance[:, 0]).any():
             return 0
@@ -172,15 +175,13 @@ class Loop:
 
     def _current_setting(self) -> _Setting:
         phase, delays = self._seeker.phase, self._schedule.true_delays(self.sample)
-        lag_in_y = lag = LONGEST_BLOCK if phase.holding else min(delays)
-        if phase.tuning.predictor and not phase.holding:
-            linear = phase.tuning.newton and phase.tuning.integrator.solves_feedback
-            lag = min(lag, *phase.assumed_delays) if linear else 0
+        lag_in_y = LONGEST_BLOCK if phase.holding else min(delays)
+        lag = lag_in_y if phase.holding else min(lag_in_y, self._seeker.steering.latency())
         return _Setting(phase, self._schedule.plant_at(self.sample), delays, lag_in_y, lag)
 
     def _block_length(self, end: int) -> int:
         phase, _, _, lag_in_y, lag = self._setting
-        length = min(self._longest, max(lag + 1, self._length))
+        length = min(self._longest, max(lag + 1, self._length), self._seeker.steering.horizon())
         if phase.holding:
             length = min(length, max(phase.assumed_delays) - self.sample)
         if not self._may_repeat:
@@ -207,11 +208,12 @@ class Loop:
         if measured.undefined is not None:
             faults.append((measured.undefined, "domain"))
         if trace.escape is not None:
-            faults.append((trace.escape, "escape" if self._seeker.phase.tuning.newton else "runaway"))
-        within = np.abs(trace.motion.theta_hat[:, 1:]) <= self._runaway
+            faults.append((trace.escape, "runaway" if trace.P is None else "escape"))
+        within = np.abs(trace.theta_hat[:, 1:]) <= self._runaway
         if not within.all():
             faults.append((int(within.all(axis=0).argmin()), "runaway"))
         if not faults:
             return None
         index, kind = min(faults)
-        return Fault(kind, self.sample + index, tuple(measured.theta_seen[:, index].tolist()))
+        trouble = self._plant.trouble if kind == "domain" else ""
+        return Fault(kind, self.sample + index, tuple(measured.theta_seen[:, index].tolist()), trouble)

@@ -1,6 +1,5 @@
-"""The simulated plant: an optional actuator lag, then a static map or the bioreactor."""
+"""A scenario's plant once it has settled: its map, between the gains of its filters."""
 
-import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -8,62 +7,71 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from esc_core.arrays import Array
-from esc_core.engine import models
-from esc_core.engine.filters import lowpass
 from esc_core.errors import InputError
-from esc_core.reading.formula import compile_formula
+from esc_core.plants import PLANTS
+from esc_core.plants.base import Map, Peak
+from esc_core.plants.filters import filters_of
 from esc_core.scenario.model import Scenario
-from esc_core.scenario.sections import PlantSettings
+from esc_core.schema.sections import PlantSettings
 
 #: A user's static map, (rows, n) to (rows,).
 PlantFunction = Callable[[Array], ArrayLike]
-#: θ as (n, T), and a function that gives the T times, to y. Most maps never ask for the times.
-Map = Callable[[Array, Callable[[], Array]], Array]
+
+
+def has_model(scenario: Scenario) -> bool:
+    return PLANTS[scenario.plant.kind].has_model
 
 
 def require_model(scenario: Scenario) -> None:
-    if scenario.plant.kind == "external":
-        raise InputError(
-            "plant.H is missing, so there is no plant to simulate. Give plant.H and plant.theta_star, "
-            "or plant.formula, or call simulate(scenario, plant=f).",
-            "plant.H",
-        )
+    bare_map(scenario.plant)
 
 
-def steady_map(
-    scenario: Scenario, time: float = 0.0, function: PlantFunction | None = None
-) -> Callable[[Array], Array]:
-    """The settled output at `time` as a function from (rows, n) to (rows,), NaN outside its domain."""
-    if function is None:
-        require_model(scenario)
-    static = _user_map(function) if function else _static_map(scenario.at(time).plant)
+def has_dynamics(plant: PlantSettings) -> bool:
+    """Whether it has filters or states. The actuator lag is not counted."""
+    return bool(filters_of(plant).present or PLANTS[plant.kind].equations(plant))
 
-    def evaluate(theta: Array) -> Array:
+
+def drifts(plant: PlantSettings) -> bool:
+    return PLANTS[plant.kind].drifts(plant)
+
+
+@lru_cache(maxsize=16)
+def bare_map(plant: PlantSettings) -> Map:
+    """Without the filters."""
+    return PLANTS[plant.kind].settled(plant)
+
+
+def settled_map(plant: PlantSettings, function: PlantFunction | None = None) -> Map:
+    """The settled output for the commands θ. It is NaN outside the map's domain."""
+    bare, filters = user_map(function) if function else bare_map(plant), filters_of(plant)
+    before, after = filters.input_gains[:, None], filters.output_gain
+
+    def evaluate(theta: Array, times: Callable[[], Array]) -> Array:
         with np.errstate(all="ignore"):
-            y = static(np.asarray(theta, dtype=float).T, lambda: np.full(len(theta), float(time)))
+            y = after * bare(before * theta, times)
         return np.where(np.isfinite(y), y, np.nan)
 
     return evaluate
 
 
-@lru_cache(maxsize=16)
-def _static_map(plant: PlantSettings) -> Map:
-    match plant.kind:
-        case "quadratic":
-            H, theta_star = np.array(plant.H), np.array(plant.theta_star)[:, None]
-            return lambda theta, _: models.quadratic(theta, H, theta_star, plant.y_star or 0.0)
-        case "formula":
-            formula = compile_formula(plant.formula or "", len(plant.delays))
-            return lambda theta, times: formula(theta, times())
-        case "solar":
-            return lambda theta, _: models.solar_power(theta[0], plant.sunlight or 0.0)
-        case "tyre":
-            return lambda theta, _: models.tyre_friction(theta[0])
-        case _:
-            return lambda theta, _: models.reactor_steady_output(theta[0])
+def steady_map(
+    scenario: Scenario, time: float = 0.0, function: PlantFunction | None = None
+) -> Callable[[Array], Array]:
+    """The settled output at `time`, as a function from (rows, n) to (rows,)."""
+    settled = settled_map(scenario.at(time).plant, function)
+    return lambda theta: settled(np.asarray(theta, dtype=float).T, lambda: np.full(len(theta), float(time)))
 
 
-def _user_map(function: PlantFunction) -> Map:
+def exact_peak(plant: PlantSettings) -> Peak | None:
+    """The settled map in closed form, if it is a quadratic one."""
+    peak, filters = PLANTS[plant.kind].exact_peak(plant), filters_of(plant)
+    before, after = filters.input_gains, filters.output_gain
+    if peak is None or not (before.all() and after):
+        return None
+    return Peak(peak.theta / before, after * peak.y, after * peak.H * np.outer(before, before))
+
+
+def user_map(function: PlantFunction) -> Map:
     def evaluate(theta: Array, _: Callable[[], Array]) -> Array:
         n, rows = theta.shape
         # A copy, so that a function that works in place cannot change the record.
@@ -81,51 +89,7 @@ def _user_map(function: PlantFunction) -> Map:
 
 def is_repeatable(function: PlantFunction, theta: Array) -> bool:
     """Whether the function gives the same answer twice at θ, as one with noise of its own does not."""
-    evaluate, points = _user_map(function), np.repeat(theta[:, None], 3, axis=1)
+    evaluate, points = user_map(function), np.repeat(theta[:, None], 3, axis=1)
     with np.errstate(all="ignore"):
         first, second = (evaluate(points, lambda: np.zeros(3)) for _ in range(2))
     return np.array_equal(first, second, equal_nan=True)
-
-
-class Plant:
-    """`respond` may be tried many times on a block; `commit` then keeps the last try's state."""
-
-    def __init__(self, scenario: Scenario, theta0: Array, function: PlantFunction | None) -> None:
-        if function is None:
-            require_model(scenario)
-        self._dt = scenario.run.dt
-        self._user_map = _user_map(function) if function else None
-        self._settings, self._map = scenario.plant, self._user_map or _static_map(scenario.plant)
-        lags = scenario.plant.lag
-        self._lag = lowpass(self._dt, *(1 / lag if lag else math.inf for lag in lags)) if any(lags) else None
-        self._actuator = theta0
-        self._actuator_path = theta0[:, None]
-        #: The bioreactor is stepped sample by sample, so trying a block again is dear.
-        self.is_stepped = function is None and scenario.plant.kind == "bioreactor"
-        self._reactor = np.array(models.REACTOR_START)
-        self._reactor_path = self._reactor[:, None]
-
-    def respond(self, settings: PlantSettings, theta: Array, first: int) -> tuple[Array, Array]:
-        """The input that the map sees, and its output, from the plant's own sample `first` on.
-
-        `first` is negative while the first measurements are still on their way; the plant then rests.
-        """
-        count = theta.shape[1]
-        if self._lag:
-            self._actuator_path = self._lag.path(self._actuator, theta)
-            theta = self._actuator_path[:, 1:]
-        if not self.is_stepped:
-            if settings is not self._settings:
-                self._settings, self._map = settings, self._user_map or _static_map(settings)
-            return theta, self._map(theta, lambda: np.maximum(np.arange(first, first + count), 0) * self._dt)
-        if first < 0:
-            self._reactor_path = np.repeat(self._reactor[:, None], count + 1, axis=1)
-        else:
-            self._reactor_path = models.reactor_path(self._reactor, theta[0], self._dt)
-        return theta, np.where(theta[0] >= 0, models.reactor_output(self._reactor_path[:, :-1]), np.nan)
-
-    def commit(self, count: int) -> None:
-        if self._lag:
-            self._actuator = self._actuator_path[:, count]
-        if self.is_stepped:
-            self._reactor = self._reactor_path[:, count]

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.engine.filters import lowpass
-from esc_core.engine.history import LONGEST_BLOCK
 from esc_core.engine.loop import Stretch
-from esc_core.engine.symmetric import Curvature, unpack
+from esc_core.laws import LAWS
+from esc_core.numerics.filters import lowpass
+from esc_core.numerics.history import LONGEST_BLOCK
+from esc_core.numerics.symmetric import unpack
 from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS
 
@@ -39,19 +40,21 @@ class Recorder:
         signals = {
             "theta": stretch.theta,
             "y": stretch.y[None],
-            "theta_hat": trace.motion.theta_hat,
-            "U": trace.motion.U,
+            "theta_hat": trace.theta_hat,
+            "U": trace.U,
             "G": trace.G,
             "H_hat": trace.H_hat,
-            "Gamma": trace.P,  # inverted once the rows are taken
+            "Gamma": stretch.theta[:0] if trace.P is None else trace.P,  # inverted once the rows are taken
             "dither": stretch.dither,
             "theta_seen": stretch.theta_seen,
             "e": trace.e[None],
             "z": trace.z,
             "I": trace.I,
+            **trace.more,
         }
         picked = {name: values[:, rows] for name, values in signals.items()}
-        picked["H_smooth"] = self._average.add(stretch, rows)
+        own = trace.H_smooth
+        picked["H_smooth"] = self._average.add(stretch, rows) if own is None else own[:, rows]
         if not self._heights:
             self._heights = {name: len(values) for name, values in picked.items()}
             for suffix in ("low", "high", "mean"):
@@ -78,19 +81,19 @@ class Recorder:
     def _shaped(self, name: str, values: Array) -> Array:
         if name == "Gamma":
             return gamma_rows(self._scenario, values)
-        shape = SIGNALS[name if name in SIGNALS else name.rpartition("_")[0]].shape
+        signal = SIGNALS.get(name) or SIGNALS.get(name.rpartition("_")[0])
+        shape = signal.shape if signal else "vector"
         if shape == "matrix":
             return unpack(values, self._scenario.n)
         return values[0].copy() if shape == "scalar" else values.T.copy()
 
 
 def gamma_rows(scenario: Scenario, P: Array) -> Array:
-    """Γ as (rows, n, n) from the packed P. The gradient law has no use for it, and leaves it at Γ(0)."""
-    controller = scenario.controller
-    if controller.law != "newton":
-        return np.tile(controller.gamma0, (P.shape[1], 1, 1))
+    """Γ as (rows, n, n) from the packed P. A law that has none leaves it at Γ(0)."""
+    if not len(P):
+        return np.tile(scenario.controller.gamma0, (P.shape[1], 1, 1))
     with np.errstate(all="ignore"):
-        return Curvature(controller.curvature_sign, controller.curvature_floor).inverse(P, scenario.n)
+        return LAWS[scenario.controller.law].gamma(scenario, P)
 
 
 class _HessianAverage:
@@ -104,10 +107,10 @@ class _HessianAverage:
         self._samples = 0
 
     def add(self, stretch: Stretch, rows: slice) -> Array:
-        tuning, trace, steps = stretch.phase.tuning, stretch.trace, _STEPS[rows]
+        trace, steps = stretch.trace, _STEPS[rows]
         if stretch.phase.holding:
             sums, steps = self._sum[:, None], 0 * steps
-        elif tuning.newton and not tuning.lowpass and tuning.riccati.shares == self._filter.shares:
+        elif trace.P is not None and trace.P_filter and trace.P_filter.shares == self._filter.shares:
             # Γ⁻¹ is this very filter from another start, and the difference only decays.
             gap = self._sum - trace.P[:, 0]
             sums = trace.P[:, rows] + gap[:, None] * self._decays[rows]

@@ -2,29 +2,15 @@
 
 import bisect
 import math
-from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 
-from esc_core.arrays import Array
-from esc_core.engine.tuning import Tuning
+from esc_core.engine.bounds import limits_of
+from esc_core.laws.steering import Phase
 from esc_core.scenario.delays import assumed_samples, true_samples
 from esc_core.scenario.model import Scenario, stages
-from esc_core.scenario.sections import PlantSettings
-
-
-@dataclass(frozen=True, slots=True)
-class Phase:
-    """What stays constant from some sample until the sample `until`. Delays are in samples."""
-
-    until: float
-    tuning: Tuning
-    #: From sending each input to measuring its effect, as the controller assumes it.
-    assumed_delays: tuple[int, ...]
-    #: The amplitudes that the dither now coming back was sent with.
-    a_returning: Array
-    holding: bool
+from esc_core.schema.sections import PlantSettings
 
 
 class Schedule:
@@ -57,7 +43,8 @@ class Schedule:
         a_returning = [self._stage(sample - delay).dither.a[i] for i, delay in enumerate(assumed)]
         # An event is felt when it happens, and again when its effect comes back through each delay.
         until = min(self._next_start(sample - delay) + delay for delay in (0, self.output_delay, *assumed))
-        return Phase(until, Tuning.of(stage), assumed, np.array(a_returning)[:, None], sample < max(assumed))
+        a, holding = np.array(stage.dither.a)[:, None], sample < max(assumed)
+        return Phase(until, stage, a, assumed, np.array(a_returning)[:, None], holding, limits_of(stage))
 
     def _capped(self, delays: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(min(delay, self._longest) for delay in delays)

@@ -1,117 +1,80 @@
-"""The controller in time: the law with its state, its dither and its memory of what it sent."""
+"""The controller in time: its law, its dither and the settings in force."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.engine import law
-from esc_core.engine.demodulation import demodulators
-from esc_core.engine.dither import Dither
-from esc_core.engine.history import History
-from esc_core.engine.schedule import Phase, Schedule
-from esc_core.engine.symmetric import pack
-from esc_core.engine.tuning import estimate_range
-from esc_core.scenario.model import Scenario
-
-
-@dataclass(frozen=True, slots=True)
-class Probe:
-    """The part of a block that does not depend on θ̂: the dither to send, and the demodulators."""
-
-    dither: Array
-    M: Array
-    N: Array
+from esc_core.dithers import DITHERS
+from esc_core.engine.bounds import command_range, first_estimate, is_bounded
+from esc_core.engine.dither import DitherReader
+from esc_core.engine.schedule import Schedule
+from esc_core.laws import LAWS
+from esc_core.laws.steering import Echo, Probe, State, Trace
+from esc_core.numerics.history import History
+from esc_core.schema.sections import Setup
 
 
 @dataclass(frozen=True)
 class Memory:
-    """All that a seeker needs to go on from `sample`. The past may be one column for all of it."""
+    """All that a seeker needs to go on from `sample`: the law's state, and its own under "past_r"."""
 
     sample: int
-    state: law.State
-    past_r: Array
-    past_theta_hat: Array
+    state: State
 
     @classmethod
-    def at_start(cls, scenario: Scenario) -> "Memory":
-        controller, n = scenario.controller, scenario.n
-        theta0 = np.clip(np.array(controller.theta0)[:, None], *estimate_range(scenario))
-        newton = controller.law == "newton"
-        P = pack(np.linalg.inv(controller.gamma0).astype(float) if newton else np.zeros((n, n)))
-        state = law.State(np.empty(0), np.concatenate([np.zeros(n), P]), P, np.zeros(n), theta0[:, 0])
-        return cls(0, state, np.zeros((n, 1)), theta0)
-
-
-def runaway_size(scenario: Scenario) -> Array:
-    """The column of |θ̂| past which it has run away: so far out that rounding starts to eat the dither."""
-    return 1e8 * (np.abs(scenario.controller.theta0) + scenario.dither.a)[:, None]
+    def at_start(cls, setup: Setup, reach: int) -> "Memory":
+        state = LAWS[setup.controller.law].first_state(setup, first_estimate(setup), reach)
+        return cls(0, {**state, "past_r": np.broadcast_to(0.0, (setup.n, reach))})
 
 
 class Seeker:
-    """Each block goes `probe`, then `command` and `respond` as often as needed, then `commit`."""
+    """Each block goes `probe`, then `command` and `steering.respond` as often as needed, then `commit`."""
 
-    def __init__(self, schedule: Schedule, dither: Dither, memory: Memory) -> None:
+    def __init__(self, schedule: Schedule, dither: DitherReader, memory: Memory) -> None:
         self.sample = memory.sample
-        self.state = memory.state
         self._schedule = schedule
         self._dither = dither
-        reach = schedule.reach()
-        self._r = History(memory.past_r, reach, self.sample)
-        self._theta_hat = History(memory.past_theta_hat, reach, self.sample)
-        self.phase = self._enter_phase()
+        state, setup = dict(memory.state), schedule.phase(self.sample).setup
+        self._part = DITHERS[setup.dither.kind]
+        self._r = History(state.pop("past_r"), schedule.reach(), self.sample)
+        self.steering = LAWS[setup.controller.law].steering(setup, state, self.sample)
+        self._enter_phase()
 
     def probe(self, count: int) -> Probe:
-        phase = self.phase
+        """`count` must not be over the steering's horizon."""
+        setup, delays = self.phase.setup, self.phase.assumed_delays
         r = self._dither.read(self.sample, count)
         self._r.write(self.sample, r)
-        returning = self._r.read(self.sample, count, phase.assumed_delays)
-        return Probe(phase.tuning.a * r, *demodulators(returning, phase.a_returning, phase.tuning.moments))
+        recalled = self._part.recalled(setup, self._r.read(self.sample, count, delays), self.sample, delays)
+        used = self._part.used(setup, self.sample, count, delays)
+        return self.steering.prepare(Echo(r, recalled, *used) if used else Echo(r, recalled))
 
     def command(self, dither: Array, theta_hat: Array) -> Array:
         theta = theta_hat + dither  # (13)
-        bounds = self.phase.tuning.bounds
+        bounds = self._bounds
         # θ̂ already leaves room for the dither; this takes away the last bit of rounding.
         return theta if bounds is None else np.minimum(np.maximum(theta, bounds[0]), bounds[1])
 
-    def integral(self, theta_hat: Array) -> Array:
-        """The predictor's integral of U over each delay. As a difference of θ̂, limits cannot wind it up."""
-        if not self.phase.tuning.predictor or not any(self.phase.assumed_delays):
-            return np.zeros_like(theta_hat)
-        self._theta_hat.write(self.sample, theta_hat)
-        return theta_hat - self._theta_hat.read(self.sample, theta_hat.shape[1], self.phase.assumed_delays)
+    def commit(self, trace: Trace, theta: Array, y: Array) -> None:
+        """Move past the samples of `theta` and `y`, which must not reach beyond the phase."""
+        self.steering.commit(trace, theta, y)
+        self._move_on(len(y))
 
-    def respond(self, probe: Probe, trial: Array, y: Array) -> law.Trace:
-        """The law's answer to `y`, supposing that θ̂ follows `trial`. The state does not change."""
-        phase = self.phase
-        I = self.integral(trial)
-        if phase.holding:
-            return law.hold(phase.tuning, self.state, y, I)
-        return law.advance(phase.tuning, self.state, y, probe.M, probe.N, trial, I)
-
-    def respond_again(self, trace: law.Trace, trial: Array) -> law.Trace:
-        """`respond` along another trial path, where that leaves y, and so the estimates, as they were."""
-        I = self.integral(trial)
-        motion, escape = law.steer(self.phase.tuning, self.state, trace.z, trace.H_filtered, trial, I)
-        return replace(trace, I=I, motion=motion, escape=escape)
-
-    def commit(self, theta_hat: Array, state: law.State) -> None:
-        """Move past the samples of `theta_hat`, which must not reach beyond the phase."""
-        self._theta_hat.write(self.sample, theta_hat)
-        self.sample += theta_hat.shape[1]
-        self.state = state
-        if self.sample >= self.phase.until:
-            self.phase = self._enter_phase()
+    def skip(self, theta: Array) -> None:
+        """Move past one sample without a reading."""
+        self.steering.skip(theta)
+        self._move_on(1)
 
     def memory(self) -> Memory:
-        return Memory(
-            self.sample, self.state, self._r.before(self.sample), self._theta_hat.before(self.sample)
-        )
+        return Memory(self.sample, {**self.steering.state(), "past_r": self._r.before(self.sample)})
 
-    def _enter_phase(self) -> Phase:
-        phase = self._schedule.phase(self.sample)
-        if limits := phase.tuning.limits:
-            # A larger amplitude needs more room at the bounds.
-            inside = np.clip(self.state.theta_hat, limits.low[:, 0], limits.high[:, 0])
-            self.state = replace(self.state, theta_hat=inside)
-        return phase
+    def _move_on(self, count: int) -> None:
+        self.sample += count
+        if self.sample >= self.phase.until:
+            self._enter_phase()
+
+    def _enter_phase(self) -> None:
+        self.phase = self._schedule.phase(self.sample)
+        self._bounds = command_range(self.phase.setup) if is_bounded(self.phase.setup) else None
+        self.steering.enter(self.phase)

@@ -23,7 +23,7 @@ from esc_core.reading.log import Log, read_log
 from esc_core.reading.text import quoted, read_file
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.parameters import PARAMETERS
-from esc_core.scenario.values import read_finite, read_value, refuse
+from esc_core.schema.values import read_finite, read_value, refuse
 
 _SURE = 0.95
 

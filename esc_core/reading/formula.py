@@ -9,6 +9,7 @@ import operator
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,13 @@ import numpy as np
 from esc_core.arrays import Array
 from esc_core.errors import InputError
 from esc_core.reading.text import quoted
-from esc_core.reading.tokens import CONSTANTS, FUNCTIONS, FormulaError, Token, tokenize
+from esc_core.reading.tokens import CONSTANTS, FUNCTIONS, FormulaError, Token, Variables, tokenize
 
 MAX_CHARACTERS = 10_000
 
 # A constant, a variable's name, or a function with the number of values that it takes off the stack.
 _Step = np.float64 | str | tuple[Callable[..., Any], int]
+Program = tuple[_Step, ...]
 
 
 def _indicator(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
@@ -46,38 +48,49 @@ _LEFT_HAND_SIDE = re.compile(r"\s*[yfqj]\s*(\([^()]*\)\s*)?=(?!=)", re.IGNORECAS
 
 @dataclass(frozen=True)
 class Formula:
-    """A map of the inputs and time. `text` is the formula in its usual spelling."""
+    """A map of the inputs, time and perhaps states. `text` is the formula in its usual spelling."""
 
     text: str
-    uses_time: bool
-    _program: tuple[_Step, ...] = field(repr=False, compare=False)
+    #: The variables that it uses, such as "x1", "q2" and "t".
+    names: frozenset[str]
+    program: Program = field(repr=False, compare=False)
+
+    @property
+    def uses_time(self) -> bool:
+        return "t" in self.names
 
     def __call__(self, x: Array, t: Array) -> Array:
         """The values (T,) at the inputs x (n, T) and times t (T,); NaN or infinite outside the domain."""
         x = np.asarray(x, dtype=np.float64)
         variables = {f"x{index}": row for index, row in enumerate(x, 1)} | {"t": np.asarray(t, np.float64)}
         values = np.empty(x.shape[1:])
-        values[...] = _execute(self._program, variables)
+        values[...] = execute(self.program, variables)
         return values
 
 
-def compile_formula(text: str, inputs: int, field: str = "plant.formula") -> Formula:
-    """Read a formula in x1 … x`inputs` and t. A leading "y =" is dropped."""
+@lru_cache(maxsize=256)
+def compile_formula(text: str, inputs: int, field: str = "plant.formula", states: int = 0) -> Formula:
+    """Read a formula in x1 … x`inputs`, q1 … q`states` and t. A leading "y =" is dropped."""
+    head = _LEFT_HAND_SIDE.match(text[:MAX_CHARACTERS])
     try:
-        _check_length(text)
-        head = _LEFT_HAND_SIDE.match(text)
-        tokens = tokenize(text[head.end() if head else 0 :].rstrip().removesuffix(";"), inputs)
-        program = _compile(tokens)
+        return compile_expression(text, Variables(inputs, states), head.end() if head else 0)
     except FormulaError as error:
         raise InputError(f"{field} is {quoted(text)}: {error}.", field) from None
+
+
+def compile_expression(text: str, variables: Variables, start: int = 0) -> Formula:
+    """Read `text` from `start` on. Raises FormulaError."""
+    _check_length(text)
+    tokens = tokenize(text[start:].rstrip().removesuffix(";"), variables)
+    program = _compile(tokens)
     spelt = "".join(" " * token.spaced + token.text for token in tokens)
-    return Formula(spelt, any(token.text == "t" for token in tokens), program)
+    return Formula(spelt, frozenset(step for step in program if isinstance(step, str)), program)
 
 
 def evaluate_constant(text: str) -> float:
     """The value of an expression without variables, such as "2*pi". Raises FormulaError."""
     _check_length(text)
-    return float(_execute(_compile(tokenize(text, inputs=0)), {}))
+    return float(execute(_compile(tokenize(text, Variables())), {}))
 
 
 def _check_length(text: str) -> None:
@@ -85,7 +98,7 @@ def _check_length(text: str) -> None:
         raise FormulaError(f"it has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}")
 
 
-def _compile(tokens: list[Token]) -> tuple[_Step, ...]:
+def _compile(tokens: list[Token]) -> Program:
     if not tokens:
         raise FormulaError("it is empty")
     # Python reads ^ as exclusive or, which binds more loosely than +.
@@ -143,7 +156,7 @@ def _translate(node: ast.expr) -> tuple[_Step, list[ast.expr]]:
     raise FormulaError("each pair of brackets must hold one value, and each operator needs its operands")
 
 
-def _execute(program: tuple[_Step, ...], variables: Mapping[str, Array]) -> Any:
+def execute(program: Program, variables: Mapping[str, Any]) -> Any:
     stack: list[Any] = []
     with np.errstate(all="ignore"):
         for step in program:

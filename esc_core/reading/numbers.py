@@ -207,3 +207,8 @@ def _commas_separate(lines: list[str], bracketed: bool, matrix: bool) -> bool:
             "or [2.1, 1.4] for a list"
         )
     return matrix
+
+
+def signed(number: float) -> str:
+    """A number as a term of a formula, such as " - 2"."""
+    return f" {'-' if number < 0 else '+'} {format_number(abs(number))}"

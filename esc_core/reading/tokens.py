@@ -58,6 +58,7 @@ _TOKEN = re.compile(
     r"""(?P<space>\s*)(?:
         (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?)
       | (?P<input>(?:x|θ|theta)(?:_?[0-9]{1,3}(?!\w)|\([0-9]{1,3}\)|(?!\w)))
+      | (?P<state>q(?:_?[0-9]{1,3}(?!\w)|\([0-9]{1,3}\)|(?!\w)))
       | (?:np\.|numpy\.|math\.)?(?P<name>[^\W\d]\w*|√)
       | (?P<sign>\*\*|\.[*/^]|[<>]=?|[-+*/^(),])
       | (?P<other>\S))""",
@@ -78,6 +79,14 @@ class FormulaError(Exception):
     """What is wrong with an expression, as a clause; the caller adds the field and the text."""
 
 
+class Variables(NamedTuple):
+    """What an expression may name: inputs x1.., with them t, and states q1..; or else the s of Laplace."""
+
+    inputs: int = 0
+    states: int = 0
+    laplace: bool = False
+
+
 class Token(NamedTuple):
     kind: str  # number, input, name or sign
     text: str
@@ -92,12 +101,13 @@ class _Bracket:
     comma_between_digits: bool = False
 
 
-def tokenize(text: str, inputs: int) -> list[Token]:
-    """The tokens of a formula in their usual spelling. With no inputs, t is unknown too."""
+def tokenize(text: str, variables: Variables) -> list[Token]:
+    """The tokens of a formula in their usual spelling."""
     tokens: list[Token] = []
-    for token in _scan(plain_spelling(text).lower().strip(), inputs):
+    for token in _scan(plain_spelling(text).lower().strip(), variables):
         if tokens and _ends_value(tokens[-1]) and (token.kind != "sign" or token.text == "("):
-            _check_implied_product(tokens, token)
+            if not (variables.laplace and _is_next_factor(tokens, token)):
+                _check_implied_product(tokens, token)
             tokens.append(Token("sign", "*", token.spaced))
         elif tokens and tokens[-1].text in FUNCTIONS and token.text != "(":
             raise FormulaError(f"{tokens[-1].text} needs brackets, as in {tokens[-1].text}(2)")
@@ -105,7 +115,7 @@ def tokenize(text: str, inputs: int) -> list[Token]:
     return tokens
 
 
-def _scan(text: str, inputs: int) -> Iterator[Token]:
+def _scan(text: str, variables: Variables) -> Iterator[Token]:
     brackets: list[_Bracket] = []
     position, previous = 0, ""
     while match := _TOKEN.match(text, position):
@@ -124,9 +134,11 @@ def _scan(text: str, inputs: int) -> Iterator[Token]:
             if not math.isfinite(float(word)):
                 raise FormulaError(f"{quoted(word)} is too large; numbers must be finite")
         elif kind == "input":
-            word = _input_name(word, inputs)
+            word = _numbered("x", word, variables.inputs, variables)
+        elif kind == "state":
+            word = _numbered("q", word, variables.states, variables)
         elif kind == "name":
-            _check_name(word, inputs)
+            _check_name(word, variables)
         else:
             _follow_brackets(brackets, word, previous)
         previous = word
@@ -156,29 +168,50 @@ def _follow_brackets(brackets: list[_Bracket], sign: str, previous: str) -> None
             )
 
 
-def _input_name(word: str, inputs: int) -> str:
+def _numbered(letter: str, word: str, count: int, variables: Variables) -> str:
     digits = re.sub(r"\D", "", word)
-    index = int(digits) if digits else (1 if inputs == 1 else 0)
-    if not 1 <= index <= inputs:
-        raise FormulaError(f"there is no {quoted(word)}; {_known_names(inputs)}")
-    return f"x{index}"
+    index = int(digits) if digits else (1 if count == 1 else 0)
+    if not 1 <= index <= count:
+        raise FormulaError(f"there is no {quoted(word)}; {_known_names(variables)}")
+    return f"{letter}{index}"
 
 
-def _check_name(word: str, inputs: int) -> None:
-    if word in FUNCTIONS or word in CONSTANTS or (word == "t" and inputs):
+def _check_name(word: str, variables: Variables) -> None:
+    inputs = variables.inputs
+    if (
+        word in FUNCTIONS
+        or word in CONSTANTS
+        or (word == "t" and inputs)
+        or (word == "s" and variables.laplace)
+    ):
         return
     if word in ("nan", "inf", "infinity"):
         raise FormulaError("only finite numbers are allowed")
     nearest = difflib.get_close_matches(word[:20], [*FUNCTIONS, *CONSTANTS], n=1)
-    advice = f"the nearest known name is {nearest[0]}" if nearest and inputs else _known_names(inputs)
+    advice = f"the nearest known name is {nearest[0]}" if nearest and inputs else _known_names(variables)
     raise FormulaError(f"{quoted(word, 20)} is not known; {advice}")
 
 
-def _known_names(inputs: int) -> str:
-    if not inputs:
+def _known_names(variables: Variables) -> str:
+    if variables.laplace:
+        return "use s and numbers, as in 1/(0.5*s + 1)"
+    if not variables.inputs:
         return "give a number without a unit, such as 0.5, 5e-3, 1/2 or 2*pi"
-    variables = "x1" if inputs == 1 else f"x1 to x{inputs}"
-    return f"use {variables}, t, pi, e and functions such as sin, exp, log, sqrt, abs, min and max"
+    counts = {"q": variables.states, "x": variables.inputs}
+    names = ", ".join(f"{x}1" if n == 1 else f"{x}1 to {x}{n}" for x, n in counts.items() if n)
+    return f"use {names}, t, pi, e and functions such as sin, exp, log, sqrt, abs, min and max"
+
+
+def _is_next_factor(before: list[Token], token: Token) -> bool:
+    """Allow (s + 1)(s + 2) and s(s + 1), but not after a "/" or a "^", where people read it in two ways."""
+    if before[-1].text not in (")", "s") or token.text not in ("(", "s"):
+        return False
+    depth = 0
+    for earlier in reversed(before):
+        depth += (earlier.text == ")") - (earlier.text == "(")
+        if depth < 0 or (depth == 0 and earlier.text in ("+", "-", "/", "^")):
+            return earlier.text not in ("/", "^")
+    return True
 
 
 def _ends_value(token: Token) -> bool:

@@ -3,15 +3,29 @@
 from collections.abc import Mapping
 from typing import Any
 
+from esc_core.dithers import DITHERS
 from esc_core.errors import InputError
-from esc_core.scenario.parameters import PARAMETERS, SECTIONS, Parameter
-from esc_core.scenario.values import (
+from esc_core.plants import PLANTS
+from esc_core.scenario.parameters import (
+    PARAMETERS,
+    PARTS,
+    SECTIONS,
+    Lookup,
+    applies,
+    as_declared,
+    does_not_apply,
+    is_used,
+    split_path,
+)
+from esc_core.schema.parameter import Parameter
+from esc_core.schema.values import (
     as_items,
+    missing,
+    not_the_papers,
     read_value,
     read_vector,
     refuse,
     show,
-    split_path,
     unknown_key,
 )
 
@@ -21,14 +35,8 @@ FORMAT = 1
 # Far above any real use; it stops a stray list from becoming a huge matrix.
 MOST_INPUTS = 64
 
-_PAPER: Settings = {
-    "plant.H": [[-2, -2], [-2, -4]],
-    "plant.theta_star": [0, 1],
-    "plant.delays": [50, 100],
-    "controller.theta0": [1, 0],
-}
-_MODEL_KEYS = ("plant.kind", "plant.H", "plant.theta_star", "plant.y_star")
-_ONE_INPUT_PLANTS = ("solar", "tyre", "bioreactor")
+_PAPER: Settings = {"plant.delays": [50, 100], "controller.theta0": [1, 0]}
+_CHOICES = [parameter for parameter in PARAMETERS.values() if parameter.shape == "choice"]
 
 
 def dotted(table: Mapping[str, Any]) -> Settings:
@@ -83,7 +91,8 @@ def entries_of(settings: Settings, parameter: Parameter, index: int) -> list[Any
     """One value for each input, provided that the parameter has an entry at `index`."""
     path = parameter.path
     field = f"{path}[{index + 1}]"
-    if not _is_per_input(parameter, settings) and parameter.shape != "texts":
+    textual = parameter.shape in ("texts", "text_per_input")
+    if not (textual or is_per_input(parameter, settings.get)):
         raise InputError(f"{field} names one input, but {path} is not set input by input.", field)
     inputs = count_inputs(settings)
     current = settings.get(path)
@@ -91,10 +100,12 @@ def entries_of(settings: Settings, parameter: Parameter, index: int) -> list[Any
         true_delays = read_value(PARAMETERS["plant.delays"], settings["plant.delays"], inputs)
         late = read_value(PARAMETERS["plant.output_delay"], settings["plant.output_delay"] or 0, inputs)
         current = [delay + late for delay in true_delays]
+    if current is None and (textual or parameter.off_by_default):
+        current = "" if textual else parameter.default
     if current is None and inputs > 1:
         raise InputError(f"{path} is not set; give it for all inputs before changing {field}.", field)
-    current = as_items(parameter, current, inputs)
-    entries = list(current) if isinstance(current, list) else [current] * inputs
+    current = current if textual else as_items(parameter, current, inputs)
+    entries = list(current) if isinstance(current, list | tuple) else [current] * inputs
     if not 0 <= index < len(entries):
         raise InputError(f"{field} does not exist; the inputs are numbered 1 to {len(entries)}.", field)
     return entries
@@ -103,53 +114,48 @@ def entries_of(settings: Settings, parameter: Parameter, index: int) -> list[Any
 def complete(given: Settings) -> Settings:
     """Every parameter's checked value: as given, else its default, else None where it does not apply."""
     inputs = count_inputs(given)
-    settings = {
-        path: read_value(parameter, given.get(path, parameter.default), inputs)
-        for path, parameter in PARAMETERS.items()
-        if parameter.shape == "choice"
-    }
-    fits_paper = inputs == 2 and settings["controller.goal"] == "max"
-    if not fits_paper and not any(key in given for key in _MODEL_KEYS):
-        # A scenario for someone's own plant needs no model of it.
-        settings["plant.kind"] = "external"
-    if "plant.formula" in given and "plant.kind" not in given:
-        settings["plant.kind"] = "formula"
-    kind = settings["plant.kind"]
-    if kind in _ONE_INPUT_PLANTS and (inputs != 1 or "controller.theta0" not in given):
-        message = f"controller.theta0 must be one number, because the {kind} plant has one input."
-        raise InputError(message, "controller.theta0")
+    settings = {p.path: read_value(p, given.get(p.path, p.default), inputs) for p in _CHOICES}
+    if "plant.kind" not in given:
+        settings["plant.kind"] = _implied_plant(given, inputs == 2 and settings["controller.goal"] == "max")
+    _check_input_count(settings["plant.kind"], inputs if "controller.theta0" in given else None)
     for path, parameter in PARAMETERS.items():
-        if path in settings:
-            continue
-        if not applies(parameter, kind):
-            if path in given:
-                raise not_for_kind(parameter, kind)
+        if not applies(parameter, settings.get):
+            if path in given and not parameter.is_off(given[path]):
+                raise does_not_apply(parameter, settings.get)
             settings[path] = None
-            continue
-        raw = given[path] if path in given else _default(parameter, settings, given, inputs)
-        if raw is None:
-            settings[path] = None
-        elif _is_per_input(parameter, settings):
-            settings[path] = read_vector(parameter, raw, inputs)
-        else:
-            settings[path] = read_value(parameter, raw, inputs)
+        elif path not in settings:
+            raw = given[path] if path in given else _default(parameter, settings, given, inputs)
+            settings[path] = None if raw is None else read_setting(parameter, raw, settings, inputs)
     return settings
 
 
-def applies(parameter: Parameter, kind: str) -> bool:
-    return not parameter.kinds or kind in parameter.kinds
+def read_setting(parameter: Parameter, raw: object, settings: Settings, inputs: int) -> Any:
+    return (read_vector if is_per_input(parameter, settings.get) else read_value)(parameter, raw, inputs)
 
 
-def not_for_kind(parameter: Parameter, kind: str) -> InputError:
-    kinds = " or ".join(parameter.kinds)
-    message = f"{parameter.path} belongs to a {kinds} plant, but plant.kind is {kind}; remove one of them."
-    return InputError(message, parameter.path)
-
-
-def _is_per_input(parameter: Parameter, settings: Settings) -> bool:
+def is_per_input(parameter: Parameter, get: Lookup) -> bool:
     if parameter.path == "dither.omega":
-        return str(settings["dither.kind"]).strip().lower() == "sine"
+        return DITHERS[get("dither.kind")].frequency_per_input
     return parameter.shape == "per_input"
+
+
+def _implied_plant(given: Settings, fits_paper: bool) -> str:
+    """The first of the plants that own the most of the given keys."""
+    owned = {name: sum(row.path in given for row in plant.parameters) for name, plant in PLANTS.items()}
+    if fits_paper or any(owned.values()):
+        return max(owned, key=owned.__getitem__)
+    # A scenario for someone's own plant needs no model of it.
+    return next(name for name, plant in PLANTS.items() if not plant.has_model)
+
+
+def _check_input_count(kind: str, inputs: int | None) -> None:
+    wanted = PLANTS[kind].inputs
+    if wanted not in (None, inputs):
+        count, plural = ("one", "") if wanted == 1 else (wanted, "s")
+        message = (
+            f"controller.theta0 must be {count} number{plural}, because the {kind} plant has {count} input"
+        )
+        raise InputError(f"{message}{plural}.", "controller.theta0")
 
 
 def count_inputs(given: Settings) -> int:
@@ -163,28 +169,34 @@ def count_inputs(given: Settings) -> int:
 
 def _default(parameter: Parameter, settings: Settings, given: Settings, inputs: int) -> Any:
     """The paper's value where it fits this plant and goal; otherwise an error that names the key."""
-    path = parameter.path
-    kind, goal = settings["plant.kind"], settings["controller.goal"]
-    reason = f"the paper's value is for 2 inputs, and controller.theta0 has {inputs}"
+    path, goal = parameter.path, settings["controller.goal"]
+    if parameter.owners:
+        return _parts_default(parameter, settings, inputs)
     if path == "controller.gamma0":
         sign = -1 if goal == "max" else 1
         if inputs == 2:
             return [sign * 0.01, sign * 0.005]
-        if settings["controller.law"] == "gradient":
+        if not is_used(parameter, settings.get):
             return sign * 0.01
-        reason += f". Give a guess at the inverse Hessian, such as {sign * 0.01}"
-    elif path == "dither.omega" and settings["dither.kind"] == "sine" and inputs > 1:
-        reason = "a sine dither needs a different frequency for each input"
-    elif path == "plant.formula":
-        reason = 'a formula plant needs one, such as "5 - (x1 - 1)^2"'
-    elif path == "plant.theta_star" and kind != "quadratic":
-        return None
-    elif path == "plant.H" and goal == "min":
-        reason = "the paper's map has a maximum, and controller.goal is min"
-    elif path == "plant.delays" and kind == "external" and "controller.delays" in given:
+        advice = f"Give a guess at the inverse Hessian, such as {sign * 0.01}"
+        raise missing(path, f"{not_the_papers(inputs)}. {advice}")
+    if path == "dither.omega" and is_per_input(parameter, settings.get) and inputs > 1:
+        raise missing(path, f"a {settings['dither.kind']} dither needs a different frequency for each input")
+    if (
+        path == "plant.delays"
+        and not PLANTS[settings["plant.kind"]].has_model
+        and "controller.delays" in given
+    ):
         return read_vector(PARAMETERS["controller.delays"], given["controller.delays"], inputs)
-    elif path not in _PAPER:
-        return parameter.default
-    elif inputs == 2:
-        return _PAPER[path]
-    raise InputError(f"{path} is missing: {reason}.", path)
+    if path in _PAPER and inputs != 2:
+        raise missing(path, not_the_papers(inputs))
+    return _PAPER.get(path, parameter.default)
+
+
+def _parts_default(parameter: Parameter, settings: Settings, inputs: int) -> Any:
+    key, row = parameter.chosen_by, as_declared(parameter, settings.get)
+    value = PARTS[key][settings[key]].default(row.path, inputs, settings["controller.goal"])
+    if value is None and row.default is None and not row.optional:
+        example = f', such as "{row.hint}"' if row.hint else ""
+        raise missing(row.path, f"{key} is {settings[key]}, which needs it{example}")
+    return row.default if value is None else value

@@ -1,6 +1,6 @@
 """Delays in whole samples, from sending each input to measuring its effect."""
 
-from esc_core.scenario.sections import ControllerSettings, PlantSettings, RunSettings
+from esc_core.schema.sections import ControllerSettings, PlantSettings, RunSettings
 
 
 def true_samples(plant: PlantSettings, run: RunSettings) -> tuple[int, ...]:

@@ -1,16 +1,15 @@
 """Reads the changes that a scenario makes during its run."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from esc_core.errors import InputError
-from esc_core.scenario.build import Settings, applies, dotted, edited, not_for_kind
-from esc_core.scenario.checks import check_bounds
-from esc_core.scenario.parameters import PARAMETERS
-from esc_core.scenario.sections import Event
-from esc_core.scenario.values import read_finite, read_value, refuse, split_path, unknown_key
+from esc_core.scenario.build import Settings, dotted, edited, read_setting
+from esc_core.scenario.parameters import PARAMETERS, applies, does_not_apply, split_path
+from esc_core.schema.sections import Event
+from esc_core.schema.values import read_finite, refuse, unknown_key
 
 
-def read_events(raw: object, settings: Settings) -> tuple[Event, ...]:
+def read_events(raw: object, settings: Settings, check: Callable[[Settings], None]) -> tuple[Event, ...]:
     """Events in order of time; those at one time keep the order in which they were written."""
     if not isinstance(raw, list | tuple):
         raise refuse("events", raw, "it must be a list of tables, each with time and set")
@@ -20,7 +19,7 @@ def read_events(raw: object, settings: Settings) -> tuple[Event, ...]:
         try:
             changes = _read_changes(entry.get("set"), settings)
             settings = {**settings, **changes}
-            check_bounds(settings)
+            check(settings)
         except InputError as error:
             raise InputError(f"events[{k}]: {error}", error.field) from None
         events.append(Event(time, tuple(sorted(changes.items()))))
@@ -51,8 +50,18 @@ def _read_changes(raw: object, settings: Settings) -> Settings:
             live = ", ".join(path for path, other in PARAMETERS.items() if other.live)
             message = f"{parameter.path} cannot change during a run; an event can set {live}."
             raise InputError(message, parameter.path)
-        if not applies(parameter, settings["plant.kind"]):
-            raise not_for_kind(parameter, settings["plant.kind"])
+        if not applies(parameter, settings.get):
+            raise does_not_apply(parameter, settings.get)
     after = edited(settings, given)
     inputs = len(settings["controller.theta0"])
-    return {p.path: read_value(p, after[p.path], inputs) for p in parameters}
+    changes = {}
+    for parameter in parameters:
+        value = after[parameter.path]
+        # A filter can be taken out. It is kept as an empty text, since TOML cannot say "nothing".
+        if parameter.shape in ("text", "text_per_input"):
+            changes[parameter.path] = (
+                read_setting(parameter, "" if value is None else value, settings, inputs) or ""
+            )
+        else:
+            changes[parameter.path] = read_setting(parameter, value, settings, inputs)
+    return changes

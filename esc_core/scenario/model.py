@@ -5,17 +5,17 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
 from esc_core.errors import InputError
-from esc_core.scenario.build import FORMAT, Settings, applies, complete, edited, entries_of, flatten
-from esc_core.scenario.checks import check_together
+from esc_core.scenario.build import FORMAT, Settings, complete, edited, entries_of, flatten
+from esc_core.scenario.checks import check_event, check_start
 from esc_core.scenario.events import read_events
-from esc_core.scenario.parameters import PARAMETERS
-from esc_core.scenario.sections import (
+from esc_core.scenario.parameters import PARAMETERS, PARTS, applies, split_path
+from esc_core.schema.sections import (
     ControllerSettings,
     DitherSettings,
     Event,
@@ -23,9 +23,19 @@ from esc_core.scenario.sections import (
     PlantSettings,
     RunSettings,
 )
-from esc_core.scenario.values import plain, read_value, split_path
+from esc_core.schema.values import plain, read_value
 
 _READERS = {path: attrgetter(path) for path in PARAMETERS}
+_SECTIONS = {"plant": PlantSettings, "dither": DitherSettings, "controller": ControllerSettings}
+
+
+def _place(path: str) -> tuple[str, str, str, bool]:
+    """The path, its section and its key, and whether the section has a field of that name."""
+    section, _, key = path.rpartition(".")
+    return path, section, key, section not in _SECTIONS or key in {f.name for f in fields(_SECTIONS[section])}
+
+
+_PLACES = [_place(path) for path in PARAMETERS]
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,7 @@ class Scenario:
         mapping: dict[str, Any] = {"format": FORMAT}
         for path, value in _settings(self).items():
             section, _, key = path.rpartition(".")
-            if value is not None and value != "":
+            if value is not None and value != "" and not PARAMETERS[path].is_off(value):
                 (mapping.setdefault(section, {}) if section else mapping)[key] = plain(value)
         # An empty time unit is a choice, not the default.
         mapping.setdefault("labels", {})["time"] = self.labels.time
@@ -70,11 +80,14 @@ class Scenario:
         """A checked copy with the values at these paths changed. None restores a key's default."""
         edits = {path: value for path, value in changes.items() if path != "events"}
         settings = _settings(self)
-        if edits.get("plant.kind") is not None:
-            kind = read_value(PARAMETERS["plant.kind"], edits["plant.kind"], self.n)
-            settings = {path: value for path, value in settings.items() if applies(PARAMETERS[path], kind)}
-            if kind != self.plant.kind:
-                settings.pop("plant.theta_star", None)
+        for key in PARTS.keys() & edits.keys():
+            if edits[key] is not None:
+                settings[key] = read_value(PARAMETERS[key], edits[key], self.n)
+        if settings["plant.kind"] != self.plant.kind:
+            settings["plant.theta_star"] = None
+        settings = {
+            path: value for path, value in settings.items() if applies(PARAMETERS[path], settings.get)
+        }
         given = {**edited(settings, edits), "events": changes.get("events", _event_tables(self.events))}
         return _checked({path: value for path, value in given.items() if value is not None})
 
@@ -135,15 +148,26 @@ def _event_tables(events: tuple[Event, ...]) -> list[dict[str, Any]]:
 
 def _checked(given: Settings) -> Scenario:
     settings = complete(given)
-    check_together(settings)
-    return _assembled(settings, read_events(given.get("events", ()), settings))
+    start = _assembled(settings, ())
+    check_start(start)
+    events = read_events(
+        given.get("events", ()), settings, lambda stage: check_event(start, _assembled(stage, ()))
+    )
+    return _assembled(settings, events) if events else start
 
 
 def _assembled(settings: Settings, events: tuple[Event, ...]) -> Scenario:
-    tables: dict[str, Settings] = {}
-    for path, value in settings.items():
-        section, _, key = path.rpartition(".")
-        tables.setdefault(section, {})[key] = value
+    tables: dict[str, Settings] = {
+        "": {},
+        "run": {},
+        "labels": {},
+        **{name: {"brought": ()} for name in _SECTIONS},
+    }
+    for path, section, key, is_field in _PLACES:
+        if is_field:
+            tables[section][key] = settings[path]
+        else:
+            tables[section]["brought"] += ((key, settings[path]),)
     return Scenario(
         plant=PlantSettings(**tables["plant"]),
         dither=DitherSettings(**tables["dither"]),

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from esc_core.errors import InputError
-from esc_core.scenario.values import read_finite, refuse, unknown_key
+from esc_core.schema.values import read_finite, refuse, unknown_key
 
 
 def read_table(value: object, field: str, known: Sequence[str]) -> Mapping[str, Any]:

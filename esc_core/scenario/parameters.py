@@ -1,64 +1,49 @@
-"""Every setting of a scenario, described once. Checks, sliders, help and docs derive from this table."""
+"""Every setting of a scenario, described once: the common ones here, and each part's own in its file."""
 
-from dataclasses import dataclass
-from typing import Literal
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
 
-Shape = Literal["number", "integer", "per_input", "matrix", "choice", "text", "texts"]
-Sign = Literal["any", "positive", "not_negative"]
+from esc_core.dithers import DITHERS
+from esc_core.errors import InputError
+from esc_core.laws import LAWS
+from esc_core.plants import PLANTS
+from esc_core.schema.parameter import Parameter, Slider
+from esc_core.schema.part import Part
+from esc_core.schema.values import unknown_key
+
+#: Gives a scenario's value at a path.
+Lookup = Callable[[str], Any]
+
+#: The tables of parts, by the key that chooses from each.
+PARTS: dict[str, Mapping[str, Part]] = {"plant.kind": PLANTS, "dither.kind": DITHERS, "controller.law": LAWS}
+_NOUNS = {"plant.kind": "plant", "dither.kind": "dither", "controller.law": "law"}
+_INDEXED = re.compile(r"(.*)\[\s*(\d{1,6})\s*\]")
 
 
-@dataclass(frozen=True)
-class Slider:
-    """The range worth dragging through. A typed value may lie outside it."""
-
-    low: float
-    high: float
-    log: bool = False
+def _choice_of_part(path: str, label: str, help: str) -> Parameter:
+    return Parameter(path, "", label, help, "choice", next(iter(PARTS[path])), choices=tuple(PARTS[path]))
 
 
-@dataclass(frozen=True)
-class Parameter:
-    path: str
-    symbol: str
-    label: str
-    help: str
-    shape: Shape
-    #: Taken when the key is left out. None means that it is optional or depends on the rest.
-    default: float | str | None = None
-    unit: str = ""
-    sign: Sign = "any"
-    #: What goes wrong when the sign rule is broken; {i} is the input's number.
-    otherwise: str = ""
-    choices: tuple[str, ...] = ()
-    slider: Slider | None = None
-    #: An event may change it during a run.
-    live: bool = False
-    optional: bool = False
-    #: The plant kinds that use it; empty for all.
-    kinds: tuple[str, ...] = ()
+def _brought_by_parts(path: str) -> list[Parameter]:
+    rows: dict[str, Parameter] = {}
+    for part in PARTS[path].values():
+        for row in part.parameters:
+            first = rows.get(row.path, row)
+            rows[row.path] = replace(first, chosen_by=path, owners=(*first.owners, part.name))
+    return list(rows.values())
 
 
 # fmt: off
 _ABOUT = (
     Parameter("name", "", "Name", "A title for this scenario.", "text", ""),
-    Parameter("description", "", "Description", "What this scenario shows.", "text", ""),
+    Parameter("description", "", "Description", "What this scenario shows.", "text", "", lines=3),
 )
 
 _PLANT = (
-    Parameter("plant.kind", "", "Plant", "The map from the inputs to the output.", "choice", "quadratic",
-              choices=("quadratic", "formula", "solar", "tyre", "bioreactor", "external")),
-    Parameter("plant.H", "H", "Hessian", "The map's curvature. The controller never sees it.", "matrix",
-              live=True, kinds=("quadratic",)),
-    Parameter("plant.theta_star", "θ*", "Optimum", "The best input. The controller never sees it.",
-              "per_input", slider=Slider(-3, 3), live=True, optional=True,
-              kinds=("quadratic", "formula", "external")),
-    Parameter("plant.y_star", "y*", "Best output", "The output at the optimum.", "number", 5.0,
-              slider=Slider(-10, 10), live=True, kinds=("quadratic",)),
-    Parameter("plant.formula", "Q", "Formula", "The output as a formula in x1..xn and t.", "text",
-              kinds=("formula",)),
-    Parameter("plant.sunlight", "", "Sunlight", "Irradiance on the module; 1 is 1000 W/m².", "number", 1.0,
-              sign="positive", otherwise="the module gives no power", slider=Slider(0.1, 1.2), live=True,
-              kinds=("solar",)),
+    _choice_of_part("plant.kind", "Plant", "The map from the inputs to the output."),
+    *_brought_by_parts("plant.kind"),
     Parameter("plant.delays", "D", "Input delay", "How long each input takes to reach the plant.",
               "per_input", unit="s", sign="not_negative", otherwise="input {i} acts before it is sent",
               slider=Slider(0, 300), live=True),
@@ -66,13 +51,18 @@ _PLANT = (
               "number", 0.0, "s", "not_negative", slider=Slider(0, 300)),
     Parameter("plant.lag", "τ", "Actuator lag", "Time constant of a first-order actuator; 0 is off.",
               "per_input", 0.0, "s", "not_negative", slider=Slider(0, 2)),
+    Parameter("plant.input_filter", "F", "Input filter",
+              "A transfer function in s between each input and the map.", "text_per_input", live=True,
+              optional=True, hint="1/(0.5*s + 1)"),
+    Parameter("plant.output_filter", "F_y", "Output filter",
+              "A transfer function in s between the map and the measurement.", "text", live=True,
+              optional=True, hint="1/(0.5*s + 1)"),
     Parameter("plant.noise", "σ", "Noise", "Standard deviation added to each sample of y.", "number", 0.0,
               sign="not_negative", slider=Slider(0, 2), live=True),
 )
 
 _DITHER = (
-    Parameter("dither.kind", "", "Dither", "A random (Wiener) or a periodic (sine) probing signal.", "choice",
-              "wiener", choices=("wiener", "sine")),
+    _choice_of_part("dither.kind", "Dither", "A random (Wiener) or a periodic (sine) probing signal."),
     Parameter("dither.a", "a", "Dither amplitude", "Larger probes learn faster but cost more output.",
               "per_input", 0.22, sign="positive", otherwise="input {i} is never probed",
               slider=Slider(0.01, 2, log=True), live=True),
@@ -82,11 +72,12 @@ _DITHER = (
     Parameter("dither.hold", "T_h", "Dither hold",
               "Keeps each Wiener value this long, for slow plants and uncertain delays; 0 is off.", "number",
               0.0, "s", "not_negative", slider=Slider(0, 2)),
+    *_brought_by_parts("dither.kind"),
 )
 
 _CONTROLLER = (
-    Parameter("controller.law", "", "Law", "Newton divides the gradient by the curvature; gradient does not.",
-              "choice", "newton", choices=("newton", "gradient")),
+    _choice_of_part("controller.law", "Law",
+                    "Newton divides the gradient by the curvature; gradient does not."),
     Parameter("controller.goal", "", "Goal", "Seek a maximum or a minimum.", "choice", "max",
               choices=("max", "min")),
     Parameter("controller.K", "k", "Gain", "The rate at which the error decays.", "per_input", 0.005, "1/s",
@@ -124,6 +115,7 @@ _CONTROLLER = (
               "per_input", optional=True),
     Parameter("controller.rate_limit", "U_max", "Rate limit", "The most that θ̂ may move in a unit of time.",
               "per_input", unit="1/s", sign="positive", otherwise="input {i} cannot move", optional=True),
+    *_brought_by_parts("controller.law"),
 )
 
 _RUN = (
@@ -139,11 +131,50 @@ _RUN = (
 )
 
 _LABELS = (
-    Parameter("labels.inputs", "", "Input names", "A name and unit for each input.", "texts", optional=True),
-    Parameter("labels.output", "", "Output name", "The output's name and unit.", "text", ""),
+    Parameter("labels.inputs", "", "Input names", "A name and unit for each input.", "texts", optional=True,
+              hint="Voltage (V)"),
+    Parameter("labels.output", "", "Output name", "The output's name and unit.", "text", "",
+              hint="Power (W)"),
     Parameter("labels.time", "", "Time unit", "The unit of every time and rate.", "text", "s"),
 )
 # fmt: on
 
 PARAMETERS = {p.path: p for p in (*_ABOUT, *_PLANT, *_DITHER, *_CONTROLLER, *_RUN, *_LABELS)}
 SECTIONS = ("plant", "dither", "controller", "run", "labels")
+
+
+def split_path(path: object) -> tuple[Parameter, int | None]:
+    """ "dither.a[2]" as its parameter and the zero-based input."""
+    text = str(path).strip()
+    indexed = _INDEXED.fullmatch(text[:200])
+    name = indexed[1] if indexed else text
+    if name not in PARAMETERS:
+        raise unknown_key(name, PARAMETERS)
+    return PARAMETERS[name], int(indexed[2]) - 1 if indexed else None
+
+
+def chosen_parts(get: Lookup) -> list[Part]:
+    return [parts[get(path)] for path, parts in PARTS.items()]
+
+
+def applies(parameter: Parameter, get: Lookup) -> bool:
+    """Whether the scenario can have this setting."""
+    return not parameter.owners or get(parameter.chosen_by) in parameter.owners
+
+
+def is_used(parameter: Parameter, get: Lookup) -> bool:
+    """Whether the scenario's parts read this setting."""
+    return applies(parameter, get) and not any(parameter.path in part.unused for part in chosen_parts(get))
+
+
+def as_declared(parameter: Parameter, get: Lookup) -> Parameter:
+    """The chosen part's own description of a setting that several parts have."""
+    rows = PARTS[parameter.chosen_by][get(parameter.chosen_by)].parameters if parameter.owners else ()
+    return next((row for row in rows if row.path == parameter.path), parameter)
+
+
+def does_not_apply(parameter: Parameter, get: Lookup) -> InputError:
+    key, noun = parameter.chosen_by, _NOUNS[parameter.chosen_by]
+    owners = " or ".join(f"{'an' if name[0] in 'aeiou' else 'a'} {name} {noun}" for name in parameter.owners)
+    message = f"{parameter.path} belongs to {owners}, but {key} is {get(key)}; remove one of them."
+    return InputError(message, parameter.path)

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from esc_core.errors import InputError
+from esc_core.plants.base import Plant
 from esc_core.reading.text import quoted, read_file
 from esc_core.scenario.files import read_mapping
 from esc_core.scenario.model import Scenario
@@ -27,3 +28,10 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
         hint = f"Did you mean {nearest[0]}?" if nearest else f"The presets are {', '.join(preset_names())}."
         raise InputError(f"There is no preset or file named {quoted(str(source), 200)}. {hint}")
     return Scenario.from_dict(read_mapping(read_file(path), path.name))
+
+
+def example_of(plant: Plant) -> Scenario:
+    """A run on this plant that works."""
+    if isinstance(plant.example, str):
+        return load_scenario(plant.example)
+    return Scenario.from_dict({"name": plant.label, **plant.example, "plant.kind": plant.name})

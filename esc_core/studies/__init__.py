@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from esc_core.engine.plants import has_model
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.options import read_table, require
-from esc_core.scenario.values import refuse
-from esc_core.studies.base import Cost, Snapshot, Study
+from esc_core.schema.values import refuse
+from esc_core.studies.base import Cost, Study
 from esc_core.studies.ensemble import Ensemble
+from esc_core.studies.results import Snapshot
 from esc_core.studies.scaling import Scaling
 from esc_core.studies.sweep import Sweep
 from esc_core.studies.trial import Evaluate, Trial, evaluate_here, run_trial
@@ -15,10 +17,10 @@ from esc_core.studies.tune import Tune
 
 __all__ = ["Cost", "Evaluate", "Snapshot", "Study", "Trial", "evaluate_here", "parse_study", "run_trial"]
 
-STUDIES: dict[str, type[Study]] = {study.kind: study for study in (Sweep, Ensemble, Scaling, Tune)}
+STUDIES: dict[str, type[Study[Any]]] = {study.kind: study for study in (Sweep, Ensemble, Scaling, Tune)}
 
 
-def parse_study(mapping: Mapping[str, Any]) -> Study:
+def parse_study(mapping: Mapping[str, Any]) -> Study[Any]:
     """Build a study from its "kind", its "scenario" (a mapping or a Scenario) and that kind's options."""
     if not isinstance(mapping, Mapping):
         raise refuse("study", mapping, "it must be a table with a kind and a scenario")
@@ -30,6 +32,8 @@ def parse_study(mapping: Mapping[str, Any]) -> Study:
     scenario = require(options, "scenario", "scenario", "give the scenario to study")
     if not isinstance(scenario, Scenario):
         scenario = Scenario.from_dict(scenario)
-    if scenario.plant.kind == "external":
-        raise refuse("plant.kind", "external", "a study simulates the plant, so it needs a model of it")
+    if not has_model(scenario):
+        raise refuse(
+            "plant.kind", scenario.plant.kind, "a study simulates the plant, so it needs a model of it"
+        )
     return STUDIES[kind](scenario, options)

@@ -5,13 +5,14 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from esc_core.scenario.model import Scenario
-from esc_core.scenario.values import LARGEST_INTEGER
+from esc_core.schema.values import LARGEST_INTEGER
+from esc_core.studies.results import Snapshot
 from esc_core.studies.trial import Evaluate, Trial, evaluate_here
 
-Snapshot = dict[str, Any]
+Result = TypeVar("Result", bound=Snapshot)
 
 MOST_SEEDS = 200
 # Enough to keep many workers busy, without building a whole sweep's scenarios before its first run.
@@ -27,7 +28,7 @@ class Cost:
     largest: Scenario
 
 
-class Study(ABC):
+class Study(ABC, Generic[Result]):
     """A deterministic question about a scenario. It simulates nothing itself: `evaluate` does."""
 
     kind: ClassVar[str]
@@ -46,10 +47,10 @@ class Study(ABC):
         """The options with their defaults filled in, ready for JSON."""
 
     @abstractmethod
-    def run(self, evaluate: Evaluate) -> Iterator[Snapshot]:
+    def run(self, evaluate: Evaluate) -> Iterator[Result]:
         """Yield whole, JSON-ready snapshots with "progress" from 0 to 1. The last is the result."""
 
-    def result(self, evaluate: Evaluate = evaluate_here) -> Snapshot:
+    def result(self, evaluate: Evaluate = evaluate_here) -> Result:
         """Run to the end."""
         return deque(self.run(evaluate), maxlen=1)[0]
 

@@ -8,12 +8,13 @@ import numpy as np
 from esc_core.analysis.summary import METRICS
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.options import read_count
-from esc_core.studies.base import MOST_SEEDS, Cost, Snapshot, Study, over_seeds
+from esc_core.studies.base import MOST_SEEDS, Cost, Study, over_seeds
+from esc_core.studies.results import EnsembleResult
 from esc_core.studies.statistics import BAND, band, converged_share, count_outcome, metric_quantile
 from esc_core.studies.trial import Evaluate, Trial
 
 
-class Ensemble(Study):
+class Ensemble(Study[EnsembleResult]):
     """The median and the 5 to 95% band of θ̂, y and the error, and the share that converged."""
 
     kind = "ensemble"
@@ -30,7 +31,7 @@ class Ensemble(Study):
     def options(self) -> dict[str, Any]:
         return {"seeds": self.seeds}
 
-    def run(self, evaluate: Evaluate) -> Iterator[Snapshot]:
+    def run(self, evaluate: Evaluate) -> Iterator[EnsembleResult]:
         trials: list[Trial] = []
         series = []
         for trial in evaluate(over_seeds(self.scenario, self.seeds)):

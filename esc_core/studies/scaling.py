@@ -1,15 +1,17 @@
 """Theorem 1's residuals, (35) and (36), measured against the dither's amplitude and frequency."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from esc_core.dithers import DITHERS
 from esc_core.errors import InputError
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.options import read_count, read_numbers
-from esc_core.scenario.values import refuse
-from esc_core.studies.base import Cost, Snapshot, Study, trials_by_case
+from esc_core.schema.values import refuse
+from esc_core.studies.base import Cost, Study, trials_by_case
+from esc_core.studies.results import ScalingResult, ScalingSeries
 from esc_core.studies.statistics import converged_share, metric_quantile
 from esc_core.studies.trial import Evaluate, Trial
 from esc_core.theory.predictions import predicted_loss, predicted_ripple
@@ -17,13 +19,11 @@ from esc_core.theory.predictions import predicted_loss, predicted_ripple
 MOST_FACTORS = 20
 MOST_SEEDS_A_POINT = 50
 A_FACTORS = (0.25, 0.5, 1, 2, 4)
-OMEGA_FACTORS = {"wiener": (0.1, 0.3, 1, 3, 10), "sine": (0.25, 0.5, 1, 2)}
-MEASURED = ("converged", "theta", "y", "final_error", "hessian_error")
 
 Point = dict[str, Any]
 
 
-class Scaling(Study):
+class Scaling(Study[ScalingResult]):
     """The residual in θ should grow as |a| and the one in y as |a|²; ω only sets how well it averages."""
 
     kind = "scaling"
@@ -34,7 +34,7 @@ class Scaling(Study):
         self.seeds = read_count(options.get("seeds", 5), "seeds", 1, MOST_SEEDS_A_POINT)
         self.factors = {
             "a": _read_factors(options, "factors", A_FACTORS),
-            "omega": _read_factors(options, "omega_factors", OMEGA_FACTORS[scenario.dither.kind]),
+            "omega": _read_factors(options, "omega_factors", DITHERS[scenario.dither.kind].omega_factors),
         }
 
     @property
@@ -45,14 +45,14 @@ class Scaling(Study):
     def options(self) -> dict[str, Any]:
         return {"seeds": self.seeds, "factors": self.factors["a"], "omega_factors": self.factors["omega"]}
 
-    def run(self, evaluate: Evaluate) -> Iterator[Snapshot]:
+    def run(self, evaluate: Evaluate) -> Iterator[ScalingResult]:
         series = {name: [self._point(name, f) for f in factors] for name, factors in self.factors.items()}
         valid = [point for points in series.values() for point in points if point["case"]]
 
-        def snapshot(finished: int) -> Snapshot:
+        def snapshot(finished: int) -> ScalingResult:
             progress = finished / len(valid) if valid else 1.0
-            columns = {name: _columns(points) for name, points in series.items()}
-            return {"kind": self.kind, "progress": progress, "seeds": self.seeds, **columns}
+            a, omega = map(_columns, series.values())
+            return {"kind": self.kind, "progress": progress, "seeds": self.seeds, "a": a, "omega": omega}
 
         yield snapshot(0)
         for k, trials in enumerate(trials_by_case(evaluate, [point["case"] for point in valid], self.seeds)):
@@ -80,20 +80,21 @@ def _read_factors(options: Mapping[str, Any], field: str, default: tuple[float, 
 
 
 def _measure(trials: list[Trial]) -> Point:
-    medians = {name: metric_quantile(trials, name) for name in ("final_error", "hessian_error")}
-    ripple, error = metric_quantile(trials, "ripple"), medians["final_error"]
+    ripple, error = metric_quantile(trials, "ripple"), metric_quantile(trials, "final_error")
     return {
-        **medians,
+        "final_error": error,
+        "hessian_error": metric_quantile(trials, "hessian_error"),
         "converged": converged_share(trials)["share"],
         "theta": None if ripple is None or error is None else ripple + error,
         "y": metric_quantile(trials, "loss"),
     }
 
 
-def _columns(points: list[Point]) -> dict[str, Any]:
-    names = ("factors", "values", *MEASURED, "theta_predicted", "y_predicted", "problems")
-    columns = {name: [point.get(name) for point in points] for name in names}
-    return {**columns, "theta_slope": _slope(points, "theta"), "y_slope": _slope(points, "y")}
+def _columns(points: list[Point]) -> ScalingSeries:
+    columns = {name: [point.get(name) for point in points] for name in ScalingSeries.__annotations__}
+    return cast(
+        ScalingSeries, {**columns, "theta_slope": _slope(points, "theta"), "y_slope": _slope(points, "y")}
+    )
 
 
 def _slope(points: list[Point], name: str) -> float | None:

@@ -10,7 +10,8 @@ from esc_core.analysis.summary import METRICS
 from esc_core.errors import InputError
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.options import read_count, require
-from esc_core.studies.base import MOST_SEEDS, Cost, Snapshot, Study, trials_by_case
+from esc_core.studies.base import MOST_SEEDS, Cost, Study, trials_by_case
+from esc_core.studies.results import InvalidCell, SweepResult
 from esc_core.studies.statistics import count_outcome, metric_quantile
 from esc_core.studies.sweep_axis import Axis, read_axis
 from esc_core.studies.sweep_limit import limit_curve
@@ -22,7 +23,7 @@ OUTCOMES = ("converged", "diverged")
 COSTLY = ("run.duration", "run.dt", "plant.delays", "plant.output_delay", "controller.delays")
 
 
-class Sweep(Study):
+class Sweep(Study[SweepResult]):
     """Each cell gives the median of every metric over the seeds, and the shares of the outcomes."""
 
     kind = "sweep"
@@ -61,18 +62,13 @@ class Sweep(Study):
             **{name: axis.options() for name, axis in zip("xy", self.axes, strict=False)},
         }
 
-    def run(self, evaluate: Evaluate) -> Iterator[Snapshot]:
+    def run(self, evaluate: Evaluate) -> Iterator[SweepResult]:
         grids = {name: self._grid(None) for name in (*OUTCOMES, *METRICS)}
         done = self._grid(False)
-        invalid: list[dict[str, Any]] = []
+        invalid: list[InvalidCell] = []
         waiting: deque[tuple[int, int]] = deque()
-        fixed = {
-            "kind": self.kind,
-            "seeds": self.seeds,
-            "x": self.x.describe(),
-            "y": self.y.describe() if self.y else None,
-            "limit": limit_curve(self.scenario, self.axes),
-        }
+        limit = limit_curve(self.scenario, self.axes)
+        described = [axis.describe() for axis in self.axes]
 
         def valid_cells() -> Iterator[Scenario]:
             for j, i in product(range(self.height), range(self.width)):
@@ -86,12 +82,17 @@ class Sweep(Study):
                     waiting.append((i, j))
                     yield cell
 
-        def snapshot() -> Snapshot:
+        def snapshot() -> SweepResult:
             return {
-                **fixed,
+                "kind": self.kind,
+                "seeds": self.seeds,
+                "x": described[0],
+                "y": described[1] if self.y else None,
+                "limit": limit,
                 "progress": sum(map(sum, done)) / (self.width * self.height),
                 "done": _copy(done),
-                **{outcome: _copy(grids[outcome]) for outcome in OUTCOMES},
+                "converged": _copy(grids["converged"]),
+                "diverged": _copy(grids["diverged"]),
                 "metrics": {metric: _copy(grids[metric]) for metric in METRICS},
                 "invalid": list(invalid),
             }
@@ -117,10 +118,10 @@ class Sweep(Study):
         return [[value] * self.width for _ in range(self.height)]
 
 
-def sweep_table(snapshot: Snapshot) -> tuple[list[str], list[list[Any]]]:
+def sweep_table(snapshot: SweepResult) -> tuple[list[str], list[list[Any]]]:
     """A header, and a row for each finished cell."""
     axes = [axis for axis in (snapshot["x"], snapshot["y"]) if axis]
-    columns = {**{outcome: snapshot[outcome] for outcome in OUTCOMES}, **snapshot["metrics"]}
+    columns = {"converged": snapshot["converged"], "diverged": snapshot["diverged"], **snapshot["metrics"]}
     problems = {(cell["x"], cell["y"]): cell["message"] for cell in snapshot["invalid"]}
     rows = [
         [

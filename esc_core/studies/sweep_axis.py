@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from esc_core.errors import InputError
-from esc_core.scenario.build import applies
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.options import read_count, read_flag, read_list, read_numbers, read_table, require
-from esc_core.scenario.parameters import PARAMETERS, Parameter
-from esc_core.scenario.values import read_finite, read_number, read_value, refuse, split_path
+from esc_core.scenario.parameters import PARAMETERS, applies, split_path
+from esc_core.schema.parameter import Parameter
+from esc_core.schema.values import read_finite, read_number, read_value, refuse
+from esc_core.studies.results import AxisDescription
 
 MOST_VALUES = 100
 DEFAULT_COUNT = 9
@@ -25,7 +26,7 @@ def sweepable(scenario: Scenario) -> list[str]:
         path
         for path, parameter in PARAMETERS.items()
         if parameter.shape in ("number", "per_input", "matrix", "choice")
-        and applies(parameter, scenario.plant.kind)
+        and applies(parameter, scenario.get)
         and path != "plant.kind"
     ]
 
@@ -59,7 +60,7 @@ class Axis:
     def options(self) -> dict[str, Any]:
         return {"path": self.path, "values": list(self.values), "log": self.log, "relative": self.relative}
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> AxisDescription:
         entry = self.path.removeprefix(self.parameter.path)
         return {
             "path": self.path,

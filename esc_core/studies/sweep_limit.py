@@ -9,6 +9,7 @@ import numpy as np
 
 from esc_core.errors import InputError
 from esc_core.scenario.model import Scenario
+from esc_core.studies.results import LimitCurve
 from esc_core.studies.sweep_axis import Axis
 from esc_core.theory.stability import gain_margin
 
@@ -27,7 +28,7 @@ CURVE_POINTS = 33
 WIDEST_MARGIN = 1e6
 
 
-def limit_curve(scenario: Scenario, axes: Sequence[Axis]) -> dict[str, Any] | None:
+def limit_curve(scenario: Scenario, axes: Sequence[Axis]) -> LimitCurve | None:
     """Points on the limit within the swept range, as {"x", "y"}, or None if it does not pass through."""
     movers = [axis for path in SOLVED_FOR for axis in axes if axis.parameter.path == path]
     if not movers:

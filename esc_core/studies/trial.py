@@ -1,16 +1,27 @@
 """One run boiled down to what a study needs, small enough to cache and to send between processes."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TypedDict, cast
 
 import numpy as np
 
 from esc_core.analysis.optimum import along
-from esc_core.engine.simulation import stream
+from esc_core.analysis.results import Summary
+from esc_core.numerics.plain import plain
 from esc_core.scenario.model import Scenario
-from esc_core.theory.series import plain
+from esc_core.simulation import stream
+from esc_core.studies.results import Numbers
 
-Trial = dict[str, Any]
+
+class Trial(TypedDict):
+    #: Without the reference.
+    summary: Summary
+    time: Numbers
+    theta_hat: list[Numbers]
+    y: Numbers
+    error: Numbers
+
+
 Evaluate = Callable[[Sequence[Scenario]], Iterator[Trial]]
 """Gives the trial of each scenario, lazily and in order."""
 
@@ -22,7 +33,6 @@ def run_trial(scenario: Scenario, check: Callable[[], None] | None = None) -> Tr
     kept = np.unique(np.linspace(0, scenario.rows - 1, SERIES_POINTS).round().astype(int))
     theta_hat = np.full((len(kept), scenario.n), np.nan)
     y_total = np.zeros(len(kept))
-    summary: dict[str, Any] = {}
     for block in stream(scenario):
         if check:
             check()
@@ -32,14 +42,14 @@ def run_trial(scenario: Scenario, check: Callable[[], None] | None = None) -> Tr
         theta_hat[point[on_point]] = block.signals["theta_hat"][on_point]
         # Row by row, so that the sums do not depend on where the blocks were cut.
         np.add.at(y_total, point, block.signals["y_mean"])
-        summary = block.summary or summary
 
+    summary = cast(Summary, block.summary)
     time = kept * scenario.run.record_every * scenario.run.dt
     y = np.where(np.isnan(theta_hat[:, 0]), np.nan, y_total / np.diff(kept, prepend=-1))
     optimum = summary["reference"]
     target = along(optimum, "theta", time) if optimum else np.nan
     return {
-        "summary": {key: value for key, value in summary.items() if key != "reference"},
+        "summary": {**summary, "reference": None},
         "time": plain(time),
         "theta_hat": plain(theta_hat.T),
         "y": plain(y),

@@ -8,12 +8,14 @@ import numpy as np
 
 from esc_core.analysis.optimum import local_optimum
 from esc_core.arrays import Array
+from esc_core.engine.plants import drifts
 from esc_core.errors import InputError
-from esc_core.reading.formula import compile_formula
 from esc_core.scenario.model import Scenario
-from esc_core.studies.base import Cost, Snapshot, Study, over_seeds, trials_by_case
+from esc_core.schema.part import Changes
+from esc_core.studies.base import Cost, Study, over_seeds, trials_by_case
+from esc_core.studies.results import Stage, TuneResult
 from esc_core.studies.trial import Evaluate, Trial
-from esc_core.studies.tune_space import Changes, TuningSpace
+from esc_core.studies.tune_space import TuningSpace
 from esc_core.studies.tune_verdict import (
     VALIDATION_SEEDS,
     conclude,
@@ -44,8 +46,8 @@ MESSAGES = {
 }
 
 
-class Tune(Study):
-    """Varies K, c, ω_r, Γ(0), the washout and the curvature floor, and nothing else."""
+class Tune(Study[TuneResult]):
+    """Varies what the law offers: for Newton's, K, c, ω_r, Γ(0), the washout and the curvature floor."""
 
     kind = "tune"
     option_names = ()
@@ -57,7 +59,7 @@ class Tune(Study):
     def options(self) -> dict[str, Any]:
         return {}
 
-    def run(self, evaluate: Evaluate) -> Iterator[Snapshot]:
+    def run(self, evaluate: Evaluate) -> Iterator[TuneResult]:
         return _Tuning(self.scenario, evaluate).snapshots()
 
 
@@ -68,33 +70,35 @@ class _Tuning:
         self.scenario, self.evaluate = scenario, evaluate
         self.runs_done = 0
         seeds = [case.run.seed for case in over_seeds(scenario, VALIDATION_SEEDS, VALIDATION_OFFSET)]
-        unknown = dict.fromkeys(("status", "changes", "scenario", "baseline", "tuned"))
-        self.blank = {"kind": Tune.kind, **unknown, "validation_seeds": seeds}
+        self.blank: TuneResult = {
+            "kind": Tune.kind, "progress": 1.0, "stage": "done", "message": "", "validation_seeds": seeds,
+            "status": None, "changes": None, "scenario": None, "baseline": None, "tuned": None,
+        }  # fmt: skip
 
-    def snapshots(self) -> Iterator[Snapshot]:
+    def snapshots(self) -> Iterator[TuneResult]:
         yield self._progress("search")
         optimum = local_optimum(self.scenario)
         if optimum is None or not np.any(optimum.H):
             goal = self.scenario.controller.goal
-            message = (
+            yield self._nothing(
                 f"Found nothing: the map has no curved {goal}imum within reach of the start to tune for."
             )
-            yield self._finished({"status": "nothing_found", "message": message})
             return
-        space = TuningSpace(self.scenario, optimum.H)
         try:
+            space = TuningSpace(self.scenario, optimum.H)
+            if not space.dimensions:
+                yield self._nothing(f"The {self.scenario.controller.law} law has no gains to tune.")
+                return
             finalists = yield from self._search(space)
             changes = (yield from self._compare(finalists)) if len(finalists) > 1 else finalists[0]
         except InputError as error:
-            yield self._finished(
-                {"status": "nothing_found", "message": f"Found nothing on this scale: {error}"}
-            )
+            yield self._nothing(f"Found nothing on this scale: {error}")
             return
         cases = [self.scenario, self.scenario.replace(changes)]
         baseline, tuned = yield from self._try("validate", cases, VALIDATION_SEEDS, VALIDATION_OFFSET)
-        yield self._finished(conclude(self.scenario, changes, baseline, tuned))
+        yield conclude(self.blank, self.scenario, changes, baseline, tuned)
 
-    def _search(self, space: TuningSpace) -> Generator[Snapshot, None, list[Changes]]:
+    def _search(self, space: TuningSpace) -> Generator[TuneResult, None, list[Changes]]:
         """The settings worth comparing; only the best so far, if the search is getting nowhere."""
         random = np.random.default_rng(self.scenario.run.seed)
         points = _latin_hypercube(random, ROUNDS[0][0], space.dimensions)
@@ -117,14 +121,14 @@ class _Tuning:
     def _shortened(self, trials: list[Trial]) -> Scenario | None:
         """A shorter run that still shows whether such settings settle. A moving optimum needs it all."""
         run = self.scenario.run
-        if failures(trials) or self.scenario.events or _drifts(self.scenario):
+        if failures(trials) or self.scenario.events or drifts(self.scenario.plant):
             return None
-        horizon = HORIZON_FACTOR * max(trial["summary"]["settling_time"] for trial in trials)
+        horizon = HORIZON_FACTOR * max(trial["summary"]["settling_time"] or 0.0 for trial in trials)
         return self.scenario.replace(
             {"run.duration": min(run.duration, max(math.ceil(horizon), run.duration / 8, run.dt))}
         )
 
-    def _compare(self, finalists: list[Changes]) -> Generator[Snapshot, None, Changes]:
+    def _compare(self, finalists: list[Changes]) -> Generator[TuneResult, None, Changes]:
         cases = [self.scenario.replace(changes) for changes in finalists]
         results = yield from self._try("compare", cases, COMPARISON_SEEDS, COMPARISON_OFFSET)
         ranks = [
@@ -133,8 +137,8 @@ class _Tuning:
         return finalists[ranks.index(min(ranks))]
 
     def _try(
-        self, stage: str, cases: Sequence[Scenario], seeds: int, offset: int
-    ) -> Generator[Snapshot, None, list[list[Trial]]]:
+        self, stage: Stage, cases: Sequence[Scenario], seeds: int, offset: int
+    ) -> Generator[TuneResult, None, list[list[Trial]]]:
         results = []
         for trials in trials_by_case(self.evaluate, cases, seeds, offset):
             results.append(trials)
@@ -142,7 +146,7 @@ class _Tuning:
             yield self._progress(stage)
         return results
 
-    def _progress(self, stage: str) -> Snapshot:
+    def _progress(self, stage: Stage) -> TuneResult:
         return {
             **self.blank,
             "stage": stage,
@@ -150,13 +154,8 @@ class _Tuning:
             "progress": self.runs_done / (RUNS + 1),
         }
 
-    def _finished(self, verdict: Snapshot) -> Snapshot:
-        return {**self.blank, "stage": "done", "progress": 1.0, **verdict}
-
-
-def _drifts(scenario: Scenario) -> bool:
-    formula = scenario.plant.formula
-    return formula is not None and compile_formula(formula, scenario.n).uses_time
+    def _nothing(self, message: str) -> TuneResult:
+        return {**self.blank, "status": "nothing_found", "message": message}
 
 
 def _latin_hypercube(random: np.random.Generator, count: int, dimensions: int) -> Array:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from esc_core.analysis.optimum import local_optimum
 from esc_core.scenario.model import Scenario
+from esc_core.schema.part import Changes
+from esc_core.studies.results import TuneResult, Validation
 from esc_core.studies.statistics import converged_share, metric_quantile
 from esc_core.studies.trial import Trial
-from esc_core.studies.tune_space import Changes
 
 VALIDATION_SEEDS = 20
 FAILURES_ALLOWED = 1
@@ -41,7 +41,7 @@ def run_score(trial: Trial, scenario: Scenario) -> float:
     if summary["outcome"] == "diverged" or summary["final_error"] is None:
         return 1000 * run.duration
     used = summary["final_error"] / run.tolerance
-    time = summary["settling_time"] + run.dt if settled(trial) else 2 * run.duration
+    time = (summary["settling_time"] or 0.0) + run.dt if settled(trial) else 2 * run.duration
     return time * (1 + math.log(max(used / SAFE_SHARE_OF_TOLERANCE, 1)))
 
 
@@ -51,19 +51,26 @@ def slow_end(scores: Sequence[float]) -> float:
 
 
 def conclude(
-    scenario: Scenario, changes: Changes, baseline: Sequence[Trial], tuned: Sequence[Trial]
-) -> dict[str, Any]:
+    blank: TuneResult, scenario: Scenario, changes: Changes, baseline: Sequence[Trial], tuned: Sequence[Trial]
+) -> TuneResult:
     """The verdict on the validation runs of the present settings and of the best that were found."""
     before, after = _report(baseline), _report(tuned)
-    figures = {"baseline": before, "tuned": after}
+    figures: TuneResult = {**blank, "baseline": before, "tuned": after}
     present, found = _in_words(before, scenario), _in_words(after, scenario)
     present_works, found_works = (failures(trials) <= FAILURES_ALLOWED for trials in (baseline, tuned))
     if found_works and (
-        not present_works or after["settling_time"] < (1 - WORTHWHILE_SAVING) * before["settling_time"]
+        not present_works
+        or (after["settling_time"] or 0) < (1 - WORTHWHILE_SAVING) * (before["settling_time"] or 0)
     ):
         message = f"The suggested settings {found}; the present ones {present}."
-        suggestion = {"changes": changes, "scenario": scenario.replace(changes).to_dict()}
-        return {**figures, **suggestion, "status": "improved", "message": message}
+        suggested = scenario.replace(changes).to_dict()
+        return {
+            **figures,
+            "changes": changes,
+            "scenario": suggested,
+            "status": "improved",
+            "message": message,
+        }
     if present_works:
         message = f"Found nothing better: the present settings {present}; the best others {found}."
         return {**figures, "status": "no_better", "message": message}
@@ -74,7 +81,7 @@ def conclude(
     return {**figures, "status": "nothing_found", "message": message}
 
 
-def _report(trials: Sequence[Trial]) -> dict[str, Any]:
+def _report(trials: Sequence[Trial]) -> Validation:
     return {
         **converged_share(trials),
         "settled": len(trials) - failures(trials),
@@ -84,7 +91,7 @@ def _report(trials: Sequence[Trial]) -> dict[str, Any]:
     }
 
 
-def _in_words(report: dict[str, Any], scenario: Scenario) -> str:
+def _in_words(report: Validation, scenario: Scenario) -> str:
     count = f"settle on {report['settled']} of {report['runs']} new seeds"
     if report["settling_time"] is None:
         return count

@@ -3,21 +3,25 @@
 import bisect
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from esc_core.arrays import Array, Mask
-from esc_core.engine.dither import Dither, Waveform, tape
-from esc_core.engine.history import LONGEST_BLOCK, History
-from esc_core.engine.law import Trace
-from esc_core.engine.moments import moments
+from esc_core.dithers import true_moments
+from esc_core.engine.dither import DitherReader
 from esc_core.engine.plants import require_model
 from esc_core.engine.recorder import gamma_rows
 from esc_core.engine.schedule import Schedule
-from esc_core.engine.seeker import Memory, Probe, Seeker
-from esc_core.engine.symmetric import pack, unpack
+from esc_core.engine.seeker import Memory, Seeker
+from esc_core.errors import InputError
+from esc_core.laws import LAWS
+from esc_core.laws.steering import Probe, Trace
+from esc_core.numerics.history import LONGEST_BLOCK, History
+from esc_core.numerics.symmetric import pack, unpack
+from esc_core.plants import PLANTS
 from esc_core.scenario.model import Scenario, stages
-from esc_core.theory.delays import assumed_delays, coherence, true_delays
+from esc_core.theory.echo import heard, linear_route
 from esc_core.theory.slopes import probe_steps, slopes
 from esc_core.theory.stability import loop_rates
 
@@ -53,10 +57,12 @@ class AverageRun:
 def average_model(scenario: Scenario) -> AverageRun:
     """The loop with G replaced by the map's gradient at the delayed θ̂, and Ĥ by its Hessian.
 
-    Demodulators that are not aligned with the delays keep only their share of both. Noise, the bias of
-    the printed demodulation and the plant's own dynamics are left out.
+    The demodulators keep only the share of both that wrong delays, the lag and the filters leave them. Noise,
+    the bias of the printed demodulation and the time that the plant takes to follow θ̂ are left out.
     """
     require_model(scenario)
+    if LAWS[scenario.controller.law].theory is None:
+        raise InputError(f"The {scenario.controller.law} law has no average model.", "controller.law")
     with np.errstate(all="ignore"):
         return _AverageLoop(scenario).solve()
 
@@ -75,10 +81,10 @@ class _AverageLoop:
         )
         self._steps = coarse.samples
         self._schedule = Schedule(coarse, longest=self._steps + LONGEST_BLOCK)
-        waveform, memory = Waveform.of(scenario), Memory.at_start(coarse)
-        self._seeker = Seeker(self._schedule, Dither(tape(waveform), waveform.first_angles()), memory)
-        self._sent = History(memory.past_theta_hat, self._schedule.reach())
-        self._first = memory.state
+        memory = Memory.at_start(coarse, self._schedule.reach())
+        self._seeker = Seeker(self._schedule, DitherReader(scenario), memory)
+        self._start, self._first_P = self._seeker.steering.theta_hat, memory.state.get("P")
+        self._sent = History(self._start[:, None], self._schedule.reach())
         self._length = 64
 
     def solve(self) -> AverageRun:
@@ -93,7 +99,7 @@ class _AverageLoop:
             kept = slice(-start % every, count, every)
             for name, values in self._signals(trace, seen, y, kept).items():
                 parts.setdefault(name, []).append(values)
-            seeker.commit(trace.motion.theta_hat[:, :count], trace.state_after(count))
+            seeker.commit(trace, trace.theta_hat[:, :count], y[:count])
         signals = {name: np.concatenate(values) for name, values in parts.items()}
         time = np.arange(len(signals["y"]), dtype=np.float64) * (every * self._dt)
         return AverageRun(self._scenario, diverged, time, **signals)
@@ -104,19 +110,19 @@ class _AverageLoop:
         controller_stage, plant_stage = (self._stage(start - late) for late in (0, schedule.output_delay))
         kept_G, kept_H = _recovered_shares(replace(controller_stage, plant=plant_stage.plant))
         a, steps = np.array(controller_stage.dither.a), probe_steps(controller_stage)
-        variance = moments(controller_stage.dither, "exact").m2 * a**2
+        variance = true_moments(controller_stage).m2 * a**2
         while True:
             count = int(min(self._length, self._steps - start, seeker.phase.until - start))
             times = np.maximum(np.arange(count) + float(start - schedule.output_delay), 0) * self._dt
-            trial = np.repeat(seeker.state.theta_hat[:, None], count, axis=1)
+            trial = np.repeat(seeker.steering.theta_hat[:, None], count, axis=1)
             for passes in range(MOST_PASSES):
                 self._sent.write(start, trial)
                 seen = self._sent.read(start, count, schedule.true_delays(start))
                 value, G, H = slopes(plant_stage, seen, times, steps)
                 outside = ~np.isfinite(H).all(axis=0)
                 G[:, outside] = H[:, outside] = 0.0
-                trace = seeker.respond(Probe(trial, kept_G * G, kept_H * H), trial, np.ones(count))
-                answer = trace.motion.theta_hat[:, :-1]
+                trace = seeker.steering.respond(Probe(trial, (kept_G * G, kept_H * H)), trial, np.ones(count))
+                answer = trace.theta_hat[:, :-1]
                 if (
                     count == 1
                     or (np.abs(answer - trial) <= AGREEMENT * a[:, None] + 1e-13 * np.abs(trial)).all()
@@ -128,40 +134,46 @@ class _AverageLoop:
             self._length = max(count // 2, 1)
 
     def _lost(self, trace: Trace, H: Array, a: Array) -> Mask:
-        n, tuning = len(a), self._seeker.phase.tuning
-        travel = np.abs(trace.motion.theta_hat[:, 1:].T - self._first.theta_hat)
+        n = len(a)
+        travel = np.abs(trace.theta_hat[:, 1:].T - self._start)
         lost: Mask = ~np.all(travel <= RUNAWAY * a, axis=1)
-        if tuning.newton and not tuning.curvature.floor:
-            sane = np.minimum(np.abs(H[:n]), np.abs(self._first.P[:n, None]))
+        if (
+            trace.P is not None
+            and self._first_P is not None
+            and not self._scenario.controller.curvature_floor
+        ):
+            sane = np.minimum(np.abs(H[:n]), np.abs(self._first_P[:n, None]))
             lost |= (ESCAPE * np.abs(trace.P[:n, :-1]) < sane).any(axis=0)
         if trace.escape is not None:
             lost[trace.escape] = True
         return lost
 
     def _signals(self, trace: Trace, seen: Array, y: Array, kept: slice) -> dict[str, Array]:
-        motion = trace.motion
-        vectors = {"theta_hat": motion.theta_hat, "theta_seen": seen, "U": motion.U}
+        vectors = {"theta_hat": trace.theta_hat, "theta_seen": seen, "U": trace.U}
         vectors |= {"G": trace.G, "z": trace.z, "I": trace.I}
         return {
             **{name: values[:, kept].T.copy() for name, values in vectors.items()},
             "y": y[kept],
             "H_hat": unpack(trace.H_hat[:, kept], self._scenario.n),
-            "Gamma": gamma_rows(self._scenario, trace.P[:, kept]),
+            "Gamma": gamma_rows(self._scenario, (trace.G[:0] if trace.P is None else trace.P)[:, kept]),
         }
 
     def _stage(self, step: int) -> Scenario:
         return self._stages[bisect.bisect_right(self._stage_times, (max(step, 0) + 1e-6) * self._dt) - 1]
 
 
+@lru_cache(maxsize=4)
 def _recovered_shares(stage: Scenario) -> tuple[Array, Array]:
     """Columns of the shares of the gradient and of the packed Hessian that the demodulators recover."""
-    shift = true_delays(stage) - assumed_delays(stage)
-    if not shift.any():
+    route = linear_route(stage)
+    if PLANTS[stage.plant.kind].equations(stage.plant) and not route.shift.any():
+        # What a plant with states leaves them depends on where θ̂ is, so they are taken to be matched to it.
         return np.ones((1, 1)), np.ones((1, 1))
-    linear = coherence(stage, shift)
-    curved = np.outer(linear, linear)
-    np.fill_diagonal(curved, coherence(stage, shift, 2))
-    return linear[:, None], pack(curved)[:, None]
+    shares = heard(stage, route)
+    if shares is None:
+        message = f"The {stage.dither.kind} dither has no average model with wrong delays, a lag or filters."
+        raise InputError(message, "dither.kind")
+    return shares.gradient[:, None], pack(shares.hessian)[:, None]
 
 
 def _step(scenario: Scenario, all_stages: list[Scenario]) -> float:
@@ -169,8 +181,8 @@ def _step(scenario: Scenario, all_stages: list[Scenario]) -> float:
     run = scenario.run
     hardest = max(all_stages, key=lambda stage: max(stage.controller.K))
     rate = float(loop_rates(hardest)[-1])
-    if scenario.controller.law == "newton":
-        rate = max(rate, *(stage.controller.omega_r for stage in all_stages))
+    if theory := LAWS[scenario.controller.law].theory:
+        rate = max(rate, *map(theory.learning_rate, all_stages))
     wanted = min(run.duration / ROWS, 1 / (FINE_STEPS * rate))
     affordable = min(run.duration / LONG_RUN_STEPS, 1 / (COARSE_STEPS * rate))
     return run.dt * max(1, math.floor(max(wanted, affordable) / run.dt + 1e-9))

@@ -7,11 +7,11 @@ import numpy as np
 
 from esc_core.analysis.optimum import local_optimum, reference
 from esc_core.arrays import Array
-from esc_core.engine.plants import steady_map
+from esc_core.engine.plants import has_model, steady_map
+from esc_core.numerics.plain import plain
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.options import read_count, read_list, read_numbers, read_table
-from esc_core.scenario.values import read_finite, refuse
-from esc_core.theory.series import plain
+from esc_core.schema.values import read_finite, refuse
 
 DEFAULT_POINTS, MOST_POINTS = 61, 201
 
@@ -21,8 +21,8 @@ def landscape(scenario: Scenario, options: Mapping[str, Any] | None = None) -> d
     table = read_table(
         {} if options is None else options, "options", ("inputs", "time", "x_range", "y_range", "points")
     )
-    if scenario.plant.kind == "external":
-        raise refuse("plant.kind", "external", "there is no model of the map to draw")
+    if not has_model(scenario):
+        raise refuse("plant.kind", scenario.plant.kind, "there is no model of the map to draw")
     inputs = _read_inputs(table.get("inputs", [1, 2][: scenario.n]), scenario.n)
     time = read_finite("time", table.get("time", 0))
     points = read_count(table.get("points", DEFAULT_POINTS), "points", 2, MOST_POINTS)

@@ -4,7 +4,7 @@ import numpy as np
 
 from esc_core.analysis.optimum import local_optimum
 from esc_core.arrays import Array
-from esc_core.engine.moments import moments
+from esc_core.dithers import true_moments
 from esc_core.scenario.model import Scenario
 from esc_core.theory.delays import true_delays
 
@@ -22,13 +22,12 @@ def predicted_loss(scenario: Scenario) -> float | None:
     optimum = local_optimum(scenario, scenario.run.duration)
     if optimum is None:
         return None
-    dither = scenario.at(scenario.run.duration).dither
-    variance = moments(dither, "exact").m2
+    dither, variance = scenario.at(scenario.run.duration).dither, true_moments(scenario).m2
     return abs(0.5 * variance * float(np.square(dither.a) @ np.diag(optimum.H)))
 
 
 def predicted_ripple(scenario: Scenario) -> float:
     """Half the swing of θ at the end, on the input with the widest dither."""
     dither = scenario.at(scenario.run.duration).dither
-    unit = moments(dither, "exact")
+    unit = true_moments(scenario)
     return max(dither.a) * (unit.high - unit.low) / 2

@@ -6,17 +6,15 @@ from itertools import combinations
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.engine import models
-from esc_core.engine.moments import moments
-from esc_core.engine.plants import steady_map
-from esc_core.engine.symmetric import pack
-from esc_core.reading.formula import compile_formula
+from esc_core.dithers import true_moments
+from esc_core.engine.plants import exact_peak, settled_map
+from esc_core.numerics.symmetric import pack
 from esc_core.scenario.model import Scenario
 
 
 def probe_steps(scenario: Scenario) -> Array:
     """The steps at which central differences see what the dither sees, up to its fourth moment."""
-    dither = moments(scenario.dither, "exact")
+    dither = true_moments(scenario)
     return np.array(scenario.dither.a) * min(math.sqrt(dither.m4 / dither.m2), dither.reach)
 
 
@@ -24,20 +22,17 @@ def slopes(stage: Scenario, theta: Array, times: Array, steps: Array) -> tuple[A
     """Q, its gradient and its packed Hessian for θ as (n, T), by central differences where need be."""
     plant, (n, count) = stage.plant, theta.shape
     pairs = list(combinations(range(n), 2))
-    if plant.kind == "quadratic":
-        H, theta_star = np.array(plant.H), np.array(plant.theta_star)[:, None]
-        packed = np.repeat(pack(H)[:, None], count, axis=1)
-        return models.quadratic(theta, H, theta_star, plant.y_star or 0.0), H @ (theta - theta_star), packed
+    settled, peak = settled_map(plant), exact_peak(plant)
+    if peak:
+        packed = np.repeat(pack(peak.H)[:, None], count, axis=1)
+        return settled(theta, lambda: times), peak.H @ (theta - peak.theta[:, None]), packed
 
     along = np.diag(steps)
     corners = [along[i] + sign * along[j] for sign in (1, -1) for i, j in pairs]
     offsets = np.vstack([along, *corners])
     stencil = np.vstack([np.zeros(n), offsets, -offsets])
     points = (theta[:, None] + stencil.T[:, :, None]).reshape(n, -1)
-    if plant.formula:
-        values = compile_formula(plant.formula, n)(points, np.tile(times, len(stencil)))
-    else:
-        values = steady_map(stage)(points.T)
+    values = settled(points, lambda: np.tile(times, len(stencil)))
     centre, forward, backward = np.split(values.reshape(-1, count), [1, 1 + len(offsets)])
     with np.errstate(all="ignore"):
         gradient = (forward[:n] - backward[:n]) / (2 * steps[:, None])

@@ -8,9 +8,12 @@ from numpy.typing import NDArray
 
 from esc_core.analysis.optimum import local_optimum
 from esc_core.arrays import Array
+from esc_core.laws import LAWS
+from esc_core.plants import PLANTS
 from esc_core.scenario.model import Scenario
-from esc_core.scenario.values import read_finite, refuse
+from esc_core.schema.values import read_finite, refuse
 from esc_core.theory.delays import assumed_delays, true_delays
+from esc_core.theory.echo import heard, linear_route
 
 Loci = Callable[[Array], NDArray[np.complex128]]
 
@@ -31,13 +34,12 @@ def stability_limit(delay: float, c: float) -> float:
 def gain_margin(scenario: Scenario) -> float | None:
     """The factor by which every gain in K may grow before the average loop turns unstable.
 
-    Under 1 it is unstable already, and inf means no limit. It is None where this theory does not apply:
-    the demodulators are not aligned with the true delays, or the gradient law has no known optimum.
+    Under 1 it is unstable already, and inf means no limit. The plant's filters and states count as settled.
+    It is None where this theory does not apply: the demodulators are not in step with the dither that comes
+    back, the law has no theory, or the gradient law has no known optimum.
     """
     controller, D = scenario.controller, true_delays(scenario)
-    if np.any(assumed_delays(scenario) != D):
-        return None
-    coupling = loop_coupling(scenario)
+    coupling = None if why_no_limit(scenario) else loop_coupling(scenario)
     if coupling is None:
         return None
     K, c, lag = np.array(controller.K), np.array(controller.c), np.array(scenario.plant.lag)
@@ -46,7 +48,7 @@ def gain_margin(scenario: Scenario) -> float | None:
     if not (smoothing or lag.any()) and (predicted or not D.any()):
         return math.inf
     limits = np.array([_channel_limit(D[i], [1 / c[i], smoothing, lag[i]]) for i in range(scenario.n)])
-    if controller.law == "newton" and not predicted:
+    if is_decoupled(scenario) and not predicted:
         return float(np.min(limits / K))
 
     def loci(frequencies: Array) -> NDArray[np.complex128]:
@@ -63,15 +65,42 @@ def gain_margin(scenario: Scenario) -> float | None:
     return _nyquist_margin(loci, ceiling, slowest, float(D.max()))
 
 
+def why_no_limit(scenario: Scenario) -> str | None:
+    """What puts the scenario beyond this theory, as a clause."""
+    if LAWS[scenario.controller.law].theory is None:
+        return "this law has no linear theory"
+    if np.any(assumed_delays(scenario) != true_delays(scenario)):
+        return "the demodulators are not aligned with the delays"
+    # What a plant with states leaves of the echo depends on where θ̂ is.
+    shares = (
+        None
+        if PLANTS[scenario.plant.kind].equations(scenario.plant)
+        else heard(scenario, linear_route(scenario))
+    )
+    if shares and shares.gradient.min() <= 0:
+        return "the demodulators are out of step with the dither that comes back"
+    return None
+
+
 def loop_coupling(scenario: Scenario) -> Array | None:
     """What multiplies the error before K does: 1 for Newton, whose Γ cancels H, and |H| for gradient."""
-    if scenario.controller.law == "newton":
-        return np.eye(scenario.n)
-    optimum = local_optimum(scenario)
-    if optimum is None:
-        return None
-    coupling = scenario.controller.curvature_sign * optimum.H
-    return coupling if np.linalg.eigvalsh(coupling)[0] > 0 else None
+
+    def curvature() -> Array | None:
+        optimum = local_optimum(scenario)
+        if optimum is None:
+            return None
+        positive = scenario.controller.curvature_sign * optimum.H
+        return positive if np.linalg.eigvalsh(positive)[0] > 0 else None
+
+    theory = LAWS[scenario.controller.law].theory
+    return theory.coupling(scenario, curvature) if theory else None
+
+
+def is_decoupled(scenario: Scenario) -> bool:
+    """Whether each input's error decays at its own gain, whatever the map."""
+    theory = LAWS[scenario.controller.law].theory
+    coupling = theory.coupling(scenario, lambda: None) if theory else None
+    return coupling is not None and np.array_equal(coupling, np.eye(scenario.n))
 
 
 def loop_rates(scenario: Scenario) -> Array:

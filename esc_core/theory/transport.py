@@ -9,7 +9,7 @@ from esc_core.analysis.optimum import along, reference
 from esc_core.arrays import Array
 from esc_core.errors import InputError
 from esc_core.scenario.model import Scenario
-from esc_core.scenario.values import refuse
+from esc_core.schema.values import refuse
 from esc_core.theory.delays import true_delays
 
 QUADRATURE_POINTS = 129

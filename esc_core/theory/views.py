@@ -1,6 +1,7 @@
 """The theory in the form that the page draws: JSON-ready, with time as the last axis."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,21 @@ from numpy.typing import NDArray
 
 from esc_core.analysis.optimum import along, reference
 from esc_core.arrays import Array
-from esc_core.engine.simulation import simulate
+from esc_core.dithers import assumed_moments, true_moments
+from esc_core.engine.plants import exact_peak, has_dynamics, has_model
+from esc_core.errors import InputError
+from esc_core.laws import LAWS
+from esc_core.numerics.plain import plain
+from esc_core.plants import PLANTS
+from esc_core.plants.filters import filters_of
 from esc_core.scenario.model import Scenario, stages
+from esc_core.simulation import simulate
 from esc_core.theory.average import AverageRun, average_model
-from esc_core.theory.delays import assumed_delays, true_delays
+from esc_core.theory.delays import true_delays
 from esc_core.theory.landscape import landscape
 from esc_core.theory.predictions import c_star, predicted_loss
-from esc_core.theory.series import plain
 from esc_core.theory.slopes import slopes
-from esc_core.theory.stability import gain_margin, stability_limit
+from esc_core.theory.stability import gain_margin, is_decoupled, stability_limit, why_no_limit
 from esc_core.theory.transport import in_flight, lyapunov_at, transformed
 from esc_core.theory.trouble import warnings
 
@@ -30,22 +37,31 @@ FIGURES = 6
 
 def theory_view(scenario: Scenario) -> dict[str, Any]:
     """All that the page shows beside a run."""
-    view = {
+    view: dict[str, Any] = {
         **dict.fromkeys(("average", "transport", "lyapunov", "true_gradient")),
         "stability": _stability(scenario),
-        "c_star": plain(c_star(scenario)) if scenario.controller.law == "newton" else None,
+        "c_star": plain(c_star(scenario)) if _is_proven(scenario) else None,
         "predicted_loss": predicted_loss(scenario),
         "warnings": warnings(scenario),
         "notes": _notes(scenario),
     }
-    if scenario.plant.kind == "external":
+    if not has_model(scenario):
         return view
-    average = average_model(scenario)
+    view["true_gradient"] = gradient_view(scenario)
+    try:
+        average = average_model(scenario)
+    except InputError as error:
+        return {**view, "notes": [str(error)]}
     if len(average.time):
         rows = _spread(len(average.time), CURVE_POINTS if scenario.n <= 3 else FRAMES)
         curves = {name: _drawn(getattr(average, name)[rows]) for name in AVERAGE_SIGNALS}
         view |= {"average": {**curves, "diverged": average.diverged}, **_along_the_delays(average)}
-    return {**view, "true_gradient": gradient_view(scenario)}
+    return view
+
+
+def _is_proven(scenario: Scenario) -> bool:
+    theory = LAWS[scenario.controller.law].theory
+    return theory is not None and theory.proven
 
 
 def gradient_view(scenario: Scenario) -> dict[str, Any]:
@@ -73,7 +89,7 @@ def _along_the_delays(average: AverageRun) -> dict[str, Any]:
     frames = [(time, scenario.at(time)) for time in times]
     u = np.array([in_flight(average, now, time, x) for time, now in frames])
     transport = {"time": plain(times), "x": plain(x), "u": _drawn(u, 1), "w": None}
-    knots = reference(scenario) if scenario.controller.law == "newton" else None
+    knots = reference(scenario) if _is_proven(scenario) else None
     if knots is None:
         return {"transport": transport}
     targets = list(zip(frames, along(knots, "theta", times), strict=True))
@@ -85,8 +101,10 @@ def _along_the_delays(average: AverageRun) -> dict[str, Any]:
 def _stability(scenario: Scenario) -> dict[str, Any]:
     controller, K = scenario.controller, np.array(scenario.controller.K)
     margin = gain_margin(scenario)
-    aligned = scenario.replace({"controller.compensation": "aligned", "controller.delays": None})
-    if controller.law == "newton" and not controller.lowpass and not any(scenario.plant.lag):
+    aligned = replace(scenario, controller=replace(controller, compensation="aligned", delays=None))
+    if is_decoupled(scenario) and not (
+        controller.lowpass or any(scenario.plant.lag) or why_no_limit(aligned)
+    ):
         unpredicted = np.array(
             [stability_limit(D, c) for D, c in zip(true_delays(scenario), controller.c, strict=True)]
         )
@@ -94,17 +112,14 @@ def _stability(scenario: Scenario) -> dict[str, Any]:
         unpredicted = K * (gain_margin(aligned) or np.nan)
     limited = margin is not None and math.isfinite(margin)
     if margin is None:
-        misaligned = np.any(true_delays(scenario) != assumed_delays(scenario))
-        text = "No limit applies: " + (
-            "the demodulators are not aligned with the delays."
-            if misaligned
-            else "the map has no known optimum."
-        )
+        text = f"No limit applies: {why_no_limit(scenario) or 'the map has no known optimum'}."
     elif not limited:
         text = "The average loop is stable at any gain. Only the dither's noise limits K."
     else:
         verdict = "stable" if margin > 1 else "unstable"
         text = f"The average loop is {verdict}: K is {1 / margin:.3g} times its limit."
+    if margin is not None and has_dynamics(scenario.plant):
+        text += " That takes the plant as settled: its dynamics can make the true limit lower."
     return {
         "margin": margin if limited else None,
         "K_limit": plain(K * margin) if margin and limited else None,
@@ -115,19 +130,25 @@ def _stability(scenario: Scenario) -> dict[str, Any]:
 
 def _notes(scenario: Scenario) -> list[str]:
     plant, controller = scenario.plant, scenario.controller
+    has_states = PLANTS[plant.kind].equations(plant) is not None
     notes = {
         "The average model assumes unbiased G and Ĥ, which the printed demodulation does not give.": (
-            controller.demodulation == "printed" and scenario.dither.kind == "wiener"
+            assumed_moments(scenario) != true_moments(scenario)
         ),
         "The average model leaves out the noise that an offset in y causes.": not controller.washout,
         "The rate limit clips the noise in U, which slows the run more than the average model.": (
             controller.rate_limit is not None
         ),
-        "The average model takes the plant as settled, without its lag or dynamics.": (
-            any(plant.lag) or plant.kind == "bioreactor"
-        ),
+        (
+            "The average model has the filters' gains, and what the lag and the filters take from the "
+            "dither's echo. It leaves out the time that they take to follow θ̂."
+        ): not has_states and (any(plant.lag) or bool(filters_of(plant).present)),
+        (
+            "The average model takes the plant as settled, without its dynamics, lag or filters' delay, and "
+            "the demodulators as matched to them."
+        ): has_states,
         "On a map that is not quadratic, the average model follows a wide dither only roughly.": (
-            plant.kind not in ("quadratic", "external")
+            has_model(scenario) and exact_peak(plant) is None
         ),
     }
     return [note for note, applies in notes.items() if applies]

@@ -5,7 +5,7 @@ import json
 import sys
 import time
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -68,7 +68,7 @@ def with_progress(label: str, steps: Iterable[Step], progress: Callable[[Step], 
             tell("\n")
 
 
-def show_json(result: dict[str, Any]) -> None:
+def show_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(result, allow_nan=False))
 
 

@@ -5,8 +5,8 @@ from operator import attrgetter
 
 from esc_core import Run, stream, theory
 from esc_core.analysis.summary import METRICS
-from esc_core.engine.simulation import collect
 from esc_core.export import FORMATS, export_run
+from esc_core.simulation import collect
 from esc_server.cli.console import readable, show, show_json, show_table, tell, with_progress
 from esc_server.cli.inputs import scenario_from
 from esc_server.cli.outputs import checked_target, kind_of, save

@@ -9,6 +9,6 @@ from esc_server.batch import evaluator
 from esc_server.cli.console import with_progress
 
 
-def finish(study: Study, label: str, jobs: int | None) -> dict[str, Any]:
+def finish(study: Study[Any], label: str, jobs: int | None) -> Any:
     with evaluator(jobs) as evaluate:
         return deque(with_progress(label, study.run(evaluate), itemgetter("progress")), maxlen=1)[0]

@@ -9,7 +9,7 @@ from typing import Any
 from esc_core import InputError
 from esc_core.reading.numbers import parse_array
 from esc_core.reading.text import quoted
-from esc_core.scenario.values import split_path
+from esc_core.scenario.parameters import split_path
 from esc_core.studies import parse_study
 from esc_core.studies.sweep import sweep_table
 from esc_server.cli.console import show_json, show_table

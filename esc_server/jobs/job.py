@@ -7,6 +7,7 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
+from esc_core.cost import longest_formula, sample_cost
 from esc_core.scenario.model import Scenario
 from esc_server.scheduling.tiers import Tier
 from esc_server.storage.store import Store
@@ -56,5 +57,5 @@ def unnamed(scenario: Scenario) -> Record:
 
 
 def tier_by_size(scenario: Scenario, samples: float) -> Tier:
-    width = scenario.n + len(scenario.plant.formula or "") // _FORMULA_CHARACTERS_PER_INPUT
-    return Tier.QUICK if samples * width <= _QUICK_WORK else Tier.LONG
+    width = scenario.n + longest_formula(scenario)[0] // _FORMULA_CHARACTERS_PER_INPUT
+    return Tier.QUICK if samples * width * sample_cost(scenario) <= _QUICK_WORK else Tier.LONG

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from esc_core.engine.simulation import ALL_SPANS, MAIN_SPANS, stream, window_samples
 from esc_core.errors import InputError
 from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS
+from esc_core.simulation import ALL_SPANS, MAIN_SPANS, stream, window_samples
 from esc_server.jobs.context import Context
 from esc_server.jobs.job import Job, Record, tier_by_size, unnamed
 from esc_server.jobs.rows import RowWriter

@@ -4,13 +4,13 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from esc_core.engine.simulation import simulate
 from esc_core.errors import InputError
 from esc_core.export import export_run, file_name, python_script
 from esc_core.identification.identify import identify
 from esc_core.reading.log import read_log
 from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS
+from esc_core.simulation import simulate
 from esc_core.theory.views import landscape, theory_view
 from esc_server.jobs.context import Context
 from esc_server.jobs.files import write_file

@@ -8,9 +8,9 @@ from typing import Any
 from flask import request
 from werkzeug.exceptions import BadRequest, RequestEntityTooLarge
 
-from esc_core.engine.simulation import ALL_SPANS, MAIN_SPANS
 from esc_core.errors import InputError
 from esc_core.reading.settings import read_settings
+from esc_core.simulation import ALL_SPANS, MAIN_SPANS
 from esc_server.jobs.runs import Window
 from esc_server.scheduling.caller import Caller
 from esc_server.settings import KB, MB, Settings

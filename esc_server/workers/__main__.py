@@ -11,8 +11,8 @@ import threading
 import time
 from pathlib import Path
 
-from esc_core.engine.simulation import simulate
 from esc_core.scenario.model import Scenario
+from esc_core.simulation import simulate
 from esc_server.dispatch.backend import Backend, open_backend
 from esc_server.errors import UnavailableError
 from esc_server.scheduling.bells import LOOPBACK

@@ -17,6 +17,9 @@ KNOWN_OPTIMA = {
     "solar": (99, [46.90]),
     "tyre": (6, [np.log(1.2801 * 23.99 / 0.52) / 23.99]),
     "bioreactor": (2000, [0.55]),
+    # The power coefficient peaks at 0.48, at a tip speed ratio of 8.1.
+    "wind-turbine": (9000, [3.91 * 0.48 / (8.1 * 8 / 63) ** 3]),
+    "resonant-mirror": (120, [0.4, -0.2]),
     "false-peak": (1000, [1, 0.5]),
     "drifting-source": (3000, [np.cos(5), np.sin(5)]),
     "eight-inputs": (900, [-0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8]),

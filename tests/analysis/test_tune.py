@@ -101,6 +101,6 @@ def test_a_suggestion_must_be_reliable_and_worth_having(paper, before, after, st
     def trials(times):
         return [{"summary": {"outcome": "converged" if t else "diverged", "settling_time": t}} for t in times]
 
-    verdict = conclude(paper, {"controller.K": 0.1}, trials(before), trials(after))
+    verdict = conclude({}, paper, {"controller.K": 0.1}, trials(before), trials(after))
     assert verdict["status"] == status
     assert ("changes" in verdict) == (status == "improved")

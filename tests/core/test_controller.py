@@ -105,7 +105,7 @@ def test_a_released_state_still_resumes():
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        ({"format": 2}, "upgrade"),
+        ({"format": 99}, "upgrade"),
         ({"kind": None}, "not written by Controller.save"),
         ({"P": [1, 2]}, "P must be"),
         ({"U": [float("nan"), 0]}, "U must be finite"),

@@ -6,12 +6,14 @@ from scipy.integrate import solve_ivp
 from scipy.special import j0
 
 from esc_core import Scenario, simulate
-from esc_core.engine.demodulation import demodulators
-from esc_core.engine.dither import sine_of_turns
-from esc_core.engine.filters import lowpass
-from esc_core.engine.models import reactor_path, solar_power
-from esc_core.engine.moments import SINUSOID, wiener_moments
-from esc_core.engine.symmetric import unpack
+from esc_core.dithers.moments import SINUSOID
+from esc_core.dithers.wiener import wiener_moments
+from esc_core.laws.demodulators import demodulators
+from esc_core.numerics.filters import lowpass
+from esc_core.numerics.sines import sine_of_turns
+from esc_core.numerics.symmetric import unpack
+from esc_core.plants.bioreactor import reactor_path
+from esc_core.plants.solar import solar_power
 from tests.core.cases import PAPER
 from tests.support.plain_loop import unit_dither
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from esc_core import InputError, Scenario, simulate, stream
-from esc_core.engine.dither import tape
-from esc_core.engine.simulation import collect
+from esc_core.engine.dither import shared_tape
+from esc_core.simulation import collect
 from tests.core.cases import CASES, EVENTS, LIVELY, PAPER
 
 
@@ -33,7 +33,7 @@ def test_shapes():
 
 def test_a_seed_fixes_the_result_with_or_without_the_remembered_dither():
     scenario = PAPER.replace({"plant.noise": 0.1, "run.duration": 6000})
-    tape.cache_clear()
+    shared_tape.cache_clear()
     first, again = simulate(scenario), simulate(scenario)
     np.testing.assert_equal(first.signals, again.signals)
     assert not np.allclose(first.theta, simulate(scenario.replace({"run.seed": 1})).theta)
@@ -52,7 +52,7 @@ def test_thinning_keeps_the_trajectory_and_the_envelope(every):
 
 
 def test_streamed_blocks_join_up_to_the_run(monkeypatch):
-    monkeypatch.setattr("esc_core.engine.simulation._SECONDS_PER_BLOCK", 0)
+    monkeypatch.setattr("esc_core.simulation._SECONDS_PER_BLOCK", 0)
     blocks = list(stream(PAPER))
     monkeypatch.undo()
     assert len(blocks) > 10
@@ -92,7 +92,7 @@ def test_a_moved_peak_is_followed_and_judged_at_its_new_place():
 def test_memory_does_not_follow_the_duration():
     def peak(duration):
         scenario = PAPER.replace({"run.duration": duration, "run.record_every": duration // 10})
-        tape.cache_clear()
+        shared_tape.cache_clear()
         tracemalloc.start()
         simulate(scenario)
         most = tracemalloc.get_traced_memory()[1]

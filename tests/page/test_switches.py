@@ -8,10 +8,11 @@ import pytest
 from components.panels import FOLDED, MAIN, panel
 from components.presets import presets
 from components.ranges import entries, slider_ranges
-from components.switches import apply_edit, is_built_in
+from components.switches import apply_edit
 from esc_core import simulate, theory
 from esc_core.engine.plants import steady_map
 from esc_core.errors import InputError
+from esc_core.plants import PLANTS
 from esc_core.scenario.parameters import PARAMETERS
 
 
@@ -47,7 +48,7 @@ def test_no_order_of_switches_is_refused(preset):
     draw = random.Random(preset)
     scenario = presets()[preset]
     for _ in range(12):
-        offered = menus if is_built_in(scenario.plant.kind) else {**menus, "inputs": "12345678"}
+        offered = menus if PLANTS[scenario.plant.kind].inputs else {**menus, "inputs": "12345678"}
         path = draw.choice(list(offered))
         value = draw.choice(offered[path])
         scenario, _ = apply_edit(scenario, {path: value})

@@ -7,12 +7,11 @@ import math
 
 import numpy as np
 
-from esc_core.engine.dither import Dither, Waveform, unit_noise
+from esc_core.engine.dither import DitherReader, unit_noise
 
 
 def unit_dither(scenario):
-    waveform = Waveform.of(scenario)
-    dither = Dither(waveform, waveform.first_angles())
+    dither = DitherReader(scenario)
     return np.hstack([dither.read(start, 1000) for start in range(0, scenario.samples, 1000)]).T
 
 

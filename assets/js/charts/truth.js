@@ -1,5 +1,7 @@
 // The true values that the charts draw dashed.
 
+import { currentSnapshot } from "../store.js";
+
 /** For each chart, one { x, y } per component; nothing where the truth is unknown. */
 export function truthOf(reference, scenario) {
   if (!reference) return {};
@@ -9,7 +11,7 @@ export function truthOf(reference, scenario) {
     const width = Math.max(...rows.map((row) => row.length));
     return Array.from({ length: width }, (_, column) => ({ x, y: rows.map((row) => row[column] ?? null) }));
   };
-  const inverses = scenario.controller.law === "newton" ? lines(reference.H.map(inverse)) : [];
+  const inverses = currentSnapshot().parts.keepGamma.includes(scenario.controller.law) ? lines(reference.H.map(inverse)) : [];
   return { theta: lines(reference.theta), y: lines(reference.y), H: lines(reference.H), Gamma: inverses };
 }
 

@@ -30,11 +30,12 @@ export function showValues({ keepRanges = true } = {}) {
   // A move that Dash has not reported yet must not be overwritten.
   readSliders();
   const settings = shownSettings();
-  const { ranges } = currentSnapshot();
+  const { ranges, off } = currentSnapshot();
   for (const row of document.querySelectorAll(ROWS)) {
     const { path } = row.dataset;
     if (isPending(path)) continue;
-    const value = valueAt(settings, path);
+    const [name, position] = path.split("[");
+    const value = valueAt(settings, path) ?? (position ? off[name]?.[parseInt(position) - 1] : off[name]) ?? undefined;
     let text = settingText(value, "\n ");
     if (row.classList.contains("sliding") && ranges[path] && value !== undefined) {
       const entries = [value].flat();

@@ -1,13 +1,14 @@
 // The block diagram: it follows the switches, and a chosen block shows its equations and its signal.
 
+import { setBusy } from "../busy.js";
 import { cursorTime, onCursor } from "../charts/cursor.js";
 import { fitRange } from "../charts/scale.js";
 import { byId, element, loadStyle, setText } from "../dom.js";
+import { Refusal, query } from "../http.js";
 import { inputCount } from "../paths.js";
 import { plot } from "../plot.js";
 import { currentScenario, onScenario } from "../store.js";
 import { seek } from "./clock.js";
-import { blocksOf, wiresOf } from "./diagram/blocks.js";
 import { typeset } from "./diagram/math.js";
 import { overWholeRun, upClose } from "./diagram/probe.js";
 import { drawWires } from "./diagram/wires.js";
@@ -25,17 +26,20 @@ const inputMenu = element("select", { class: "select", "aria-label": "Input to s
 let chosen = "G";
 let close = false;
 let built = "";
+let drawing = null;
+let asked = "";
 
 const alone = () => inputCount(currentScenario()) > MOST_TOGETHER || chosen === "recall";
 const shownInputs = () => (alone() ? [Number(inputMenu.value)] : [...Array(inputCount(currentScenario())).keys()]);
-const blocks = () => blocksOf(currentScenario(), shownInputs());
+const blocks = () => Object.fromEntries(drawing.blocks);
 
 const results = followResults("diagram", async (run, isLatest) => {
   // Moving the cursor asks for this refresh again.
   if (close && cursorTime() === null) return seek(run.time[run.count >> 2] ?? 0);
+  if (!drawing) return;
   const { signal } = blocks()[chosen];
   const drawn = await (close
-    ? upClose(signal, run, shownInputs(), moment())
+    ? upClose(signal, run, shownInputs(), moment(), drawing.closeSpan)
     : overWholeRun(signal, run, shownInputs()));
   if (!drawn || !isLatest()) return;
   byId("block-keys").replaceChildren(...drawn.keys);
@@ -59,14 +63,15 @@ function blockButton([name, { title, face, at, off, plant }]) {
   );
 }
 
-const redrawWires = () => byId("loop").offsetWidth > 0 && built && drawWires(byId("loop"), wiresOf(currentScenario()));
+const redrawWires = () => byId("loop").offsetWidth > 0 && built && drawWires(byId("loop"), drawing.wires);
 
 function showLoop(all) {
   const buttons = Object.entries(all).map(blockButton);
   const wanted = buttons.map((button) => button.outerHTML).join();
   if (wanted !== built) {
     built = wanted;
-    const group = element("div", { class: "demodulators", "data-block": "demodulators" });
+    const grouped = drawing.wires.some(([, to]) => to === "demodulators");
+    const group = grouped ? element("div", { class: "demodulators", "data-block": "demodulators" }) : "";
     byId("loop").replaceChildren(svg("svg", { class: "wires", "aria-hidden": true }), group, ...buttons);
   }
   for (const button of byId("loop").querySelectorAll("button")) button.ariaPressed = button.dataset.block === chosen;
@@ -75,15 +80,27 @@ function showLoop(all) {
 
 const equationLines = ({ equations }) => equations.map((line) => element("div", {}, typeset(line)));
 
-function update() {
+async function update() {
   const n = inputCount(currentScenario());
   if (inputMenu.length !== n) {
     inputMenu.replaceChildren(
       ...Array.from({ length: n }, (_, i) => element("option", { value: i }, `θ${subscript(i)}`)),
     );
   }
-  if (!blocks()[chosen]) choose("G");
+  const body = { scenario: currentScenario(), inputs: shownInputs() };
+  const question = (asked = JSON.stringify(body));
+  if (drawing?.question !== question) {
+    setBusy("diagram", true);
+    const answer = await query("diagram", body).catch((error) => {
+      if (!(error instanceof Refusal)) throw error;
+      setText(byId("diagram-problem"), error.message);
+    });
+    if (asked !== question) return;
+    if (!answer) return setBusy("diagram", false);
+    drawing = { ...answer, question };
+  }
   const all = blocks();
+  if (!all[chosen]) return choose(all.G ? "G" : "map");
   const block = all[chosen];
   inputMenu.hidden = !alone() || n === 1;
   showLoop(all);
@@ -101,6 +118,7 @@ function update() {
   }
   byId("block-moment").hidden = !close;
   results.refresh();
+  setBusy("diagram", false);
 }
 
 function choose(name) {

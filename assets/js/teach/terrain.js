@@ -1,6 +1,7 @@
 // Fetches the map under the path. Its frame stays put while the start moves; its shape follows the clock.
 
 import { runTask } from "../jobs.js";
+import { currentSnapshot } from "../store.js";
 
 const POINTS = 81;
 // A formula in t is drawn anew this many times over a run.
@@ -11,7 +12,7 @@ const reshapes = (event) => Object.keys(event.set).some((path) => /^plant\.(?!de
 /** The time of the picture that stands for `time`. */
 function frameTime(scenario, time) {
   const changed = scenario.events?.findLast((event) => event.time <= time && reshapes(event))?.time ?? 0;
-  if (!/(?<![a-z])t(?![a-z])/i.test(scenario.plant.formula ?? "")) return changed;
+  if (!currentSnapshot().drifts) return changed;
   const spacing = scenario.run.duration / FRAMES;
   return Math.max(changed, Math.round(time / spacing) * spacing);
 }

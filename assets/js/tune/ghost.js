@@ -14,7 +14,7 @@ export const onGhost = changed.listen;
 
 /** Whether runs of these two scenarios make sense on the same axes. */
 export function shareAxes(first, second) {
-  const family = ({ plant }) => (plant.kind === "formula" ? "quadratic" : plant.kind);
+  const family = ({ plant }) => currentSnapshot().parts.families[plant.kind];
   return [inputCount, family, ({ labels }) => labels.time].every((read) => read(first) === read(second));
 }
 

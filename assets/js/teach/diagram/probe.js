@@ -6,8 +6,6 @@ import { key, theoryOf } from "../results.js";
 import { VIEWS, componentsOf, modelTrace, recordedFor, trace, truths, wholeRun } from "../signals.js";
 
 const CLOSE_SAMPLES = 60;
-const CLOSE_HOLDS = 15;
-const CLOSE_PERIODS = 3;
 const MOST_SAMPLES = 1500;
 const MODELLED = ["z", "I", "U"];
 
@@ -30,12 +28,7 @@ export async function overWholeRun(name, { scenario, snapshot }, inputs) {
 }
 
 /** A stretch near `time` that shows the dither's shape, and lies within the run. */
-function closeWindow({ scenario, summary }, time) {
-  const { dither, run } = scenario;
-  const natural =
-    dither.kind === "sine"
-      ? (CLOSE_PERIODS * 2 * Math.PI) / Math.min(...[dither.omega].flat())
-      : CLOSE_HOLDS * dither.hold;
+function closeWindow({ scenario: { run }, summary }, time, natural) {
   const width = Math.min(Math.max(natural, CLOSE_SAMPLES * run.dt), MOST_SAMPLES * run.dt);
   const from = Math.max(0, Math.min(time, summary.ended_at - width));
   return [from, Math.min(from + width, run.duration)];
@@ -48,10 +41,10 @@ function samplesOf(scenario, signal, window, lane) {
 
 const stepped = (colour, more) => ({ color: colour, width: 1.5, shape: "hv", ...more });
 
-export async function upClose(name, run, inputs, time) {
-  if (name === "recalled") return recalled(run, inputs, time);
+export async function upClose(name, run, inputs, time, span) {
+  if (name === "recalled") return recalled(run, inputs, time, span);
   const signal = VIEWS[name].samples ?? name;
-  const close = await samplesOf(run.scenario, signal, closeWindow(run, time), 0);
+  const close = await samplesOf(run.scenario, signal, closeWindow(run, time, span), 0);
   if (!close) return null;
   const curves = componentsOf(name, run.scenario, inputs).map((curve) => ({
     ...curve,
@@ -67,7 +60,7 @@ export async function upClose(name, run, inputs, time) {
 }
 
 /** For the first of `inputs`: the dither that the controller expects, against the one behind this y. */
-async function recalled(run, [i], time) {
+async function recalled(run, [i], time, span) {
   const {
     plant,
     controller,
@@ -76,7 +69,7 @@ async function recalled(run, [i], time) {
   const rounded = (delay) => Math.round(delay / dt) * dt;
   const actual = rounded(plant.delays[i]) + rounded(plant.output_delay);
   const assumed = controller.compensation === "none" ? 0 : rounded(controller.delays?.[i] ?? actual);
-  const window = closeWindow(run, Math.max(time, actual, assumed));
+  const window = closeWindow(run, Math.max(time, actual, assumed), span);
   const [{ colour, index }] = componentsOf("dither", run.scenario, [i]);
   const curves = [
     { delay: actual, label: "arriving", kind: "band", line: stepped(colour, { width: 6 }), more: { opacity: 0.3 } },

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.engine.history import LONGEST_BLOCK
+from esc_core.numerics.history import LONGEST_BLOCK
 
 PIECE = 32
 _LAG = np.maximum(np.arange(PIECE) - np.arange(PIECE)[:, None], 0)

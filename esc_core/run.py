@@ -1,8 +1,8 @@
 """A finished run."""
 
 from dataclasses import dataclass
-from typing import Any
 
+from esc_core.analysis.results import Summary
 from esc_core.arrays import Array
 from esc_core.scenario.model import Scenario
 
@@ -15,7 +15,7 @@ class Run:
     #: Every recorded signal by name, those below included.
     signals: dict[str, Array]
     #: The outcome and the run's metrics, as `esc-workbench run --json` prints them.
-    summary: dict[str, Any]
+    summary: Summary
 
     def __repr__(self) -> str:
         return f"<Run of {len(self.time)} rows. {self.reason}>"

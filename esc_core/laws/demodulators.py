@@ -3,7 +3,10 @@
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.engine.moments import Moments
+from esc_core.dithers import assumed_moments
+from esc_core.dithers.moments import Moments
+from esc_core.schema.sections import Setup
+from esc_core.schema.values import refuse
 
 
 def demodulators(r: Array, a: Array, moments: Moments) -> tuple[Array, Array]:
@@ -11,8 +14,7 @@ def demodulators(r: Array, a: Array, moments: Moments) -> tuple[Array, Array]:
 
     `r` is the unit dither as it comes back in y, and `a` the column of amplitudes it was sent with.
     """
-    m2, m3 = moments.m2, moments.m3
-    v = moments.m4 - m3 * m3 / m2 - m2 * m2
+    m2, m3, v = moments.m2, moments.m3, moments.v
     # p is r² with its parts along 1 and r removed, and v is its variance.
     p = r * (r - m3 / m2)
     p -= m2
@@ -26,3 +28,11 @@ def demodulators(r: Array, a: Array, moments: Moments) -> tuple[Array, Array]:
         np.multiply(scaled[i - 1], scaled[i:], out=N[first : first + n - i])
         first += n - i
     return M, N
+
+
+def check_demodulators(setup: Setup) -> None:
+    moments = assumed_moments(setup)
+    if moments.v <= 1e-9 * moments.m2**2:
+        raise refuse(
+            "dither.kind", setup.dither.kind, "a dither with only two levels cannot show the curvature"
+        )

@@ -3,18 +3,19 @@
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+from esc_core.analysis.results import Summary, WindowSummary
 from esc_core.analysis.summary import SUMMARY_SIGNALS, summarise
 from esc_core.analysis.verdict import Ending, describe_stretch
 from esc_core.arrays import Array
 from esc_core.engine.loop import Loop
 from esc_core.engine.plants import PlantFunction
 from esc_core.engine.recorder import Recorder
-from esc_core.engine.result import Run
 from esc_core.errors import InputError
+from esc_core.run import Run
 from esc_core.scenario.model import Scenario, require_scenario
 
 #: The signals whose envelope is always recorded, and all whose envelope can be.
@@ -31,7 +32,7 @@ class Block:
     first_row: int
     progress: float
     signals: dict[str, Array]
-    summary: dict[str, Any] | None
+    summary: Summary | WindowSummary | None
 
 
 def simulate(scenario: Scenario, plant: PlantFunction | None = None) -> Run:
@@ -48,7 +49,7 @@ def collect(scenario: Scenario, blocks: Iterable[Block]) -> Run:
     for block in blocks:
         table.append(block.signals)
         summary = block.summary
-    return Run(scenario, table.rows(), summary or {})
+    return Run(scenario, table.rows(), cast(Summary, summary or {}))
 
 
 def stream(

@@ -10,18 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.engine.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from esc_core.engine.dither import Dither, Waveform
-from esc_core.engine.loop import LARGEST_OUTPUT
+from esc_core.engine.bounds import first_estimate, runaway_size
+from esc_core.engine.checkpoint import LONGEST_DELAY, Checkpoint, read_checkpoint, write_checkpoint
+from esc_core.engine.dither import DitherReader
+from esc_core.engine.process import LARGEST_OUTPUT
 from esc_core.engine.schedule import Schedule
-from esc_core.engine.seeker import Memory, Probe, Seeker, runaway_size
+from esc_core.engine.seeker import Memory, Seeker
 from esc_core.errors import InputError
+from esc_core.laws.steering import Probe
 from esc_core.scenario.model import Scenario, require_scenario
-from esc_core.scenario.values import show
+from esc_core.schema.values import show
 
 _log = logging.getLogger("esc_core")
-# Its two histories then take 200 MB an input.
-_LONGEST_DELAY = 10**7
 _LOOK_AHEAD = 256
 
 
@@ -30,12 +30,8 @@ class Controller:
 
     def __init__(self, checkpoint: Checkpoint) -> None:
         scenario = self._scenario = checkpoint.scenario
-        schedule = Schedule(scenario, longest=_LONGEST_DELAY + 1)
-        if schedule.reach() > _LONGEST_DELAY:
-            message = f"A delay is longer than {_LONGEST_DELAY:,} samples; raise run.dt."
-            raise InputError(message, "controller.delays")
-        self._dither = Dither(Waveform.of(scenario), checkpoint.angles, checkpoint.memory.sample)
-        self._seeker = Seeker(schedule, self._dither, checkpoint.memory)
+        self._dither = DitherReader(scenario, checkpoint.carried, checkpoint.memory.sample)
+        self._seeker = Seeker(_schedule(scenario), self._dither, checkpoint.memory)
         self._runaway = runaway_size(scenario)[:, 0]
         self._missed = checkpoint.missed
         self._reason = checkpoint.reason
@@ -47,8 +43,11 @@ class Controller:
     def from_scenario(cls, scenario: Scenario) -> Controller:
         """A fresh controller. Of the plant it takes only the delays, and those only if it assumes none."""
         require_scenario(scenario)
-        memory = Memory.at_start(scenario)
-        return cls(Checkpoint(scenario, memory, Waveform.of(scenario).first_angles(), memory.state.theta_hat))
+        memory, carried = (
+            Memory.at_start(scenario, _schedule(scenario).reach()),
+            DitherReader(scenario).carried_at(0),
+        )
+        return cls(Checkpoint(scenario, memory, carried, first_estimate(scenario)))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Controller:
@@ -58,9 +57,9 @@ class Controller:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state as JSON. The file is replaced in one step, so a crash leaves the old one."""
         memory, asked = self._seeker.memory(), self._probe is not None
-        angles = self._dither.angles_for(memory.sample)
+        carried = self._dither.carried_at(memory.sample)
         checkpoint = Checkpoint(
-            self._scenario, memory, angles, self._command, asked, self._missed, self._reason
+            self._scenario, memory, carried, self._command, asked, self._missed, self._reason
         )
         write_checkpoint(checkpoint, Path(path))
 
@@ -70,7 +69,7 @@ class Controller:
             seeker = self._seeker
             self._probe = self._next_probe()
             if not self._reason:
-                self._command = seeker.command(self._probe.dither, seeker.state.theta_hat[:, None])[:, 0]
+                self._command = seeker.command(self._probe.dither, seeker.steering.theta_hat[:, None])[:, 0]
         return self._command.copy()
 
     def tell(self, y: float | None) -> None:
@@ -86,38 +85,35 @@ class Controller:
             self._learn(self._probe, measured)
         else:
             self._missed += not self._reason
-            self._stay()
+            self._seeker.skip(self._command[:, None])
         self._probe = None
 
     def _next_probe(self) -> Probe:
         """Dither and demodulators do not wait for y, so they are worked out many samples at a time."""
         if probe := next(self._probes, None):
             return probe
-        count = int(min(_LOOK_AHEAD, self._seeker.phase.until - self.sample))
-        ahead = self._seeker.probe(count)
-        self._probes = map(Probe, *(part.T[:, :, None].copy() for part in (ahead.dither, ahead.M, ahead.N)))
+        seeker = self._seeker
+        dither, ahead = seeker.probe(
+            int(min(_LOOK_AHEAD, seeker.phase.until - self.sample, seeker.steering.horizon()))
+        )
+        columns = zip(*(part.T[:, :, None].copy() for part in (dither, *ahead)), strict=True)
+        self._probes = iter([Probe(sample[0], sample[1:]) for sample in columns])
         return next(self._probes)
 
     def _learn(self, probe: Probe, y: float) -> None:
-        seeker = self._seeker
-        theta_hat = seeker.state.theta_hat[:, None]
+        seeker, reading = self._seeker, np.array((y,))
         with np.errstate(all="ignore"):
-            trace = seeker.respond(probe, theta_hat, np.array((y,)))
-        state = trace.state_after(1)
-        if trace.escape is None and (np.abs(state.theta_hat) <= self._runaway).all():
-            seeker.commit(theta_hat, state)
+            trace = seeker.steering.respond(probe, seeker.steering.theta_hat[:, None], reading)
+        if trace.escape is None and (np.abs(trace.theta_hat[:, 1]) <= self._runaway).all():
+            seeker.commit(trace, self._command[:, None], reading)
             return
-        cause = "θ̂ ran away" if trace.escape is None else "Γ escaped to infinity"
+        cause = "θ̂ ran away" if trace.escape is None or trace.P is None else "Γ escaped to infinity"
         self._reason = (
             f"{cause} at sample {self.sample}, so the controller holds its last command; check the delays, "
             "set a curvature floor or lower K, and start a new controller."
         )
         _log.warning(self._reason)
-        self._stay()
-
-    def _stay(self) -> None:
-        state = self._seeker.state
-        self._seeker.commit(state.theta_hat[:, None], state)
+        seeker.skip(self._command[:, None])
 
     @property
     def sample(self) -> int:
@@ -142,7 +138,16 @@ class Controller:
     @property
     def theta_hat(self) -> Array:
         """The estimate of the best input, without the dither."""
-        return self._seeker.state.theta_hat.copy()
+        return self._seeker.steering.theta_hat.copy()
+
+
+def _schedule(scenario: Scenario) -> Schedule:
+    schedule = Schedule(scenario, longest=LONGEST_DELAY + 1)
+    if schedule.reach() > LONGEST_DELAY:
+        raise InputError(
+            f"A delay is longer than {LONGEST_DELAY:,} samples; raise run.dt.", "controller.delays"
+        )
+    return schedule
 
 
 def _as_measurement(y: object, sample: int) -> float:

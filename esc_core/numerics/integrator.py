@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.engine.filters import Recursion, lowpass, step_share
+from esc_core.numerics.filters import Recursion, lowpass, step_share
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,14 +5,14 @@ import math
 import numbers
 import re
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from esc_core.errors import InputError
 from esc_core.reading.numbers import parse_array, parse_number
-from esc_core.scenario.parameters import PARAMETERS, Parameter
+from esc_core.schema.parameter import Parameter
 
 Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
@@ -23,8 +23,8 @@ SMALLEST = 1e-30
 # A browser holds integers exactly up to here.
 LARGEST_INTEGER = 2**53 - 1
 LONGEST_TEXT = 10_000
+LONGEST_LIST = 64
 
-_INDEXED = re.compile(r"(.*)\[\s*(\d{1,6})\s*\]")
 _brief = reprlib.Repr()
 _brief.maxstring = 60
 _brief.maxlevel = 2
@@ -63,14 +63,12 @@ def unknown_key(key: str, known: Iterable[str]) -> InputError:
     return InputError(f"{show(key)} is not a known key; did you mean {names[guess]}?", key[:100])
 
 
-def split_path(path: object) -> tuple[Parameter, int | None]:
-    """ "dither.a[2]" as its parameter and the zero-based input."""
-    text = str(path).strip()
-    indexed = _INDEXED.fullmatch(text[:200])
-    name = indexed[1] if indexed else text
-    if name not in PARAMETERS:
-        raise unknown_key(name, PARAMETERS)
-    return PARAMETERS[name], int(indexed[2]) - 1 if indexed else None
+def missing(path: str, reason: str) -> InputError:
+    return InputError(f"{path} is missing: {reason}.", path)
+
+
+def not_the_papers(inputs: int) -> str:
+    return f"the paper's value is for 2 inputs, and controller.theta0 has {inputs}"
 
 
 def read_value(parameter: Parameter, raw: object, inputs: int) -> Any:
@@ -90,12 +88,33 @@ def read_value(parameter: Parameter, raw: object, inputs: int) -> Any:
                 raise refuse(path, raw, f"it must be one of {', '.join(parameter.choices)}")
             return choice
         case "text":
-            return _read_text(path, raw)
+            text = _read_text(path, raw)
+            return None if parameter.optional and not text.strip() else text
         case "texts":
-            texts = [raw] if isinstance(raw, str) else raw
-            if not isinstance(texts, list | tuple) or len(texts) != inputs:
-                raise refuse(path, raw, f"it must be a list of {inputs} texts, one for each input")
-            return tuple(_read_text(path, text) for text in texts)
+            return _read_texts(path, raw, [raw] if isinstance(raw, str) else raw, inputs)
+        case "text_per_input":
+            texts = _read_texts(path, raw, [raw] * inputs if isinstance(raw, str) else raw, inputs)
+            return texts if any(text.strip() for text in texts) else None
+        case "numbers":
+            items = as_items(parameter, raw, None)
+            listed = _read_list(path, items if isinstance(items, list) else [items], "numbers")
+            return tuple(read_number(parameter, item, i) for i, item in enumerate(listed, 1))
+        case "formulas":
+            if isinstance(raw, str):
+                raw = [line.strip() for line in re.split("[;\n]", _read_text(path, raw)) if line.strip()]
+            return tuple(_read_text(path, text) for text in _read_list(path, raw, "formulas"))
+
+
+def _read_texts(field: str, raw: object, texts: object, inputs: int) -> tuple[str, ...]:
+    if not isinstance(texts, list | tuple) or len(texts) != inputs:
+        raise refuse(field, raw, f"it must be a list of {inputs} texts, one for each input")
+    return tuple(_read_text(field, text) for text in texts)
+
+
+def _read_list(field: str, raw: object, what: str) -> Sequence[object]:
+    if not isinstance(raw, list | tuple) or not 1 <= len(raw) <= LONGEST_LIST:
+        raise refuse(field, raw, f"it must be a list of 1 to {LONGEST_LIST} {what}")
+    return raw
 
 
 def read_finite(field: str, raw: object) -> float:

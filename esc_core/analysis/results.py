@@ -1,0 +1,48 @@
+"""A run's summary. It is a plain dictionary, ready for JSON; these types say what is in it."""
+
+from typing import Literal, TypedDict
+
+Outcome = Literal["converged", "not_converged", "diverged"]
+MetricName = Literal["settling_time", "overshoot", "final_error", "ripple", "loss", "hessian_error", "peak_U"]
+
+
+class Reference(TypedDict):
+    """Knots of the optimum, to be joined by lines. A jump is two knots at one time."""
+
+    time: list[float]
+    theta: list[list[float]]
+    y: list[float]
+    H: list[list[list[float]]]
+    estimated: bool
+
+
+class Metrics(TypedDict):
+    """A figure that cannot be had is None."""
+
+    settling_time: float | None
+    overshoot: float | None
+    final_error: float | None
+    ripple: float | None
+    loss: float | None
+    hessian_error: float | None
+    peak_U: float | None
+
+
+class Summary(Metrics):
+    outcome: Outcome
+    reason: str
+    theta_final: list[float]
+    ended_at: float
+    floor_share: float
+    floor_acted: list[float] | None
+    delays: list[float]
+    assumed_delays: list[float]
+    reference: Reference | None
+
+
+class WindowSummary(TypedDict):
+    """Of a stream that recorded only a window, whose rows are too few to judge convergence by."""
+
+    outcome: Literal["diverged"] | None
+    reason: str
+    ended_at: float

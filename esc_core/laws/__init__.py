@@ -1,0 +1,13 @@
+"""The control laws. Each is one file, and one line in this table."""
+
+from esc_core.laws.base import Law
+from esc_core.laws.gradient import Gradient
+from esc_core.laws.newton import Newton
+from esc_core.schema.part import table
+
+LAWS: dict[str, Law] = table(
+    [
+        Newton(),
+        Gradient(),
+    ]
+)

@@ -1,0 +1,235 @@
+"""The loop that the paper's laws share. Equation numbers are those of arXiv:2502.00861.
+
+It washes y out, demodulates G and Ĥ, asks a `Rule` what to demand, and filters and integrates that.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from esc_core.arrays import Array, Mask
+from esc_core.dithers import assumed_moments
+from esc_core.laws.base import Scales
+from esc_core.laws.demodulators import demodulators
+from esc_core.laws.steering import Echo, Phase, Probe, State, Steering, Trace
+from esc_core.numerics.filters import Lowpass, lowpass
+from esc_core.numerics.history import LONGEST_BLOCK, History
+from esc_core.numerics.integrator import Integrator
+from esc_core.numerics.symmetric import Curvature
+from esc_core.schema.sections import Setup
+
+
+@dataclass(frozen=True, slots=True)
+class Gains:
+    """The settings in force, in the form that a rule uses."""
+
+    setup: Setup
+    #: A column, so that it broadcasts over time.
+    K: Array
+    #: The filter of rate ω_r.
+    riccati: Lowpass
+    curvature: Curvature
+
+
+class Direction(NamedTuple):
+    z: Array
+    #: The paths of the rule's own state, each with a column for the end. One named "P" is recorded as Γ⁻¹.
+    paths: State
+    #: Where Γ could be used as it stands. Elsewhere it is floored or, without a floor, has escaped.
+    definite: Mask | None = None
+    #: The filter that gave P from Ĥ, if that is all there is to it. The recorder then need not average Ĥ
+    #: again.
+    P_filter: Lowpass | None = None
+
+
+class Rule(Protocol):
+    """What tells one demodulating law from another."""
+
+    def direction(self, gains: Gains, state: State, G: Array, H: Array) -> Direction:
+        """The signal z, from the estimates."""
+
+    def demand(self, gains: Gains, z: Array, H: Array, I: Array) -> Array:
+        """The rate that θ̂ should move at. I is the way that it has gone since y's inputs were sent."""
+
+
+def first_state(theta0: Array, reach: int, H: Array | float = 0.0) -> State:
+    """`H` is the packed value that the low-pass on Ĥ starts from."""
+    n = len(theta0)
+    return {
+        # ȳ of the washout starts at the first reading.
+        "y_mean": np.full(1, np.nan),
+        # G and then Ĥ, behind the low-pass.
+        "smoothed": np.concatenate([np.zeros(n), H + np.zeros(n * (n + 1) // 2)]),
+        "U": np.zeros(n),
+        "theta_hat": theta0,
+        "past_theta_hat": np.broadcast_to(theta0[:, None], (n, reach)),
+    }
+
+
+def tuning_ranges(scales: Scales) -> dict[str, tuple[float, float]]:
+    """c is a multiple of the loop's rate."""
+    rates = scales.slowest, scales.quickest
+    return {"rate": rates, "c": (3.0, 300.0), "washout": (scales.slowest, scales.dither_rate / 5)}
+
+
+def tuned(at: Mapping[str, float], gain_for_unit_rate: Array) -> dict[str, Any]:
+    return {
+        "controller.K": at["rate"] * gain_for_unit_rate,
+        "controller.c": np.full(len(gain_for_unit_rate), at["rate"] * at["c"]),
+        "controller.washout": at["washout"],
+    }
+
+
+class Demodulation(Steering):
+    """`linear` says that the demand is −K·I plus something free of I, which one pass then solves."""
+
+    def __init__(self, rule: Rule, state: State, sample: int, linear: bool = False) -> None:
+        self._rule, self._linear, self._sample = rule, linear, sample
+        self._state = dict(state)
+        self.theta_hat = self._state.pop("theta_hat")
+        past = self._state.pop("past_theta_hat")
+        self._past = History(past, past.shape[1], sample)
+        self._used_share = 1.0
+
+    def enter(self, phase: Phase) -> None:
+        controller, dt, n = phase.setup.controller, phase.setup.run.dt, phase.setup.n
+        self._phase = phase
+        curvature = Curvature(controller.curvature_sign, controller.curvature_floor)
+        self._gains = Gains(
+            phase.setup, np.array(controller.K)[:, None], lowpass(dt, controller.omega_r), curvature
+        )
+        self._moments = assumed_moments(phase.setup)
+        self._washout = lowpass(dt, controller.washout) if controller.washout else None
+        self._lowpass = lowpass(dt, controller.lowpass) if controller.lowpass else None
+        self._predicts = controller.compensation == "predictor"
+        feedback = controller.K if self._linear and self._predicts else (0.0,) * n
+        self._integrator = Integrator(controller.c, feedback, dt, phase.limits)
+        if phase.limits:
+            # A larger amplitude needs more room at the bounds.
+            self.theta_hat = np.clip(self.theta_hat, phase.limits.low[:, 0], phase.limits.high[:, 0])
+
+    def prepare(self, echo: Echo) -> Probe:
+        ahead: tuple[Array, ...] = demodulators(echo.recalled, self._phase.a_returning, self._moments)
+        if echo.used is not None:
+            # The readings that count stand in for the others too, so that every rate keeps its meaning.
+            self._used_share = echo.used_share
+            weight = echo.used[None] / max(echo.used_share, 1e-300)
+            ahead = (ahead[0] * weight, ahead[1] * weight, weight)
+        return Probe(self._phase.a * echo.sent, ahead)
+
+    def respond(self, probe: Probe, trial: Array, y: Array) -> Trace:
+        M, N, *weight = probe.ahead
+        e, y_mean = self._wash_out_some(y, weight[0][0] > 0) if weight else self._wash_out(y, self._washout)
+        if self._phase.holding:
+            return self._hold(e, y_mean, trial)
+        G = M * e  # (10)
+        H = H_hat = N * e  # (16)
+        paths = {"y_mean": y_mean}
+        if self._lowpass:
+            paths["smoothed"] = self._lowpass.path(self._state["smoothed"], np.concatenate([G, H_hat]))
+            G, H = paths["smoothed"][: len(G), 1:], paths["smoothed"][len(G) :, 1:]
+        z, own_paths, definite, P_filter = self._rule.direction(self._gains, self._state, G, H)
+        # θ̂, U and I are stand-ins until `_steer`.
+        trace = Trace(trial, trial, e, G, H_hat, z, trial, paths | own_paths, own_paths.get("P"))
+        trace.P_filter = None if self._lowpass else P_filter
+        if definite is not None and self._gains.curvature.floor:
+            trace.floored = ~definite
+        elif definite is not None and not definite.all():
+            trace.escape = int(definite.argmin())
+        return self._steer(trace, trial)
+
+    def respond_again(self, probe: Probe, trial: Array, y: Array, last: Trace) -> Trace:
+        return self._steer(last, trial)
+
+    def _steer(self, trace: Trace, trial: Array) -> Trace:
+        """Fill in the half of the trace that depends on the trial path other than through y."""
+        H = trace.paths["smoothed"][len(trial) :, 1:] if self._lowpass else trace.H_hat
+        trace.I = self._integral(trial)
+        demand = self._rule.demand(self._gains, trace.z, H, trace.I)
+        trace.escape = _silence_from(demand, trace.escape)
+        motion = self._integrator.move(self._state["U"], trial, demand)
+        trace.theta_hat, trace.U, trace.paths["U"] = motion.theta_hat, motion.U, motion.filtered
+        return trace
+
+    def _hold(self, e: Array, y_mean: Array, trial: Array) -> Trace:
+        """Until every input's dither has come back there is nothing to demodulate: only the washout runs."""
+        (n, count), zeros = trial.shape, np.zeros_like(trial)
+        H_hat, P = np.zeros((n * (n + 1) // 2, count)), self._state.get("P")
+        still_P = None if P is None else _still(P, count)
+        theta_hat, I = _still(self.theta_hat, count), self._integral(trial)
+        return Trace(theta_hat, zeros, e, zeros, H_hat, zeros, I, {"y_mean": y_mean}, still_P)
+
+    def _integral(self, theta_hat: Array) -> Array:
+        """The predictor's integral of U over each delay, (30).
+
+        As a difference of θ̂, limits cannot wind it up.
+        """
+        delays = self._phase.assumed_delays
+        if not self._predicts or not any(delays):
+            return np.zeros_like(theta_hat)
+        self._past.write(self._sample, theta_hat)
+        return theta_hat - self._past.read(self._sample, theta_hat.shape[1], delays)
+
+    def _wash_out(self, y: Array, washout: Lowpass | None) -> tuple[Array, Array]:
+        start = self._state["y_mean"]
+        if start[0] != start[0]:
+            start = y[:1]
+        if washout is None:
+            return y, _still(start, len(y))
+        # Filtering the change from ȳ keeps a large offset in y from costing digits.
+        change = y - start
+        drift = washout.path(np.zeros(1), change[None])
+        return change - drift[0, :-1], start + drift
+
+    def _wash_out_some(self, y: Array, used: Mask) -> tuple[Array, Array]:
+        """The washout of the readings that count. e is 0 at the others, and ȳ stands still."""
+        e, setup = np.zeros_like(y), self._phase.setup
+        if not used.any():
+            return e, _still(self._state["y_mean"], len(y))
+        washout = self._washout and lowpass(setup.run.dt, setup.controller.washout / self._used_share)
+        e[used], y_mean = self._wash_out(y[used], washout)
+        y_mean = np.concatenate([self._state["y_mean"][None], y_mean[:, 1:]], axis=1)
+        return e, y_mean[:, np.concatenate([[0], used.cumsum()])]
+
+    def commit(self, trace: Trace, theta: Array, y: Array) -> None:
+        count = len(y)
+        if count > 1:
+            # It was taken along the guess, which after a single pass is not the answer.
+            trace.I = self._integral(trace.theta_hat[:, :-1])
+        self._past.write(self._sample, trace.theta_hat[:, :count])
+        self._sample += count
+        self.theta_hat = trace.theta_hat[:, count].copy()
+        for name, path in trace.paths.items():
+            self._state[name] = path[:, count].copy()
+
+    def skip(self, theta: Array) -> None:
+        self._past.write(self._sample, self.theta_hat[:, None])
+        self._sample += 1
+
+    def state(self) -> State:
+        return {**self._state, "theta_hat": self.theta_hat, "past_theta_hat": self._past.before(self._sample)}
+
+    def latency(self) -> int:
+        if not self._predicts:
+            return LONGEST_BLOCK
+        return min(self._phase.assumed_delays) if self._linear and self._integrator.solves_feedback else 0
+
+    def sensitivity(self) -> Array:
+        return self._gains.K
+
+
+def _still(value: Array, count: int) -> Array:
+    """The path of a state that does not change, as a view that costs no memory."""
+    return np.ndarray((len(value), count + 1), buffer=np.ascontiguousarray(value), strides=(8, 0))
+
+
+def _silence_from(demand: Array, escape: int | None) -> int | None:
+    """Zero the demand once it is invalid, since a NaN would spread backwards through a matrix product."""
+    if not np.isfinite(demand).all():
+        first = int(np.isfinite(demand).all(axis=0).argmin())
+        escape = first if escape is None else min(escape, first)
+    if escape is not None:
+        demand[:, escape:] = 0.0
+    return escape

@@ -1,0 +1,130 @@
+"""A law at work: what the engine asks of it, and what it answers, a block of samples at a time.
+
+The simulator asks about thousands of samples and the online controller about one. A law sees y and the
+controller's own signals, and nothing of the plant.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from esc_core.arrays import Array, Mask
+from esc_core.numerics.filters import Lowpass
+from esc_core.numerics.history import LONGEST_BLOCK
+from esc_core.numerics.integrator import Limits
+from esc_core.schema.sections import Setup
+
+#: All that a law carries from one sample to the next, by name. The shapes never change, and only an array
+#: that starts with a NaN in it may ever hold one.
+State = dict[str, Array]
+
+
+@dataclass(frozen=True, slots=True)
+class Phase:
+    """What stays constant from some sample until the sample `until`. Values for each input are columns."""
+
+    until: float
+    setup: Setup
+    a: Array
+    #: The samples from sending each input to measuring its effect, as the controller assumes them.
+    assumed_delays: tuple[int, ...]
+    #: The amplitudes that the dither now coming back was sent with.
+    a_returning: Array
+    #: Not every input's dither has come back yet.
+    holding: bool
+    #: The range and the fastest rate of θ̂, if it has any.
+    limits: Limits | None
+
+
+class Echo(NamedTuple):
+    """The unit dither over a block: as it is sent, and as the controller expects it back in y."""
+
+    sent: Array
+    recalled: Array
+    #: The readings that count, if not all do, and their share of all in the long run.
+    used: Mask | None = None
+    used_share: float = 1.0
+
+
+class Probe(NamedTuple):
+    """The part of a block that does not wait for y. Every array has a column for each sample."""
+
+    #: What is added to θ̂.
+    dither: Array
+    #: Whatever else the law has worked out ahead.
+    ahead: tuple[Array, ...]
+
+
+@dataclass(slots=True)
+class Trace:
+    """A block's signals, with a column for each sample. Matrices are packed."""
+
+    #: With one more column, for the end.
+    theta_hat: Array
+    U: Array
+    e: Array
+    G: Array
+    H_hat: Array
+    z: Array
+    I: Array
+    #: For the law's own use, such as the paths of its state.
+    paths: State = field(default_factory=dict)
+    #: The curvature that Γ inverts, if the law has one, and the filter by which it averages H_hat, if it
+    #: does.
+    P: Array | None = None
+    P_filter: Lowpass | None = None
+    #: The law's own smooth Hessian. Without one, the recorder averages H_hat.
+    H_smooth: Array | None = None
+    #: More to record, by name, with a row for each input.
+    more: State = field(default_factory=dict)
+    #: Where the curvature floor acted, if there is one.
+    floored: Mask | None = None
+    #: The first sample at which Γ, or the demand, is no longer finite. Nothing from there on is valid.
+    escape: int | None = None
+
+
+class Steering(ABC):
+    """Each block goes `prepare`, then `respond` as often as needed, then `commit`."""
+
+    #: The estimate before the next sample.
+    theta_hat: Array
+
+    @abstractmethod
+    def enter(self, phase: Phase) -> None:
+        """Other settings are in force from the next sample on. It is also called first of all."""
+
+    @abstractmethod
+    def prepare(self, echo: Echo) -> Probe: ...
+
+    @abstractmethod
+    def respond(self, probe: Probe, trial: Array, y: Array) -> Trace:
+        """The answer to `y`, supposing that θ̂ follows `trial`. The state does not change."""
+
+    @abstractmethod
+    def commit(self, trace: Trace, theta: Array, y: Array) -> None:
+        """Move past the first samples of the trace: those in which `theta` was sent and `y` was read."""
+
+    @abstractmethod
+    def skip(self, theta: Array) -> None:
+        """Move past one sample, in which the column `theta` was sent and nothing was read."""
+
+    @abstractmethod
+    def state(self) -> State: ...
+
+    def respond_again(self, probe: Probe, trial: Array, y: Array, last: Trace) -> Trace:
+        """`respond` along another trial path, where that has left y as it was."""
+        return self.respond(probe, trial, y)
+
+    def horizon(self) -> int:
+        """The most samples that can be prepared now."""
+        return LONGEST_BLOCK
+
+    def latency(self) -> int:
+        """The fewest samples after which a wrong `trial` can show in the answer, other than through y."""
+        return 0
+
+    def sensitivity(self) -> Array:
+        """A column of how strongly an error in `trial` shows in U."""
+        return np.zeros((1, 1))

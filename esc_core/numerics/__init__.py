@@ -1,0 +1,1 @@
+"""Filters, delay lines and solvers. They know nothing of scenarios."""
