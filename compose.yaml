@@ -18,6 +18,7 @@ x-workbench: &workbench
     ESC_PASSWORD: ${ESC_PASSWORD:-}
     ESC_PREFIX: ${ESC_PREFIX:-}
     ESC_ALLOWED_HOSTS: ${ESC_ALLOWED_HOSTS:-}
+    ESC_PROXIES: ${ESC_PROXIES:-}
 
 services:
   web:
@@ -28,10 +29,15 @@ services:
   worker:
     <<: *workbench
     command: [esc-workbench, worker]
+    # Clears away the processes of a Celery worker that was killed.
+    init: true
     networks: [private]
-    # It serves no HTTP. The web server's health check fails while no worker is alive.
+    # It serves no HTTP, so the image's own check does not apply.
     healthcheck:
-      disable: true
+      test: [CMD, esc-workbench, worker, --check]
+      interval: 15s
+      timeout: 10s
+      start_period: 30s
 
   redis:
     image: redis:7-alpine

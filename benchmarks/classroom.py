@@ -105,7 +105,7 @@ def main() -> int:
     settings = {"ESC_WORKERS": str(usable_cores()), **tuning}
     with (
         tempfile.TemporaryDirectory() as folder,
-        deployed(Path(folder), options.backend, **settings) as running,
+        deployed(Path(folder), options.backend, relayed=False, **settings) as running,
     ):
         print(f"{usable_cores()} cores, {options.backend} back end, a run every {PERIOD_SECONDS:g} s each")
         alone(running.server.url, 10)

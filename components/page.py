@@ -1,7 +1,6 @@
 """Puts the Dash app together: its HTML document, its layout, its one callback and its routes."""
 
 import hashlib
-import mimetypes
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -41,8 +40,6 @@ LINKS
 
 
 def build_page(server: Flask, settings: Settings, extensions: Sequence[Extension]) -> Dash:
-    # Windows may map .js to text/plain, which browsers refuse for modules.
-    mimetypes.add_type("text/javascript", ".js")
     folder = f"assets/{_assets_version()}"
     app = Dash(
         server=server,  # type: ignore[arg-type]

@@ -25,7 +25,7 @@ from esc_core.scenario.link import link_mapping, to_link
 from esc_core.scenario.parameters import PARAMETERS
 from esc_server.limits import admit_scenario, check_event_count, check_scenario, enforce
 from esc_server.settings import KB, Settings
-from esc_server.web.requests import upload
+from esc_server.web.requests import mapping_body, upload
 
 # What the scripts know of the parts. Plants of one family are in the same units, so their runs can be
 # overlaid.
@@ -44,7 +44,7 @@ def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprin
 
     @routes.post("/scenario")
     def scenario() -> Response:
-        body = _body()
+        body = mapping_body(settings)
         changes = _table(body, "changes")
         check_event_count(changes, settings)
         edited, note = apply_edit(_starting_point(body, settings), changes)
@@ -63,13 +63,13 @@ def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprin
 
     @routes.post("/parts/<name>")
     def part(name: str) -> Response:
-        build, body = parts.get(name) or abort(404), _body()
+        build, body = parts.get(name) or abort(404), mapping_body(settings)
         layout = build(admit_scenario(_table(body, "scenario"), settings), _table(body, "options"))
         return Response(to_json_plotly(layout), mimetype="application/json")
 
     @routes.post("/queries/<name>")
     def query(name: str) -> Response:
-        return jsonify((queries.get(name) or abort(404))(_body()))
+        return jsonify((queries.get(name) or abort(404))(mapping_body(settings)))
 
     return routes
 
@@ -105,16 +105,6 @@ def _starting_point(body: Mapping[str, Any], settings: Settings) -> Scenario:
     if name not in presets():
         raise InputError(f"There is no preset named {name[:60]!r}; the presets are {', '.join(presets())}.")
     return presets()[name]
-
-
-def _body() -> Mapping[str, Any]:
-    try:
-        body = request.get_json(silent=True)
-    except RecursionError:
-        body = None
-    if not isinstance(body, dict):
-        raise InputError("The request must be a JSON object.")
-    return body
 
 
 def _table(body: Mapping[str, Any], key: str) -> Mapping[str, Any]:

@@ -36,15 +36,16 @@ def evaluator(processes: int | None = None) -> Iterator[Evaluate]:
 
 
 def _on_workers(settings: Settings) -> Evaluate:
-    from esc_server.dispatch.backend import open_backend
-    from esc_server.dispatch.dispatcher import NO_WORKER
+    from esc_server.dispatch.backend import open_dispatcher
     from esc_server.dispatch.trials import QueueEvaluator
     from esc_server.scheduling.tiers import Tier
 
-    backend = open_backend(settings)
-    if not backend.ledger.read().present(Tier.TRIAL):
-        raise ServiceError(f"{NO_WORKER} Unset ESC_REDIS_URL to compute on this machine.")
-    return QueueEvaluator(backend, owner=secrets.token_hex(8))
+    dispatcher, owner = open_dispatcher(settings), secrets.token_hex(8)
+    if not dispatcher.census().workers[Tier.TRIAL]:
+        raise ServiceError(
+            f"{dispatcher.no_worker(Tier.TRIAL)} Unset ESC_REDIS_URL to compute on this machine."
+        )
+    return QueueEvaluator(dispatcher, owner, address=owner)
 
 
 @contextmanager

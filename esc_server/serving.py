@@ -5,18 +5,24 @@ import socket
 import sys
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flask import Flask
 
 from esc_core.errors import InputError
-from esc_server.dispatch.backend import open_backend
+from esc_server.dispatch.backend import require_redis
+from esc_server.errors import ServiceError
+from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
+from esc_server.version import code_version
 from esc_server.web.routes import MOST_WAITING
 from esc_server.web.server import POOL_KEEPER
 from esc_server.workers.pool import TENDING_SECONDS, Pool
 
-_THREADS = MOST_WAITING + 8
+if TYPE_CHECKING:
+    from esc_server.dispatch.cluster import ClusterDispatcher
+
+_THREADS = MOST_WAITING + 12
 
 
 def serve(build_page: Callable[[], Flask], host: str, port: int) -> None:
@@ -34,19 +40,39 @@ def serve(build_page: Callable[[], Flask], host: str, port: int) -> None:
 
 def work() -> None:
     """Run this machine's Celery workers until interrupted."""
-    settings = Settings.from_environment()
-    if not settings.redis_url:
-        message = "ESC_REDIS_URL is not set. Workers need Redis; without it, the server runs its own."
-        raise InputError(message, "ESC_REDIS_URL")
-    backend = open_backend(settings)
-    pool, stopping = Pool(backend), threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    cluster = _cluster()
+    pool, stopping = Pool(cluster.settings, cluster.version), threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM, *_hang_ups()):
         signal.signal(number, lambda *_: stopping.set())
-    print(f"ESC Workbench is starting workers for code version {backend.version}", flush=True)
+    print(f"ESC Workbench is starting workers for code version {cluster.version}", flush=True)
     while not stopping.is_set():
         pool.tend()
         stopping.wait(TENDING_SECONDS)
     pool.stop()
+
+
+def check_workers() -> None:
+    """Raise unless this machine has a worker that takes jobs in every tier."""
+    cluster, here = _cluster(), f"@{socket.gethostname()}/"
+    for tier in Tier:
+        if not any(here in name for name in cluster.roster.names(tier)):
+            raise ServiceError(f"No worker of the {tier} tier takes jobs on this machine.")
+    print("Every tier takes jobs on this machine.")
+
+
+def _cluster() -> "ClusterDispatcher":
+    settings = Settings.from_environment()
+    require_redis(settings)
+    from esc_server.dispatch.cluster import ClusterDispatcher
+
+    return ClusterDispatcher(settings, code_version())
+
+
+def _hang_ups() -> list[int]:
+    """The signal of a terminal that closes, unless nohup has said to ignore it."""
+    if sys.platform == "win32" or signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+        return []
+    return [signal.SIGHUP]
 
 
 def serve_with_waitress(server: Flask, listener: socket.socket) -> None:
@@ -58,6 +84,7 @@ def serve_with_waitress(server: Flask, listener: socket.socket) -> None:
 
 def _serve_with_gunicorn(server: Flask, listener: socket.socket, settings: Settings) -> None:
     from gunicorn.app.base import BaseApplication
+    from gunicorn.arbiter import Arbiter
 
     options = {
         "bind": f"fd://{listener.detach()}",
@@ -80,7 +107,15 @@ def _serve_with_gunicorn(server: Flask, listener: socket.socket, settings: Setti
         def load(self) -> Any:
             return server
 
-    Application().run()
+    stops_with_terminal = bool(_hang_ups())
+
+    class Master(Arbiter):  # type: ignore[misc]
+        def handle_hup(self) -> None:
+            """gunicorn would reload, and keep the port."""
+            if stops_with_terminal:
+                self.handle_term()
+
+    Master(Application()).run()
 
 
 def _listen(host: str, port: int) -> socket.socket:

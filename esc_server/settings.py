@@ -24,6 +24,7 @@ class Settings:
     prefix: str = "/"
     password: str = field(default="", repr=False)
     allowed_hosts: tuple[str, ...] = ()
+    proxies: int = 0
     lessons_dir: Path | None = None
 
     redis_url: str = field(default="", repr=False)
@@ -46,6 +47,7 @@ class Settings:
 
     max_queue: int = 200
     max_studies: int = 40
+    max_new_tabs: int = 60
     max_job_seconds: int = 120
     max_study_seconds: int = 1800
 
@@ -53,6 +55,13 @@ class Settings:
     def upload_mb(self) -> float:
         """An upload waits in the cache, and may take up half of it."""
         return min(self.max_upload_mb, self.cache_mb / 2)
+
+    def time_limit(self, *, study: bool) -> tuple[int, str]:
+        """The seconds that a job may take, and what to say of one that took longer."""
+        name = "max_study_seconds" if study else "max_job_seconds"
+        seconds = getattr(self, name)
+        limit = f"this server's time limit of {seconds} s ({variable(name)})"
+        return seconds, f"The job was stopped at {limit}. Make it smaller, or use the command line."
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Settings:
@@ -121,6 +130,7 @@ _READERS: dict[str, Callable[[str, str], Any]] = {
     "prefix": _read_prefix,
     "password": lambda key, text: text,
     "allowed_hosts": _read_hosts,
+    "proxies": lambda key, text: 0 if text.strip() == "0" else _read_count(key, text),
     "lessons_dir": _read_existing_folder,
     "redis_url": _read_redis_url,
     "cache_dir": _read_path,

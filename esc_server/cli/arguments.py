@@ -62,7 +62,10 @@ def build_parser() -> argparse.ArgumentParser:
     presets = command("presets", "list the presets, or print one as a scenario file")
     presets.add_argument("name", nargs="?", metavar="NAME", help="the preset to print")
 
-    command("worker", "run jobs from the Redis server at ESC_REDIS_URL")
+    worker = command("worker", "run jobs from the Redis server at ESC_REDIS_URL")
+    worker.add_argument(
+        "--check", action="store_true", help="only check that this machine's workers take jobs"
+    )
     return parser
 
 

@@ -2,8 +2,11 @@
 
 from argparse import Namespace
 
-from esc_server.serving import work
+from esc_server.serving import check_workers, work
 
 
-def execute(_: Namespace) -> None:
-    work()
+def execute(options: Namespace) -> None:
+    if options.check:
+        check_workers()
+    else:
+        work()

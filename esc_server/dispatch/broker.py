@@ -1,46 +1,104 @@
-"""Celery as the way to reach workers on other machines.
+"""Celery's settings, and the sending of its messages."""
 
-A task tells a worker to take the next job from the board. The board, not the broker, keeps order and
-leases, since Redis as a broker has no fairness and takes an hour to redeliver a lost task.
-"""
-
-from contextlib import suppress
+import json
+import os
+import threading
+from typing import Any
 
 from celery import Celery
+from kombu import Queue
 from kombu.exceptions import KombuError
 from redis import RedisError
 
+from esc_server.errors import UnavailableError
+from esc_server.jobs.job import Job
+from esc_server.scheduling.ticket import PRIORITIES, Ticket
 from esc_server.scheduling.tiers import Tier
-from esc_server.storage.remote import TIMEOUT_SECONDS
+from esc_server.settings import Settings
+from esc_server.storage.address import RedisAddress
 
-TASK = "esc.work"
+_UNSENT = "The server cannot use Redis (a job could not be sent)."
 
 
-class CeleryBell:
-    def __init__(self, url: str, version: str) -> None:
-        self._version = version
-        self.app = Celery("esc", broker=url, set_as_current=False, fixups=[])
+def task_name(tier: str) -> str:
+    return f"esc.{tier}"
+
+
+class Broker:
+    """A queue for each tier. All keys begin with the code's version, so each version is a cluster apart."""
+
+    def __init__(self, address: RedisAddress, settings: Settings, version: str) -> None:
+        self._prefix = f"esc:{version}:celery:"
+        self._patience = 2 * max(address.timeouts.values())
+        self._sending = threading.Lock()
+        self._producers: dict[int, Any] = {}
+        self.app = Celery("esc", set_as_current=False, fixups=[])
         self.app.conf.update(
-            accept_content=["json"],
-            task_serializer="json",
-            task_ignore_result=True,
-            task_acks_late=True,
-            task_publish_retry=False,
-            worker_prefetch_multiplier=1,
-            worker_enable_remote_control=False,
-            worker_hijack_root_logger=False,
-            worker_redirect_stdouts=False,
-            worker_cancel_long_running_tasks_on_connection_loss=True,
-            broker_connection_retry_on_startup=True,
-            # Its pauses would grow to 30 s. A worker that gives up is replaced by one that looks often.
-            broker_connection_max_retries=2,
+            broker_read_url=address.broker_url,
+            broker_write_url=address.broker_url,
+            broker_use_ssl=address.tls or False,
             broker_channel_error_retry=True,
-            broker_transport_options={"socket_connect_timeout": TIMEOUT_SECONDS},
+            broker_transport_options={
+                **address.timeouts,
+                "global_keyprefix": self._prefix,
+                "priority_steps": list(PRIORITIES),
+                "sep": ":",
+                # Notices a connection that has gone silent while it waits for a job.
+                "health_check_interval": 1,
+                # Leases find a lost machine much sooner, so this must only outlast every job.
+                "visibility_timeout": max(settings.max_job_seconds, settings.max_study_seconds) + 60,
+                "max_retries": 0,
+            },
+            accept_content=["json"],
+            task_queues=[Queue(tier.value, routing_key=tier.value) for tier in Tier],
+            task_routes={task_name(tier): {"queue": tier.value} for tier in Tier},
+            task_default_queue=Tier.QUICK.value,
+            task_create_missing_queues=False,
+            task_ignore_result=True,
+            task_publish_retry=False,
+            task_acks_late=True,
+            task_reject_on_worker_lost=True,
         )
 
-    def queue(self, tier: Tier) -> str:
-        return f"esc-{self._version}-{tier}"
+    def list_key(self, queue: str, priority: int = 0) -> str:
+        """The Redis list in which Celery keeps these messages."""
+        return f"{self._prefix}{queue}:{priority}" if priority else f"{self._prefix}{queue}"
 
-    def ring(self, tier: Tier, ports: list[int]) -> None:
-        with suppress(KombuError, RedisError, OSError):
-            self.app.send_task(TASK, queue=self.queue(tier))
+    def send_job(self, job_id: str, job: Job, ticket: Ticket) -> None:
+        """An upload stays in the cache, since Celery would hold two larger copies of it."""
+        # As text, so that Celery reads no type markers in what a user wrote.
+        spec = None if job.attachment else json.dumps(job.spec)
+        self.send(
+            task_name(ticket.tier),
+            args=(ticket.token, job.kind, spec),
+            argsrepr=job.kind,
+            task_id=job_id,
+            priority=ticket.priority,
+        )
+
+    def send(self, name: str, **options: Any) -> None:
+        """One connection serves each process, so that no pool of dead ones outlives an outage."""
+        if not self._sending.acquire(timeout=self._patience):
+            raise UnavailableError(_UNSENT)
+        try:
+            # The second try is on a new connection.
+            if not (self._publish(name, options) or self._publish(name, options)):
+                raise UnavailableError(_UNSENT)
+        finally:
+            self._sending.release()
+
+    def after_fork(self) -> None:
+        """Another thread of the parent may have been sending."""
+        self._sending = threading.Lock()
+
+    def _publish(self, name: str, options: dict[str, Any]) -> bool:
+        producer = self._producers.pop(os.getpid(), None)
+        try:
+            producer = producer or self.app.amqp.Producer(self.app.connection_for_write(), auto_declare=False)
+            self.app.send_task(name, producer=producer, declare=[], **options)
+        except (KombuError, RedisError, OSError):
+            if producer:
+                producer.connection.collect()
+            return False
+        self._producers[os.getpid()] = producer
+        return True

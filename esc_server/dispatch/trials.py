@@ -9,7 +9,6 @@ from itertools import islice
 
 from esc_core.scenario.model import Scenario
 from esc_core.studies import Trial
-from esc_server.dispatch.backend import Backend
 from esc_server.dispatch.dispatcher import Dispatcher
 from esc_server.errors import ServiceError, UnavailableError
 from esc_server.jobs.job import Job, unnamed
@@ -23,20 +22,21 @@ _OUTAGE_SECONDS = 30.0
 class QueueEvaluator:
     """Keeps just enough trials in the queue to occupy the workers, so that other studies get their turn."""
 
-    def __init__(self, backend: Backend, owner: str, check: Callable[[], None] = lambda: None) -> None:
-        self._backend = backend
-        self._dispatcher = Dispatcher(backend)
-        self._caller = Caller(owner, client=secrets.token_hex(6))
+    def __init__(
+        self, dispatcher: Dispatcher, owner: str, address: str, check: Callable[[], None] = lambda: None
+    ) -> None:
+        self._dispatcher = dispatcher
+        self._caller = Caller(owner, client=secrets.token_hex(6), address=address)
         self._check = check
 
     def __call__(self, scenarios: Sequence[Scenario]) -> Iterator[Trial]:
-        ahead = 2 + 2 * len(self._backend.ledger.read().present(Tier.TRIAL))
+        ahead = 2 + 2 * self._dispatcher.census().workers[Tier.TRIAL]
         upcoming = iter(scenarios)
         pending: deque[Job] = deque()
         try:
             while True:
                 for scenario in islice(upcoming, ahead - len(pending)):
-                    check_scenario(scenario, self._backend.settings)
+                    check_scenario(scenario, self._dispatcher.settings)
                     pending.append(Job("trial", Tier.TRIAL, unnamed(scenario)))
                     with suppress(UnavailableError):
                         self._dispatcher.submit(pending[-1], self._caller)
@@ -48,10 +48,10 @@ class QueueEvaluator:
         finally:
             with suppress(UnavailableError):
                 for job in pending:
-                    self._dispatcher.withdraw(job.id(self._backend.version), self._caller)
+                    self._dispatcher.withdraw(job.id(self._dispatcher.version), self._caller)
 
     def _await(self, job: Job) -> Trial:
-        job_id = job.id(self._backend.version)
+        job_id = job.id(self._dispatcher.version)
         start = reachable = time.monotonic()
         while True:
             self._check()

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from esc_core.cost import longest_formula, sample_cost
 from esc_core.scenario.model import Scenario
+from esc_server.errors import UnavailableError
 from esc_server.scheduling.tiers import Tier
 from esc_server.storage.store import Store
 
@@ -36,10 +38,21 @@ class Job:
     @staticmethod
     def load(store: Store, job_id: str) -> Job | None:
         entry = store.get(job_id)
-        if entry is None:
+        if entry is None or "error" in entry[0]:
             return None
         header, attachment = entry
         return Job(header["kind"], Tier(header["tier"]), header["spec"], bytes(attachment))
+
+
+def save_failure(store: Store, job_id: str, error: str) -> None:
+    """The error takes the description's place, so a poll can never start the job again."""
+    with suppress(UnavailableError):
+        store.delete(job_id)
+        store.put(job_id, {"error": error})
+
+
+def saved_failure(store: Store, job_id: str) -> str | None:
+    return (store.header(job_id) or {}).get("error")
 
 
 def result_key(job_id: str) -> str:

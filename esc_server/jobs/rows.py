@@ -7,6 +7,7 @@ wrote it, and rows from different attempts always fit together.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import TypedDict
 
 import numpy as np
@@ -62,6 +63,12 @@ class RowWriter:
 
 def row_count(index: Record) -> int:
     return sum(index.get("chunks", ()))
+
+
+def has_rows(store: Store, job_id: str, index: Record) -> bool:
+    counts = index["chunks"]
+    starts = accumulate(counts, initial=0)
+    return all(store.has(_key(job_id, start, count)) for start, count in zip(starts, counts, strict=False))
 
 
 def read_rows(store: Store, job_id: str, index: Record, first: int, names: Sequence[str]) -> Rows | None:

@@ -1,1 +1,1 @@
-"""The shared queue: who wants which job, and which worker has it."""
+"""The rules of the queue: who wants which job, and whose turn it is. They do no input or output."""

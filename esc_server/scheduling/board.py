@@ -1,18 +1,17 @@
-"""The state of the queue as one small value, and the rules that change it. It does no input or output."""
+"""The queue of one machine as one small value, and the rules that change it."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TypedDict, TypeVar
 
-from esc_server.scheduling.caller import ANONYMOUS, Caller
+from esc_server.scheduling.caller import Caller, Wants, still_patient
+from esc_server.scheduling.quotas import DIED, MOST_ATTEMPTS, TURNS_PER_ADDRESS, Load
+from esc_server.scheduling.tiers import Tier
 
 T = TypeVar("T")
 
 LEASE_SECONDS = 4.0
 """A worker that has been silent for this long has lost its jobs."""
-PATIENCE_SECONDS = 120.0
-"""A client that has not polled for this long is gone. Hidden tabs poll only once a minute."""
-MOST_ATTEMPTS = 3
 _REMEMBERED = 100
 
 
@@ -21,9 +20,10 @@ class Ticket(TypedDict):
 
     tier: str
     owner: str
+    address: str
     rank: int
     since: float
-    wants: dict[str, float]
+    wants: Wants
     worker: str | None
     attempts: int
 
@@ -43,6 +43,8 @@ class Board:
     """The highest sequence on the lanes that were used last."""
     ended: dict[str, str | None] = field(default_factory=dict)
     """Why the jobs that last ended without a result did so: an error, or None if cancelled."""
+    streaks: dict[str, tuple[str, int]] = field(default_factory=dict)
+    """The address whose job each tier took last, and how many it has had in a row."""
     counters: dict[str, float] = field(default_factory=dict)
 
     def waiting(self, tier: str) -> dict[str, Ticket]:
@@ -50,6 +52,19 @@ class Board:
 
     def present(self, tier: str) -> dict[str, Presence]:
         return {name: w for name, w in self.workers.items() if w["tier"] == tier and not self._is_silent(w)}
+
+    def idle_ports(self, tier: str) -> list[int]:
+        """The workers to wake. Busy ones need no ring, since they look at the queue when they finish."""
+        if not self.waiting(tier):
+            return []
+        busy = set() if tier == Tier.STUDY else {ticket["worker"] for ticket in self.tickets.values()}
+        return [worker["port"] for name, worker in self.present(tier).items() if name not in busy]
+
+    def load(self, tier: str, caller: Caller) -> Load:
+        counted = [t for t in self.tickets.values() if t["tier"] == tier]
+        counted = [t for t in counted if tier == Tier.STUDY or t["worker"] is None]
+        near = sum(ticket["address"] == caller.address for ticket in counted)
+        return Load(len(counted), near, sum(ticket["owner"] == caller.owner for ticket in counted))
 
     def turns_before(self, job: str) -> int:
         """How many jobs each worker must finish before this waiting one starts, at the least."""
@@ -90,26 +105,37 @@ class Board:
                 (ticket["rank"] for ticket in waiting if ticket["owner"] == caller.owner), default=front
             )
             self.tickets[job] = Ticket(
-                tier=tier, owner=caller.owner, rank=own + 1, since=self.now, wants={}, worker=None, attempts=0
+                tier=tier,
+                owner=caller.owner,
+                address=caller.address,
+                rank=own + 1,
+                since=self.now,
+                wants={},
+                worker=None,
+                attempts=0,
             )
         self.tickets[job]["wants"][caller.want] = self.now
 
     def renew(self, job: str, caller: Caller) -> None:
         if ticket := self.tickets.get(job):
-            ticket["wants"].update({want: self.now for want in ticket["wants"] if caller.has(want)})
+            ticket["wants"] = caller.renewed(ticket["wants"], self.now)
 
     def withdraw(self, job: str, caller: Caller) -> None:
         if ticket := self.tickets.get(job):
-            ticket["wants"] = {want: seen for want, seen in ticket["wants"].items() if not caller.has(want)}
+            ticket["wants"] = caller.withdrawn(ticket["wants"])
             self._cancel_if_unwanted(job)
 
     def claim(self, worker: str, presence: Presence) -> str | None:
-        """Give the worker the job whose turn it is."""
+        """Give the worker the job whose turn it is. After a few from one address, any other goes first."""
         self.workers[worker] = {**presence, "seen": self.now}
         waiting = self.waiting(presence["tier"])
-        job = min(waiting, key=lambda job: waiting[job]["rank"], default=None)
+        last, turns = self.streaks.get(presence["tier"], ("", 0))
+        sated = last if turns >= TURNS_PER_ADDRESS else None
+        job = min(waiting, key=lambda j: (waiting[j]["address"] == sated, waiting[j]["rank"]), default=None)
         if job is not None:
             waiting[job]["worker"] = worker
+            address = waiting[job]["address"]
+            self.streaks[presence["tier"]] = address, (turns + 1 if address == last else 1)
         return job
 
     def is_held(self, job: str, worker: str) -> bool:
@@ -124,8 +150,8 @@ class Board:
         _remember(self.ended, job, error)
         self.count(f"{ticket['tier']} failed")
 
-    def retry(self, job: str, error: str) -> None:
-        """Put an interrupted job back in the queue, unless that keeps happening."""
+    def retry(self, job: str, error: str) -> bool:
+        """Put an interrupted job back in the queue. False if that keeps happening, and it has failed."""
         ticket = self.tickets[job]
         ticket["worker"] = None
         ticket["attempts"] += 1
@@ -133,27 +159,26 @@ class Board:
             self.fail(job, error)
         else:
             self.count("esc_retries_total")
+        return job in self.tickets
 
     def move(self, job: str, tier: str) -> None:
         """Queue a running job again, at the front of another tier."""
         self.tickets[job].update({"tier": tier, "worker": None, "rank": 0})
 
-    def heartbeat(self, worker: str, presence: Presence, held: Collection[str]) -> None:
-        """Renew a worker's lease, and clear up after the workers and clients that are gone."""
+    def heartbeat(self, worker: str, presence: Presence, held: Collection[str]) -> list[str]:
+        """Renew a worker's lease, and clear up after those who are gone. Gives the jobs that this failed."""
+        failed = []
         self.workers = {name: other for name, other in self.workers.items() if not self._is_silent(other)}
         self.workers[worker] = {**presence, "seen": self.now}
         for job, ticket in list(self.tickets.items()):
             holder = ticket["worker"]
-            ticket["wants"] = {
-                want: seen
-                for want, seen in ticket["wants"].items()
-                if want == ANONYMOUS or self.now - seen < PATIENCE_SECONDS
-            }
+            ticket["wants"] = still_patient(ticket["wants"], self.now)
             if not ticket["wants"]:
                 # Not marked as cancelled, so a client that comes back starts it again by polling.
                 del self.tickets[job]
             elif holder and (holder not in self.workers or (holder == worker and job not in held)):
-                self.retry(job, f"The simulation process died {MOST_ATTEMPTS} times on this job.")
+                failed += [] if self.retry(job, DIED) else [job]
+        return failed
 
     def retire(self, worker: str) -> None:
         """A worker stops in good order, and its jobs are not to blame."""

@@ -1,6 +1,13 @@
-"""Who is asking for a job."""
+"""Who is asking for a job, and for how long their wish counts."""
 
 from dataclasses import dataclass
+
+ANONYMOUS = "anonymous"
+PATIENCE_SECONDS = 120.0
+"""A client that has not polled for this long is gone. Hidden tabs poll only once a minute."""
+
+Wants = dict[str, float]
+"""Who wants a job, by `Caller.want`, and when each last asked about it."""
 
 
 @dataclass(frozen=True)
@@ -12,6 +19,8 @@ class Caller:
     lane: str | None = None
     """Of a client's requests on one lane, only the one with the highest sequence is wanted."""
     sequence: int = 0
+    address: str = "here"
+    """Stands for the caller's network address. Secrets cost nothing to make, but addresses do."""
 
     @property
     def want(self) -> str:
@@ -21,5 +30,15 @@ class Caller:
     def has(self, want: str) -> bool:
         return self.client is not None and want.startswith(f"{self.client}:")
 
+    def is_due_to_renew(self, wants: Wants, now: float) -> bool:
+        return any(now - seen > PATIENCE_SECONDS / 6 for want, seen in wants.items() if self.has(want))
 
-ANONYMOUS = "anonymous"
+    def renewed(self, wants: Wants, now: float) -> Wants:
+        return {want: now if self.has(want) else seen for want, seen in wants.items()}
+
+    def withdrawn(self, wants: Wants) -> Wants:
+        return {want: seen for want, seen in wants.items() if not self.has(want)}
+
+
+def still_patient(wants: Wants, now: float) -> Wants:
+    return {want: seen for want, seen in wants.items() if want == ANONYMOUS or now - seen < PATIENCE_SECONDS}

@@ -1,1 +1,1 @@
-"""Where results and the queue are kept: a private folder, or Redis."""
+"""Where results and shared values are kept: a private folder, or Redis."""

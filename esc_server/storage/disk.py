@@ -1,21 +1,19 @@
-"""The result cache and the ledger as files, shared by the processes of one machine."""
+"""The result cache as files, shared by the processes of one machine."""
 
 import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, TypeVar
+from typing import Any
+from urllib.parse import quote, unquote
 
 from flask_caching.backends.filesystemcache import FileSystemCache
 
-from esc_server.errors import UnavailableError
-from esc_server.scheduling.board import Board
-from esc_server.storage.folder import lock, open_shared, restore
-from esc_server.storage.ledger import decode, encode, is_whole
-from esc_server.storage.store import RawSerializer, Store
+from esc_server.storage.folder import restore
+from esc_server.storage.store import RawSerializer, StillOpen, Store, Stored, blocks
 
-T = TypeVar("T")
+_BUSY_FILE_PAUSES = (0.001, 0.005, 0.025)
 
 
 class _FileCache(FileSystemCache):
@@ -25,18 +23,28 @@ class _FileCache(FileSystemCache):
         with suppress(OSError):
             os.utime(self._get_filename(key))
 
-    def is_unfinished(self, name: str) -> bool:
-        return name.endswith(self._fs_transaction_suffix)
+    def _get_filename(self, key: str) -> str:
+        """Not a hash, so that a listing shows which job each file belongs to."""
+        return f"{self._path}{os.sep}{quote(key, safe='')}"
+
+    def _run_safely(self, fn: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+        """Windows refuses a file for a moment while it is replaced. cachelib would try for 16 s."""
+        for pause in _BUSY_FILE_PAUSES:
+            with suppress(PermissionError):
+                return fn(*args, **kwargs)
+            time.sleep(pause)
+        return fn(*args, **kwargs)
 
 
 class DiskStore(Store):
     """Evicts the entries that were read or written longest ago."""
 
-    def __init__(self, private: Path, budget: int) -> None:
-        super().__init__(budget)
-        self._folder = private / "results"
+    def __init__(self, folder: Path, budget: int, still_open: StillOpen) -> None:
+        super().__init__(budget, still_open)
+        self._folder = folder
+        self._written = folder.with_suffix(".written")
         # Its own eviction counts files, not bytes, so it is turned off.
-        self._cache = _FileCache(str(self._folder), threshold=0, default_timeout=0)
+        self._cache = _FileCache(str(folder), threshold=0, default_timeout=0)
 
     def has(self, key: str) -> bool:
         return self._cache.has(key)
@@ -57,53 +65,33 @@ class DiskStore(Store):
                 self._folder.mkdir(exist_ok=True)
         return self._cache.set(key, value)
 
+    def _count_written(self, blocks: int) -> int:
+        """The count is a file's length, since appending needs no lock. Without it, every write trims."""
+        try:
+            with self._written.open("ab", buffering=0) as file:
+                file.write(bytes(blocks))
+                return file.tell()
+        except OSError:
+            return int(self._budget)
+
+    def _reset_written(self) -> None:
+        with suppress(OSError):
+            self._written.unlink()
+
     def _make_room(self) -> None:
         # A write that failed leaves its temporary file behind.
-        self._evict([name for name, _ in self._entries() if self._cache.is_unfinished(name)])
+        self._evict([e for e in self._entries() if e.key.endswith(_FileCache._fs_transaction_suffix)])
         super()._make_room()
 
-    def _entries(self) -> list[tuple[str, int]]:
+    def _entries(self) -> list[Stored]:
         found = []
         with suppress(OSError), os.scandir(self._folder) as entries:
             for entry in entries:
                 with suppress(OSError):
                     status = entry.stat()
-                    found.append((status.st_mtime_ns, entry.name, status.st_size))
-        return [(name, size) for _, name, size in sorted(found, reverse=True)]
+                    found.append((status.st_mtime_ns, Stored(unquote(entry.name), blocks(status.st_size))))
+        return [entry for _, entry in sorted(found, reverse=True)]
 
-    def _evict(self, names: list[str]) -> None:
-        for name in names:
-            with suppress(OSError):
-                (self._folder / name).unlink()
-
-
-class FileLedger:
-    """The board in one locked file. It is rewritten in place, which still works on a full disk."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-
-    def read(self) -> Board:
-        # The checksum shows whether a writer was halfway, and only then is the lock worth waiting for.
-        with suppress(OSError):
-            if is_whole(data := self._path.read_bytes()):
-                return decode(data, time.time())
-        with self._locked() as file:
-            return decode(file.read(), time.time())
-
-    def update(self, change: Callable[[Board], T]) -> T:
-        with self._locked() as file:
-            board = decode(file.read(), time.time())
-            outcome = change(board)
-            file.seek(0)
-            file.write(encode(board))
-        return outcome
-
-    @contextmanager
-    def _locked(self) -> Iterator[IO[bytes]]:
-        try:
-            with open_shared(self._path) as file:
-                lock(file, wait=True)
-                yield file
-        except OSError as error:
-            raise UnavailableError(f"The server cannot use its cache folder: {error.strerror}.") from error
+    def _evict(self, entries: list[Stored]) -> None:
+        for entry in entries:
+            self.delete(entry.key)

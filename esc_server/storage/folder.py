@@ -1,6 +1,7 @@
 """The private folder of a server without Redis, and locks on files in it."""
 
 import os
+import shutil
 import sys
 import tempfile
 import time
@@ -8,6 +9,8 @@ from pathlib import Path
 from typing import IO
 
 from esc_core.errors import InputError
+
+_LEFT_SECONDS = 600
 
 
 def private_folder(chosen: Path | None) -> Path:
@@ -43,8 +46,23 @@ def open_shared(path: Path) -> IO[bytes]:
     return os.fdopen(os.open(path, flags, 0o600), "r+b")
 
 
-def lock(file: IO[bytes], *, wait: bool) -> bool:
-    """Lock a file until it is closed or its process dies. False if another has it and `wait` is off."""
+def sweep(folder: Path, own: str) -> None:
+    """Delete what servers with other settings left behind. A live one writes every second."""
+    families: dict[str, list[Path]] = {}
+    for path in folder.iterdir():
+        families.setdefault(path.name.partition(".")[0], []).append(path)
+    for name, paths in families.items():
+        if name != own and all(time.time() - path.lstat().st_mtime > _LEFT_SECONDS for path in paths):
+            for path in paths:
+                if path.is_dir():
+                    shutil.rmtree(path, ignore_errors=True)
+                else:
+                    path.unlink(missing_ok=True)
+
+
+def lock(file: IO[bytes], seconds: float = 0) -> bool:
+    """Lock a file until it is closed or its process dies. False if another keeps it for `seconds`."""
+    deadline = time.monotonic() + seconds
     while True:
         try:
             if sys.platform == "win32":
@@ -54,9 +72,9 @@ def lock(file: IO[bytes], *, wait: bool) -> bool:
             else:
                 import fcntl
 
-                fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
-            if not wait:
+            if time.monotonic() >= deadline:
                 return False
             time.sleep(0.001)
         else:

@@ -9,7 +9,6 @@ Buffer = bytes | memoryview
 
 _LENGTH = struct.Struct("<I")
 _SEAL = struct.Struct("<QI")
-SEAL_BYTES = _SEAL.size
 
 
 def pack(header: dict[str, Any], *body: Buffer) -> bytes:
@@ -32,10 +31,10 @@ def seal(key: str, value: bytes) -> bytes:
 
 def unseal(key: str, sealed: bytes | None) -> memoryview | None:
     """The value, or None if it is missing or damaged. Bytes after its end are ignored."""
-    if sealed is None or len(sealed) < SEAL_BYTES:
+    if sealed is None or len(sealed) < _SEAL.size:
         return None
     length, checksum = _SEAL.unpack_from(sealed)
-    value = memoryview(sealed)[SEAL_BYTES : SEAL_BYTES + length]
+    value = memoryview(sealed)[_SEAL.size : _SEAL.size + length]
     return value if len(value) == length and _checksum(key, value) == checksum else None
 
 

@@ -1,34 +1,56 @@
-"""Keeps the one board that every web and simulation process shares."""
+"""Small values that the processes of one machine share, each in a locked file."""
 
 import json
-from collections.abc import Callable
-from typing import Protocol, TypeVar
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Generic, TypeVar
 
-from esc_server.scheduling.board import Board
+from esc_server.errors import UnavailableError
+from esc_server.storage.folder import lock, open_shared
 from esc_server.storage.frames import seal, unseal
 
 T = TypeVar("T")
+Value = TypeVar("Value")
 
-_KEY = "board"
-
-
-class Ledger(Protocol):
-    def read(self) -> Board: ...
-
-    def update(self, change: Callable[[Board], T]) -> T:
-        """Apply `change` atomically. It may be called more than once, so it must touch only the board."""
+_LOCK_SECONDS = 10.0
 
 
-def encode(board: Board) -> bytes:
-    return seal(_KEY, json.dumps(vars(board), separators=(",", ":")).encode())
+class Ledger(Generic[Value]):
+    """Keeps a dataclass whose field `now` is the time of reading. A lost or damaged one starts empty."""
 
+    def __init__(self, path: Path, kind: Callable[..., Value]) -> None:
+        self._path = path
+        self._kind = kind
 
-def is_whole(data: bytes) -> bool:
-    return unseal(_KEY, data) is not None
+    def read(self) -> Value:
+        # The checksum shows whether a writer was halfway, and only then is the lock worth waiting for.
+        with suppress(OSError):
+            if text := unseal(self._path.name, self._path.read_bytes()):
+                return self._decode(text)
+        with self._locked() as file:
+            return self._decode(unseal(self._path.name, file.read()))
 
+    def update(self, change: Callable[[Value], T]) -> T:
+        """Apply `change` atomically. The file is rewritten in place, which still works on a full disk."""
+        with self._locked() as file:
+            value = self._decode(unseal(self._path.name, file.read()))
+            outcome = change(value)
+            file.seek(0)
+            file.write(seal(self._path.name, json.dumps(vars(value), separators=(",", ":")).encode()))
+        return outcome
 
-def decode(data: bytes | None, now: float) -> Board:
-    """A lost or damaged board is an empty one: workers sign in again, and polling queues jobs again."""
-    text = unseal(_KEY, data)
-    saved = {} if text is None else json.loads(bytes(text))
-    return Board(**{**saved, "now": round(now, 3)})
+    def _decode(self, text: memoryview | None) -> Value:
+        saved = {} if text is None else json.loads(bytes(text))
+        return self._kind(**{**saved, "now": round(time.time(), 3)})
+
+    @contextmanager
+    def _locked(self) -> Iterator[IO[bytes]]:
+        try:
+            with open_shared(self._path) as file:
+                if not lock(file, _LOCK_SECONDS):
+                    raise TimeoutError(0, "another process keeps it locked")
+                yield file
+        except OSError as error:
+            raise UnavailableError(f"The server cannot use its cache folder: {error.strerror}.") from error

@@ -1,9 +1,10 @@
-"""The result cache and the ledger in Redis, shared by many machines."""
+"""The result cache and the tally in Redis, shared by many machines."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Iterator
 from contextlib import contextmanager
 from time import time
-from typing import Any, TypeVar
+from typing import Any
 
 import redis
 from flask_caching.backends.rediscache import RedisCache
@@ -11,43 +12,50 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from esc_server.errors import UnavailableError
-from esc_server.scheduling.board import Board
-from esc_server.storage.frames import SEAL_BYTES
-from esc_server.storage.ledger import decode, encode
-from esc_server.storage.store import FULL, RawSerializer, Store
+from esc_server.storage.address import RedisAddress
+from esc_server.storage.store import FULL, RawSerializer, StillOpen, Store, Stored, blocks
 
-T = TypeVar("T")
-
-TIMEOUT_SECONDS = 3
-_LIFETIME_SECONDS = 7 * 24 * 3600
+LIFETIME_SECONDS = 7 * 24 * 3600
 _RESULTS = "esc:results:"
-_SIZES = "esc:sizes"
+_SIZES = "esc:blocks"
+_WRITTEN = "esc:written"
+_CAUSES = {
+    "CERTIFICATE_VERIFY_FAILED": "its certificate is not trusted",
+    "WRONGPASS|NOAUTH|invalid (username-)?password|[Aa]uthenticat": "it refuses the user name or password",
+    "DB index": "it has no database of that number",
+}
 
-# A lock would let a process that died, or that has a low priority, hold up all the others.
-_REPLACE_IF_UNCHANGED = f"""
-if redis.call('GETRANGE', KEYS[1], 0, {SEAL_BYTES - 1}) ~= ARGV[1] then return 0 end
-redis.call('SET', KEYS[1], ARGV[2], 'EX', {_LIFETIME_SECONDS})
-return 1
-"""
 
-
-def connect(url: str) -> redis.Redis:
-    return redis.Redis.from_url(
-        url,
-        socket_timeout=TIMEOUT_SECONDS,
-        socket_connect_timeout=TIMEOUT_SECONDS,
-        retry=Retry(NoBackoff(), 1),
+def connect(address: RedisAddress) -> redis.Redis:
+    options: dict[str, Any] = {**address.timeouts, **address.tls}
+    return redis.Redis(
+        address.host,
+        address.port,
+        address.db,
+        username=address.username,
+        password=address.password,
+        ssl=bool(address.tls),
+        # A connection that was closed is opened again at once. A silent one has cost enough time.
+        retry=Retry(NoBackoff(), 1, supported_errors=(redis.ConnectionError,)),
+        **options,
     )
 
 
 @contextmanager
-def _reachable() -> Iterator[None]:
+def reachable(client: redis.Redis) -> Iterator[None]:
+    """Turn any failure of Redis into a sentence for the user."""
     try:
         yield
     except redis.OutOfMemoryError as error:
         raise UnavailableError(FULL) from error
     except redis.RedisError as error:
-        raise UnavailableError(f"The server cannot use Redis ({type(error).__name__}).") from error
+        if isinstance(error, redis.TimeoutError):
+            # Whatever silenced this connection has probably silenced the idle ones too.
+            client.connection_pool.disconnect(inuse_connections=False)
+        causes = (cause for sign, cause in _CAUSES.items() if re.search(sign, str(error)))
+        raise UnavailableError(
+            f"The server cannot use Redis ({next(causes, type(error).__name__)})."
+        ) from error
 
 
 class _RedisCache(RedisCache):
@@ -57,65 +65,66 @@ class _RedisCache(RedisCache):
 class RedisStore(Store):
     """Evicts the entries that were written longest ago, whatever Redis's own memory policy is."""
 
-    def __init__(self, client: redis.Redis, budget: int) -> None:
-        super().__init__(budget)
+    def __init__(self, client: redis.Redis, budget: int, still_open: StillOpen) -> None:
+        super().__init__(budget, still_open)
         self._client = client
-        self._cache = _RedisCache(client, default_timeout=_LIFETIME_SECONDS, key_prefix=_RESULTS)
+        self._cache = _RedisCache(client, default_timeout=LIFETIME_SECONDS, key_prefix=_RESULTS)
 
     def has(self, key: str) -> bool:
-        with _reachable():
+        with reachable(self._client):
             return self._cache.has(key)
 
     def delete(self, key: str) -> None:
-        with _reachable():
+        with reachable(self._client):
             self._cache.delete(key)
 
     def _read(self, key: str) -> bytes | None:
-        with _reachable():
+        with reachable(self._client):
             return self._cache.get(key)
 
     def _write(self, key: str, value: bytes) -> bool:
-        with _reachable():
+        with reachable(self._client):
             try:
-                self._client.zadd(_SIZES, {f"{key} {len(value)}": time()})
+                self._client.zadd(_SIZES, {f"{key} {blocks(len(value))}": time()})
                 return bool(self._cache.set(key, value))
             except redis.OutOfMemoryError:
                 return False
 
-    def _entries(self) -> list[tuple[str, int]]:
-        with _reachable():
+    def _count_written(self, blocks: int) -> int:
+        with reachable(self._client):
+            try:
+                written: Any = self._client.incrby(_WRITTEN, blocks)
+            except redis.ResponseError:
+                # Redis is full or the count is damaged. Either way it is time to trim and start again.
+                return int(self._budget)
+        return written
+
+    def _reset_written(self) -> None:
+        with reachable(self._client):
+            self._client.delete(_WRITTEN)
+
+    def _entries(self) -> list[Stored]:
+        with reachable(self._client):
             members: Any = self._client.zrange(_SIZES, 0, -1, desc=True)
-        return [(member.decode(), int(member.split()[-1])) for member in members]
+        return [Stored(key.decode(), int(size)) for key, size in map(bytes.split, members)]
 
-    def _evict(self, names: list[str]) -> None:
-        with _reachable():
-            self._client.delete(*(_RESULTS + name.rpartition(" ")[0] for name in names))
-            self._client.zrem(_SIZES, *names)
+    def _evict(self, entries: list[Stored]) -> None:
+        if entries:
+            with reachable(self._client):
+                self._client.delete(*(_RESULTS + entry.key for entry in entries))
+                self._client.zrem(_SIZES, *(f"{key} {size}" for key, size in entries))
 
 
-class RedisLedger:
-    """The board under one key, timed by Redis's clock so that the machines' own need not agree."""
-
-    def __init__(self, client: redis.Redis, key: str) -> None:
+class RedisTally:
+    def __init__(self, client: redis.Redis) -> None:
         self._client = client
-        self._key = key
-        self._replace = client.register_script(_REPLACE_IF_UNCHANGED)
 
-    def read(self) -> Board:
-        return decode(*self._fetch())
+    def has(self, name: str) -> bool:
+        with reachable(self._client):
+            return bool(self._client.exists(f"esc:tally:{name}"))
 
-    def update(self, change: Callable[[Board], T]) -> T:
-        while True:
-            data, now = self._fetch()
-            board = decode(data, now)
-            outcome = change(board)
-            with _reachable():
-                if self._replace(keys=[self._key], args=[data[:SEAL_BYTES], encode(board)]):
-                    return outcome
-
-    def _fetch(self) -> tuple[bytes, float]:
-        with _reachable(), self._client.pipeline(transaction=False) as pipe:
-            pipe.get(self._key)
-            pipe.time()
-            data, (seconds, microseconds) = pipe.execute()
-        return data or b"", seconds + microseconds / 1e6
+    def add(self, name: str, seconds: int) -> int:
+        with reachable(self._client), self._client.pipeline() as pipe:
+            pipe.set(f"esc:tally:{name}", 0, ex=seconds, nx=True)
+            pipe.incr(f"esc:tally:{name}")
+            return pipe.execute()[1]

@@ -1,9 +1,11 @@
 """The result cache: checksummed bytes in a flask-caching back end, bounded in size."""
 
+import math
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection
 from contextlib import suppress
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from cachelib.serializers import FileSystemSerializer, RedisSerializer
 
@@ -12,10 +14,13 @@ from esc_server.storage.frames import Buffer, pack, seal, unpack, unseal
 
 FULL = "The server's result cache is full or cannot be written; its operator needs to free space."
 
-# Small entries count as this much, which bounds their number and so the time that trimming takes.
-_SMALLEST_ENTRY = 16 * 1024
+BLOCK = 16 * 1024
+"""Sizes are counted in whole blocks, which bounds the number of entries and so the time to trim them."""
 _KEPT_SHARE = 0.8
 _TRIMS_PER_BUDGET = 32
+
+StillOpen = Callable[[Collection[str]], Collection[str]]
+"""Picks, from some job ids, those that are waiting or running."""
 
 
 class RawSerializer(FileSystemSerializer, RedisSerializer):
@@ -34,13 +39,24 @@ class RawSerializer(FileSystemSerializer, RedisSerializer):
         return value
 
 
-class Store(ABC):
-    """Any entry may vanish at any time; a damaged one reads as missing."""
+class Stored(NamedTuple):
+    key: str
+    """A job's id for its description, and the id with a path for each part of its result."""
+    blocks: int
 
-    def __init__(self, budget: int) -> None:
-        self._budget = budget
-        self._written_since_trim = budget
-        self._trimming = threading.Lock()
+    @property
+    def job_id(self) -> str:
+        return self.key.partition("/")[0]
+
+
+class Store(ABC):
+    """Any entry may vanish at any time, and a damaged one reads as missing. Those of open jobs go last."""
+
+    def __init__(self, budget: int, still_open: StillOpen) -> None:
+        self._budget = budget / BLOCK
+        self._still_open = still_open
+        self._trimming = self._trim_again = False
+        self._flags = threading.Lock()
 
     def get(self, key: str) -> tuple[dict[str, Any], memoryview] | None:
         frame = unseal(key, self._read(key))
@@ -56,27 +72,53 @@ class Store(ABC):
             self._make_room()
             if not self._write(key, value):
                 raise UnavailableError(FULL)
-        self._written_since_trim += max(len(value), _SMALLEST_ENTRY)
-        if self._written_since_trim * _TRIMS_PER_BUDGET >= self._budget and not self._trimming.locked():
-            self._written_since_trim = 0
-            threading.Thread(target=self.trim, daemon=True).start()
+        # All processes add to one count, or each could overshoot by its own share.
+        if self._count_written(blocks(len(value))) * _TRIMS_PER_BUDGET >= self._budget:
+            self._reset_written()
+            self._trim_soon()
+
+    def has_room_to_keep(self, size: int) -> bool:
+        """Whether this many bytes fit beside all that open jobs hold."""
+        held, _ = self._split(self._entries())
+        return blocks(size) + _total(held) <= self._budget * _KEPT_SHARE
 
     def trim(self) -> None:
         """Drop the oldest entries, to leave room within the budget."""
-        with self._trimming, suppress(UnavailableError):
-            self._keep_newest(self._entries(), self._budget * _KEPT_SHARE)
+        entries, room = self._entries(), self._budget * _KEPT_SHARE
+        held, surplus = self._split(_beyond(entries, room))
+        if held:
+            # They stay, so newer entries must go in their place.
+            held, idle = self._split(entries)
+            descriptions_first = sorted(held, key=lambda entry: entry.key != entry.job_id)
+            surplus = _beyond(idle, room - _total(held)) + _beyond(descriptions_first, self._budget)
+        self._evict(surplus)
+
+    def _trim_soon(self) -> None:
+        with self._flags:
+            self._trim_again, busy = True, self._trimming
+            self._trimming = True
+        if not busy:
+            threading.Thread(target=self._keep_trimming, daemon=True).start()
+
+    def _keep_trimming(self) -> None:
+        """A trim sees only what was there when it began."""
+        while True:
+            with self._flags:
+                self._trimming, self._trim_again = self._trim_again, False
+                if not self._trimming:
+                    return
+            with suppress(UnavailableError):
+                self.trim()
 
     def _make_room(self) -> None:
         """The medium filled up before the budget did."""
-        entries = self._entries()
-        self._keep_newest(entries, sum(size for _, size in entries) / 2)
+        _, idle = self._split(self._entries())
+        self._evict(_beyond(idle, _total(idle) / 2))
 
-    def _keep_newest(self, entries: list[tuple[str, int]], room: float) -> None:
-        for kept, (_, size) in enumerate(entries):
-            room -= max(size, _SMALLEST_ENTRY)
-            if room < 0:
-                self._evict([name for name, _ in entries[kept:]])
-                return
+    def _split(self, entries: list[Stored]) -> tuple[list[Stored], list[Stored]]:
+        """The entries of open jobs, and the others."""
+        jobs = set(self._still_open({entry.job_id for entry in entries})) if entries else set()
+        return [e for e in entries if e.job_id in jobs], [e for e in entries if e.job_id not in jobs]
 
     @abstractmethod
     def has(self, key: str) -> bool:
@@ -93,8 +135,32 @@ class Store(ABC):
         """False if there is no room."""
 
     @abstractmethod
-    def _entries(self) -> list[tuple[str, int]]:
-        """Each entry's name for `_evict` and its size, newest first."""
+    def _count_written(self, blocks: int) -> int:
+        """Add to the blocks written since the last trim, and give their sum."""
 
     @abstractmethod
-    def _evict(self, names: list[str]) -> None: ...
+    def _reset_written(self) -> None: ...
+
+    @abstractmethod
+    def _entries(self) -> list[Stored]:
+        """Newest first."""
+
+    @abstractmethod
+    def _evict(self, entries: list[Stored]) -> None: ...
+
+
+def blocks(size: int) -> int:
+    return max(1, math.ceil(size / BLOCK))
+
+
+def _total(entries: list[Stored]) -> int:
+    return sum(entry.blocks for entry in entries)
+
+
+def _beyond(entries: list[Stored], room: float) -> list[Stored]:
+    """What is left over once the first entries have filled the room."""
+    for kept, entry in enumerate(entries):
+        room -= entry.blocks
+        if room < 0:
+            return entries[kept:]
+    return []

@@ -65,12 +65,20 @@ class Delivery:
 
     def _from_store(self, key: str, data: bytes) -> bytes:
         with suppress(UnavailableError):
-            if entry := self._store.get(key):
+            # Whoever can write to the store must not be able to choose the page's scripts.
+            if (entry := self._store.get(key)) and _unpacks_to(entry[1], data):
                 return bytes(entry[1])
         packed = gzip.compress(data, 6, mtime=0)
         with suppress(UnavailableError):
             self._store.put(key, {}, packed)
         return packed
+
+
+def _unpacks_to(packed: memoryview, data: bytes) -> bool:
+    reader = zlib.decompressobj(wbits=31)
+    with suppress(zlib.error):
+        return reader.decompress(packed, len(data) + 1) == data and reader.eof and not reader.unused_data
+    return False
 
 
 def _is_text(response: Response) -> bool:

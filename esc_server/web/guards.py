@@ -1,37 +1,29 @@
 """Turns away requests that lack the password, or that another site made a browser send."""
 
-import hmac
 import ipaddress
 import socket
 from urllib.parse import SplitResult, urlsplit
 
 from flask import request
-from werkzeug.datastructures import WWWAuthenticate
-from werkzeug.exceptions import Forbidden, Unauthorized
+from werkzeug.exceptions import Forbidden
 
 from esc_server.settings import Settings
+from esc_server.web.password import Gate
 
 # No outsider can register a name under these.
 _PRIVATE_SUFFIXES = (".localhost", ".local", ".internal", ".home.arpa")
 
 
-def guard(settings: Settings) -> None:
+def guard(settings: Settings, gate: Gate) -> None:
     if request.endpoint == "health":
         return
     if settings.password:
         # A browser never sends the password to another name, so DNS rebinding gains nothing.
-        _require_password(settings.password)
+        gate.admit()
     else:
         _require_known_host(settings.allowed_hosts)
     if request.method not in ("GET", "HEAD") or request.blueprint == "api":
         _require_own_site(settings.allowed_hosts)
-
-
-def _require_password(password: str) -> None:
-    given = (request.authorization.password if request.authorization else None) or ""
-    if not hmac.compare_digest(given.encode(), password.encode()):
-        challenge = WWWAuthenticate("basic", {"realm": "ESC Workbench", "charset": "UTF-8"})
-        raise Unauthorized("This server needs its password, with any user name.", www_authenticate=challenge)
 
 
 def _require_known_host(allowed: tuple[str, ...]) -> None:

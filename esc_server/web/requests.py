@@ -1,6 +1,7 @@
 """Reads what a request carries, within the limits."""
 
 import hashlib
+import ipaddress
 import math
 import re
 from typing import Any
@@ -16,16 +17,30 @@ from esc_server.scheduling.caller import Caller
 from esc_server.settings import KB, MB, Settings
 
 
-def caller() -> Caller:
+def address(settings: Settings) -> str:
+    """Stands for where the request came from. Each proxy adds its client to the end of X-Forwarded-For."""
+    hops = [*request.headers.get("X-Forwarded-For", "").split(","), request.remote_addr or ""]
+    text = hops[-1 - settings.proxies].strip() if len(hops) > settings.proxies else ""
+    try:
+        found = ipaddress.ip_address(text or hops[-1])
+    except ValueError:
+        return _digest(hops[-1])
+    if isinstance(found, ipaddress.IPv6Address):
+        # One machine can use any address of its /64.
+        return _digest(str(found.ipv4_mapped or int(found) >> 64))
+    return _digest(str(found))
+
+
+def caller(settings: Settings) -> Caller:
     """A class often shares one address, so a client's secret tells people apart where there is one."""
-    secret = request.headers.get("X-ESC-Client")
+    secret, place = request.headers.get("X-ESC-Client"), address(settings)
     if secret is None:
-        return Caller(_digest(request.remote_addr or ""))
+        return Caller(place, address=place)
     if not 16 <= len(secret) <= 128:
         raise BadRequest("X-ESC-Client must be a random secret of 16 to 128 characters.")
     client, lane = _digest(secret), request.headers.get("X-ESC-Lane")
     sequence = whole_number("X-ESC-Sequence", request.headers.get("X-ESC-Sequence", "0"))
-    return Caller(client, client, _digest(lane)[:6] if lane else None, sequence)
+    return Caller(client, client, _digest(lane)[:6] if lane else None, sequence, place)
 
 
 def mapping_body(settings: Settings) -> dict[str, Any]:

@@ -10,7 +10,6 @@ from flask import Blueprint, Response, jsonify, request
 from werkzeug.exceptions import BadRequest, Conflict, NotFound
 
 from esc_core.errors import InputError
-from esc_server.dispatch.backend import Backend
 from esc_server.dispatch.dispatcher import Dispatcher, Status
 from esc_server.jobs import tasks
 from esc_server.jobs.files import has_file, read_file
@@ -29,10 +28,10 @@ _UNKNOWN = "The server does not know this id, or no longer does. Send the job ag
 
 
 class Api:
-    def __init__(self, backend: Backend) -> None:
-        self._settings = backend.settings
-        self._store = backend.store
-        self._dispatcher = Dispatcher(backend)
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._settings = dispatcher.settings
+        self._store = dispatcher.store
+        self._dispatcher = dispatcher
         self._spare_threads = threading.Semaphore(MOST_WAITING)
 
     def blueprint(self) -> Blueprint:
@@ -70,10 +69,10 @@ class Api:
         return jsonify(_outline(status) | {answer: status.record.get(answer)})
 
     def withdraw(self, collection: str, job_id: str) -> Response:
-        caller = requests.caller()
+        caller = requests.caller(self._settings)
         if caller.client is None:
             raise BadRequest("To cancel a job, send the X-ESC-Client secret that it was started with.")
-        self._dispatcher.withdraw(job_id, caller)
+        self._dispatcher.withdraw(_checked(job_id), caller)
         return self.describe(collection, job_id)
 
     def rows(self, job_id: str) -> Response:
@@ -105,7 +104,7 @@ class Api:
         return response
 
     def _start(self, job: Job) -> tuple[Response, int]:
-        job_id, state = self._dispatcher.submit(job, requests.caller())
+        job_id, state = self._dispatcher.submit(job, requests.caller(self._settings))
         return jsonify(id=job_id, state=state), 200 if state == "done" else 202
 
     def _final_status(self, job_id: str) -> Status:
@@ -123,7 +122,7 @@ class Api:
         return Status("running") if status.state == "done" else status
 
     def _look_up(self, job_id: str) -> Status:
-        status = self._dispatcher.status(_checked(job_id), requests.caller())
+        status = self._dispatcher.status(_checked(job_id), requests.caller(self._settings))
         if status is None:
             raise NotFound(_UNKNOWN)
         return status

@@ -1,5 +1,6 @@
 """Puts the Flask server together."""
 
+import mimetypes
 import time
 
 from flask import Flask, Response, jsonify
@@ -7,14 +8,15 @@ from flask.json.provider import DefaultJSONProvider
 from werkzeug.exceptions import HTTPException
 
 from esc_core.errors import InputError
-from esc_server.dispatch.backend import Backend, open_backend
-from esc_server.dispatch.dispatcher import NO_WORKER, STARTUP_SECONDS
+from esc_server.dispatch.backend import open_dispatcher
+from esc_server.dispatch.dispatcher import Dispatcher
+from esc_server.dispatch.local import LocalDispatcher
 from esc_server.errors import TooManyJobsError, UnavailableError
 from esc_server.scheduling.metrics import report
-from esc_server.scheduling.tiers import Tier
 from esc_server.settings import KB, Settings
 from esc_server.web.delivery import Delivery
 from esc_server.web.guards import guard
+from esc_server.web.password import Gate
 from esc_server.web.prefix import under_prefix
 from esc_server.web.routes import Api
 from esc_server.web.security import secure
@@ -22,6 +24,8 @@ from esc_server.workers.keeper import PoolKeeper
 
 POOL_KEEPER = "esc_pool_keeper"
 _RETRY_SECONDS = 2
+# Windows takes these from its registry, which may say text/plain, and browsers would then refuse the files.
+_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml", ".json": "application/json"}
 
 
 class _OrderedJson(DefaultJSONProvider):
@@ -29,47 +33,56 @@ class _OrderedJson(DefaultJSONProvider):
 
 
 def build_server(settings: Settings) -> Flask:
-    backend = open_backend(settings)
+    dispatcher = open_dispatcher(settings)
+    for extension, kind in _TYPES.items():
+        mimetypes.add_type(kind, extension)
     server = Flask("esc_server", static_folder=None)
     server.json = _OrderedJson(server)
     # A Dash callback may carry a scenario file in base64, beside the scenario that is on show.
     server.config["MAX_CONTENT_LENGTH"] = 4 * settings.max_body_kb * KB
     server.wsgi_app = under_prefix(server.wsgi_app, settings.prefix)  # type: ignore[method-assign, assignment]
 
-    keeper = PoolKeeper(backend, backend.folder) if backend.folder else None
+    keeper = PoolKeeper(dispatcher) if isinstance(dispatcher, LocalDispatcher) else None
     if keeper:
         server.extensions[POOL_KEEPER] = keeper
         # Not now: with --preload, this process is yet to be forked.
         server.before_request(keeper.start)
-    server.before_request(lambda: guard(settings))
-    server.after_request(Delivery(backend.store).finish)
+    gate = Gate(settings, dispatcher.tally)
+    server.before_request(lambda: guard(settings, gate))
+    server.after_request(Delivery(dispatcher.store).finish)
     server.after_request(secure)
 
-    server.register_blueprint(Api(backend).blueprint())
-    server.add_url_rule("/healthz", "health", lambda: _health(backend, keeper))
-    server.add_url_rule("/metrics", "metrics", lambda: _metrics(backend))
+    server.register_blueprint(Api(dispatcher).blueprint())
+    server.add_url_rule("/healthz", "health", lambda: _health(dispatcher, keeper))
+    server.add_url_rule("/metrics", "metrics", lambda: _metrics(dispatcher))
     server.register_error_handler(InputError, _bad_input)
     server.register_error_handler(UnavailableError, _unavailable)
+    server.register_error_handler(RecursionError, _too_deep)
     server.register_error_handler(HTTPException, _http_error)
     return server
 
 
-def _health(backend: Backend, keeper: PoolKeeper | None) -> Response:
-    backend.store.put("health", {})
-    while not backend.ledger.read().present(Tier.QUICK):
+def _health(dispatcher: Dispatcher, keeper: PoolKeeper | None) -> Response:
+    dispatcher.store.put("health", {})
+    while missing := [tier for tier, workers in dispatcher.census().workers.items() if not workers]:
         # The first request is what starts the pool, so it waits to see how that goes.
-        if not (keeper and keeper.started_at and time.monotonic() - keeper.started_at < STARTUP_SECONDS):
-            raise UnavailableError(NO_WORKER)
+        if not (keeper and keeper.is_starting):
+            raise dispatcher.no_worker(missing[0])
         time.sleep(0.02)
     return jsonify(status="ok")
 
 
-def _metrics(backend: Backend) -> Response:
-    return Response(report(backend.ledger.read()), content_type="text/plain; version=0.0.4; charset=utf-8")
+def _metrics(dispatcher: Dispatcher) -> Response:
+    return Response(report(dispatcher.census()), content_type="text/plain; version=0.0.4; charset=utf-8")
 
 
 def _bad_input(error: InputError) -> tuple[Response, int]:
     return jsonify(error=str(error), field=error.field), 422
+
+
+def _too_deep(_: RecursionError) -> tuple[Response, int]:
+    """Dash reads the bodies of its own routes."""
+    return jsonify(error="The request is nested too deeply.", field=None), 400
 
 
 def _unavailable(error: UnavailableError) -> tuple[Response, int, dict[str, str]]:

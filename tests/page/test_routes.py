@@ -28,8 +28,8 @@ def post(server, path, body):
 @pytest.mark.parametrize(
     ("path", "body", "cause"),
     [
-        ("scenario", b"not json", "JSON object"),
-        ("scenario", b"[" * 100_000, "JSON object"),
+        ("scenario", b"not json", "not valid"),
+        ("scenario", b"[" * 100_000, "more than 12 deep"),
         ("scenario", {"scenario": []}, "scenario must be"),
         ("scenario", {"preset": "../pyproject.toml"}, "no preset"),
         ("scenario", {"link": 5}, "link"),

@@ -6,6 +6,7 @@ import json
 import math
 import secrets
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
@@ -41,12 +42,17 @@ class Answer:
 class Client:
     """One browser tab, or with `anonymous` a plain script."""
 
-    def __init__(self, url: str, *, anonymous: bool = False, keep_alive: bool = False) -> None:
+    def __init__(
+        self, url: str, *, anonymous: bool = False, keep_alive: bool = False, seconds: float = 60
+    ) -> None:
         self._address = urlsplit(url)
-        self._connection = http.client.HTTPConnection(self._address.netloc, timeout=60)
+        self._connection = http.client.HTTPConnection(self._address.netloc, timeout=seconds)
         self._keep_alive = keep_alive
         self._headers = {} if anonymous else {"X-ESC-Client": secrets.token_hex(16)}
         self._sequence = itertools.count(1)
+
+    def another(self) -> "Client":
+        return Client(self._address.geturl(), seconds=self._connection.timeout or 60)
 
     def send(self, method: str, path: str, body: Any = None, headers: dict[str, str] | None = None) -> Answer:
         data = json.dumps(body).encode() if isinstance(body, dict) else body
@@ -75,8 +81,7 @@ class Client:
         """Start a job, and give its own path."""
         answer = self.post(path, body, lane)
         assert answer.status in (200, 202), answer.body
-        collection = "/".join(path.partition("?")[0].split("/")[:2])
-        return f"{collection}/{answer.json['id']}"
+        return f"{_collection(path)}/{answer.json['id']}"
 
     def state(self, job: str) -> str:
         return self.get(job).json["state"]
@@ -89,9 +94,29 @@ class Client:
             time.sleep(0.02)
         return {**status, "path": job}
 
+    def insist(self, path: str, body: Any, seconds: float) -> dict[str, Any]:
+        """As `finish`, but through any fault: it retries, and sends the job again if it is forgotten."""
+        job, answer, deadline = None, None, time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            with suppress(ConnectionError):
+                answer = self.get(f"{job}?wait=1") if job else self.post(path, body)
+                assert answer.status in (200, 202, 404, 429, 503), answer.body
+                if answer.status == 404:
+                    job = None
+                elif answer.status < 400 and job is None:
+                    job = f"{_collection(path)}/{answer.json['id']}"
+                elif answer.status < 400 and answer.json["state"] in ENDED:
+                    return {**answer.json, "path": job}
+            time.sleep(0.05)
+        raise TimeoutError(f"{job} did not end: {answer and answer.body[:300]!r}")
+
     def metric(self, name: str) -> float:
         lines = self.get("metrics").body.decode().splitlines()
         return sum(float(line.split()[-1]) for line in lines if line.startswith(name))
+
+
+def _collection(path: str) -> str:
+    return "/".join(path.partition("?")[0].split("/")[:2])
 
 
 class Follower:
@@ -139,6 +164,9 @@ class Follower:
             if not self.poll():
                 time.sleep(max(0.015, self.header.get("pause", 0)))
         return self
+
+    def withdraw(self) -> None:
+        self._client.send("DELETE", self.path or "")
 
     @property
     def signals(self) -> dict[str, Array]:

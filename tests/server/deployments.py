@@ -3,17 +3,23 @@
 import itertools
 import subprocess
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from redis import Redis
 
 from esc_core import Scenario, simulate
-from esc_server.dispatch.backend import Backend, open_backend
+from esc_server.dispatch.backend import open_dispatcher
+from esc_server.dispatch.cluster import ClusterDispatcher
+from esc_server.dispatch.dispatcher import Dispatcher
+from esc_server.dispatch.local import LocalDispatcher
 from esc_server.settings import Settings
 from tests.server.client import Client, Follower
+from tests.support.relay import Relay
 from tests.support.servers import (
     Server,
     Service,
@@ -32,12 +38,17 @@ class Deployment:
     server: Server
     redis: Service | None = None
     workers: Service | None = None
+    relay: Relay | None = None
+    """Stands before Redis, if asked for."""
 
     def client(self, *, anonymous: bool = False) -> Client:
         return Client(self.server.url, anonymous=anonymous)
 
-    def backend(self) -> Backend:
-        return open_backend(Settings.from_environment(self.server.environment))
+    @cached_property
+    def dispatcher(self) -> Dispatcher:
+        """The test's own, which no relay stands before."""
+        settings = Settings.from_environment(self.server.environment)
+        return open_dispatcher(replace(settings, redis_url=redis_url(self.redis)) if self.redis else settings)
 
     def job_log(self) -> str:
         return (self.workers or self.server).log()
@@ -45,38 +56,78 @@ class Deployment:
     def web_workers(self) -> list[int]:
         return children(self.server.process.pid)
 
+    def pool(self) -> list[int]:
+        """The supervised processes: Celery's main ones, or the local simulation processes."""
+        keepers = [self.workers.process.pid] if self.workers else self.web_workers()
+        return children(*keepers)
+
+    def simulators(self) -> list[int]:
+        return children(*self.pool()) if self.workers else self.pool()
+
+    def redis_client(self) -> Redis:
+        assert self.redis
+        return Redis.from_url(redis_url(self.redis))
+
+    @contextmanager
+    def no_room(self) -> Iterator[None]:
+        """Redis is out of memory, or the disk takes no more of any result. The latter needs Linux."""
+        pool = [] if self.redis else self.pool()
+
+        def limit(size: int) -> None:
+            import resource
+
+            if self.redis:
+                self.redis_client().config_set("maxmemory", size)
+            for pid in pool:
+                with suppress(ProcessLookupError):
+                    most = size or resource.RLIM_INFINITY
+                    resource.prlimit(pid, resource.RLIMIT_FSIZE, (most, resource.RLIM_INFINITY))
+
+        limit(50_000)
+        try:
+            yield
+        finally:
+            limit(0)
+
     def simulating(self, job: str) -> int:
         """The id of the process that has the job, once one has."""
-        ledger = self.backend().ledger
-        name = wait_for(
-            lambda: ledger.read().tickets.get(job.rpartition("/")[2], {}).get("worker"), "a worker"
-        )
-        return int(name.rpartition(":")[2])
+        job_id, dispatcher = job.rpartition("/")[2], self.dispatcher
+
+        def worker() -> str | None:
+            if isinstance(dispatcher, LocalDispatcher):
+                waiting = dispatcher.ledger.read().tickets.get(job_id)
+                return waiting["worker"] if waiting else None
+            assert isinstance(dispatcher, ClusterDispatcher)
+            ticket = dispatcher.registry.read(job_id).ticket
+            return ticket.worker if ticket else None
+
+        return int(wait_for(worker, "a worker").rpartition(":")[2])
 
     def wait_until_whole(self) -> None:
         """Until every worker has signed in."""
-        backend = self.backend()
-        tiers = ("quick", "long", "trial", "study")
-        expected = 3 * backend.settings.workers + 1
-        wait_for(lambda: sum(map(len, map(backend.ledger.read().present, tiers))) >= expected, "the workers")
+        expected = 3 * self.dispatcher.settings.workers + 1
+        wait_for(lambda: sum(self.dispatcher.census().workers.values()) >= expected, "the workers")
 
 
 @contextmanager
-def deployed(folder: Path, backend: str, **settings: str) -> Iterator[Deployment]:
+def deployed(folder: Path, backend: str, *, relayed: bool = False, **settings: str) -> Iterator[Deployment]:
     with ExitStack() as stack:
-        redis = workers = None
+        redis = workers = relay = None
         if backend == "redis":
             redis = stack.enter_context(running_redis(folder))
-            settings["ESC_REDIS_URL"] = redis_url(redis)
+            relay = stack.enter_context(Relay(redis.port or 0)) if relayed else None
+            settings["ESC_REDIS_URL"] = f"redis://127.0.0.1:{(relay or redis).port}/0"
             workers = stack.enter_context(running_workers(folder, **settings))
-        deployment = Deployment(stack.enter_context(running_server(folder, **settings)), redis, workers)
+        deployment = Deployment(
+            stack.enter_context(running_server(folder, **settings)), redis, workers, relay
+        )
         deployment.wait_until_whole()
         yield deployment
 
 
-def children(pid: int) -> list[int]:
+def children(*pids: int) -> list[int]:
     """Those that are still running."""
-    return [child for child, parent in live_processes().items() if parent == pid]
+    return [child for child, parent in live_processes().items() if parent in pids]
 
 
 def live_processes() -> dict[int, int]:

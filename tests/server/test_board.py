@@ -1,10 +1,11 @@
 """The queue's rules, on a board whose clock the tests set."""
 
+import json
 import random
 
-from esc_server.scheduling.board import LEASE_SECONDS, MOST_ATTEMPTS, PATIENCE_SECONDS, Board, Presence
-from esc_server.scheduling.caller import Caller
-from esc_server.storage.ledger import encode
+from esc_server.scheduling.board import LEASE_SECONDS, Board, Presence
+from esc_server.scheduling.caller import PATIENCE_SECONDS, Caller
+from esc_server.scheduling.quotas import MOST_ATTEMPTS
 
 QUICK = Presence(tier="quick", port=0, seen=0)
 
@@ -97,7 +98,7 @@ def test_the_board_does_not_grow_with_use():
         board.supersede(caller, job)
         board.enqueue(job, "quick", caller)
         board.withdraw(job, caller)
-        sizes.append(len(encode(board)))
+        sizes.append(len(json.dumps(vars(board))))
     assert sizes[-1] == sizes[1000]
 
 

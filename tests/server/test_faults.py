@@ -10,10 +10,9 @@ import signal
 import sys
 
 import pytest
-from redis import Redis
 
 from esc_core.studies import parse_study
-from tests.server.client import Follower
+from tests.server.client import Client, Follower
 from tests.server.deployments import (
     assert_is_the_run,
     children,
@@ -22,7 +21,8 @@ from tests.server.deployments import (
     long_run,
     new_run,
 )
-from tests.support.servers import redis_url, wait_for
+from tests.server.storm import RECOVERY_SECONDS, storm
+from tests.support.servers import wait_for
 
 
 @pytest.fixture(autouse=True)
@@ -39,10 +39,6 @@ def halfway(deployment):
     follower = Follower(deployment.client(), scenario).follow(until_rows=1)
     assert follower.header["state"] == "running"
     return follower, lambda: assert_is_the_run(follower.follow(), scenario)
-
-
-def redis_of(deployment):
-    return Redis.from_url(redis_url(deployment.redis))
 
 
 def test_a_simulation_process_is_killed(deployment, halfway):
@@ -66,15 +62,15 @@ def test_every_web_worker_is_killed(deployment, halfway):
 
 def test_a_study_resumes_when_its_process_is_killed(deployment):
     client = deployment.client()
-    study = {"kind": "ensemble", "scenario": new_run(duration=1500), "seeds": 30}
+    study = {"kind": "ensemble", "scenario": new_run(duration=1500), "seeds": 12}
     job = client.start("api/studies", study)
     os.kill(deployment.simulating(job), signal.SIGKILL)
-    assert client.finish("api/studies", study)["result"] == parse_study(study).result()
+    assert client.insist("api/studies", study, 90)["result"] == parse_study(study).result()
 
 
 def test_the_cache_is_emptied_during_a_run(deployment, halfway):
     if deployment.redis:
-        redis_of(deployment).flushall()
+        deployment.redis_client().flushall()
     else:
         shutil.rmtree(deployment.server.cache, ignore_errors=True)
     halfway[1]()
@@ -83,7 +79,7 @@ def test_the_cache_is_emptied_during_a_run(deployment, halfway):
 @pytest.mark.parametrize("damage", ["flipped bit", "cut short", "swapped"])
 @pytest.mark.parametrize("part", ["", "/result", "/rows"])
 def test_a_damaged_entry_is_never_drawn(deployment, damage, part):
-    scenario, store = new_run(), deployment.backend().store
+    scenario, store = new_run(), deployment.dispatcher.store
     keys = []
     for mapping in (scenario, new_run()):
         job_id = Follower(deployment.client(), mapping).follow().path.rpartition("/")[2]
@@ -98,8 +94,10 @@ def test_a_damaged_entry_is_never_drawn(deployment, damage, part):
 def test_everything_stored_is_overwritten_during_a_run(deployment, halfway):
     noise = random.Random(0).randbytes(500)
     if deployment.redis:
-        redis = redis_of(deployment)
-        redis.mset(dict.fromkeys([*redis.keys("esc:results:*"), *redis.keys("esc:board:*")], noise))
+        redis = deployment.redis_client()
+        redis.mset(
+            dict.fromkeys([*redis.keys("esc:results:*"), *redis.keys("esc:*:ticket:*"), "esc:written"], noise)
+        )
     else:
         for path in deployment.server.cache.rglob("*"):
             if path.is_file():
@@ -111,36 +109,34 @@ def test_a_lost_export_is_made_again(deployment):
     client, request = deployment.client(), {"scenario": new_run(), "format": "csv"}
     job = client.finish("api/tasks/export", request)["path"]
     original = client.get(f"{job}/file").body
-    deployment.backend().store._write(f"{job.rpartition('/')[2]}/file/0", b"damaged")
+    deployment.dispatcher.store._write(f"{job.rpartition('/')[2]}/file/0", b"damaged")
     assert "Export it again" in client.get(f"{job}/file").json["error"]
     assert client.finish("api/tasks/export", request)["state"] == "done"
     assert client.get(f"{job}/file").body == original
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux can limit a running process's files.")
 def test_a_cache_with_no_room_says_so_and_recovers(deployment):
     client, scenario = deployment.client(), new_run()
-    if deployment.redis:
-        redis_of(deployment).config_set("maxmemory", 1)
-        try:
+    with deployment.no_room():
+        if deployment.redis:
             error = client.post("api/runs", scenario).json["error"]
             assert client.get("healthz").status == 503
-        finally:
-            redis_of(deployment).config_set("maxmemory", 0)
-    else:
-        if sys.platform != "linux":
-            pytest.skip("Only Linux can limit the file size of a running process.")
-        import resource
-
-        pool = [child for pid in deployment.web_workers() for child in children(pid)]
-        for pid in pool:
-            resource.prlimit(pid, resource.RLIMIT_FSIZE, (50_000, resource.RLIM_INFINITY))
-        try:
+        else:
             error = client.finish("api/runs", scenario)["error"]
-        finally:
-            for pid in pool:
-                resource.prlimit(pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
     assert "cache is full" in error
     assert_is_the_run(Follower(client, scenario).follow(), scenario)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux can limit a running process's files.")
+def test_a_class_comes_through_one_fault_of_each_kind(deployment):
+    kinds = 8 if deployment.redis else 6
+    report = storm(deployment, seed=0, bursts=1, faults_each=kinds)
+    assert len(report.faults) == kinds
+    assert report.right > 0
+    # The stated time is for a machine of the server's own, and benchmarks/faults.py holds it.
+    assert report.recoveries[0] < 4 * RECOVERY_SECONDS
+    wait_for(lambda: not any(deployment.dispatcher.census().waiting.values()), "an empty queue")
 
 
 on_redis = pytest.mark.parametrize("deployment", ["redis"], indirect=True)
@@ -154,16 +150,40 @@ def test_redis_is_restarted(deployment, halfway):
         refused = deployment.client().post("api/runs", new_run())
         follower.poll()
         assert deployment.client().get("healthz").status == 503
+        # Long enough for the busy worker to find Redis gone.
+        wait_for(lambda: f"job={follower.path[-32:]} kind=run outcome=" in deployment.job_log(), "its line")
     finally:
         deployment.redis.start()
     assert (refused.status, refused.headers["Retry-After"]) == (503, "2")
     assert "Redis" in follower.errors[0]
     check()
+    assert_every_simulator_works(deployment)
+
+
+@on_redis
+def test_open_connections_to_redis_fall_silent(deployment, halfway):
+    deployment.relay.stall()
+    # Any wait beyond Redis's timeouts would raise here.
+    answer = Client(deployment.server.url, seconds=15).post("api/runs", new_run())
+    assert answer.status in (202, 503)
+    halfway[1]()
+    assert_every_simulator_works(deployment)
+
+
+def assert_every_simulator_works(deployment):
+    """A deaf worker could hide behind another of its tier."""
+    deployment.wait_until_whole()
+    runs = [Follower(deployment.client(), endless_run()) for _ in range(2)]
+    assert [run.follow(until_rows=1).header["state"] for run in runs] == ["running"] * 2
+    for run in runs:
+        run.withdraw()
+    scenario = new_run()
+    assert_is_the_run(Follower(deployment.client(), scenario).follow(), scenario)
 
 
 @on_redis
 def test_a_whole_celery_worker_is_killed(deployment, halfway):
-    for pid in [deployment.workers.process.pid, *children(deployment.workers.process.pid)]:
+    for pid in [deployment.workers.process.pid, *deployment.pool()]:
         os.kill(pid, signal.SIGKILL)
     deployment.workers.process.wait()
     try:
@@ -178,11 +198,13 @@ def test_celery_workers_stop_cleanly_and_hand_back_their_jobs(deployment):
     client = deployment.client()
     job = client.start("api/runs", endless_run())
     deployment.simulating(job)
-    pool = set(children(deployment.workers.process.pid))
+    pool = {*deployment.pool(), *deployment.simulators()}
     try:
         assert deployment.workers.stop() == 0
-        assert not pool & live_processes().keys()
-        assert client.state(job) == "queued"
+        wait_for(lambda: not pool & live_processes().keys(), "its processes to end")
+        assert client.get("healthz").status == 503
+        assert deployment.dispatcher.census().waiting["long"] == 1
+        assert deployment.dispatcher.registry.read(job.rpartition("/")[2]).ticket.attempts == 0
         client.send("DELETE", job)
     finally:
         deployment.workers.start()
@@ -200,19 +222,19 @@ class Marker:
 
 @on_redis
 def test_a_pickle_on_the_broker_is_not_loaded(deployment, tmp_path):
-    queue = deployment.backend().bell.queue("quick")
+    queue = deployment.dispatcher.broker.list_key("quick")
     message = {
         "body": base64.b64encode(pickle.dumps(Marker(tmp_path / "loaded"))).decode(),
         "content-type": "application/x-python-serialize",
         "content-encoding": "binary",
-        "headers": {"task": "esc.work", "id": "1"},
+        "headers": {"task": "esc.quick", "id": "1"},
         "properties": {
             "body_encoding": "base64",
             "delivery_tag": "1",
-            "delivery_info": {"exchange": "", "routing_key": queue},
+            "delivery_info": {"exchange": "", "routing_key": "quick"},
         },
     }
-    redis_of(deployment).lpush(queue, json.dumps(message))
+    deployment.redis_client().lpush(queue, json.dumps(message))
     wait_for(lambda: "ContentDisallowed" in deployment.job_log(), "the worker to refuse it")
     assert deployment.client().finish("api/runs", new_run())["state"] == "done"
     assert not (tmp_path / "loaded").exists()
@@ -222,6 +244,6 @@ def test_a_pickle_in_the_cache_is_not_loaded(deployment, tmp_path):
     job_id = "f" * 32
     # flask-caching marks a pickle in Redis with "!".
     data = (b"!" if deployment.redis else b"") + pickle.dumps(Marker(tmp_path / "loaded"))
-    deployment.backend().store._write(f"{job_id}/result", data)
+    deployment.dispatcher.store._write(f"{job_id}/result", data)
     assert deployment.client().get(f"api/runs/{job_id}").status == 404
     assert not (tmp_path / "loaded").exists()

@@ -9,6 +9,7 @@ import pytest
 from esc_core import load_scenario
 from esc_core.errors import InputError
 from esc_core.scenario.presets import preset_names
+from esc_server.dispatch.backend import open_dispatcher
 from esc_server.settings import Settings, variable
 from tests.support.servers import ROOT
 
@@ -122,14 +123,37 @@ def test_a_large_body_is_413_with_or_without_a_length(deployment, chunked):
     assert "256 KB" in refused.json["error"]
 
 
+@pytest.mark.parametrize("path", ["scenario", "parts/panel", "queries/catalogue"])
+def test_the_pages_own_routes_have_the_same_limits(deployment, path):
+    def post(body):
+        return deployment.client().send("POST", f"page/{path}", body, {"Content-Type": "application/json"})
+
+    large, deep = post(b"{}".ljust(900_000)), post(b'{"a":' * 200 + b"1" + b"}" * 200)
+    assert (large.status, deep.status) == (413, 400)
+    assert "256 KB" in large.json["error"]
+    assert "12" in deep.json["error"]
+
+
+def test_dashs_route_refuses_a_body_too_deep_to_read(deployment):
+    body, headers = b"[" * 100_000, {"Content-Type": "application/json"}
+    assert deployment.client().send("POST", "_dash-update-component", body, headers).status == 400
+
+
+def test_waiting_uploads_cannot_outgrow_the_cache(idle_server, place):
+    client = idle_server(cache_mb=4, **place)
+    answers = [client.post("/api/tasks/identify", data=bytes([k]) * 2**20) for k in (1, 2, 3, 4, 1)]
+    assert [answer.status_code for answer in answers] == [202, 202, 202, 503, 202]
+    assert "cache is full" in answers[3].json["error"]
+
+
 def test_uploads_have_a_limit_of_their_own(idle_server):
     client = idle_server(max_upload_mb=2)
     assert client.post("/api/tasks/identify", data=b"0" * 2**21).status_code == 202
     assert "ESC_MAX_UPLOAD_MB" in client.post("/api/tasks/identify", data=b"0" * (2**21 + 1)).json["error"]
 
 
-def test_a_full_queue_says_when_to_retry(idle_server):
-    client = idle_server(max_queue=4)
+def test_a_full_queue_says_when_to_retry(idle_server, place):
+    client = idle_server(max_queue=4, **place)
 
     def post(seed, number):
         return client.post("/api/runs", json={"run": {"seed": seed}}, headers=tab(number))
@@ -142,8 +166,8 @@ def test_a_full_queue_says_when_to_retry(idle_server):
     assert 'esc_queue_length{tier="quick"} 4' in client.get("/metrics").text
 
 
-def test_studies_fill_neither_the_slider_queue_nor_anothers_share(idle_server):
-    client = idle_server(max_queue=2, max_studies=4)
+def test_studies_fill_neither_the_slider_queue_nor_anothers_share(idle_server, place):
+    client = idle_server(max_queue=2, max_studies=4, **place)
     statuses = [
         client.post("/api/studies", json=sweep("controller.K", [k]), headers=tab(number)).status_code
         for k, number in enumerate([1, 1, 1, 1, 2, 3], 1)
@@ -152,15 +176,26 @@ def test_studies_fill_neither_the_slider_queue_nor_anothers_share(idle_server):
     assert client.post("/api/runs", json={}, headers=tab(1)).status_code == 202
 
 
-def test_a_job_that_no_worker_will_take_says_so(idle_server, monkeypatch):
-    client = idle_server()
+def test_a_job_that_no_worker_will_take_says_so(idle_server, place, monkeypatch):
+    client = idle_server(**place)
     job_id = client.post("/api/runs", json={}).json["id"]
     assert client.get(f"/api/runs/{job_id}").json["state"] == "queued"
-    monkeypatch.setattr("esc_server.dispatch.dispatcher.STARTUP_SECONDS", -1)
+    for module in ("local", "cluster"):
+        monkeypatch.setattr(f"esc_server.dispatch.{module}.STARTUP_SECONDS", -1)
     for path in (f"/api/runs/{job_id}", "/healthz"):
         answer = client.get(path)
         assert answer.status_code == 503
-        assert "No simulation worker" in answer.json["error"]
+        assert "No simulation worker of the quick tier" in answer.json["error"]
+        assert ("esc-workbench worker" in answer.json["error"]) == ("redis_url" in place)
+
+
+def test_a_poll_just_after_a_restart_is_told_that_the_server_is_starting(idle_server, tmp_path):
+    job_id = idle_server().post("/api/runs", json={}).json["id"]
+    ledger = open_dispatcher(Settings(cache_dir=tmp_path)).ledger
+    ledger.update(lambda board: board.tickets[job_id].update(since=board.now - 60))
+    answer = idle_server().get(f"/api/runs/{job_id}")
+    assert answer.status_code == 503
+    assert answer.json["error"].endswith("the server is starting.")
 
 
 def test_settings_are_read_as_people_write_them():
@@ -204,8 +239,8 @@ def test_the_deployment_page_lists_exactly_the_settings():
     assert sorted(listed) == sorted(variable(setting.name) for setting in fields(Settings))
 
 
-def test_those_far_back_in_the_queue_are_told_to_poll_less(idle_server):
-    client = idle_server()
+def test_those_far_back_in_the_queue_are_told_to_poll_less(idle_server, place):
+    client = idle_server(**place)
     jobs = [client.post("/api/runs", json={"run": {"seed": seed}}).json["id"] for seed in range(40)]
     pauses = [client.get(f"/api/runs/{job}").json["pause"] for job in jobs]
     assert pauses == sorted(pauses)

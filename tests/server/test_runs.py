@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from esc_core import Scenario, simulate
-from esc_server.dispatch.dispatcher import Dispatcher
 from esc_server.jobs.runs import run_job
 from esc_server.scheduling.caller import Caller
 from esc_server.scheduling.tiers import Tier
@@ -125,9 +124,8 @@ def test_long_runs_do_not_hold_up_slider_runs(deployment):
 
 
 def test_runs_that_only_looked_quick_make_way_for_slider_runs(deployment):
-    backend, caller = deployment.backend(), Caller("hog", "hog")
-    dispatcher = Dispatcher(backend)
-    jobs = [run_job(Scenario.from_dict(endless_run()), backend.settings) for _ in range(2)]
+    dispatcher, caller = deployment.dispatcher, Caller("hog", "hog")
+    jobs = [run_job(Scenario.from_dict(endless_run()), dispatcher.settings) for _ in range(2)]
     ids = [dispatcher.submit(replace(job, tier=Tier.QUICK), caller)[0] for job in jobs]
     for job_id in ids:
         deployment.simulating(job_id)

@@ -1,30 +1,36 @@
 """No job runs for ever."""
 
+import os
+import signal
 import subprocess
 import sys
 
 import pytest
 
 from esc_core import Scenario
-from esc_server.dispatch.backend import open_backend
-from esc_server.dispatch.dispatcher import Dispatcher
+from esc_server.dispatch.backend import open_dispatcher
 from esc_server.jobs.runs import run_job
 from esc_server.scheduling.caller import Caller
 from esc_server.settings import Settings
 from tests.server.deployments import ENDLESS, deployed, endless_run, new_run
 
+pytestmark = pytest.mark.slow
+
 STUCK_WORKER = """
 import sys, threading, pathlib
-from esc_server.dispatch.backend import open_backend
+from esc_server.dispatch.backend import open_dispatcher
+from esc_server.jobs.kinds import COMPUTE
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
-from esc_server.workers import worker
-worker._COMPUTE["run"] = lambda job, context: threading.Event().wait()
-worker._GRACE_SECONDS = 0
-settings = Settings(cache_dir=pathlib.Path(sys.argv[1]), max_job_seconds=0)
-stuck = worker.Worker(open_backend(settings, "test"), Tier.QUICK)
-threading.Thread(target=stuck.keep_alive).start()
-stuck.drain()
+from esc_server.version import SourceWatch, code_version
+from esc_server.workers import local
+COMPUTE["run"] = lambda job, context: threading.Event().wait()
+local.GRACE_SECONDS, local._HEARTBEAT_SECONDS = 0, 0.01
+dispatcher = open_dispatcher(Settings(cache_dir=pathlib.Path(sys.argv[1]), max_job_seconds=0), "test")
+worker = local.LocalWorker(dispatcher, Tier.QUICK, SourceWatch(code_version()))
+if sys.argv[2] == "deaf":
+    worker._claim = threading.Event().wait
+worker.serve(lambda: None)
 """
 
 
@@ -38,11 +44,27 @@ def test_runs_and_studies_stop_at_the_time_limit(tmp_path, backend):
             assert status["state"] == "failed"
             assert "1 s (ESC_MAX_JOB_SECONDS)" in status["error"]
         assert client.get(f"{run['path']}/rows").rows()[0]["error"] == run["error"]
+        if deployment.redis:
+            # A stopped process cannot take the soft limit's signal, which leaves it to Celery's hard limit.
+            scenario = endless_run()
+            job = client.start("api/runs", scenario)
+            os.kill(deployment.simulating(job), signal.SIGSTOP)
+            assert client.finish("api/runs", scenario)["error"] == run["error"]
+            assert (
+                client.finish("api/tasks/export", {"scenario": new_run(), "format": "npz"})["state"] == "done"
+            )
 
 
-def test_a_job_that_never_checks_the_time_is_stopped_with_its_process(tmp_path):
-    settings, caller = Settings(cache_dir=tmp_path), Caller("someone")
-    dispatcher = Dispatcher(open_backend(settings, "test"))
+@pytest.mark.parametrize(
+    ("fault", "status", "state"), [("stuck in a job", 0, "failed"), ("deaf", 1, "queued")]
+)
+def test_a_worker_that_gets_no_further_ends_itself(tmp_path, fault, status, state):
+    settings, caller = Settings(cache_dir=tmp_path, max_job_seconds=0), Caller("someone")
+    dispatcher = open_dispatcher(settings, "test")
     job_id, _ = dispatcher.submit(run_job(Scenario.from_dict(new_run()), settings), caller)
-    subprocess.run([sys.executable, "-c", STUCK_WORKER, tmp_path], check=True, timeout=90)
-    assert "time limit" in dispatcher.status(job_id, caller).error
+    assert subprocess.call([sys.executable, "-c", STUCK_WORKER, tmp_path, fault], timeout=90) == status
+    assert dispatcher.ledger.read().workers == {}
+    if state == "failed":
+        assert "time limit" in dispatcher.status(job_id, caller).error
+    else:
+        assert dispatcher.census().waiting["quick"] == 1

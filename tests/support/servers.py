@@ -47,6 +47,8 @@ class Service:
     ) -> None:
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("ESC_")}
         self.command = command
+        # Each of a server's processes would compile the whole source again.
+        inherited.pop("PYTHONDONTWRITEBYTECODE", None)
         self.environment = {**inherited, "OPENBLAS_NUM_THREADS": "1", **environment}
         self.port = port
         self._log = log
@@ -128,9 +130,9 @@ def running_server(
 
 
 @contextmanager
-def running_redis(folder: Path) -> Iterator[Service]:
+def running_redis(folder: Path, *more: str) -> Iterator[Service]:
     port = free_port()
-    options = ["--bind", "127.0.0.1", "--port", str(port), "--save", "", "--dir", str(folder)]
+    options = ["--bind", "127.0.0.1", "--port", str(port), "--save", "", "--dir", str(folder), *more]
     with running(Service([find_program("redis-server"), *options], folder / "redis.log", {}, port)) as redis:
         yield redis
 

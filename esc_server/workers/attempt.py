@@ -1,0 +1,156 @@
+"""One try at one job. The local pool and Celery run this same code."""
+
+import logging
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+from esc_core.errors import InputError
+from esc_core.scenario.model import Scenario
+from esc_core.studies import Trial, run_trial
+from esc_server.dispatch.dispatcher import Dispatcher
+from esc_server.dispatch.trials import QueueEvaluator
+from esc_server.errors import ServiceError, UnavailableError
+from esc_server.jobs.context import Context
+from esc_server.jobs.job import Job, result_key
+from esc_server.jobs.kinds import COMPUTE, is_whole
+from esc_server.limits import check_scenario
+from esc_server.scheduling.tiers import Tier
+from esc_server.storage.store import FULL
+from esc_server.version import CHANGED, SourceWatch
+
+Outcome = Literal["done", "failed", "cancelled", "interrupted", "moved", "dropped"]
+"""A job is dropped if its description is lost or its result is already there."""
+
+GRACE_SECONDS = 3
+"""How long after its time limit a job may go on before its process is ended."""
+_QUICK_CPU_SECONDS = 0.5
+
+log = logging.getLogger("esc_server.jobs")
+
+
+class _UnwantedError(Exception):
+    """The job was withdrawn, or has gone to another worker."""
+
+
+class _NotQuickError(Exception):
+    """The job is slower than its size suggested, and slider runs are waiting behind it."""
+
+
+class Attempt(ABC):
+    timeouts: tuple[type[Exception], ...] = ()
+    """What the process raises in a job that is out of time, if it does."""
+    runs_own_trials = False
+
+    def __init__(
+        self,
+        dispatcher: Dispatcher,
+        source: SourceWatch,
+        job_id: str,
+        tier: Tier,
+        owner: str,
+        address: str,
+        waited: float,
+    ) -> None:
+        self.job_id = job_id
+        self.tier = tier
+        self.time_limit, self.too_slow = dispatcher.settings.time_limit(study=tier is Tier.STUDY)
+        self._dispatcher = dispatcher
+        self._source = source
+        self._owner, self._address, self._waited = owner, address, waited
+        self._started, self._cpu_started = time.monotonic(), time.process_time()
+        self._next_look = 0.0
+        self._kind = "unknown"
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def run(self, job: Job | None = None) -> None:
+        """Compute the job, or the one in the store under its id, and record how that went."""
+        outcome: Outcome
+        error = ""
+        try:
+            outcome = self._compute(job)
+        except _UnwantedError:
+            outcome = "cancelled"
+        except _NotQuickError:
+            outcome = "moved"
+        except self.timeouts:
+            # A signal meant for the job before may arrive a moment too late.
+            outcome, error = "failed" if self.seconds > self.time_limit / 2 else "interrupted", self.too_slow
+        except UnavailableError as cause:
+            outcome, error = "interrupted", str(cause)
+        except (InputError, ServiceError) as cause:
+            outcome, error = "failed", str(cause)
+        except Exception:
+            log.exception("job=%s raised an unexpected error", self.job_id)
+            outcome, error = "failed", f"The server failed; its log has more on job {self.job_id}."
+        self.end(outcome, error)
+
+    def end(self, outcome: Outcome, error: str = "") -> None:
+        seconds = self.seconds
+        try:
+            self._record(outcome, error)
+        except UnavailableError as cause:
+            # Its lease runs out, and that queues the job again.
+            error = error or str(cause)
+        # A study's line stands for its trials.
+        if error or not (self.tier is Tier.TRIAL or outcome == "dropped"):
+            line = f"job={self.job_id} kind={self._kind} outcome={outcome} waited={self._waited:.3f}"
+            log.info("%s ran=%.3f owner=%s%s", line, seconds, self._owner, error and f" error={error!r}")
+
+    @abstractmethod
+    def _is_held(self) -> bool:
+        """Whether the job is still wanted, and still this attempt's."""
+
+    @abstractmethod
+    def _keeps_others_waiting(self) -> bool: ...
+
+    @abstractmethod
+    def _record(self, outcome: Outcome, error: str) -> None: ...
+
+    def _compute(self, job: Job | None) -> Outcome:
+        dispatcher, store = self._dispatcher, self._dispatcher.store
+        job = job or Job.load(store, self.job_id)
+        if job is None or store.header(result_key(self.job_id)) is not None:
+            return "dropped"
+        self._kind = job.kind
+        shared = QueueEvaluator(dispatcher, self._owner, self._address, self._check)
+        evaluate = self._run_trials if self.runs_own_trials else shared
+        context = Context(dispatcher.settings, store, self.job_id, self._check, evaluate)
+        self._check_source()
+        result = {**COMPUTE[job.kind](job, context), "kind": job.kind}
+        self._check_source()
+        if not is_whole(store, self.job_id, result):
+            raise UnavailableError(FULL)
+        if not store.has(self.job_id):
+            # Rows that are lost later must stay computable.
+            job.save(store, self.job_id)
+        store.put(result_key(self.job_id), result)
+        return "done"
+
+    def _run_trials(self, scenarios: Sequence[Scenario]) -> Iterator[Trial]:
+        for scenario in scenarios:
+            check_scenario(scenario, self._dispatcher.settings)
+            self._check()
+            yield run_trial(scenario, self._check)
+
+    def _check_source(self) -> None:
+        if not self._source.is_same():
+            raise ServiceError(CHANGED)
+
+    def _check(self) -> None:
+        seconds = self.seconds
+        if seconds > (math.inf if self.timeouts else self.time_limit):
+            raise ServiceError(self.too_slow)
+        if seconds >= self._next_look:
+            self._next_look = seconds + (0.1 if self.tier is Tier.STUDY else 0.02)
+            self._check_source()
+            if not self._is_held():
+                raise _UnwantedError
+            slow = time.process_time() - self._cpu_started > _QUICK_CPU_SECONDS
+            if slow and self.tier is Tier.QUICK and self._keeps_others_waiting():
+                raise _NotQuickError

@@ -1,0 +1,121 @@
+"""Makes a stock Celery worker one of ours: its tasks, its settings and its watchdog."""
+
+import logging
+import os
+import socket
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from celery import bootsteps, signals
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
+from kombu import Queue
+
+from esc_server.dispatch.cluster import ClusterDispatcher
+from esc_server.scheduling.tiers import Tier
+from esc_server.version import SourceWatch
+from esc_server.workers.attempt import log
+from esc_server.workers.setup import log_to_standard_error, warm_up
+from esc_server.workers.tasks import Tasks
+from esc_server.workers.watchdog import PROBE, Watchdog, probe_queue
+
+_PAUSE_SECONDS = 0.5
+
+
+class _Consumer(Consumer):  # type: ignore[misc]
+    def ensure_connected(self, conn: Any) -> Any:
+        """Celery's own pauses would grow to 30 s."""
+
+        def report_once(error: Exception, _: float) -> None:
+            if not reported:
+                reported.append(error)
+                log.warning("This worker cannot use Redis (%s). Waiting for it.", error)
+
+        reported: list[Exception] = []
+        pauses = {"interval_start": _PAUSE_SECONDS, "interval_step": 0, "interval_max": _PAUSE_SECONDS}
+        return conn.ensure_connection(report_once, None, callback=maybe_shutdown, **pauses)
+
+
+class Node:
+    def __init__(self, dispatcher: ClusterDispatcher, source: SourceWatch) -> None:
+        self.app = dispatcher.broker.app
+        self._tasks = Tasks(dispatcher, source)
+        self._beat: Callable[[], None] | None = None
+        self._watchdog: Watchdog | None = None
+        self.app.conf.update(
+            worker_consumer=_Consumer,
+            worker_concurrency=dispatcher.settings.workers,
+            # A job that a busy worker held back could neither go elsewhere nor be passed by a better turn.
+            worker_prefetch_multiplier=1,
+            worker_disable_prefetch=True,
+            worker_enable_prefetch_count_reduction=False,
+            worker_cancel_long_running_tasks_on_connection_loss=False,
+            worker_lost_wait=_PAUSE_SECONDS,
+            worker_proc_alive_timeout=30,
+            worker_redirect_stdouts=False,
+        )
+        self.app.task(_probe, name=PROBE, shared=False, lazy=False)
+        self.app.steps["worker"].add(self._watching_step())
+        signals.worker_init.connect(self._prepare, weak=False)
+        signals.task_revoked.connect(self._revoked, weak=False)
+        signals.worker_process_init.connect(lambda **_: dispatcher.broker.after_fork(), weak=False)
+
+    def serve(self, tier: Tier, beat: Callable[[], None]) -> NoReturn:
+        """Be the worker of one tier, for a pool that replaces this process when it ends."""
+        self._beat = beat
+        signals.setup_logging.connect(lambda **_: log_to_standard_error(), weak=False)
+        settings = self._tasks.dispatcher.settings
+        if tier is Tier.STUDY:
+            pool, size = "threads", settings.max_studies
+        else:
+            pool, size = ("solo", 1) if sys.platform == "win32" else ("prefork", settings.workers)
+        name = f"{tier}-{os.getpid()}@{socket.gethostname()}"
+        options = {"pool_cls": pool, "concurrency": size, "queues": [tier.value], "without_heartbeat": True}
+        self.app.set_default()
+        self.app.WorkController(hostname=name, **options).start()
+        self.exit(1)
+
+    def exit(self, status: int = 0) -> NoReturn:
+        if self._watchdog:
+            self._watchdog.exit(status)
+        os._exit(status)
+
+    def _prepare(self, sender: Any, **_: Any) -> None:
+        queues = self.app.amqp.queues
+        self._tasks.tiers = [tier for tier in Tier if tier.value in queues.consume_from]
+        probes = probe_queue(sender.hostname)
+        queues.select_add(Queue(probes, routing_key=probes, no_declare=True))
+        # With these, each worker would hear from every other.
+        sender.options.update(without_gossip=True, without_mingle=True)
+        log.setLevel(logging.INFO)
+        for name in ("celery.worker.strategy", "celery.app.trace"):
+            logging.getLogger(name).addFilter(lambda record: PROBE not in record.getMessage())
+        if Tier.QUICK in self._tasks.tiers:
+            warm_up()
+
+    def _revoked(self, request: Any, **_: Any) -> None:
+        """Celery would drop each new message for this job too, so no one should wait for it."""
+        if request.args:
+            self._tasks.fail(request.id, request.args[0], "The server's operator has revoked this job.")
+
+    def _watching_step(self) -> type:
+        node = self
+
+        class Watching(bootsteps.StartStopStep):  # type: ignore[misc]
+            requires = ("celery.worker.components:Pool",)
+
+            def start(self, worker: Any) -> None:
+                node._watchdog = Watchdog(worker, node._tasks, node._beat)
+                threading.Thread(target=node._watchdog.watch, daemon=True).start()
+
+            def register_with_event_loop(self, worker: Any, hub: Any) -> None:
+                # Celery would take up to 5 s to notice that a job's process has died.
+                hub.call_repeatedly(_PAUSE_SECONDS, worker.pool.maintain_pool)
+
+        return Watching
+
+
+def _probe() -> None:
+    """Its arrival is all that matters."""

@@ -1,0 +1,137 @@
+"""Watches a Celery worker from a thread of its main process. Alive means that it takes messages.
+
+After a reconnect, a Celery worker can stop consuming and still answer pings. So while this worker has a
+free process, it is sent a probe through a queue of its own, and it counts only as long as those arrive.
+"""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, NoReturn
+
+from celery.worker import state
+
+from esc_server.errors import UnavailableError
+from esc_server.scheduling.ticket import LEASE_SECONDS, Entry
+from esc_server.scheduling.tiers import Tier
+from esc_server.version import CHANGED
+from esc_server.workers.attempt import GRACE_SECONDS, log
+from esc_server.workers.tasks import Tasks
+
+PROBE = "esc.probe"
+_BEAT_SECONDS = 1.0
+_QUIET_BEATS = 2
+_DEAF_BEATS = 6
+_FIRST_DEAF_BEATS = 30
+
+
+def probe_queue(node: str) -> str:
+    return f"probe-{node}"
+
+
+class Watchdog:
+    def __init__(self, worker: Any, tasks: Tasks, beat: Callable[[], None] | None) -> None:
+        """`beat` is called each second, if a pool supervises this process."""
+        self._worker = worker
+        self._tasks = tasks
+        self._cluster = tasks.dispatcher
+        self._beat = beat
+        # Threads count as the one process that they are.
+        processes = 1 if tasks.tiers == [Tier.STUDY] else worker.concurrency
+        self._names = [f"{worker.hostname}/{slot}" for slot in range(processes)]
+        self._accepted = 0
+        self._silent_beats = _QUIET_BEATS
+        self._ages: dict[Any, float] = {}
+        self._acting = threading.RLock()
+
+    def watch(self) -> None:
+        while True:
+            if self._beat:
+                self._beat()
+            try:
+                with self._acting:
+                    self._look()
+            except UnavailableError:
+                # No worker can hear anything now, and a restart would not help.
+                self._silent_beats = min(self._silent_beats, _QUIET_BEATS)
+            except Exception:
+                log.exception("The worker's watchdog failed.")
+            time.sleep(_BEAT_SECONDS if self._accepted else _BEAT_SECONDS / 4)
+
+    def exit(self, status: int = 0) -> NoReturn:
+        """Hand back any jobs and end the process at once."""
+        self._stand_down()
+        os._exit(status)
+
+    def _look(self) -> None:
+        jobs = self._jobs()
+        accepted, consuming = state.all_total_count[0], self._is_consuming()
+        stopping = state.should_stop is not None or state.should_terminate is not None
+        has_heard = accepted > self._accepted or len(jobs) >= self._worker.pool.num_processes
+        self._silent_beats = 0 if (consuming and has_heard) or stopping else self._silent_beats + 1
+        self._accepted = accepted
+        takes_work = accepted and consuming and not stopping and self._silent_beats <= _QUIET_BEATS + 1
+        self._cluster.roster.sign_in(
+            self._tasks.tiers if takes_work else (), self._names, [job.id for job in jobs]
+        )
+        if self._silent_beats > (_DEAF_BEATS if accepted else 4 * _FIRST_DEAF_BEATS):
+            self._restart("This worker has stopped taking jobs, and restarts.")
+        if not jobs and not self._tasks.source.is_same():
+            self._restart(CHANGED)
+        self._stop_overdue(jobs)
+        if self._silent_beats >= _QUIET_BEATS:
+            self._probe()
+        for tier in self._tasks.tiers:
+            self._cluster.patrol(tier)
+
+    def _jobs(self) -> list[Any]:
+        while True:
+            # The main thread may change the set meanwhile.
+            with suppress(RuntimeError):
+                return [request for request in state.active_requests if request.name != PROBE]
+
+    def _is_consuming(self) -> bool:
+        consumer = self._worker.consumer.task_consumer
+        return consumer is not None and all(consumer.consuming_from(tier.value) for tier in self._tasks.tiers)
+
+    def _probe(self) -> None:
+        queue = probe_queue(self._worker.hostname)
+        self._cluster.broker.send(PROBE, queue=queue)
+        with self._cluster.registry.batch() as pipe:
+            pipe.expire(self._cluster.broker.list_key(queue), LEASE_SECONDS).execute()
+
+    def _stop_overdue(self, jobs: list[Any]) -> None:
+        """Celery's time limits do not reach a thread, or a pool that is itself stuck."""
+        now = time.monotonic()
+        self._ages = {job: self._ages.get(job, now) for job in jobs}
+        for job, since in self._ages.items():
+            if now - since > job.task.time_limit + GRACE_SECONDS:
+                self._tasks.fail(job.id, job.args[0], job.task.too_slow)
+                self._restart("A job of this worker outlasted its time limit, so the worker restarts.")
+
+    def _restart(self, reason: str) -> NoReturn:
+        log.warning(reason)
+        if self._beat or sys.platform == "win32":
+            self.exit(1)
+        self._stand_down()
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+
+    def _stand_down(self) -> None:
+        # Kept for good, so that nothing signs in again.
+        self._acting.acquire(timeout=_BEAT_SECONDS)
+        jobs = self._jobs()
+        # Or the main thread would replace the processes, and take back the jobs.
+        state.should_stop = 0
+        with suppress(Exception):
+            for pid in self._worker.pool.info["processes"]:
+                if pid != os.getpid():
+                    os.kill(pid, signal.SIGKILL)
+        with suppress(UnavailableError):
+            self._cluster.roster.sign_out(self._names)
+            for job in jobs:
+                self._cluster.change(job.id, partial(Entry.hand_back, token=job.args[0]))
