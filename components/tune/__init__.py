@@ -5,7 +5,7 @@ from functools import partial
 from components.extension import Extension, View
 from components.tune.catalogue import catalogue
 from components.tune.export import describe_file, export_dialog, export_menu
-from components.tune.log import log_columns, log_layout
+from components.tune.log import log_columns, log_layout, sample_log
 from components.tune.sweep_plans import predictor_plan, sweep_choices
 from components.tune.views import compare_layout, suggest_layout, sweep_layout
 from components.widgets import button, slot
@@ -35,6 +35,7 @@ def extension(settings: Settings) -> Extension:
             "catalogue": catalogue,
             "file": partial(describe_file, settings),
             "log-columns": log_columns,
+            "log-sample": sample_log,
             "predictor-plan": partial(predictor_plan, settings),
             "sweep-choices": partial(sweep_choices, settings),
         },

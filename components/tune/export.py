@@ -9,7 +9,7 @@ from dash.development.base_component import Component
 from components.tune.widgets import work_line
 from components.widgets import attributes, button, select
 from esc_core import InputError, Scenario
-from esc_core.export import file_name
+from esc_core.export import PLAIN_CSV, file_name
 from esc_core.scenario.files import to_json, to_toml
 from esc_core.signals import SIGNALS
 from esc_core.version import __version__
@@ -52,8 +52,12 @@ def export_menu(settings: Settings, scenario: Scenario, options: Mapping[str, An
             ),
             _section(
                 "Data",
-                "Every signal of the whole run, with the scenario and the version that made it.",
-                [resolution, *buttons("saveRun", csv="CSV", npz="NPZ", mat="MAT")],
+                "Every signal of the whole run, with the scenario and the version that made it. "
+                "Plain CSV has the signals alone, under short names, for pandas and spreadsheets.",
+                [
+                    resolution,
+                    *buttons("saveRun", csv="CSV", **{PLAIN_CSV: "Plain CSV"}, npz="NPZ", mat="MAT"),
+                ],
             ),
             _section(
                 "Charts",

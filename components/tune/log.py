@@ -1,25 +1,22 @@
-"""The frame of "Delays from a log", and a look at a log's first lines to offer its columns."""
+"""The frame of "Delays from a log", a look at a log's first lines, and a sample log."""
 
 import base64
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from dash import html
 from dash.development.base_component import Component
 
 from components.tune.widgets import heading, work_line
 from components.widgets import attributes, button, slot
 from esc_core import InputError, Scenario
-from esc_core.reading.columns import Choice
-from esc_core.reading.layout import Layout, find_layout, is_value, split_rows
-from esc_core.reading.text import decode_text
+from esc_core.estimation.lags import lagged
+from esc_core.reading.preview import preview
+from esc_core.reading.text import is_container
 from esc_server.settings import MB, Settings
 
-_BY_USUAL_NAMES = Choice(None, None, None)
-_BY_POSITION = Choice("1", ["2"], "3")
-_LINES_ABOVE_DATA = 4
-_MOST_COLUMNS = 200
+_SAMPLE_ROWS = 1500
 
 
 def log_layout(settings: Settings, scenario: Scenario, options: Mapping[str, Any]) -> Component:
@@ -27,7 +24,10 @@ def log_layout(settings: Settings, scenario: Scenario, options: Mapping[str, Any
     drop = html.Div(
         [
             button("Choose a log…", "tune/log.js#choose", style="primary"),
-            html.P(f"or drop it here. CSV or text, up to {megabytes:g} MB.", className="help"),
+            button("Try a sample", "tune/log.js#trySample"),
+            html.P(
+                f"Or drop it here: CSV, text, XLSX, NPZ or MAT, up to {megabytes:g} MB.", className="help"
+            ),
         ],
         id="log-drop",
         className="log-drop",
@@ -38,8 +38,8 @@ def log_layout(settings: Settings, scenario: Scenario, options: Mapping[str, Any
         [
             heading(
                 "Delays from a log",
-                "Log the time, each input as it was sent and the output, at a fixed rate. The inputs need a "
-                "random dither, and the log must last well beyond the longest delay.",
+                "Log each input as it was sent, and the output. Steps, a two-level sequence or a random "
+                "dither all serve, if the log lasts well beyond the delays and lags.",
             ),
             drop,
             slot("log-columns"),
@@ -51,22 +51,12 @@ def log_layout(settings: Settings, scenario: Scenario, options: Mapping[str, Any
 
 
 def log_columns(body: Mapping[str, Any]) -> dict[str, Any]:
-    """The header of a log, from its first bytes in base64.
-
-    "chosen" has the positions of time, the inputs and the output, or is None if the names do not tell.
-    """
+    """The preview of a log from its first bytes in base64, or {} if that takes the whole file."""
     try:
         head = base64.b64decode(str(body.get("head", "")), validate=True)
     except ValueError:
         raise InputError("head must be the start of the log, in base64.", "head") from None
-    lines = decode_text(_whole_lines(head)).split("\n")
-    with suppress(InputError):
-        layout = find_layout(lines, _BY_USUAL_NAMES)
-        return {"names": layout.header[:_MOST_COLUMNS], "chosen": layout.columns}
-    return {
-        "names": _likeliest_header(lines, find_layout(lines, _BY_POSITION))[:_MOST_COLUMNS],
-        "chosen": None,
-    }
+    return {} if is_container(head) else preview(_whole_lines(head), is_whole=False) or {}
 
 
 def _whole_lines(head: bytes) -> bytes:
@@ -76,12 +66,19 @@ def _whole_lines(head: bytes) -> bytes:
     return head[: end - end % 2 * is_utf16] if end > 0 else head
 
 
-def _likeliest_header(lines: Sequence[str], layout: Layout) -> list[str]:
-    """Any title row would do for columns chosen by position, so prefer a row as wide as the data."""
-    above = [line.lstrip("#%") for line in lines[: layout.first_data] if line.strip(' \t,;|"')]
-    *rows, data = (
-        [cell.strip() for cell in row]
-        for row in split_rows([*above[-_LINES_ABOVE_DATA:], lines[layout.first_data]], layout.separator)
+def sample_log(body: Mapping[str, Any]) -> dict[str, str]:
+    """A made-up boiler, with a row every 2 s.
+
+    Its inputs arrive 14 s and 40 s late, and lag by 20 s and 8 s.
+    """
+    rng = np.random.default_rng(0)
+    moves = np.repeat(rng.uniform(-1, 1, (2, _SAMPLE_ROWS // 20)), 20, axis=1)
+    air, flow = np.round(np.array([[40], [55]]) + np.array([[6], [10]]) * moves, 1)
+    x1, x2 = (
+        lagged(np.concatenate([np.full(delay, values[0]), values[:-delay]]), lag) - best
+        for values, delay, lag, best in ((air, 7, 10, 45), (flow, 20, 4, 49))
     )
-    worded = [row for row in rows if not all(map(is_value, filter(None, row)))]
-    return min(worded, key=lambda row: abs(sum(map(bool, row)) - sum(map(bool, data))), default=layout.header)
+    efficiency = 88 - 0.03 * x1**2 - 0.01 * x2**2 + 0.01 * x1 * x2 + 0.08 * rng.standard_normal(_SAMPLE_ROWS)
+    rows = (f"{2 * k},{a},{b},{y:.2f}" for k, (a, b, y) in enumerate(zip(air, flow, efficiency, strict=True)))
+    header = "time (s),u1 (air %),u2 (flow %),y (efficiency %)"
+    return {"name": "sample-boiler.csv", "text": "\n".join([header, *rows, ""])}

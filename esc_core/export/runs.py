@@ -19,11 +19,15 @@ if TYPE_CHECKING:
     from esc_core import Run
 
 EXPORT_FORMAT = 1
+#: A CSV of the signals alone, without the scenario.
+PLAIN_CSV = "plain.csv"
 _CSV_ROWS_AT_ONCE = 4096
 
 
 def export_run(run: Run, kind: str) -> bytes:
-    """The content of a "csv", "npz" or "mat" file."""
+    """The content of a "csv", "npz" or "mat" file, or of a PLAIN_CSV."""
+    if kind == PLAIN_CSV:
+        return _table(run, "sample")
     if kind not in FORMATS:
         raise InputError(f"format is {quoted(str(kind))}; it must be one of {', '.join(FORMATS)}.", "format")
     return _WRITERS[kind](run)
@@ -31,14 +35,18 @@ def export_run(run: Run, kind: str) -> bytes:
 
 def _csv(run: Run) -> bytes:
     """One header row and nothing but numbers below it, so the provenance rides in the last column's name."""
+    provenance = f"esc-workbench={__version__} export={EXPORT_FORMAT} scenario={to_link(run.scenario)}"
+    return _table(run, f"sample ({provenance})")
+
+
+def _table(run: Run, last_name: str) -> bytes:
     names = [
         "_".join([name, *(str(i + 1) for i in index)])
         for name in SIGNALS
         for index in np.ndindex(run.signals[name].shape[1:])
     ]
-    provenance = f"esc-workbench={__version__} export={EXPORT_FORMAT} scenario={to_link(run.scenario)}"
     file = io.BytesIO()
-    file.write(f"{','.join(names)},sample ({provenance})\n".encode())
+    file.write(f"{','.join(names)},{last_name}\n".encode())
     for first in range(0, len(run.time), _CSV_ROWS_AT_ONCE):
         pieces = [run.signals[name][first : first + _CSV_ROWS_AT_ONCE] for name in SIGNALS]
         rows = np.hstack([piece.reshape(len(piece), -1) for piece in pieces]).tolist()

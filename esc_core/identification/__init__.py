@@ -1,1 +1,1 @@
-"""Finds the delays, the gradient and the Hessian in a log of θ and y."""
+"""Finds the delays, the lags, the gradient and the Hessian in a log of θ and y."""

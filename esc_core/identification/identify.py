@@ -1,7 +1,7 @@
-"""Each input's delay, and the local gradient and Hessian, from a log of θ and y."""
+"""Each input's delay and lag, and the local gradient and Hessian, from a log of θ and y."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,36 +9,36 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.errors import InputError
-from esc_core.identification.checks import (
-    Excitation,
-    checked_log,
-    excitations,
-    refuse_repeats,
-    sample_period,
-)
-from esc_core.identification.fit import MapFitter
-from esc_core.identification.search import Match, lags_of, search
+from esc_core.identification.estimate import Estimate, estimate
+from esc_core.identification.notes import notes_on
+from esc_core.identification.samples import even_samples
 from esc_core.identification.start import starting_scenario
+from esc_core.reading.clock import Given, in_seconds
 from esc_core.reading.log import Log, read_log
-from esc_core.reading.text import quoted, read_file
+from esc_core.reading.source import read_log_file
+from esc_core.reading.units import chosen_unit
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.schema.values import read_finite, read_value, refuse
 
-_SURE = 0.95
-
 
 @dataclass(frozen=True, eq=False)
 class Identification:
-    """What a log shows. The gradient and Hessian hold at `point`; `*_error` are their standard errors."""
+    """What a log shows. The gradient and Hessian hold at `point`; `*_error` are standard errors."""
 
     inputs: tuple[str, ...]
     output: str
     rows: int
     dt: float
+    time_unit: str  # of the time column; "rows" if there is none, and then dt is 1 and times are in rows
+    timing: str  # a sentence on the step and the unit
     delays: tuple[float, ...]
+    delay_error: tuple[float, ...]
     delay_samples: tuple[int, ...]
     confidence: tuple[float, ...]  # the probability that each delay is right to the sample
+    lags: tuple[float, ...]
+    lag_error: tuple[float, ...]
+    lag_after_map: bool
     point: Array
     gradient: Array
     gradient_error: Array
@@ -47,124 +47,103 @@ class Identification:
     noise: float
     notes: tuple[str, ...]
     scenario: Scenario
+    _estimate: Estimate = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON, with None for what the log cannot show."""
-        return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+        names = (each.name for each in fields(self) if not each.name.startswith("_"))
+        return {name: _plain(getattr(self, name)) for name in names}
 
 
 def identify(
-    log: Log | str | Path | tuple[Array, Array, Array],
+    log: Log | str | Path | tuple[Array | None, Array, Array],
     *,
     time: str | None = None,
     inputs: Sequence[str] | None = None,
     output: str | None = None,
     max_delay: float | str | None = None,
     goal: str | None = None,
+    dt: float | str | None = None,
+    time_unit: str | None = None,
 ) -> Identification:
-    """Estimate the delays from a CSV file, whose columns may be chosen, or from arrays (time, θ, y).
+    """Estimate the delays and lags from a file, whose columns may be chosen, or from arrays (time, θ, y).
 
+    `dt` is the seconds between rows and `time_unit` that of the time column, where the log does not say.
     `goal` is "max" or "min" for the starting scenario; by default the curvature decides.
     Raises InputError, with the reason, when the log cannot tell.
     """
     goal = read_value(PARAMETERS["controller.goal"], goal, 1) if goal else None
+    step, longest = _step(dt), _longest_delay(max_delay)
+    if time_unit:
+        chosen_unit(time_unit)
     if isinstance(log, str | Path):
-        log = read_log(read_file(log), time=time, inputs=inputs, output=output)
-    log = checked_log(log if isinstance(log, Log) else Log(*log))
-    dt, rows = sample_period(log.time), len(log.time)
-    longest = _longest_lag(max_delay, dt, rows)
-    dithers = excitations(log)
-    refuse_repeats(log, dithers, dt, longest, alike=0.9)
-    # Some dither values must come back within the log, for every term of the fit.
-    longest = min(
-        longest, rows - min(rows // 2, max(each.hold for each in dithers) * 20 * (len(dithers) + 3))
-    )
-    fitter = MapFitter(log.theta, log.y, dithers)
-    matches = search(log.y, dithers, fitter, longest)
-    if len(matches) < len(dithers) or any(match.is_ambiguous for match in matches.values()):
-        # A dither that is only partly periodic may serve, but is the likeliest cause when it does not.
-        refuse_repeats(log, dithers, dt, longest, alike=0.5)
-    if len(matches) < len(dithers):
-        raise _not_found(log, matches, dithers, dt, longest)
-    lags = lags_of(matches)
-    delays = tuple(float(f"{lag * dt:.12g}") for lag in lags.values())
-    local = fitter.local_map(lags)
-    scenario, remarks = starting_scenario(log, dt, delays, dithers, local, goal)
-    smeared = fitter.smeared(lags, [each.hold for each in dithers])
-    confidence = tuple(
-        _confidence(match, i in smeared and dithers[i].hold > 1) for i, match in matches.items()
-    )
-    notes = [*log.notes, *_doubts(log, confidence, smeared)]
-    if np.isnan(local.hessian).any():
-        notes.append("An input that takes only two values cannot show its own curvature; use three or more.")
+        log = read_log(
+            read_log_file(log), time=time, inputs=inputs, output=output, dt=dt, time_unit=time_unit
+        )
+    elif not isinstance(log, Log):
+        log = _from_arrays(Log(*log), time_unit)
+    samples = even_samples(log, step)
+    found = estimate(samples, round(min(longest / samples.dt, len(samples.y) - 1)))
+    scenario, remarks = starting_scenario(found, goal)
+    local, delays = found.local, found.delays
+
+    def in_time(rows: Any) -> tuple[float, ...]:
+        return tuple(float(f"{each * samples.dt:.12g}") for each in rows)
+
     return Identification(
-        inputs=log.input_names,
-        output=log.output_name,
-        rows=rows,
-        dt=dt,
-        delays=delays,
-        delay_samples=tuple(lags.values()),
-        confidence=confidence,
+        inputs=samples.inputs,
+        output=samples.output,
+        rows=len(samples.y),
+        dt=samples.dt,
+        time_unit=samples.time_unit,
+        timing=samples.timing,
+        delays=in_time(delay.rows for delay in delays),
+        delay_error=in_time(delay.error for delay in delays),
+        delay_samples=tuple(delay.rows for delay in delays),
+        confidence=tuple(delay.confidence for delay in delays),
+        lags=in_time(local.lags),
+        lag_error=in_time(local.lag_errors),
+        lag_after_map=local.is_lag_after,
         point=local.point,
         gradient=local.gradient,
         gradient_error=local.gradient_error,
         hessian=local.hessian,
         hessian_error=local.hessian_error,
         noise=local.noise,
-        notes=(*notes, *remarks),
+        notes=(*samples.notes, *notes_on(found), *remarks),
         scenario=scenario,
+        _estimate=found,
     )
 
 
-def _longest_lag(max_delay: float | str | None, dt: float, rows: int) -> int:
-    if max_delay is None:
-        return rows - 1
-    seconds = read_finite("max_delay", max_delay)
+def _from_arrays(log: Log, time_unit: str | None) -> Log:
+    if log.time is None:
+        return log
+    time: Any = np.asarray(log.time)
+    if time.dtype.kind in "mM" and time.size:
+        time, time_unit = (time - time.flat[0]) / np.timedelta64(1, "s"), "s"
+    if time.ndim != 1 or time.dtype.kind not in "fiuO":
+        return log
+    try:
+        # Arrays are in seconds unless they say otherwise, so no question is asked.
+        seconds, clock = in_seconds(time.astype(float), "time", "", Given(1.0, time_unit))
+    except (TypeError, ValueError):
+        raise InputError("The log's time, theta and y must be arrays of numbers.") from None
+    return replace(log, time=seconds, clock=clock)
+
+
+def _step(dt: float | str | None) -> float | None:
+    seconds = None if dt is None else read_finite("dt", dt)
+    if seconds is not None and not 1e-12 <= seconds <= 1e9:
+        raise refuse("dt", seconds, "it must be the seconds between rows, from 1e-12 to 1e9")
+    return seconds
+
+
+def _longest_delay(max_delay: float | str | None) -> float:
+    seconds = np.inf if max_delay is None else read_finite("max_delay", max_delay)
     if seconds < 0:
         raise refuse("max_delay", seconds, "it must be 0 or more")
-    return round(min(seconds / dt, rows - 1))
-
-
-def _not_found(
-    log: Log, matches: Mapping[int, Match], dithers: Sequence[Excitation], dt: float, longest: int
-) -> InputError:
-    missing = [i for i in range(len(dithers)) if i not in matches]
-    names = ", ".join(quoted(log.input_names[i], 30) for i in missing)
-    message = (
-        f"The log cannot tell the delay of {names}: no response shows in {quoted(log.output_name, 30)} at "
-        f"any delay up to {longest * dt:.6g} s. The log may be too short for the delay or the noise, the "
-        "dither too small, or the input without effect."
-    )
-    if any(dithers[i].hold == 1 for i in missing):
-        message += (
-            f" Or its rows, {dt:.6g} s apart, are coarser than the dither and the delay falls between two of "
-            "them: log every sample (run.record_every = 1)."
-        )
-    if matches:
-        seen = (
-            f"{quoted(log.input_names[i], 30)} at {match.lag * dt:.10g} s" for i, match in matches.items()
-        )
-        message += f" It does show {', '.join(seen)}."
-    return InputError(message)
-
-
-def _confidence(match: Match, is_blurred: bool) -> float:
-    """Dynamics behind a held dither shift the best fit to a later row, which noise does not account for."""
-    return min(match.uniqueness * match.sharpness * (1 - match.false_alarm), 0.5 if is_blurred else 1.0)
-
-
-def _doubts(log: Log, confidence: Sequence[float], smeared: Sequence[int]) -> list[str]:
-    notes = []
-    for i, name in enumerate(quoted(name, 30) for name in log.input_names):
-        if i in smeared:
-            notes.append(
-                f"The response to {name} is spread over several rows: the plant has dynamics of its own, or "
-                "the delay falls between two rows. Hold each dither value for longer than the plant takes to "
-                "settle (dither.hold), or the gradient and Hessian come out too small."
-            )
-        elif confidence[i] < _SURE:
-            notes.append(f"The delay of {name} is not certain to the sample. A longer log would settle it.")
-    return notes
+    return seconds
 
 
 def _plain(value: Any) -> Any:

@@ -5,15 +5,13 @@ has a simple form. The rates are then as fast as that noise and the delays allow
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.identification.checks import Excitation
-from esc_core.identification.fit import LocalMap
-from esc_core.reading.log import Log
+from esc_core.identification.estimate import Estimate
+from esc_core.identification.local_map import LocalMap
 from esc_core.scenario.model import Scenario
 
 # The standard deviation of the unit Wiener dither, and the gain on noise of its Hessian demodulator.
@@ -48,17 +46,12 @@ class _Shape:
         self.step = -np.linalg.solve(self.curvature, self.slope)
 
 
-def starting_scenario(
-    log: Log,
-    dt: float,
-    delays: Sequence[float],
-    inputs: Sequence[Excitation],
-    local: LocalMap,
-    goal: str | None,
-) -> tuple[Scenario, list[str]]:
+def starting_scenario(found: Estimate, goal: str | None) -> tuple[Scenario, list[str]]:
     """The scenario, and remarks on it. Its plant is the fitted map, if that has the optimum sought."""
+    samples, inputs, local, dt = found.samples, found.excitations, found.local, found.samples.dt
+    delays = [float(f"{delay.rows * dt:.12g}") for delay in found.delays]
     a = _rounded(np.array([each.dither.std() for each in inputs]) / _DITHER_STD, 3)
-    hold = max(each.hold for each in inputs)
+    hold = max(1 if each.steps else each.hold for each in inputs)
     shape = _Shape(local, a, goal)
     gain, riccati, washout = _rounded(_rates(shape, local.noise, max(delays) / (hold * dt)) / (hold * dt), 2)
     time_constants = 1.25 * (math.log(1 + 3 * np.linalg.norm(shape.step)) + 5)
@@ -86,7 +79,11 @@ def starting_scenario(
             "record_every": max(1, round(duration / dt / _ROWS)),
             "tolerance": float(_rounded(np.linalg.norm(a) / 3, 2)),
         },
-        "labels": {"inputs": [name[:80] for name in log.input_names], "output": log.output_name[:80]},
+        "labels": {
+            "inputs": [name[:80] for name in samples.inputs],
+            "output": samples.output[:80],
+            "time": samples.unit,
+        },
     }
     return Scenario.from_dict(settings), _remarks(shape)
 

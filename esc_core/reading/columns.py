@@ -1,93 +1,117 @@
 """Chooses a log's time, input and output columns, by the usual names or by the user's."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from esc_core.errors import InputError
 from esc_core.reading.text import quoted
+from esc_core.reading.units import UNITS, folded, unit_named
 
 MAX_INPUTS = 8
+#: Chosen as the time, it says that there is none.
+NO_TIME = "none"
 
 _UNIT = re.compile(r"[(\[]([^()\[\]]*+)[)\]]\s*+$|/\s*+([^\s/]++)\s*+$")
 _TIME_NAMES = ("time", "t", "timestamp", "datetime", "elapsed", "elapsedtime", "seconds")
+_OTHER_TIME_NAMES = re.compile(
+    r"(time(stamp)?|datetime|t|ts|elapsed(time)?|(unix|epoch|up|run|sim|rel|relative)time|epoch|zeit|temps)"
+    rf"(boot|utc)?(in)?(10+)?({'|'.join(UNITS)})?|millis|micros|nanos|(milli|micro|nano)seconds|minutes|hours"
+)
+_COUNTER = re.compile(r"|sample|samples|index|row|n|k|i|no|nr|step|count|sequence|seq|scan|record|unnamed0")
 _INPUT_NAMES = ("theta", "x", "u", "input")
 _OUTPUT_NAMES = ("y", "output")
-_SECONDS_PER_UNIT = {
-    name: seconds
-    for seconds, names in (
-        (1e-9, "ns"),
-        (1e-6, "us μs microseconds"),
-        (1e-3, "ms msec millis milliseconds"),
-        (1.0, "s sec secs seconds"),
-        (60.0, "min minutes"),
-        (3600.0, "h hr hours"),
-        (86400.0, "d days"),
-    )
-    for name in names.split()
-}
 
 
 class Choice(NamedTuple):
     """The columns that the user asked for, each by name or by its number from 1."""
 
-    time: str | None
-    inputs: Sequence[str] | None
-    output: str | None
+    time: str | None = None
+    inputs: Sequence[str] | None = None
+    output: str | None = None
 
 
-def choose_columns(header: Sequence[str], choice: Choice) -> list[int]:
-    """The positions of time, each input and the output, in that order."""
+class Columns(NamedTuple):
+    """Positions in the header. A log need not have a time column."""
+
+    time: int | None
+    inputs: list[int]
+    output: int
+
+    @property
+    def all(self) -> list[int]:
+        return [*([] if self.time is None else [self.time]), *self.inputs, self.output]
+
+
+def choose_columns(header: Sequence[str], choice: Choice) -> Columns:
     keys = [_key(name) for name in header]
-    stamps = [*_TIME_NAMES, *(name + unit for name in _TIME_NAMES for unit in _SECONDS_PER_UNIT)]
-    time = _chosen(header, choice.time, "time") if choice.time else _usual(header, keys, stamps, "time")
     if choice.inputs:
-        inputs = [_chosen(header, name, "inputs") for name in _listed(header, choice.inputs)]
+        inputs = [chosen_column(header, name, "inputs") for name in listed(header, choice.inputs)]
     else:
         inputs = _usual_inputs(header, keys)
     output = (
-        _chosen(header, choice.output, "output")
+        chosen_column(header, choice.output, "output")
         if choice.output
         else _usual(header, keys, _OUTPUT_NAMES, "output")
     )
     if not 1 <= len(inputs) <= MAX_INPUTS:
         raise InputError(f"The log has {len(inputs)} inputs; choose 1 to {MAX_INPUTS} of them.", "inputs")
-    columns = [time, *inputs, output]
-    for column in columns:
-        if columns.count(column) > 1:
+    columns = Columns(choose_time(header, choice, [*inputs, output]), inputs, output)
+    for column in columns.all:
+        if columns.all.count(column) > 1:
             raise InputError(f"The column {quoted(header[column])} is chosen twice.", "inputs")
     return columns
 
 
-def seconds_per_unit(name: str, below: str) -> float | None:
-    """The time column's unit, from a name such as "Time (ms)" or "t_ms", or from a row of units below it."""
-    for text in (name, below):
-        words = re.findall(r"[^\W_]+", _folded(re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", text)))
-        if words and words[-1] in _SECONDS_PER_UNIT:
-            return _SECONDS_PER_UNIT[words[-1]]
+def choose_time(header: Sequence[str], choice: Choice, taken: Sequence[int] = ()) -> int | None:
+    """The chosen column, or one with a usual name. A temperature named T that is `taken` is not the time."""
+    if choice.time == NO_TIME and NO_TIME not in header:
+        return None
+    if choice.time:
+        return chosen_column(header, choice.time, "time")
+    keys = ["" if column in taken else _key(name) for column, name in enumerate(header)]
+    for name in (*_TIME_NAMES, *filter(_OTHER_TIME_NAMES.fullmatch, keys)):
+        if name in keys:
+            return _only(header, keys, name, "time")
     return None
 
 
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name[:200]).casefold().split())
+def usual_output(header: Sequence[str]) -> int | None:
+    return next((column for column, name in enumerate(header) if _key(name) in _OUTPUT_NAMES), None)
+
+
+def is_counter(name: str) -> bool:
+    """Whether the name is that of a column which numbers the rows."""
+    return bool(_COUNTER.fullmatch(_key(name))) and not unit_named(name)
+
+
+def column_named(header: Sequence[str], pattern: re.Pattern[str]) -> int | None:
+    return next((column for column, name in enumerate(header) if pattern.fullmatch(_key(name))), None)
+
+
+def unchosen_time(name: str) -> InputError:
+    return InputError(
+        f'The log has no column "time", but {quoted(name, 30)} rises like one. Choose it as the time (--time '
+        "on the command line), or give the seconds between rows (--dt).",
+        "time",
+    )
 
 
 def _key(name: str) -> str:
     """ "Theta 1 (V)", "θ(1)" and "THETA_1" all give "theta1"."""
-    without_unit = _UNIT.sub(lambda unit: unit[1] if (unit[1] or "").isdigit() else "", _folded(name))
+    without_unit = _UNIT.sub(lambda unit: unit[1] if (unit[1] or "").isdigit() else "", folded(name))
     return re.sub(r"[\W_]", "", without_unit).replace("θ", "theta")
 
 
-def _listed(header: Sequence[str], names: Sequence[str]) -> list[str]:
+def listed(header: Sequence[str], names: Sequence[str]) -> list[str]:
     """One text may list several columns, unless it is itself a column's name."""
-    known = set(map(_folded, header))
-    groups = ([name] if _folded(name) in known else re.split("[,;]", name) for name in names)
+    known = set(map(folded, header))
+    groups = ([name] if folded(name) in known else re.split("[,;]", name) for name in names)
     return [name for group in groups for name in group if name.strip()]
 
 
-def _chosen(header: Sequence[str], name: str, role: str) -> int:
-    for spelling in (str.strip, _folded, _key):
+def chosen_column(header: Sequence[str], name: str, role: str) -> int:
+    for spelling in (str.strip, folded, _key):
         spelt = [spelling(column) for column in header]
         if spelling(name) and spelling(name) in spelt:
             return _only(header, spelt, spelling(name), role)
@@ -113,7 +137,11 @@ def _usual_inputs(header: Sequence[str], keys: list[str]) -> list[int]:
             return [_usual(header, plain, [f"{stem}{i}"], "inputs") for i in count]
         if stem in keys:
             return [_only(header, keys, stem, "inputs")]
-    raise InputError(f'The log has no column "theta_1". {_listing(header)}; {_remedy("inputs")}.', "inputs")
+    raise InputError(
+        f'The log has no column "theta_1". {_listing(header)}; choose the time, inputs and output by name or '
+        "number (--time, --inputs and --output on the command line).",
+        "inputs",
+    )
 
 
 def _only(header: Sequence[str], spelt: list[str], name: str, role: str) -> int:

@@ -1,160 +1,189 @@
-"""Reads a log of inputs and output from a CSV file, as loggers and spreadsheets really save it."""
+"""Reads a log of inputs and output, as loggers, historians and spreadsheets really save it."""
 
-import math
 import re
-from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.errors import InputError
-from esc_core.reading.cells import CellError, CellReader, StampReader, decimal_mark, is_stamp, number_reader
-from esc_core.reading.columns import Choice, seconds_per_unit
-from esc_core.reading.layout import Layout, find_layout, has_value, is_value, join_broken_cells, split_rows
-from esc_core.reading.text import decode_text, quoted
+from esc_core.reading.cells import is_number
+from esc_core.reading.clock import NO_CLOCK, Clock, Given, ask, in_seconds
+from esc_core.reading.columns import Choice, Columns, choose_columns, is_counter, unchosen_time
+from esc_core.reading.instrument import stated_step
+from esc_core.reading.layout import Layout, possible_layouts
+from esc_core.reading.stamps import StampReader, is_duration
+from esc_core.reading.table import (
+    cell_readers,
+    data_rows,
+    drop_footer,
+    read_table,
+    rises_like_time,
+    sampled_cells,
+    text_lines,
+)
+from esc_core.reading.tags import TagColumns, read_tags, tag_columns, tag_names
+from esc_core.reading.text import is_container, is_workbook, quoted
+from esc_core.reading.units import MINUTE, SECOND, chosen_unit
+from esc_core.reading.variables import Variables, samples_per_row
 
-MAX_LINES = 3_000_000
-_SAMPLED_ROWS = 500
-_FOOTER_ROWS = 20
-# The present decades as spreadsheets and MATLAB number their days.
-_DAY_NUMBERS = ((30_000, 60_000), (720_000, 760_000))
+_THINNED = (
+    "The log holds only some of the run's samples, so a delay is known to one row at best. "
+    "Export the run with run.record_every = 1 to find it to the sample."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """Samples of the inputs as sent, (rows, n), and of the output, (rows,), at `time` in seconds."""
+    """Samples of the inputs as sent, (rows, n), and of the output, (rows,), at `time` in seconds, if known.
 
-    time: Array
+    NaN is a missing reading.
+    """
+
+    time: Array | None
     theta: Array
     y: Array
     input_names: tuple[str, ...] = ()
     output_name: str = "y"
     notes: tuple[str, ...] = ()
+    clock: Clock = field(default_factory=Clock)
 
 
 def read_log(
-    data: bytes, *, time: str | None = None, inputs: Sequence[str] | None = None, output: str | None = None
+    data: bytes,
+    *,
+    time: str | None = None,
+    inputs: Sequence[str] | None = None,
+    output: str | None = None,
+    dt: float | str | None = None,
+    time_unit: str | None = None,
 ) -> Log:
     """The columns time, theta_1 … theta_n and y, or those chosen by name or number."""
-    lines = _lines(decode_text(data).rstrip())
-    layout = find_layout(lines, Choice(time, [inputs] if isinstance(inputs, str) else inputs, output))
-    notes = (*_drop_footer(lines, layout), *_thinning(lines, layout))
-    readers = _readers(lines, layout)
-    table = _read_table(lines, layout, readers)
-    if len(table) > 1 and np.all(table[1:, 0] < table[:-1, 0]):
-        table = table[::-1]
-    names = [layout.header[column] for column in layout.columns]
-    unit_row = dict(enumerate(layout.below_header))
-    unit = seconds_per_unit(names[0], unit_row.get(layout.columns[0], ""))
-    seconds = table[:, 0] if isinstance(readers[0], StampReader) else _in_seconds(table[:, 0], unit, names[0])
-    return Log(seconds, table[:, 1:-1], table[:, -1], tuple(names[1:-1]), names[-1], notes)
-
-
-def _lines(text: str) -> list[str]:
-    if (count := text.count("\n") + 1) > MAX_LINES:
-        raise InputError(f"The log has {count:,} lines; the limit is {MAX_LINES:,}. Use a stretch of it.")
-    lines = text.split("\n")
-    join_broken_cells(lines)
-    return lines
-
-
-def _in_seconds(time: Array, unit: float | None, name: str) -> Array:
-    is_a_date = len(time) > 1 and any(low < time[0] < high for low, high in _DAY_NUMBERS)
-    if unit is None and is_a_date and 0 < time[-1] - time[0] < 9e-4 * (len(time) - 1):
+    choice = Choice(time, [inputs] if isinstance(inputs, str) else inputs, output)
+    given = Given(dt, time_unit)
+    if is_workbook(data):
         raise InputError(
-            f"The column {quoted(name)} starts at {time[0]:.12g} and rises in tiny steps, like a "
-            'spreadsheet\'s dates in days. Name it "time (d)" if it counts days, or "time (s)" if seconds.',
-            "time",
+            "The file is a spreadsheet workbook. The command line and the page read those; in Python, pass "
+            "its columns as arrays (time, theta, y), or save the sheet as CSV."
         )
-    with np.errstate(over="ignore"):
-        return time * (unit or 1.0)
+    if is_container(data):
+        return _from_variables(data, choice, given)
+    lines = text_lines(data)
+    failure: InputError | None = None
+    for layout in possible_layouts(lines):
+        try:
+            tags = tag_columns(lines, layout, choice)
+            columns = tags or _columns(layout, choice)
+        except InputError as error:
+            failure = failure or error
+            continue
+        if isinstance(columns, TagColumns):
+            return _from_tags(lines, layout, columns, choice, given)
+        return _from_table(lines, layout, columns, choice, given)
+    assert failure
+    raise failure
 
 
-def _drop_footer(lines: list[str], layout: Layout) -> tuple[str, ...]:
-    """Remove totals and remarks below the data, and a last line that was cut off as it was written."""
-    dropped: list[int] = []
-    while len(lines) > layout.first_data + 1 and len(dropped) < _FOOTER_ROWS:
-        row = next(split_rows(lines[-1:], layout.separator))
-        cells = [row[column] for column in layout.columns if column < len(row) and row[column].strip()]
-        if len(cells) == len(layout.columns) and all(map(is_value, cells)):
-            break
-        if "".join(row).strip():
-            dropped.append(len(lines))
-        lines.pop()
-    if not dropped:
-        return ()
-    return (f"The log was read up to line {dropped[-1] - 1}; what follows is not a whole row of numbers.",)
+def _columns(layout: Layout, choice: Choice) -> Columns:
+    if not layout.has_header and not (choice.inputs and choice.output):
+        raise InputError(
+            "The log has no header row. Add one such as time,theta_1,theta_2,y, or choose the time, inputs "
+            "and output by column number."
+        )
+    return choose_columns(layout.header, choice)
 
 
-def _thinning(lines: list[str], layout: Layout) -> tuple[str, ...]:
-    """An exported run numbers its samples in its last column, which shows whether some were left out."""
-    if not layout.header[-1].startswith("sample (esc-workbench"):
-        return ()
-    rows = split_rows(lines[layout.first_data : layout.first_data + 2], layout.separator)
-    samples = [int(row[-1]) for row in rows if re.fullmatch("[0-9]{1,18}", row[-1])]
-    if len(samples) < 2 or samples[1] - samples[0] == 1:
-        return ()
-    return (
-        "The log holds only some of the run's samples, so a delay is known to one row at best. "
-        "Export the run with run.record_every = 1 to find it to the sample.",
+def _from_variables(data: bytes, choice: Choice, given: Given) -> Log:
+    variables = Variables(data)
+    names, columns = variables.names, choose_columns(variables.names, choice)
+    table = np.column_stack([variables.column(position) for position in columns.all])
+    time, clock = None, NO_CLOCK
+    if columns.time is not None:
+        time, clock = in_seconds(table[:, 0], names[columns.time], "", given)
+    return _assembled(table, names, columns, time, clock, [_THINNED] * (samples_per_row(data) > 1))
+
+
+def _from_table(lines: list[str], layout: Layout, columns: Columns, choice: Choice, given: Given) -> Log:
+    notes = [*drop_footer(lines, layout, columns.all), *_thinning(lines, layout)]
+    samples = sampled_cells(lines, layout)
+    step = stated_step(layout)
+    if columns.time is None and not choice.time and given.dt is None and step is None:
+        for column, name in enumerate(layout.header):
+            if column not in columns.all and not is_counter(name) and rises_like_time(samples[column]):
+                raise unchosen_time(name)
+    readers = cell_readers(
+        [samples[column] for column in columns.all], layout.separator, columns.time is not None
     )
+    table = read_table(lines, layout, columns, readers)
+    if columns.time is None:
+        return _assembled(
+            table, layout.header, columns, *_counted(np.arange(len(table), dtype=float), step), notes
+        )
+    if len(table) > 1 and np.all(table[1:, 0] <= table[:-1, 0]) and table[-1, 0] < table[0, 0]:
+        table = table[::-1]
+    name, below = layout.header[columns.time], dict(enumerate(layout.below_header)).get(columns.time, "")
+    counts = not given.time_unit and np.all(table[:, 0] % 1 == 0) and is_number(samples[columns.time][0])
+    if counts and (is_counter(name) or (below and is_counter(below)) or (step and name.lower() == "x")):
+        time = _counted(table[:, 0], step)
+    else:
+        time = _times(table[:, 0], readers[0], samples[columns.time], name, below, given)
+    return _assembled(table, layout.header, columns, *time, notes)
 
 
-def _readers(lines: list[str], layout: Layout) -> list[CellReader]:
-    """A reader for each column, in the convention that rows from all over the file show."""
-    stride = max(1, (len(lines) - layout.first_data) // _SAMPLED_ROWS) | 1
-    rows = list(split_rows(lines[layout.first_data :: stride], layout.separator))
-    samples = [[row[column] for row in rows if column < len(row)] for column in layout.columns]
-    overall = decimal_mark(cell for cells in samples for cell in cells)
-    if overall is None and layout.separator == ";" and any("," in "".join(cells) for cells in samples):
-        overall = ","
-    readers = [number_reader(decimal_mark(cells) or overall) for cells in samples]
-    if samples[0] and is_stamp(samples[0][0]):
-        readers[0] = StampReader()
-    return readers
+def _from_tags(lines: list[str], layout: Layout, where: TagColumns, choice: Choice, given: Given) -> Log:
+    names = [layout.header[where.time], *tag_names(lines, layout, where)]
+    columns = choose_columns(names, choice._replace(time="1"))
+    samples = sampled_cells(lines, layout)
+    readers = cell_readers([samples[where.time], samples[where.value]], layout.separator, has_time=True)
+    table = read_tags(lines, layout, where, [names[column] for column in columns.all[1:]], readers)
+    time = _times(table[:, 0], readers[0], samples[where.time], names[0], "", given)
+    return _assembled(table, names, columns, *time, [])
 
 
-def _read_table(lines: list[str], layout: Layout, readers: list[CellReader]) -> Array:
-    values = array("d")
-    sources = list(zip(readers, layout.columns, strict=True))
-    rows = split_rows(lines[layout.first_data :], layout.separator)
-    width = len(layout.header)
-    for line, row in enumerate(rows, layout.first_data + 1):
-        try:
-            numbers = [read(row[column]) for read, column in sources]
-        except (CellError, IndexError):
-            numbers = [math.nan]
-        if len(row) > width and "".join(row[width:]).strip() and not _is_filler(row, layout):
-            raise InputError(
-                f"Line {line} has {len(row)} cells but the header has {width}. If its numbers have decimal "
-                "commas, save the log with semicolons between the columns."
-            )
-        if math.isfinite(sum(numbers)):
-            values.extend(numbers)
-        elif not _is_filler(row, layout):
-            raise _bad_row(row, line, layout, sources)
-    return np.frombuffer(values).reshape(-1, len(sources))
+def _counted(numbers: Array, step: float | None) -> tuple[Array | None, Clock]:
+    if step is None:
+        return None, NO_CLOCK
+    return numbers * step, Clock("s", "the step was read above the data")
 
 
-def _is_filler(row: list[str], layout: Layout) -> bool:
-    """An empty row, a comment, or the header again."""
-    text = "".join(row).strip()
-    is_comment = text.startswith(("#", "%", "//")) and not has_value(row, layout.columns)
-    return not text or is_comment or [cell.strip() for cell in row] == layout.header
+def _times(
+    values: Array, reader: object, cells: Sequence[str], name: str, below: str, given: Given
+) -> tuple[Array, Clock]:
+    column = quoted(name, 30)
+    if cells and is_duration(cells[0]):
+        return values, Clock(
+            "s", f"{column} was read in the unit that its cells have, as in {quoted(cells[0])}"
+        )
+    if not isinstance(reader, StampReader):
+        return in_seconds(values, name, below, given)
+    if not reader.is_in_doubt:
+        return values, Clock("s", f"{column} was read as dates or clock times")
+    forms = {"mm:ss": SECOND, "m:s": SECOND, "min:s": SECOND, "hh:mm": MINUTE, "h:m": MINUTE}
+    said = next((unit for form, unit in forms.items() if form in f"{name} {below}".lower()), None)
+    unit = chosen_unit(given.time_unit) if given.time_unit else said
+    if unit not in (SECOND, MINUTE):
+        ask(
+            f"In {column}, {quoted(cells[-1])} may be minutes:seconds (unit s) or hours:minutes (unit min).",
+            given,
+        )
+    if unit == MINUTE:
+        return values, Clock("min", f"{column} was read as hours:minutes")
+    return values / 60, Clock("s", f"{column} was read as minutes:seconds", unit != SECOND)
 
 
-def _bad_row(row: list[str], line: int, layout: Layout, sources: list[tuple[CellReader, int]]) -> InputError:
-    for read, column in sources:
-        name = quoted(layout.header[column], 30)
-        if column >= len(row) or not row[column].strip():
-            return InputError(
-                f"Line {line} has no value for {name}. Fill it in, or cut the log at that line."
-            )
-        try:
-            if not math.isfinite(read(row[column])):
-                raise CellError("it must be a finite number. Fill it in, or cut the log at that line")
-        except CellError as error:
-            return InputError(f"Line {line} has {quoted(row[column], 40)} for {name}: {error}.")
-    return InputError(f"Line {line} has numbers too large to compute with.")
+def _assembled(
+    table: Array, names: Sequence[str], columns: Columns, time: Array | None, clock: Clock, notes: list[str]
+) -> Log:
+    inputs = tuple(names[column] for column in columns.inputs)
+    theta = table[:, -1 - len(inputs) : -1]
+    return Log(time, theta, table[:, -1], inputs, names[columns.output], tuple(notes), clock)
+
+
+def _thinning(lines: list[str], layout: Layout) -> list[str]:
+    """An exported run numbers its samples in its last column, which shows whether some were left out."""
+    if not re.match(r"sample($| \(esc-workbench)", layout.header[-1]) or "theta_hat_1" not in layout.header:
+        return []
+    rows = data_rows(lines[: layout.first_data + 2], layout)
+    samples = [int(row[-1]) for _, row in rows if re.fullmatch("[0-9]{1,18}", row[-1])]
+    return [_THINNED] * (len(samples) == 2 and samples[1] - samples[0] != 1)

@@ -16,12 +16,13 @@ _BYTE_ORDER_MARKS = (
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 # Western words have few accents in a row. Some two-byte code pages put an ASCII byte second.
 _FOREIGN_WORD = re.compile(rb"(?:[\x80-\xff][@-~]?){5,}|[\x80-\xff]{4,}")
+ZIP_START, MAT_START = b"PK\x03\x04", b"MATLAB 5.0 MAT"
 _BINARY_KINDS = (
-    (b"PK\x03\x04", "a ZIP archive or a spreadsheet workbook"),
+    (ZIP_START, "a ZIP archive or a spreadsheet workbook"),
     (b"\xd0\xcf\x11\xe0", "an Excel or Word document"),
     (b"\x1f\x8b", "a gzip archive"),
     (b"%PDF-", "a PDF document"),
-    (b"MATLAB 5.0 MAT", "a MAT file"),
+    (MAT_START, "a MAT file"),
 )
 
 
@@ -30,8 +31,27 @@ def read_file(path: str | Path) -> bytes:
     try:
         return Path(path).expanduser().read_bytes()
     except (OSError, ValueError, RuntimeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read {quoted(str(path), 200)}: {cause}.") from None
+        raise unreadable(path, error) from None
+
+
+def unreadable(path: str | Path, error: Exception) -> InputError:
+    return InputError(f"Cannot read {quoted(str(path), 200)}: {getattr(error, 'strerror', None) or error}.")
+
+
+def is_container(data: bytes) -> bool:
+    """Whether the data begins like an NPZ file, a workbook or a MAT file of any version."""
+    return data.startswith(ZIP_START) or bool(re.match(rb"MATLAB \d\.\d MAT", data))
+
+
+def is_workbook(data: bytes) -> bool:
+    """A ZIP archive lists its entries at its end."""
+    return data.startswith(ZIP_START) and b"xl/workbook.xml" in data[-(2**20) :]
+
+
+def refuse_binary(head: bytes) -> None:
+    """Refuse what is plainly not text by its first bytes, which may end inside a character."""
+    if not _wide_encoding(head):
+        decode_text(head + b" ")
 
 
 def decode_text(data: bytes) -> str:

@@ -10,7 +10,11 @@ from esc_core.reading.settings import MAX_BYTES
 from esc_core.reading.text import decode_text
 from esc_core.scenario.link import link_json
 
-_CSV_HEADER = re.compile(r'\s*(?:sep=.\s*)?"?time"?[,;\t](?:[^\n]*? scenario=(v\d+-[\w-]*))?')
+# Saved again, an export may have gained a column of row numbers, or lost or moved others.
+_CSV_LINK = re.compile(r"\s*+(?:sep=.\s*+)?(?![#{/`\[]|\w++ *+=)[^\n]*?export=\d+ scenario=(v\d+-[\w-]*)")
+_TABLE = re.compile(
+    r'\s*+(?:sep=.\s*+)?(?:"?time"?[,;\t]|(?![#/`])[^\n={\[]*+(?:\n[-\d][^\n=,;\t]*+[,;\t][^\n=]*+){2})'
+)
 _JSON_OBJECT = re.compile(rb'\{"format":[ -~]*')
 
 
@@ -21,10 +25,12 @@ def embedded_scenario(data: bytes, source: str) -> bytes | None:
     if data.startswith(b"MATLAB 5.0 MAT"):
         # The scenario is the first variable, and is not compressed.
         return _json_in(data[: 2 * MAX_BYTES], source)
-    header = _CSV_HEADER.match(decode_text(data[:MAX_BYTES]))
-    if header and not header[1]:
+    head = decode_text(data[:MAX_BYTES])
+    if link := _CSV_LINK.match(head):
+        return link_json(link[1])
+    if _TABLE.match(head):
         raise InputError(f"{source} is a table of data without a scenario. For a log, use identify.")
-    return link_json(header[1]) if header else None
+    return None
 
 
 def _npz_entry(data: bytes) -> bytes:

@@ -38,6 +38,7 @@ def build_parser() -> argparse.ArgumentParser:
     run = command("run", "simulate a scenario")
     _add_scenario(run)
     _add_results(run, "save the signals as .csv, .npz or .mat")
+    run.add_argument("--plain", action="store_true", help="leave the scenario out of the CSV's header")
 
     sweep = command("sweep", "tabulate the outcome over one or two parameters")
     _add_scenario(sweep)
@@ -57,7 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_jobs(tune)
     _add_results(tune, "save the tuned scenario as .toml or .json")
 
-    _add_identify(command("identify", "estimate the delays, gradient and Hessian from a log"))
+    _add_identify(command("identify", "estimate the delays, lags, gradient and Hessian from a log"))
 
     presets = command("presets", "list the presets, or print one as a scenario file")
     presets.add_argument("name", nargs="?", metavar="NAME", help="the preset to print")
@@ -93,10 +94,16 @@ def _add_results(parser: argparse.ArgumentParser, saves: str) -> None:
 
 
 def _add_identify(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", metavar="LOG", help="a CSV file with the columns time, theta_1 ... and y")
+    parser.add_argument(
+        "log",
+        metavar="LOG",
+        help="a CSV, XLSX, NPZ or MAT file of time, inputs and output; - for standard input",
+    )
     parser.add_argument("--time", metavar="COLUMN", help="the time column, by name or number")
     parser.add_argument("--inputs", action="extend", nargs="+", metavar="COLUMN", help="the input columns")
     parser.add_argument("--output", metavar="COLUMN", help="the column of the measured output")
+    parser.add_argument("--dt", metavar="SECONDS", help="the time between rows, if the log does not say")
+    parser.add_argument("--time-unit", metavar="UNIT", help="of the time column: ns, us, ms, s, min, h or d")
     parser.add_argument("--max-delay", metavar="SECONDS", help="the longest delay to consider")
     parser.add_argument("--goal", metavar="max|min", help="what to seek (default: as the curvature suggests)")
     _add_results(parser, "save the starting scenario as .toml or .json")

@@ -4,7 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from esc_core import InputError, Scenario
+from esc_core import InputError, Run, Scenario
+from esc_core.export import FORMATS, PLAIN_CSV, export_run
 from esc_core.reading.text import quoted
 from esc_core.saving import write_whole
 from esc_core.scenario.files import to_json, to_toml
@@ -26,6 +27,12 @@ def checked_target(name: str | None, kinds: Sequence[str]) -> Path | None:
     return path
 
 
+def checked_run_target(name: str | None, is_plain: bool) -> Path | None:
+    if is_plain and not (name or "").lower().endswith(".csv"):
+        raise InputError("--plain is for a CSV file; add --out with a name that ends in .csv.")
+    return checked_target(name, FORMATS)
+
+
 def kind_of(path: Path) -> str:
     return path.suffix[1:].lower()
 
@@ -36,6 +43,10 @@ def save(path: Path, content: bytes) -> None:
     except OSError as error:
         raise InputError(f"Cannot write {quoted(str(path), 200)}: {error.strerror or error}.") from None
     tell(f"Saved {path}\n")
+
+
+def save_run(path: Path, run: Run, is_plain: bool) -> None:
+    save(path, export_run(run, PLAIN_CSV if is_plain else kind_of(path)))
 
 
 def save_scenario(path: Path, scenario: Scenario) -> None:

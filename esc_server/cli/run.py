@@ -5,22 +5,21 @@ from operator import attrgetter
 
 from esc_core import Run, stream, theory
 from esc_core.analysis.summary import METRICS
-from esc_core.export import FORMATS, export_run
 from esc_core.simulation import collect
 from esc_server.cli.console import readable, show, show_json, show_table, tell, with_progress
 from esc_server.cli.inputs import scenario_from
-from esc_server.cli.outputs import checked_target, kind_of, save
+from esc_server.cli.outputs import checked_run_target, save_run
 
 
 def execute(options: Namespace) -> None:
     scenario = scenario_from(options)
-    target = checked_target(options.out, FORMATS)
+    target = checked_run_target(options.out, options.plain)
     blocks = stream(scenario)
     for warning in theory.warnings(scenario):
         tell(f"Warning: {warning}\n")
     run = collect(scenario, with_progress("Running", blocks, attrgetter("progress")))
     if target:
-        save(target, export_run(run, kind_of(target)))
+        save_run(target, run, options.plain)
     if options.json:
         show_json(run.summary)
     else:

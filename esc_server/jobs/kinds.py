@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from esc_server.jobs import runs, studies, tasks
+from esc_server.jobs import logs, runs, studies, tasks
 from esc_server.jobs.context import Context
 from esc_server.jobs.files import has_file
 from esc_server.jobs.job import Job, Record
@@ -16,7 +16,7 @@ COMPUTE: dict[str, Callable[[Job, Context], Record]] = {
     "theory": tasks.compute_theory,
     "landscape": tasks.compute_landscape,
     "export": tasks.compute_export,
-    "identify": tasks.compute_identify,
+    "identify": logs.compute_identify,
 }
 
 

@@ -1,13 +1,11 @@
-"""Work with a single answer: theory, the map's contours, exports and identification from a log."""
+"""Work with a single answer: theory, the map's contours and exports."""
 
 import json
 from collections.abc import Mapping
 from typing import Any
 
 from esc_core.errors import InputError
-from esc_core.export import export_run, file_name, python_script
-from esc_core.identification.identify import identify
-from esc_core.reading.log import read_log
+from esc_core.export import PLAIN_CSV, export_run, file_name, python_script
 from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS
 from esc_core.simulation import simulate
@@ -20,7 +18,7 @@ from esc_server.limits import admit_scenario, check_simulation, enforce, read_sc
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
 
-_EXPORT_BYTES_PER_VALUE = {"csv": 22, "npz": 8, "mat": 8, "py": 0}
+_EXPORT_BYTES_PER_VALUE = {"csv": 22, PLAIN_CSV: 22, "npz": 8, "mat": 8, "py": 0}
 
 
 def theory_job(body: Mapping[str, Any], settings: Settings) -> Job:
@@ -71,16 +69,3 @@ def compute_export(job: Job, context: Context) -> Record:
     )
     write_file(context.store, context.job_id, data)
     return {"result": {"name": file_name(scenario, extension), "bytes": len(data)}}
-
-
-def identify_job(log: bytes, inputs: list[str], choices: Mapping[str, str]) -> Job:
-    spec = {name: choices.get(name) or None for name in ("time", "output", "max_delay", "goal")}
-    return Job("identify", Tier.LONG, {**spec, "inputs": inputs or None}, log)
-
-
-def compute_identify(job: Job, context: Context) -> Record:
-    spec, settings = job.spec, context.settings
-    log = read_log(job.attachment, time=spec["time"], inputs=spec["inputs"], output=spec["output"])
-    enforce(settings, "max_inputs", log.theta.shape[1], "The log has {} inputs", "Choose fewer", "inputs")
-    context.check()
-    return {"result": identify(log, max_delay=spec["max_delay"], goal=spec["goal"]).to_dict()}

@@ -11,7 +11,7 @@ from werkzeug.exceptions import BadRequest, Conflict, NotFound
 
 from esc_core.errors import InputError
 from esc_server.dispatch.dispatcher import Dispatcher, Status
-from esc_server.jobs import tasks
+from esc_server.jobs import logs, tasks
 from esc_server.jobs.files import has_file, read_file
 from esc_server.jobs.job import Job, Record, progress_key, result_key
 from esc_server.jobs.rows import read_rows, row_count
@@ -58,7 +58,7 @@ class Api:
     def start_task(self, name: str) -> tuple[Response, int]:
         if name == "identify":
             log = requests.upload(self._settings)
-            return self._start(tasks.identify_job(log, request.args.getlist("inputs"), request.args))
+            return self._start(logs.identify_job(log, request.args.getlist("inputs"), request.args))
         if name not in _TASKS:
             raise NotFound(f"There is no such task; there are {', '.join(_TASKS)} and identify.")
         return self._start(_TASKS[name](requests.mapping_body(self._settings), self._settings))

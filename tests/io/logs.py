@@ -1,6 +1,7 @@
 """Logs of known plants, made without the engine."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 H = np.array([[-2.0, -2.0], [-2.0, -4.0]])
 PEAK = np.array([0.0, 1.0])
@@ -30,3 +31,27 @@ def as_csv(time, theta, y):
     header = ["time", *(f"theta_{i + 1}" for i in range(theta.shape[1])), "y"]
     rows = np.column_stack([np.round(time, 9), theta, y]).tolist()
     return "".join(",".join(map(str, row)) + "\n" for row in [header, *rows])
+
+
+def late(values, rows):
+    return np.concatenate([np.full(rows, values[0]), values])[: len(values)]
+
+
+def lagging(values, lag):
+    decay = np.exp(-1 / lag)
+    return values[0] + lfilter([1 - decay], [1, -decay], values - values[0])
+
+
+def held(rng, rows, hold):
+    return np.repeat(rng.uniform(-1, 1, rows // hold + 1), hold)[:rows]
+
+
+def under_control(rng, setpoint, noise, dither=0.0):
+    """(u, y) of a PI loop around a plant with a delay of 8 rows, a lag of 30 and a gain of 1."""
+    u, y, state, integral = np.zeros(len(setpoint) + 8), np.zeros(len(setpoint)), 0.0, 0.0
+    for t, (wanted, added) in enumerate(np.broadcast(setpoint, dither)):
+        state += (1 - np.exp(-1 / 30)) * (u[t] - state)
+        y[t] = state + noise * rng.standard_normal()
+        integral += wanted - y[t]
+        u[t + 8] = 1.5 * (wanted - y[t]) + 0.05 * integral + added
+    return u[8:], y

@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 from scipy.io import loadmat
 
 from esc_core import InputError, Scenario, __version__, load_scenario, simulate
-from esc_core.export import FORMATS, export_run, file_name, python_script
+from esc_core.export import FORMATS, PLAIN_CSV, export_run, file_name, python_script
 from esc_core.scenario.files import read_mapping
 from esc_core.signals import SIGNALS
+from esc_server.cli import main
 
 AWKWARD = '=cmd|"x",\n\'); raise SystemExit # """ θ😀'
 SHORT = {"run.duration": 50, "run.record_every": 1, "plant.delays": 1, "plant.noise": 0.01}
@@ -70,6 +71,36 @@ def test_an_export_opens_as_its_scenario(run, kind, tmp_path):
 def test_a_csv_saved_again_by_a_spreadsheet_still_opens(run):
     resaved = export_run(run, "csv").decode().replace(",", ";").replace(".", ",").encode("utf-16")
     assert Scenario.from_dict(read_mapping(resaved)) == run.scenario
+
+
+@pytest.mark.parametrize("first", ["", "Unnamed: 0"])
+def test_a_csv_saved_again_with_row_numbers_still_opens(run, first):
+    lines = export_run(run, "csv").decode().splitlines()
+    resaved = "\n".join(
+        f"{number},{line}" for number, line in zip([first, *range(len(lines))], lines, strict=False)
+    )
+    assert Scenario.from_dict(read_mapping(resaved.encode())) == run.scenario
+
+
+def test_a_plain_csv_differs_only_in_its_last_name(run):
+    header, rows = export_run(run, PLAIN_CSV).split(b"\n", 1)
+    full_header, full_rows = export_run(run, "csv").split(b"\n", 1)
+    assert (header, rows) == (full_header.partition(b" (")[0], full_rows)
+    assert header.endswith(b",sample")
+
+
+@pytest.mark.parametrize("header", ["time,y", ",time,y", "Zeit;Ventil"])
+def test_a_table_without_a_scenario_is_called_that_at_any_size(header):
+    with pytest.raises(InputError, match="table of data without a scenario"):
+        read_mapping((header + "\n0.5,-1,2" * 200_000).encode())
+
+
+def test_the_command_saves_a_plain_csv(tmp_path, capsys):
+    command = ["run", "paper", "--set", "run.duration=2", "--plain", "--out"]
+    assert main([*command, str(tmp_path / "run.csv")]) == 0
+    assert (tmp_path / "run.csv").read_text().partition("\n")[0].endswith(",sample")
+    assert main([*command, str(tmp_path / "run.npz")]) == 2
+    assert "--plain is for a CSV file" in capsys.readouterr().err
 
 
 def test_the_script_reproduces_the_run(run, tmp_path, capsys):

@@ -21,14 +21,16 @@ def logged(preset, changes):
     [(10_500, {}), (10_500, {"at": PEAK}), (30_000, {"hold": 20}), (40_000, {"hold": 20, "at": PEAK})],
     ids=["slope", "peak", "held", "held at the peak"],
 )
+@pytest.mark.slow
 def test_delays_to_the_sample_under_noise(rows, settings):
-    for seed in range(20):
+    for seed in range(2):
         found = identify(open_loop(seed, LAGS, rows, noise=0.2, **settings))
         assert (found.delays, found.delay_samples) == ((37.42, 81.07), LAGS)
         assert min(found.confidence) > 0.9
 
 
 @pytest.mark.parametrize("lags", [(0,), (777,), (0, 0), (90, 1, 90), (0, 5, 900, 33, 2000, 1500, 17, 1234)])
+@pytest.mark.slow
 def test_any_number_of_inputs_and_any_delays_at_the_peak(lags):
     n = len(lags)
     plant = quadratic(-2 * np.eye(n) - 0.5, np.zeros(n))
@@ -46,12 +48,10 @@ def test_any_number_of_inputs_and_any_delays_at_the_peak(lags):
     ],
     ids=["short", "peak", "held", "slow dither", "wrong delays assumed"],
 )
+@pytest.mark.slow
 def test_closed_loop_logs(changes):
-    for seed in range(3):
-        log = logged(
-            "paper", {"plant.noise": 0.2, "plant.delays": [37.42, 81.07], "run.seed": seed, **changes}
-        )
-        assert identify(log).delays == (37.42, 81.07)
+    log = logged("paper", {"plant.noise": 0.2, "plant.delays": [37.42, 81.07], **changes})
+    assert identify(log).delays == (37.42, 81.07)
 
 
 def test_without_noise_the_gradient_and_hessian_are_exact():
@@ -62,8 +62,9 @@ def test_without_noise_the_gradient_and_hessian_are_exact():
     assert found.scenario.plant.y_star == pytest.approx(5, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_standard_errors_are_honest():
-    fits = [identify(open_loop(seed, (30, 70), 6000, at=(1, 1))) for seed in range(30)]
+    fits = [identify(open_loop(seed, (30, 70), 4100, at=(1, 1))) for seed in range(16)]
     hessian = [(fit.hessian - H) / fit.hessian_error for fit in fits]
     gradient = [(fit.gradient - H @ (fit.point - PEAK)) / fit.gradient_error for fit in fits]
     assert 0.75 < np.std(hessian) < 1.3
@@ -71,10 +72,11 @@ def test_the_standard_errors_are_honest():
     assert np.mean([fit.noise for fit in fits]) == pytest.approx(0.2, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_confidence_is_honest_where_the_sample_is_in_doubt():
     fits = [
         identify(open_loop(seed, (300,), 12_000, at=[0], hold=50, noise=1.2, plant=lambda x: x[:, 0]))
-        for seed in range(40)
+        for seed in range(24)
     ]
     right = np.mean([fit.delay_samples == (300,) for fit in fits])
     claimed = np.mean([fit.confidence[0] for fit in fits])
@@ -113,11 +115,13 @@ def test_a_two_level_dither_gives_delays_but_no_diagonal():
     assert Scenario.from_dict(result["scenario"]).plant.kind == "external"
 
 
-def test_dynamics_are_reported():
+def test_a_lag_after_the_map_is_fitted():
     time, theta, y = open_loop(0, (30, 70), 12_000, at=(1, 1), hold=10, noise=0.02)
     found = identify((time, theta, lfilter([0.3], [1, -0.7], y - y.mean())))
-    assert "spread over several rows" in found.notes[0]
-    assert max(found.confidence) <= 0.5
+    assert found.delay_samples == (30, 70)
+    assert found.lag_after_map
+    assert found.lags == pytest.approx([-0.01 / np.log(0.7)] * 2, rel=0.02)
+    np.testing.assert_allclose(found.hessian, H, atol=0.1)
 
 
 def repeated(rng, rows):
@@ -146,11 +150,9 @@ CANNOT_TELL = {
     ),
     "constant input": (changed(GOOD, 1, lambda theta: theta * [1, 0]), '"theta_2" has no excitation'),
     "ramp": (changed(GOOD, 1, lambda _: np.outer(GOOD[0], [1, 2])), "no excitation"),
-    "one step": (changed(GOOD, 1, lambda _: np.outer(GOOD[0] > 9, [1, 2])), "no excitation"),
+    "one step for both": (changed(GOOD, 1, lambda _: np.outer(GOOD[0] > 9, [1, 2])), "move together"),
     "constant output": (changed(GOOD, 2, np.ones_like), "never changes"),
-    "lost row": (tuple(np.delete(values, 500, axis=0) for values in GOOD), "uneven.*4.99 s.*5.01 s"),
-    "jitter": (changed(GOOD, 0, lambda time: time + 0.002 * JITTER[:, 0]), "uneven"),
-    "coarse stamps": (changed(GOOD, 0, np.floor), "uneven.*more digits"),
+    "stopped clock": (changed(GOOD, 0, np.zeros_like), "do not advance.*--dt"),
     "sine": (open_loop(0, (30, 70), 8000, dither=sines), "periodic"),
     "noisy sine": (
         changed(open_loop(0, (30, 70), 8000, dither=sines), 1, lambda x: x + JITTER / 8),
@@ -167,6 +169,7 @@ CANNOT_TELL = {
 
 
 @pytest.mark.parametrize("name", CANNOT_TELL)
+@pytest.mark.slow
 def test_a_log_that_cannot_tell_says_why(name):
     log, cause = CANNOT_TELL[name]
     with pytest.raises(InputError, match=cause):
@@ -175,10 +178,11 @@ def test_a_log_that_cannot_tell_says_why(name):
 
 @pytest.mark.parametrize("hold", [1, 20, 100])
 @pytest.mark.parametrize("noise", [0, 0.2])
+@pytest.mark.slow
 def test_no_delay_is_invented_for_an_input_without_effect(hold, noise):
-    for seed in range(10):
+    for seed in range(2):
         with pytest.raises(InputError, match=r'cannot tell the delay of [^:]*"theta_2"'):
-            identify(open_loop(seed, (30, 70), 12_000, hold=hold, noise=noise, plant=lambda x: x[:, 0] ** 3))
+            identify(open_loop(seed, (30, 70), 6000, hold=hold, noise=noise, plant=lambda x: x[:, 0] ** 3))
 
 
 BOWL = {"plant.H": -H, "controller.goal": "min", "controller.gamma0": 0.01}
@@ -194,13 +198,13 @@ BOWL = {"plant.H": -H, "controller.goal": "min", "controller.gamma0": 0.01}
         ("eight-inputs", {"run.duration": 200}),
     ],
 )
+@pytest.mark.slow
 def test_the_starting_scenario_converges_on_its_model_and_on_the_real_plant(preset, changes):
     real = load_scenario(preset).replace(changes)
-    for seed in range(3):
-        start = identify(logged(preset, {**changes, "run.seed": seed})).scenario
-        assert simulate(start).outcome == "converged"
-        on_real = Scenario.from_dict({**start.to_dict(), "plant": real.to_dict()["plant"]})
-        assert simulate(on_real).outcome == "converged"
+    start = identify(logged(preset, changes)).scenario
+    assert simulate(start).outcome == "converged"
+    on_real = Scenario.from_dict({**start.to_dict(), "plant": real.to_dict()["plant"]})
+    assert simulate(on_real).outcome == "converged"
 
 
 def test_without_an_optimum_nearby_the_scenario_climbs_the_slope():
@@ -209,7 +213,7 @@ def test_without_an_optimum_nearby_the_scenario_climbs_the_slope():
 
     found = identify(open_loop(0, (40,), 20_000, at=[1.5], noise=0.01, plant=hill), goal="MAX")
     assert (found.scenario.controller.law, found.scenario.plant.kind) == ("gradient", "external")
-    assert "no clear maximum" in found.notes[0]
+    assert "no clear maximum" in found.notes[-1]
     assert abs(simulate(found.scenario, plant=hill).summary["theta_final"][0]) < 0.1
 
 

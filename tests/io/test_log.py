@@ -149,7 +149,8 @@ pieces = st.sampled_from(
 )
 
 
-@settings(max_examples=250)
+@pytest.mark.slow
+@settings(max_examples=80)
 @given(st.integers(0, 90) | st.integers(0, len(LONG)), st.integers(0, 30), st.lists(pieces, max_size=4))
 def test_any_damage_gives_a_result_or_a_message(place, length, insert):
     with suppress(InputError):

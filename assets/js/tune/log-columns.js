@@ -2,40 +2,35 @@
 
 import { element } from "../dom.js";
 import { Refusal } from "../http.js";
-import { checkBox, labelled, option, textBox } from "./parts.js";
+import { checkBox, labelled, option, table, textBox } from "./parts.js";
 
-const MOST_INPUTS = 8;
+const NO_TIME = "none";
 const GOALS = { "": "Automatic", max: "Maximum", min: "Minimum" };
 
-/** Time first and the output last is the commonest order. Among many columns, no inputs are guessed. */
-function guess(columns) {
-  const between = columns.slice(1, -1);
-  return [columns[0], ...(between.length <= MOST_INPUTS ? between : []), columns.at(-1)];
-}
-
 /**
- * `names` is the header, and `chosen` the positions of time, the inputs and the output, or null.
- * Returns the element, and `read()` for the query of the identify task.
+ * Takes the server's preview of the log.
+ * Returns the element, the `preview` of the chosen columns, and `read()` for the query of the identify task.
  */
-export function columnChooser(fileName, { names, chosen }, start) {
-  const columns = [...names.keys()].filter((i) => names[i] || chosen?.includes(i));
-  const [time, ...inputs] = chosen ?? guess(columns);
-  const output = inputs.pop();
+export function columnChooser(fileName, { columns: all, time, inputs, output, sure }, start) {
+  const names = all.map(({ name }) => name);
+  const columns = [...names.keys()].filter((i) => names[i] || all[i].numeric);
+  const numeric = columns.filter((i) => all[i].numeric);
   const title = (i) => names[i] || `column ${i + 1}`;
   // A name finds the header among title rows; only a number tells two of the same name apart.
   const reference = (i) =>
     names[i] && names.indexOf(names[i]) === names.lastIndexOf(names[i]) ? names[i] : String(i + 1);
-  const menu = (value) =>
+  const menu = (value, choices, ...more) =>
     Object.assign(
       element(
         "select",
         { class: "select" },
-        columns.map((i) => option(i, title(i))),
+        choices.map((i) => option(i, title(i))),
+        more,
       ),
       { value },
     );
-  const menus = { time: menu(time), output: menu(output) };
-  const ordered = [...new Set([...inputs, ...columns])];
+  const menus = { time: menu(time ?? NO_TIME, columns, option(NO_TIME, "None")), output: menu(output, numeric) };
+  const ordered = [...new Set([...inputs, ...numeric])];
   const boxes = new Map(
     ordered.map((i) => [i, element("input", { type: "checkbox", checked: inputs.includes(i) && "" })]),
   );
@@ -45,9 +40,18 @@ export function columnChooser(fileName, { names, chosen }, start) {
     Object.entries(GOALS).map((entry) => option(...entry)),
   );
   const longest = textBox({ placeholder: "any" });
+  const unit = textBox({ placeholder: "as the log says" });
+  const step = textBox({ placeholder: "as the log says" });
+  const preview = element("div", { class: "log-preview" });
 
   const isTaken = (i) => Object.values(menus).some(({ value }) => Number(value) === i);
-  const change = () => boxes.forEach((box, i) => (box.parentElement.hidden = isTaken(i)));
+  const ticked = () => ordered.filter((i) => boxes.get(i).checked && !isTaken(i));
+  const change = () => {
+    boxes.forEach((box, i) => (box.parentElement.hidden = isTaken(i)));
+    const roles = [["Time", menus.time.value], ...ticked().map((i) => ["Input", i]), ["Output", menus.output.value]];
+    const rows = roles.map(([role, i]) => (i in all ? [role, title(i), all[i].cells.join(" · ")] : [role, "none", ""]));
+    preview.replaceChildren(table(`Columns of ${fileName}`, ["Role", "Column", "First values"], rows));
+  };
   const submit = (event) => {
     event.preventDefault();
     start();
@@ -63,6 +67,8 @@ export function columnChooser(fileName, { names, chosen }, start) {
       element("legend", { class: "help" }, "Inputs"),
       ordered.map((i) => checkBox(boxes.get(i), title(i))),
     ),
+    labelled("Unit of time, such as ms", unit),
+    labelled("Time between rows (s)", step),
     labelled("Longest delay to try (s)", longest),
     labelled("Goal", goal),
     element("button", { class: "button primary" }, "Find the delays"),
@@ -70,15 +76,16 @@ export function columnChooser(fileName, { names, chosen }, start) {
   change();
 
   function read() {
-    const ticked = ordered.filter((i) => boxes.get(i).checked && !isTaken(i));
-    if (ticked.length === 0) throw new Refusal("No input is ticked. Tick each column that holds an input.");
+    if (ticked().length === 0) throw new Refusal("No input is ticked. Tick each column that holds an input.");
     return [
-      ...Object.entries(menus).map(([role, { value }]) => [role, reference(Number(value))]),
-      ...ticked.map((i) => ["inputs", reference(i)]),
+      ...Object.entries(menus).map(([role, { value }]) => [role, value in all ? reference(Number(value)) : value]),
+      ...ticked().map((i) => ["inputs", reference(i)]),
+      ["time_unit", unit.value.trim()],
+      ["dt", step.value.trim()],
       ["max_delay", longest.value.trim()],
       ["goal", goal.value],
     ];
   }
-  const summary = element("summary", {}, `Columns of ${fileName}`);
-  return { element: element("details", { class: "log-columns", open: !chosen && "" }, summary, form), read };
+  const summary = element("summary", {}, "Change the columns or the time");
+  return { element: element("details", { class: "log-columns", open: !sure && "" }, summary, form), preview, read };
 }

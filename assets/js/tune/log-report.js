@@ -3,10 +3,11 @@
 import { element } from "../dom.js";
 import { showNote } from "../notice.js";
 import { inputCount, numberText } from "../paths.js";
-import { currentScenario, load } from "../store.js";
+import { currentScenario, currentSnapshot, load } from "../store.js";
 import { saveScenario } from "./files.js";
 import { action, callout, help, table, toned } from "./parts.js";
 
+const FIT_DESCRIPTION = "The measured and the modelled output over time, and the likelihood of each delay";
 const MOST_DECIMALS = 5;
 const TONES = [
   [0.95, "good"],
@@ -31,8 +32,10 @@ function estimate(value, error) {
         .replace(/^-(?=[0.]+$)/, "")
         .replace("-", "−")
     : numberText(value, 4);
-  return [text, element("span", { class: "help plus-minus" }, ` ± ${numberText(error, 1)}`)];
+  return [text, plusMinus(error)];
 }
+
+const plusMinus = (error) => element("span", { class: "help plus-minus" }, ` ± ${numberText(error, 1)}`);
 
 const inputSymbol = (i) => element("span", { class: "symbol" }, "θ", element("sub", {}, String(i + 1)));
 
@@ -41,8 +44,8 @@ function inputName(name, i) {
   return element("span", { class: "input-name" }, swatch, inputSymbol(i), element("span", {}, name));
 }
 
-function offers({ scenario, delays }) {
-  const hasModel = scenario.plant.kind !== "external";
+function offers({ scenario, delays, time_unit }) {
+  const hasModel = scenario.plant.kind in currentSnapshot().parts.families;
   const loadAll = async () =>
     (await load({ scenario })) && showNote("Loaded the starting scenario. Undo brings yours back.");
   const useDelays = async () => {
@@ -52,6 +55,7 @@ function offers({ scenario, delays }) {
         `The log has ${delays.length} inputs and the scenario on screen ${inputCount(present)}, so its delays do not fit.`,
       );
     }
+    if (time_unit === "rows") return showNote("The log's delays are in rows. Give the time between rows first.");
     if (present.labels.time !== "s")
       return showNote("The log's delays are in seconds, and the scenario on screen is not.");
     // A log shows the whole way from input to measurement, any output delay included.
@@ -63,7 +67,7 @@ function offers({ scenario, delays }) {
     element("h3", {}, "Starting scenario"),
     help(
       hasModel
-        ? "The fitted map with these delays and a cautious tuning. Once it is loaded, Suggest can speed it up."
+        ? "The fitted map with these delays and lags, and a cautious tuning. Once it is loaded, Suggest can speed it up."
         : "It has no model to simulate here. Download it for Controller, to run on your plant.",
     ),
     element(
@@ -78,11 +82,16 @@ function offers({ scenario, delays }) {
 
 export function logReport(found) {
   const { inputs } = found;
+  const unit = found.time_unit === "rows" ? "rows" : "s";
   const delays = inputs.map((name, i) => [
     inputName(name, i),
-    `${numberText(found.delays[i], 10)} s`,
+    [numberText(found.delays[i], 10), found.confidence[i] < 0.95 && plusMinus(found.delay_error[i]), ` ${unit}`],
     String(found.delay_samples[i]),
     confidenceText(found.confidence[i]),
+  ]);
+  const lags = inputs.map((_, i) => [
+    inputSymbol(i),
+    found.lags[i] ? [...estimate(found.lags[i], found.lag_error[i]), ` ${unit}`] : "none",
   ]);
   const slopes = inputs.map((_, i) => [
     inputSymbol(i),
@@ -96,10 +105,15 @@ export function logReport(found) {
   return [
     table("Delays", ["Input", "Delay", "Samples", "Confidence"], delays),
     help("Confidence is the chance that a delay is right to the sample."),
+    ...(found.lags.some(Boolean) ? [table("Lags", ["Input", "Time constant ± standard error"], lags)] : []),
+    element("div", { id: "log-fit", role: "img", "aria-label": FIT_DESCRIPTION }),
+    help("Above, the model should follow the log. Below, a narrow peak means a well-known delay."),
     ...found.notes.map((note) => callout("warn", note)),
     element("div", { class: "log-offer" }, offers(found)),
-    table("Gradient", ["Input", "At", "Slope ± standard error"], slopes),
-    table("Hessian", ["Input", ...inputs.map((_, j) => inputSymbol(j))], bends, inputs.length > 3 ? "many-inputs" : ""),
+    table("Gradient", ["Input", "At", "Settled slope ± standard error"], slopes),
+    ...(found.hessian.flat().some((entry) => entry != null)
+      ? [table("Hessian", ["Input", ...inputs.map((_, j) => inputSymbol(j))], bends, inputs.length > 3 ? "many-inputs" : "")]
+      : []),
     help(`The fit leaves noise of ${numberText(found.noise, 2)} in ${found.output}.`),
   ];
 }

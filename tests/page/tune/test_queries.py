@@ -45,21 +45,28 @@ def test_a_header_is_found_wherever_the_first_bytes_end(encoding, top):
     data = (top + "Zeit;Düse;Öl;Güte;Notiz\r\ns;V;V;W;-\r\n" + "0,1;1,5;2;3;grün\r\n" * 20).encode(encoding)
     for cut in range(1, 40):
         found = log_columns({"head": base64.b64encode(data[:-cut]).decode()})
-        assert found == {"names": ["Zeit", "Düse", "Öl", "Güte", "Notiz"], "chosen": None}
+        assert [column["name"] for column in found["columns"]] == ["Zeit", "Düse", "Öl", "Güte", "Notiz"]
+        assert not found["sure"]
 
 
 @pytest.mark.parametrize(
     ("text", "names", "chosen"),
     [
-        ("y,Time,theta_1\n1,2,3\n4,5,6\n", ["y", "Time", "theta_1"], [1, 2, 0]),
-        ("1,2,3\n4,5,6\n7,8,9\n", ["column 1", "column 2", "column 3"], None),
+        ("y,Time,theta_1\n1,2,3\n4,5,6\n", ["y", "Time", "theta_1"], (1, [2], 0, True)),
+        ("1,2,3\n2,9,6\n3,8,2\n4,1,1\n", ["column 1", "column 2", "column 3"], (0, [1], 2, False)),
+        ("at,a,b,note\n0,5,1,ok\n2,3,7,ok\n4,9,2,hot\n", ["at", "a", "b", "note"], (0, [1], 2, False)),
+        (
+            "time,u,b,output\n0,5,1,on\n2,3,7,on\n4,9,2,off\n",
+            ["time", "u", "b", "output"],
+            (0, [1], 2, False),
+        ),
+        (",a,b\n0,5,1\n1,3,7\n2,9,2\n", ["", "a", "b"], (None, [1], 2, False)),
     ],
 )
-def test_usual_names_are_chosen_and_bare_columns_numbered(text, names, chosen):
-    assert log_columns({"head": base64.b64encode(text.encode()).decode()}) == {
-        "names": names,
-        "chosen": chosen,
-    }
+def test_usual_names_are_chosen_and_other_columns_guessed_by_their_cells(text, names, chosen):
+    found = log_columns({"head": base64.b64encode(text.encode()).decode()})
+    assert [column["name"] for column in found["columns"]] == names
+    assert tuple(found[key] for key in ("time", "inputs", "output", "sure")) == chosen
 
 
 def test_resolutions_over_the_limit_are_disabled():

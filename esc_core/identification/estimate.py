@@ -1,0 +1,73 @@
+"""From even samples to the delays, the lags and the map, each with its error."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from esc_core.identification.adequacy import Richer, richer_model
+from esc_core.identification.delays import Delay, delay_of, whole_rows
+from esc_core.identification.detection import detected
+from esc_core.identification.discovery import settled
+from esc_core.identification.excitation import Excitation
+from esc_core.identification.fitter import Fit, Fitter
+from esc_core.identification.local_map import LocalMap, last_stretch, local_map, shows_curvature
+from esc_core.identification.samples import Samples
+from esc_core.identification.uncertainty import Covariance
+
+# The confidence in a delay that rests on a model which does not quite fit.
+_IN_DOUBT = 0.5
+# The share of the distance to a richer model's answer that counts as one standard error.
+_COVER = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    samples: Samples
+    fitter: Fitter
+    fit: Fit
+    delays: list[Delay]
+    local: LocalMap
+    richer: Richer
+    spikes: int
+
+    @property
+    def excitations(self) -> Sequence[Excitation]:
+        return self.fitter.inputs.excitations
+
+
+def estimate(samples: Samples, longest: int) -> Estimate:
+    """No delay is longer than `longest` rows."""
+    found, n = detected(samples, longest), len(samples.theta)
+    fitter = found.fitter
+    unevenness = float(Covariance(fitter, found.fit).unevenness[: len(found.fit.terms)].mean())
+    # The delays come from the whole log, and the map from the `part` of it that one quadratic fits.
+    fit = whole_rows(fitter, found.fit, unevenness)
+    part, local_fit, point = last_stretch(fitter, fit)
+    if len(fit.terms) > n and not shows_curvature(part, local_fit):
+        part.is_curved = False
+        dynamics = local_fit.dynamics
+        local_fit = settled(part, part.solve(dynamics), dynamics.lags)
+        if part is fitter:
+            loose = settled(fitter, local_fit, [*dynamics.delays, *dynamics.lags])
+            fit = local_fit = whole_rows(fitter, loose, unevenness)
+    richer, weighted, scales = richer_model(part, local_fit, unevenness), fit.dynamics, np.full(n, unevenness)
+    if richer.closest:
+        fitter, fit = part, local_fit = richer.closest
+        scales = Covariance(fitter, fit, [*fit.dynamics.lags, *fit.dynamics.delays]).unevenness[-n:]
+    delays = [delay_of(fitter, fit, i, found.scans[i], scales[i]) for i in range(n)]
+    local = local_map(part, local_fit, point, [i for i in range(n) if delays[i].confidence < 0.99])
+    for i, delay in enumerate(delays):
+        off = max(abs(delay.rows - other) for other in (richer.delay[i], weighted["delay", i]))
+        if richer.fits_better[i] or off >= 1 or delay.rows == found.inputs.least_delays[i] > 0:
+            error = float(np.hypot(delay.error, max(_COVER * off, 0.52)))
+            delays[i] = delay._replace(error=error, confidence=min(delay.confidence, _IN_DOUBT))
+    gain_off = (richer.gain - local_fit.coefficients[:n]) / found.inputs.scale
+    lag_errors = np.maximum(local.lag_errors, [delay.hidden_lag / 2 for delay in delays])
+    local = replace(
+        local,
+        gradient_error=np.hypot(local.gradient_error, _COVER * gain_off),
+        lag_errors=np.hypot(lag_errors, _COVER * (richer.lag - local.lags)),
+    )
+    spikes = int(np.isnan(found.y).sum() - np.isnan(samples.y).sum())
+    return Estimate(samples, part, local_fit, delays, local, richer, spikes)

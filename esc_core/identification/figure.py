@@ -1,0 +1,107 @@
+"""The fit as a Plotly figure, in plain dicts and lists: y beside its model, and each delay's likelihood."""
+
+import html
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from esc_core.arrays import Array, Indices
+from esc_core.identification.estimate import Estimate
+from esc_core.identification.identify import Identification
+
+_MOST_POINTS = 1500
+_UNLIKELY = 1e-4
+
+
+class Palette(NamedTuple):
+    measured: str = "#8a94a6"
+    model: str = "#18202d"
+    inputs: Sequence[str] = (
+        "#0072b2",
+        "#c85400",
+        "#008a65",
+        "#b85c92",
+        "#b58400",
+        "#3a9fd8",
+        "#882255",
+        "#6f7020",
+    )
+
+
+def fit_figure(found: Identification, palette: Palette | None = None) -> dict[str, Any]:
+    estimate, palette = found._estimate, palette or Palette()
+    samples, fitter = estimate.samples, estimate.fitter
+    rows = _shown_rows(estimate)
+    modelled = fitter.modelled(estimate.fit)[rows - fitter.rows.start]
+    modelled += np.nanmean(fitter.left_over(estimate.fit))
+    time = _rounded(rows * samples.dt)
+    data = [
+        _line("Measured", time, _rounded(fitter.y[rows]), palette.measured, 2.5),
+        _line("Model", time, _rounded(modelled), palette.model, 1.2),
+    ]
+    likelihoods = [np.exp(-(delay.excess - delay.excess.min()) / 2) for delay in estimate.delays]
+    last = int(1.4 * max(np.flatnonzero(each > 0.01)[-1] for each in likelihoods)) + 8
+    for name, likelihood, colour in zip(samples.inputs, likelihoods, palette.inputs, strict=False):
+        delays = _telling(likelihood[: last + 1])
+        line = _line(_as_text(name), _rounded(delays * samples.dt), _rounded(likelihood[delays]), colour, 2)
+        data.append({**line, "xaxis": "x2", "yaxis": "y2", "legend": "legend2"})
+    legend = {"orientation": "h", "x": 1, "xanchor": "right", "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"}
+    # Many inputs need a key of several lines, so that one goes below the charts.
+    below = {**legend, "x": 0, "xanchor": "left", "y": 0, "yref": "container"}
+    layout = {
+        "showlegend": True,
+        "legend": {**legend, "y": 1},
+        "legend2": below,
+        "margin": {"l": 56, "r": 12, "t": 28, "b": 44},
+        "xaxis": _axis(f"Time from the log's start ({samples.unit})", anchor="y"),
+        "yaxis": _axis(_as_text(samples.output), domain=[0.47, 1]),
+        "xaxis2": _axis(
+            f"Delay ({samples.unit})", anchor="y2", range=[-0.01 * last * samples.dt, last * samples.dt]
+        ),
+        "yaxis2": _axis(
+            "Likelihood", domain=[0, 0.3], anchor="x2", range=[-0.04, 1.08], tickvals=[0, 0.5, 1]
+        ),
+    }
+    return {"data": data, "layout": layout}
+
+
+def _shown_rows(estimate: Estimate) -> Indices:
+    """The last rows of the fit: few enough for the eye to follow each move of the inputs."""
+    rows, slowest = estimate.fitter.rows, max(each.hold for each in estimate.excitations)
+    count = min(estimate.fitter.length, max(200, 60 * slowest, round(10 * estimate.local.lags.max())))
+    return np.arange(rows.stop - count, rows.stop, -(-count // _MOST_POINTS))
+
+
+def _telling(likelihood: Array) -> Indices:
+    """The delays that are enough to draw the curve: its ends, and all that are not flat zero, thinned."""
+    is_likely = np.convolve(likelihood > _UNLIKELY, np.ones(3))[1:-1] > 0
+    likely = np.flatnonzero(is_likely)
+    kept = [0, len(likelihood) - 1, int(np.argmax(likelihood)), *likely[:: len(likely) // _MOST_POINTS + 1]]
+    return np.unique(kept)
+
+
+def _line(name: str, x: list[Any], y: list[Any], colour: str, width: float) -> dict[str, Any]:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": name,
+        "x": x,
+        "y": y,
+        "line": {"color": colour, "width": width},
+    }
+
+
+def _axis(title: str, **settings: Any) -> dict[str, Any]:
+    return {"title": {"text": title, "standoff": 6}, "automargin": True, "exponentformat": "e", **settings}
+
+
+def _as_text(name: str) -> str:
+    """Plotly reads its labels as markup."""
+    short = name if len(name) <= 32 else f"{name[:31]}…"
+    return html.escape(short, quote=False).replace("%", "&#37;").replace("$", "&#36;")
+
+
+def _rounded(values: NDArray[np.floating[Any]]) -> list[float | None]:
+    return [float(f"{value:.9g}") if np.isfinite(value) else None for value in values.tolist()]

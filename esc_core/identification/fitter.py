@@ -1,0 +1,218 @@
+"""Weighted least squares on one stretch of a log, for the map and, by Gauss-Newton, for the dynamics."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from esc_core.arrays import Array
+from esc_core.estimation.lags import lagged
+from esc_core.identification.model import OUTPUT_LAG, Dynamics, Inputs, Knob, Term, inverse_gram
+from esc_core.identification.noise import cosines, deviance, noise_variances
+
+_REMEMBERED_NUMBERS = 12_000_000
+_NUDGE = 1e-5
+_SLOWEST = 256
+# A lag of more than this many lengths of the log is an integrator, as far as the log can tell.
+_LONGEST_LAG = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    dynamics: Dynamics
+    terms: list[Term]
+    coefficients: Array  # of the terms, then of the drift and the starting transients
+    design: Array  # their cosine coefficients, in units of the noise
+    residual: Array  # likewise
+    misfit: float  # χ²
+
+
+class Fitter:
+    """Fits the `rows` of y, in which NaN is left out. The noise model is replaced as the fit improves."""
+
+    def __init__(self, inputs: Inputs, y: Array, rows: slice, floor: float) -> None:
+        self.inputs, self.y, self.rows, self.floor = inputs, y, rows, floor
+        self.length = rows.stop - rows.start
+        self.is_curved = self.has_drift = True
+        #: Whether to weight all frequencies alike, whatever the noise.
+        self.is_plain = False
+        #: Whether the plant may still be settling from what came before the log.
+        self.has_transients = not all(each.steps for each in inputs.excitations)
+        self._lost, self._read = (np.flatnonzero(np.isnan(y[rows]) == lost) for lost in (True, False))
+        self._columns: dict[object, Array] = {}
+        self._target = self.transformed(y[rows])
+        self.set_noise(noise_variances(self._target, floor))
+
+    def set_noise(self, variances: Array) -> None:
+        if self.is_plain:
+            variances = np.where(np.isfinite(variances), variances[1:].mean(), np.inf)
+        self.variances, self.weights = variances, variances**-0.5
+
+    def transformed(self, values: Array) -> Array:
+        """Bridging the lost rows of y and of each term alike keeps the fit exact."""
+        if len(self._lost):
+            values = values.copy()
+            values[self._lost] = np.interp(self._lost, self._read, values[self._read])
+        return cosines(values)
+
+    def solve(self, dynamics: Dynamics) -> Fit:
+        terms = self.inputs.terms(dynamics.inputs, self.is_curved)
+        keys: list[tuple[object, ...]] = [
+            (term, dynamics[OUTPUT_LAG], *(dynamics[kind, i] for i in term for kind in ("delay", "lag")))
+            for term in terms
+        ]
+        decays = self._decays(dynamics, dynamics.lags)
+        if len(self._columns) * self.length > _REMEMBERED_NUMBERS:
+            self._columns = {key: self._columns[key] for key in keys if key in self._columns}
+        for key, term in zip(keys, terms, strict=True):
+            if key not in self._columns:
+                self._columns[key] = self.transformed(self.inputs.column(term, dynamics)[self.rows])
+        for decay in decays:
+            if decay not in self._columns:
+                self._columns[decay] = self.transformed(self._background(*decay))
+        design = np.array([self._columns[key] for key in (*keys, *decays)])
+        design *= self.weights
+        design[len(terms)] *= self.has_drift
+        target, inverse = self._target * self.weights, inverse_gram(design)
+        coefficients = inverse @ (design @ target)
+        residual = target - coefficients @ design
+        return Fit(dynamics, terms, coefficients, design, residual, float(residual @ residual))
+
+    def modelled(self, fit: Fit, dynamics: Dynamics | None = None) -> Array:
+        """y over the fitted rows, up to a constant, with the fit's coefficients."""
+        dynamics = dynamics or fit.dynamics
+        total = self.inputs.output(fit.terms, fit.coefficients, dynamics)[self.rows]
+        decays = self._decays(dynamics, fit.dynamics.lags)
+        for decay, coefficient in zip(decays, fit.coefficients[len(fit.terms) :], strict=True):
+            total += coefficient * self._background(*decay)
+        return total
+
+    def left_over(self, fit: Fit) -> Array:
+        return self.y[self.rows] - self.modelled(fit)
+
+    def slopes(self, fit: Fit, knobs: Sequence[Knob], nudge: float = _NUDGE) -> Array:
+        """How the weighted model moves with each knob: by the row for a delay, by `dial` for a lag."""
+        base, slopes = self.modelled(fit), np.empty((len(knobs), self.length))
+        for k, knob in enumerate(knobs):
+            nudged = fit.dynamics.changed({knob: _turned(knob, fit.dynamics[knob], nudge)})
+            slopes[k] = self.transformed(self.modelled(fit, nudged) - base) * (self.weights / nudge)
+        return slopes
+
+    def design(self, fit: Fit, knobs: Sequence[Knob]) -> Array:
+        return np.vstack([fit.design, self.slopes(fit, knobs)]) if knobs else fit.design
+
+    def refined(self, fit: Fit, knobs: Sequence[Knob], steps: int = 20, enough: float = 0.05) -> Fit:
+        """The best fit nearby over `knobs`. It ends when a step would lower χ² by less than `enough`."""
+        for _ in range(steps if knobs else 0):
+            step, promise = self._step(fit, knobs)
+            if not promise > enough:
+                break
+            for share in (1, 0.3, 0.05):
+                trial = self.solve(self._moved(fit.dynamics, knobs, share * step))
+                if trial.misfit < fit.misfit:
+                    break
+            gain, fit = fit.misfit - trial.misfit, min(fit, trial, key=lambda each: each.misfit)
+            if gain < enough:
+                break
+        return fit
+
+    def with_new_noise(self, fit: Fit, knobs: Sequence[Knob] = ()) -> Fit:
+        """Estimates the noise from what the fit leaves over, and fits again."""
+        self.set_noise(noise_variances(self._unweighted(fit), self.floor, leverage(self.design(fit, knobs))))
+        return self.solve(fit.dynamics)
+
+    def deviance(self, fit: Fit) -> float:
+        """Unlike χ², it compares fits that have different noise models."""
+        return deviance(self._unweighted(fit), self.variances)
+
+    def _unweighted(self, fit: Fit) -> Array:
+        return np.concatenate([[0.0], fit.residual[1:] / self.weights[1:]])
+
+    def _decays(self, dynamics: Dynamics, lags: Sequence[Knob]) -> list[tuple[float, float]]:
+        """The row and the lag of the drift, and of each trace of what came before the log."""
+        decays = [(0.0, math.inf)]
+        if self.has_transients:
+            decays += [(0.0, dynamics[knob]) for knob in lags]
+            # An input that was stepped just before the log arrives one delay into it.
+            stepped = (i for i in dynamics.inputs if self.inputs.excitations[i].steps and not self.rows.start)
+            decays += [(dynamics["delay", i], dynamics["lag", i] + dynamics[OUTPUT_LAG]) for i in stepped]
+        return decays
+
+    def _background(self, start: float, lag: float) -> Array:
+        """A steady drift for an infinite lag, and otherwise 1 before the row `start` and then a decay."""
+        if lag == math.inf:
+            return np.arange(self.length) / self.length
+        return lagged(np.clip(start - np.arange(-1, self.length), 0, 1), lag)[1:]
+
+    def _step(self, fit: Fit, knobs: Sequence[Knob]) -> tuple[Array, float]:
+        """Gauss-Newton's step over the knobs that can move, and the fall in χ² that it promises."""
+        inverse, values = inverse_gram(fit.design), np.array([fit.dynamics[knob] for knob in knobs])
+        is_delay = np.array([kind == "delay" for kind, _ in knobs])
+
+        def new_part(slopes: Array) -> Array:
+            return slopes - (slopes @ fit.design.T) @ inverse @ fit.design
+
+        slopes = new_part(self.slopes(fit, knobs))
+        # 1 for a knob that may only rise, and −1 for one that may only fall.
+        way = (values <= [self._range(knob)[0] for knob in knobs]).astype(float)
+        # At a whole row, a delay has one slope upwards and another downwards.
+        at_corner = is_delay & (values % 1 == 0) & (way == 0)
+        step = _least_squares(slopes, fit.residual, way)
+        if np.any(falling := at_corner & (step < 0)):
+            slopes[falling] = new_part(self.slopes(fit, list(compress(knobs, falling)), -_NUDGE))
+            step = _least_squares(slopes, fit.residual, np.where(at_corner, np.where(falling, -1, 1), way))
+        promise = float(step @ (slopes @ fit.residual))
+        # A lag changes by a bounded factor at a time, and a short step of a delay ends at the next corner.
+        room = np.where(step > 0, np.floor(values) + 1 - values, values + 1 - np.ceil(values))
+        room = np.where(is_delay, np.where((np.abs(step) < 1) & (room > 0.01), room, np.inf), 1.5)
+        return step / max(1.0, float(np.max(np.abs(step) / room))), promise
+
+    def _range(self, knob: Knob) -> tuple[float, float]:
+        kind, i = knob
+        if kind == "delay":
+            return self.inputs.least_delays[i], self.inputs.longest_delays[i]
+        return 0.0, _LONGEST_LAG * len(self.y)
+
+    def _moved(self, dynamics: Dynamics, knobs: Sequence[Knob], steps: Array) -> Dynamics:
+        values = (
+            round(_turned(knob, dynamics[knob], step), 9) for knob, step in zip(knobs, steps, strict=True)
+        )
+        return dynamics.changed(
+            {
+                knob: float(np.clip(value, *self._range(knob)))
+                for knob, value in zip(knobs, values, strict=True)
+            }
+        )
+
+
+def _turned(knob: Knob, value: float, step: float) -> float:
+    return value + step if knob[0] == "delay" else lag_at(dial(value) + step)
+
+
+def _least_squares(slopes: Array, residual: Array, way: Array) -> Array:
+    """Without the slopes whose step would go against their `way`."""
+    gram, pull = slopes @ slopes.T, slopes @ residual
+    free = np.diag(gram) > 0
+    while True:
+        step, part = np.zeros(len(pull)), gram[np.ix_(free, free)]
+        step[free] = np.linalg.solve(part + 1e-7 * np.diag(np.diag(part)), pull[free])
+        if not np.any(way * step < 0):
+            return step
+        free &= way * step >= 0
+
+
+def leverage(design: Array) -> Array:
+    """The share of each of the slowest coefficients that a fit absorbs."""
+    slowest = design[:, :_SLOWEST]
+    return np.sum(slowest * (inverse_gram(design) @ slowest), axis=0)
+
+
+def dial(lag: float) -> float:
+    """The scale on which a lag is fitted: its logarithm when it is long, yet with a slope at 0."""
+    return -math.log(-math.expm1(-1 / lag)) if lag > 0.02 else 0.0
+
+
+def lag_at(setting: float) -> float:
+    return -1 / math.log1p(-math.exp(-min(setting, 30))) if setting > 1e-9 else 0.0

@@ -1,0 +1,107 @@
+"""Inputs that repeat themselves or each other, so that more than one delay fits."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from esc_core.arrays import Array
+from esc_core.errors import InputError
+from esc_core.identification.excitation import Excitation
+from esc_core.identification.fitter import Fit, Fitter
+from esc_core.identification.model import OUTPUT_LAG
+from esc_core.identification.noise import fast_size, whitened
+from esc_core.identification.samples import Samples
+from esc_core.identification.scan import bridged
+
+_COMPARED_ROWS = 2**16
+
+
+class Repeat(NamedTuple):
+    rows: int
+    sign: float  # −1 if the input mirrors itself
+
+
+def repeat_of(excitation: Excitation, longest: int, alike: float) -> Repeat | None:
+    """The first shift at which an input is as `alike` its own past again, having been unlike it."""
+    if excitation.steps:
+        return None
+    part = excitation.dither[-max(_COMPARED_ROWS, 256 * excitation.hold) :]
+    limit = _limit(len(part), longest, excitation.hold, alike)
+    likeness = _likeness(part, part, len(limit))
+    is_repeat = (np.abs(likeness) > limit) & np.logical_or.accumulate(likeness < 0.3)
+    if not is_repeat.any():
+        return None
+    rows = int(np.argmax(is_repeat))
+    while rows + 1 < len(limit) and abs(likeness[rows + 1]) > abs(likeness[rows]) + 1e-6:
+        rows += 1
+    return Repeat(rows, float(np.sign(likeness[rows])))
+
+
+def begins_at_rest(fitter: Fitter, fit: Fit, repeats: Mapping[int, Repeat]) -> bool:
+    """Whether the first rows show the repeating inputs starting up, which singles out the true delay."""
+    inputs, dynamics, rows = fitter.inputs, fit.dynamics, len(fitter.y)
+    opening = max(
+        round(dynamics["delay", i] + 3 * (dynamics["lag", i] + dynamics[OUTPUT_LAG])) for i in repeats
+    )
+    lead = min(2 * opening + 1, rows)
+    judged = min(opening + min(repeat.rows for repeat in repeats.values()), rows)
+
+    def misfit(before: Callable[[int], Array | float]) -> float:
+        history = np.tile(inputs.rest[:, None], lead)
+        for i in repeats:
+            history[i] = before(i)
+        residual = fitter.y - inputs.preceded_by(history).output(fit.terms, fit.coefficients, dynamics)[lead:]
+        return float(np.sum(whitened(bridged(residual), fitter.variances)[:judged] ** 2))
+
+    def repeated(i: int) -> Array:
+        turns, places = np.divmod(np.arange(-lead, 0), repeats[i].rows)
+        return inputs.values[i, places] * repeats[i].sign ** turns
+
+    # People start a test from its first level, or from the middle of its levels.
+    at_rest = min(misfit(lambda i: inputs.values[i, 0]), misfit(lambda i: 0.0))
+    return at_rest < min(misfit(repeated) - 25, 2 * judged + 25)
+
+
+def periodic(samples: Samples, repeats: Mapping[int, Repeat]) -> InputError:
+    i, repeat = min(repeats.items(), key=lambda item: item[1].rows)
+    span = samples.span(repeat.rows)
+    return InputError(
+        f"The input {samples.name(i)} has a periodic dither: it repeats or mirrors itself after about "
+        f"{span}, so delays that far apart look the same. If the delay is surely under {span}, say so "
+        "(--max-delay). Otherwise log it from rest, or with a random dither."
+    )
+
+
+def refuse_twins(samples: Samples, inputs: Sequence[Excitation], longest: int, alike: float) -> None:
+    """Refuse two inputs of which one is a copy of the other. Steps at different times are not copies."""
+    for i, one in enumerate(inputs):
+        for j, other in enumerate(inputs[:i]):
+            hold = max(one.hold, other.hold)
+            a, b = (each.dither[-max(_COMPARED_ROWS, 256 * hold) :] for each in (one, other))
+            if one.steps or other.steps:
+                are_twins = abs(_likeness(np.diff(a), np.diff(b), 1)[0]) > 0.98
+            else:
+                limit = _limit(len(a), longest, hold, alike)
+                are_twins = any(
+                    np.any(np.abs(_likeness(*pair, len(limit))) > limit) for pair in ((a, b), (b, a))
+                )
+            if are_twins:
+                raise InputError(
+                    f"The inputs {samples.name(j)} and {samples.name(i)} move together, so their delays "
+                    "cannot be told apart. Move them at different times, or give each a random dither of "
+                    "its own."
+                )
+
+
+def _limit(rows: int, longest: int, hold: int, alike: float) -> Array:
+    """For each shift. Few values can look alike by chance."""
+    return np.clip(5 * np.sqrt(hold / (rows - np.arange(min(longest, 2 * rows // 3) + 1))), alike, 0.98)
+
+
+def _likeness(later: Array, earlier: Array, shifts: int) -> Array:
+    """The correlation coefficient over the overlap at each shift."""
+    size = fast_size(len(later) + shifts)
+    products = np.fft.irfft(np.fft.rfft(later, size) * np.fft.rfft(earlier, size).conj(), size)[:shifts]
+    energies = np.cumsum(later[::-1] ** 2)[::-1][:shifts] * np.cumsum(earlier**2)[::-1][:shifts]
+    return products / np.sqrt(energies + 1e-6 * energies[0] + 1e-300)

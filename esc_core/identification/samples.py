@@ -1,0 +1,175 @@
+"""A log as evenly spaced samples, with a note on everything that was done to get them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from esc_core.arrays import Array, Indices, Mask
+from esc_core.errors import InputError
+from esc_core.identification.clockwork import Grid, find_grid, longest_stretch
+from esc_core.reading.columns import MAX_INPUTS
+from esc_core.reading.log import Log
+from esc_core.reading.text import quoted
+
+FEWEST_ROWS = 40
+_LARGEST = 1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    theta: Array  # (n, rows); an input that was not logged holds its last value
+    guessed: Mask  # (n, rows): where that is likely to be wrong
+    y: Array  # NaN where it was not logged
+    dt: float
+    time_unit: str  # of the log's time column, or "rows" if time is not known
+    timing: str
+    inputs: tuple[str, ...]
+    output: str
+    notes: tuple[str, ...]
+
+    @property
+    def unit(self) -> str:
+        """Of dt, and so of the delays and lags."""
+        return "rows" if self.time_unit == "rows" else "s"
+
+    def name(self, i: int | None) -> str:
+        """An input's, or the output's, for a message."""
+        return quoted(self.output if i is None else self.inputs[i], 30)
+
+    def span(self, rows: float, digits: int = 3) -> str:
+        return f"{float(f'{rows * self.dt:.{digits}g}'):.10g} {self.unit}"
+
+
+def even_samples(log: Log, dt: float | None) -> Samples:
+    time, theta, y = _checked(log)
+    notes = list(log.notes)
+    guessed = np.isnan(theta) & (np.isnan(theta).mean(axis=1, keepdims=True) < 0.5)
+    theta = np.array([_held(row) for row in theta])
+    # An output with a slower rate of its own sets the rate.
+    kept = (
+        np.flatnonzero(np.isfinite(y)) if np.isnan(y).mean() > 0.4 and time is not None else np.arange(len(y))
+    )
+    if missing := int((np.isnan(y) | guessed.any(axis=0))[kept].sum()):
+        notes.append(f"Readings are missing in {_rows(missing)}, which the fit leaves out.")
+    grid = Grid(1.0, np.arange(len(kept)), 0.0)
+    if time is not None and np.ptp(time) > 0:
+        stretch = longest_stretch(time[kept])
+        if len(kept[stretch]) < len(kept):
+            notes.append(
+                f"The clock has a long gap or jumps back, so only the longest unbroken stretch is used: rows "
+                f"{kept[stretch][0] + 1:,} to {kept[stretch][-1] + 1:,} of the data."
+            )
+        kept = kept[stretch]
+        _check_length(len(kept), " without a long gap in time")
+        grid = find_grid(time[kept]) if time[kept[-1]] > time[kept[0]] else Grid(0.0, None, np.inf)
+    if time is not None and (np.ptp(time) == 0 or not grid.step > 1e-30):
+        if dt is None:
+            raise InputError("The time stamps do not advance. Give the seconds between rows (--dt).", "dt")
+        time, grid = None, Grid(1.0, np.arange(len(kept)), 0.0)
+    if grid.places is None:
+        assert time is not None
+        theta, y = _interpolated(time, theta, y, kept, grid.step)
+        guessed = np.zeros(theta.shape, bool)
+        notes.append("The rows come at an uneven rate, so the log was resampled, with each input held.")
+    else:
+        theta, guessed, y = _placed(theta[:, kept], guessed[:, kept], y[kept], grid.places)
+        notes += _grid_notes(grid, len(y) - len(kept))
+    _check_length(len(y))
+    step, unit, timing = _timing(log, None if time is None else grid.step, dt, notes)
+    names = log.input_names or tuple(f"theta_{i + 1}" for i in range(len(theta)))
+    return Samples(theta, guessed, y, step, unit, timing, names, log.output_name, tuple(notes))
+
+
+def _checked(log: Log) -> tuple[Array | None, Array, Array]:
+    try:
+        theta, y = np.asarray(log.theta, dtype=float), np.array(log.y, dtype=float)
+        time = np.zeros(y.shape) if log.time is None else np.asarray(log.time, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("The log's time, theta and y must be arrays of numbers.") from None
+    theta = theta[:, None] if theta.ndim == 1 else theta
+    if (
+        theta.ndim != 2
+        or not time.shape == y.shape == theta.shape[:1]
+        or not 0 < theta.shape[1] <= MAX_INPUTS
+    ):
+        raise InputError(
+            f"The log's time, theta and y have the shapes {time.shape}, {theta.shape} and {y.shape}; they "
+            f"must be (rows,), (rows, n) and (rows,), with 1 to {MAX_INPUTS} inputs."
+        )
+    _check_length(len(y))
+    for name, values in (("time", time), ("theta", theta), ("y", y)):
+        lacks = np.isnan(values).any() if name == "time" else np.isnan(values).all(axis=0).any()
+        if lacks or np.any(np.abs(values) > _LARGEST):
+            raise InputError(f"The log's {name} must hold finite numbers, no larger than {_LARGEST:g}.")
+    _check_length(int(np.isfinite(y).sum()), " with a finite output")
+    return None if log.time is None else time, np.ascontiguousarray(theta.T), y
+
+
+def _check_length(rows: int, which: str = "") -> None:
+    if rows < FEWEST_ROWS:
+        raise InputError(
+            f"The log is too short: it has {_rows(rows)}{which}. It needs at least {FEWEST_ROWS}, and must "
+            "last well beyond the longest delay and lag."
+        )
+
+
+def _rows(count: int) -> str:
+    return f"{count:,} row{'s' * (count != 1)}"
+
+
+def _held(values: Array) -> Array:
+    known = np.isfinite(values)
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
+
+
+def _placed(theta: Array, guessed: Mask, y: Array, places: Indices) -> tuple[Array, Mask, Array]:
+    slots = np.arange(places[-1] + 1)
+    last = np.searchsorted(places, slots, "right") - 1
+    is_lost = places[last] != slots
+    moves = theta[:, last] != theta[:, np.minimum(last + 1, len(y) - 1)]
+    return theta[:, last], guessed[:, last] | (is_lost & moves), np.where(is_lost, np.nan, y[last])
+
+
+def _interpolated(time: Array, theta: Array, y: Array, kept: Indices, step: float) -> tuple[Array, Array]:
+    rows = np.arange(kept[0], kept[-1] + 1)
+    rows = rows[np.argsort(time[rows], kind="stable")]
+    time, theta, y = time[rows], theta[:, rows], y[rows]
+    slots = time[0] + step * np.arange(int((time[-1] - time[0]) / step) + 1)
+    known = np.isfinite(y)
+    last = np.searchsorted(time, slots + 0.49 * step, "right") - 1
+    # Between two readings that are far apart, y is not known.
+    nearest = np.round((time[known] - time[0]) / step).astype(int)
+    is_read = np.isin(np.arange(len(slots)), nearest)
+    return theta[:, last], np.where(is_read, np.interp(slots, time[known], y[known]), np.nan)
+
+
+def _grid_notes(grid: Grid, lost: int) -> list[str]:
+    notes = []
+    if grid.jitter > 0.1:
+        notes.append(
+            f"The time stamps jitter by up to {grid.jitter:.2g} of a step, so the rows were resampled to an "
+            "even rate."
+        )
+    if lost:
+        notes.append(f"The log has short gaps, {_rows(lost)} in all. It was resampled across them.")
+    return notes
+
+
+def _timing(log: Log, step: float | None, dt: float | None, notes: list[str]) -> tuple[float, str, str]:
+    """The step, the unit of the time column, and a sentence that says where both come from."""
+    if dt is not None:
+        if step is not None and abs(step / dt - 1) > 0.01 and not log.clock.is_assumed:
+            notes.append(f"By the time column the rows are {step:.6g} s apart; the {dt:.6g} s given is used.")
+        return dt, "s" if step is None else log.clock.unit, f"The rows are {dt:.10g} s apart, as given."
+    if step is None:
+        return (
+            1.0,
+            "rows",
+            "The log has no time column, so delays and lags are in rows. For seconds, give --dt.",
+        )
+    if log.clock.is_assumed and step >= 5:
+        notes.append(
+            f"The time column names no unit, and in seconds its rows are {step:.6g} s apart. If it counts "
+            "milliseconds or another unit, say so (--time-unit)."
+        )
+    return step, log.clock.unit, f"The rows are {step:.10g} s apart: {log.clock.reading}."

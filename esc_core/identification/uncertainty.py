@@ -1,0 +1,107 @@
+"""The covariance of a fit, allowing for uneven noise and for drift that the log is too short to show."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from esc_core.arrays import Array
+from esc_core.identification.fitter import Fit, Fitter, leverage
+from esc_core.identification.model import OUTPUT_LAG, Dynamics, Knob, scaled_inverse
+from esc_core.identification.noise import from_cosines, noise_variances
+
+_SLOWEST = 512
+# The chance of reporting a delay for an input that has no effect. A step cannot offer as much proof.
+_FALSE_ALARM, _FALSE_ALARM_OF_STEPS = 1e-4, 1e-3
+
+
+class Covariance:
+    """Of the fit's coefficients, followed by the `knobs`."""
+
+    def __init__(self, fitter: Fitter, fit: Fit, knobs: Sequence[Knob] = ()) -> None:
+        design = fitter.design(fit, knobs)
+        gram = design @ design.T
+        inverse = scaled_inverse(gram)
+        if fitter.is_plain:
+            variances = noise_variances(fit.residual, 1e-12, leverage(design))[1:]
+            self.matrix = inverse @ ((design[:, 1:] * variances) @ design[:, 1:].T) @ inverse
+        else:
+            # A delay that is held to a whole row still pulls on the residual.
+            residual = fit.residual - inverse @ (design @ fit.residual) @ design
+            self.matrix = _with_hidden_drift(design, gram, residual, fitter.variances)
+        group = max(1, min(2 * fitter.inputs.hold, fitter.length // 30))
+        scores = from_cosines(design) * from_cosines(fit.residual)
+        scores = inverse @ np.add.reduceat(scores, np.arange(0, fitter.length, group), axis=1)
+        #: By how much each variance exceeds what χ² says, where the noise is larger in the rows that tell
+        #: most.
+        self.unevenness = np.maximum(np.sum(scores**2, axis=1) / np.diag(inverse), 1)
+        if fitter.is_plain:
+            self.unevenness = np.maximum(np.diag(self.matrix) / np.diag(inverse), 1)
+        else:
+            self.matrix *= np.sqrt(np.outer(self.unevenness, self.unevenness))
+        self._coefficients = fit.coefficients
+
+    def surprise(self, positions: Sequence[int]) -> float:
+        """χ² for the guess that these coefficients are all 0."""
+        values = self._coefficients[list(positions)]
+        return float(values @ scaled_inverse(self.matrix[np.ix_(positions, positions)]) @ values)
+
+
+def _with_hidden_drift(design: Array, gram: Array, residual: Array, variances: Array) -> Array:
+    """The mean square error over random walks of every strength, each weighted by its likelihood."""
+    slow, left, known = design[:, 1:_SLOWEST], residual[1:_SLOWEST], variances[1:_SLOWEST]
+    shape = np.arange(1, len(known) + 1) ** -2.0 / known
+    deviances, errors = [], []
+    for strength in known[0] * np.array([0, *4.0 ** np.arange(-2, 7)]):
+        lost = strength * shape / (1 + strength * shape)
+        inverse = scaled_inverse(gram - (slow * lost) @ slow.T)
+        pull = slow @ (lost * left)
+        shift = inverse @ pull
+        log_volume = np.linalg.slogdet(inverse)[1]
+        deviances.append(np.log1p(strength * shape).sum() - lost @ left**2 - pull @ shift - log_volume)
+        errors.append(inverse + np.outer(shift, shift))
+    weights = np.exp((np.min(deviances) - np.array(deviances)) / 2)
+    return np.tensordot(weights / weights.sum(), np.array(errors), 1)
+
+
+def chance(surprise: float, freedoms: int) -> float:
+    """The tail of χ²."""
+    half = max(surprise, 0.0) / 2
+    if half > 700:
+        return 0.0
+    odd = freedoms % 2
+    terms = (half ** (k + odd / 2) / math.gamma(k + odd / 2 + 1) for k in range(freedoms // 2))
+    return odd * math.erfc(math.sqrt(half)) + math.exp(-half) * sum(terms)
+
+
+def unproven(fitter: Fitter, fit: Fit) -> list[int]:
+    """The inputs for which noise alone might look as much like a response, at some delay and lag."""
+    covariance, found = Covariance(fitter, fit), []
+    for i in fit.dynamics.inputs:
+        own = [k for k, term in enumerate(fit.terms) if i in term]
+        excitation, surprise = fitter.inputs.excitations[i], covariance.surprise(own)
+        if fitter.length < 400 * excitation.hold:
+            # With few moves, the response and the noise's slow part can pass for each other.
+            surprise = min(surprise, _deviance_of(fitter, fit.dynamics.without(i)) - fitter.deviance(fit))
+        tries, allowed = 2.0 * (fitter.inputs.longest_delays[i] + 1), _FALSE_ALARM
+        if excitation.steps:
+            # Delays within a fraction of the lag are one try, and a prompt response is less likely to be
+            # chance.
+            blur = 1 + (fit.dynamics["lag", i] + fit.dynamics[OUTPUT_LAG]) / 4
+            tries, allowed = (
+                3 * (1 + fit.dynamics["delay", i] / blur) * math.log(tries),
+                _FALSE_ALARM_OF_STEPS,
+            )
+        # An input may show in its slope alone, which the other terms would dilute.
+        alone = min(surprise, covariance.surprise(own[:1]))
+        if tries * min(chance(surprise, len(own)), chance(alone, 1)) > allowed:
+            found.append(i)
+    return found
+
+
+def _deviance_of(fitter: Fitter, dynamics: Dynamics) -> float:
+    variances = fitter.variances
+    fit = fitter.with_new_noise(fitter.with_new_noise(fitter.solve(dynamics)))
+    deviance = fitter.deviance(fitter.with_new_noise(fitter.refined(fit, dynamics.lags, steps=3)))
+    fitter.set_noise(variances)
+    return deviance

@@ -1,0 +1,36 @@
+"""Identification from an uploaded log, and the look at its columns that comes before."""
+
+from collections.abc import Mapping
+
+from esc_core.identification.figure import Palette, fit_figure
+from esc_core.identification.identify import identify
+from esc_core.reading.preview import preview
+from esc_server.jobs.context import Context
+from esc_server.jobs.job import Job, Record
+from esc_server.limits import enforce
+from esc_server.scheduling.tiers import Tier
+from esc_server.workbooks import from_any_file, read_any_log
+
+_CHOICES = ("time", "output", "dt", "time_unit", "max_delay", "goal", "preview")
+# The page turns these into the colours of its theme.
+_PAGE_COLOURS = Palette("var(--edge)", "var(--text)", [f"var(--input-{i + 1})" for i in range(8)])
+
+
+def identify_job(log: bytes, inputs: list[str], choices: Mapping[str, str]) -> Job:
+    spec = {name: choices.get(name) or None for name in _CHOICES}
+    return Job("identify", Tier.LONG, {**spec, "inputs": inputs or None}, log)
+
+
+def compute_identify(job: Job, context: Context) -> Record:
+    spec = job.spec
+    if spec["preview"]:
+        return {"result": from_any_file(job.attachment, preview)[0]}
+    log = read_any_log(
+        job.attachment, **{key: spec[key] for key in ("time", "inputs", "output", "dt", "time_unit")}
+    )
+    enforce(
+        context.settings, "max_inputs", log.theta.shape[1], "The log has {} inputs", "Choose fewer", "inputs"
+    )
+    context.check()
+    found = identify(log, **{key: spec[key] for key in ("max_delay", "goal", "dt", "time_unit")})
+    return {"result": {**found.to_dict(), "figure": fit_figure(found, _PAGE_COLOURS)}}
