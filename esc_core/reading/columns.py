@@ -138,8 +138,8 @@ def _usual_inputs(header: Sequence[str], keys: list[str]) -> list[int]:
         if stem in keys:
             return [_only(header, keys, stem, "inputs")]
     raise InputError(
-        f'The log has no column "theta_1". {_listing(header)}; choose the time, inputs and output by name or '
-        "number (--time, --inputs and --output on the command line).",
+        f'The log has no column "theta_1" in its header row. {_listing(header)}; choose the time, inputs and '
+        "output by name or number (--time, --inputs and --output on the command line).",
         "inputs",
     )
 
