@@ -94,7 +94,7 @@ class Controller:
             return probe
         seeker = self._seeker
         dither, ahead = seeker.probe(
-            int(min(_LOOK_AHEAD, seeker.phase.until - self.sample, seeker.steering.horizon()))
+            int(min(_LOOK_AHEAD, seeker.phase.until - self.sample, seeker.horizon()))
         )
         columns = zip(*(part.T[:, :, None].copy() for part in (dither, *ahead)), strict=True)
         self._probes = iter([Probe(sample[0], sample[1:]) for sample in columns])
@@ -103,7 +103,7 @@ class Controller:
     def _learn(self, probe: Probe, y: float) -> None:
         seeker, reading = self._seeker, np.array((y,))
         with np.errstate(all="ignore"):
-            trace = seeker.steering.respond(probe, seeker.steering.theta_hat[:, None], reading)
+            trace = seeker.respond(probe, seeker.steering.theta_hat[:, None], reading)
         if trace.escape is None and (np.abs(trace.theta_hat[:, 1]) <= self._runaway).all():
             seeker.commit(trace, self._command[:, None], reading)
             return

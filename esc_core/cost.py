@@ -1,8 +1,10 @@
 """How much work a run is, known from its description alone."""
 
 from esc_core.laws import LAWS
+from esc_core.laws.finding import fitting_cost
 from esc_core.plants import PLANTS
 from esc_core.plants.filters import filters_of
+from esc_core.scenario.delays import is_searched
 from esc_core.scenario.model import Scenario, stages
 from esc_core.scenario.parameters import PARAMETERS
 
@@ -15,6 +17,7 @@ def sample_cost(scenario: Scenario) -> float:
     return max(
         PLANTS[stage.plant.kind].cost(stage.plant)
         + LAWS[stage.controller.law].cost(stage)
+        + (2 * fitting_cost(stage) if is_searched(stage.controller) else 0)
         + sum(len(each.system.B) for each in filters_of(stage.plant).present) / _FILTER_ORDER_A_SAMPLE
         for _, stage in stages(scenario)
     )

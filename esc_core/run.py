@@ -62,15 +62,20 @@ class Run:
 
     @property
     def H_hat(self) -> Array:
-        """(rows, n, n): the raw Hessian estimate N·e."""
+        """(rows, n, n): the raw Hessian estimate N·e, or with least squares the fitted one."""
         return self.signals["H_hat"]
 
     @property
     def H_smooth(self) -> Array:
-        """(rows, n, n): the running mean of H_hat."""
+        """(rows, n, n): the running mean of H_hat, or with least squares H_hat itself."""
         return self.signals["H_smooth"]
 
     @property
     def Gamma(self) -> Array:
         """(rows, n, n): the estimate of H⁻¹. The gradient law leaves it at Γ(0)."""
         return self.signals["Gamma"]
+
+    @property
+    def D_hat(self) -> Array:
+        """(rows, n): the delays that the controller assumes, in s. NaN until a searched one is found."""
+        return self.signals["D_hat"]

@@ -86,7 +86,7 @@ def _check_inputs(inputs: int, settings: Settings) -> None:
 
 def _longest_delay(scenario: Scenario) -> tuple[float, str]:
     """The longest delay at any time of the run, in seconds, and the setting that has it."""
-    paths = ("plant.delays", "plant.output_delay", "controller.delays")
+    paths = ("plant.delays", "plant.output_delay", "controller.delays", "controller.max_delay")
     values = [(path, scenario.get(path)) for path in paths]
     values += [change for event in scenario.events for change in event.changes if change[0] in paths]
     return max((max(value) if isinstance(value, tuple) else value or 0.0, path) for path, value in values)

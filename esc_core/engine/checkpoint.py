@@ -66,7 +66,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
 def _parsed(content: Any) -> Checkpoint:
     if not isinstance(content, dict) or content.get("kind") != _KIND:
         raise ValueError("it was not written by Controller.save.")
-    if content.get("format") == 1:
+    if is_released := content.get("format") == 1:
         content = _from_format_1(content)
     if content.get("format") != FORMAT:
         version = show(content.get("format"))
@@ -74,6 +74,8 @@ def _parsed(content: Any) -> Checkpoint:
     scenario = Scenario.from_dict(_entry(content, "scenario", dict))
     fresh = Memory.at_start(scenario, Schedule(scenario, LONGEST_DELAY + 1).reach()).state
     saved, each_input = _entry(content, "state", dict), np.zeros(scenario.n)
+    if is_released:
+        saved = {name: plain(values) for name, values in fresh.items() if name.startswith("spikes_")} | saved
     return Checkpoint(
         scenario,
         Memory(_entry(content, "sample", int), {name: _array(saved, name, fresh[name]) for name in fresh}),

@@ -78,6 +78,8 @@ class Stretch(NamedTuple):
     trace: Trace
     phase: Phase
     fault: Fault | None
+    #: The delays that the controller assumed, in samples. NaN is one not yet found.
+    delays: Array
 
 
 class Loop:
@@ -108,7 +110,7 @@ class Loop:
     def step(self, stop: int) -> Stretch:
         """Solve at least one more sample, and none from `stop` on, unless a fault comes first."""
         seeker, start, phase = self._seeker, self.sample, self._seeker.phase
-        end = int(min(stop, phase.until))
+        end, delays = int(min(stop, phase.until)), seeker.delays
         if self._setting.phase is not phase:
             self._setting = self._current_setting()
         with np.errstate(all="ignore"):
@@ -122,26 +124,27 @@ class Loop:
         seeker.commit(trace, theta[:, :count], measured.y[:count])
         fault = fault if fault and fault.sample < end else None
         return Stretch(
-            start, count, theta, probe.dither, measured.theta_seen, measured.y, trace, phase, fault
+            start, count, theta, probe.dither, measured.theta_seen, measured.y, trace, phase, fault, delays
         )
 
     def _solve(self, probe: Probe) -> tuple[_Measurement, Trace, int, Fault | None]:
         """The block's signals, how many of its samples are exact, and the fault that ends them, if any."""
-        steering, length = self._seeker.steering, probe.dither.shape[1]
+        seeker, length = self._seeker, probe.dither.shape[1]
         phase, plant, _, lag_in_y, lag = self._setting
         noise = plant.noise * unit_noise(self._seed, self.sample, length) if plant.noise else None
         # While the controller holds, θ̂ is known to stand still and the block gets one pass only.
         drift = 0.0 if phase.holding else self._drift
-        trial = steering.theta_hat[:, None] + drift * _STEPS[:length]
+        known = seeker.steering.course(length)
+        trial = seeker.steering.theta_hat[:, None] + drift * _STEPS[:length] if known is None else known
         measured = self._measure(probe, trial, noise)
-        trace = steering.respond(probe, trial, measured.y)
+        trace = seeker.respond(probe, trial, measured.y)
 
         passes = 1
         while True:
             fault = self._first_fault(measured, trace)
             needed = fault.sample - self.sample + 1 if fault else length
             answer = trace.theta_hat[:, :-1]
-            exact = passes * (lag + 1)
+            exact = passes * (lag + 1) if known is None else length
             if exact < needed:
                 enough = needed - lag if passes < _MOST_PASSES else 1
                 exact = max(exact, self._agreed(trial, answer, enough) + lag)
@@ -159,9 +162,9 @@ class Loop:
             if length > lag_in_y + 1:
                 measured = self._measure(probe, trial, noise)
             if length > lag_in_y + 1 or fault:
-                trace = steering.respond(probe, trial, measured.y)
+                trace = seeker.respond(probe, trial, measured.y)
             else:
-                trace = steering.respond_again(probe, trial, measured.y, trace)
+                trace = seeker.respond_again(probe, trial, trace)
 
     def _agreed(self, trial: Array, answer: Array, enough: int) -> int:
         """For how many samples the answer agrees with the guess, or 0 if that is plainly under `enough`."""
@@ -180,10 +183,8 @@ class Loop:
         return _Setting(phase, self._schedule.plant_at(self.sample), delays, lag_in_y, lag)
 
     def _block_length(self, end: int) -> int:
-        phase, _, _, lag_in_y, lag = self._setting
-        length = min(self._longest, max(lag + 1, self._length), self._seeker.steering.horizon())
-        if phase.holding:
-            length = min(length, max(phase.assumed_delays) - self.sample)
+        _, _, _, lag_in_y, lag = self._setting
+        length = min(self._longest, max(lag + 1, self._length), self._seeker.horizon())
         if not self._may_repeat:
             # A plant with noise or state of its own must be asked about each sample once only.
             return min(length, lag_in_y + 1, end - self.sample)

@@ -53,6 +53,9 @@ class Recorder:
             **trace.more,
         }
         picked = {name: values[:, rows] for name, values in signals.items()}
+        picked["D_hat"] = (stretch.delays * self._scenario.run.dt)[:, None].repeat(
+            picked["y"].shape[1], axis=1
+        )
         own = trace.H_smooth
         picked["H_smooth"] = self._average.add(stretch, rows) if own is None else own[:, rows]
         if not self._heights:

@@ -8,7 +8,7 @@ import numpy as np
 
 from esc_core.engine.bounds import limits_of
 from esc_core.laws.steering import Phase
-from esc_core.scenario.delays import assumed_samples, true_samples
+from esc_core.scenario.delays import assumed_samples, is_searched, true_samples
 from esc_core.scenario.model import Scenario, stages
 from esc_core.schema.sections import PlantSettings
 
@@ -25,10 +25,11 @@ class Schedule:
         self.output_delay = self._run.in_samples(scenario.plant.output_delay)
 
     def reach(self) -> int:
-        """The longest delay, true or assumed, at any time."""
+        """The longest delay, true, assumed or searched for, at any time."""
         true = (true_samples(stage.plant, self._run) for stage in self._stages)
         stated = (map(self._run.in_samples, stage.controller.delays or ()) for stage in self._stages)
-        return min(max(chain(*true, *stated)), self._longest)
+        searched = self._run.in_samples(self._stages[0].controller.max_delay or 0)
+        return min(max(searched, *chain(*true, *stated)), self._longest)
 
     def plant_at(self, sample: int) -> PlantSettings:
         """The plant behind the measurement that arrives at `sample`."""
@@ -37,14 +38,23 @@ class Schedule:
     def true_delays(self, sample: int) -> tuple[int, ...]:
         return self._capped(true_samples(self.plant_at(sample), self._run))
 
-    def phase(self, sample: int) -> Phase:
+    def phase(self, sample: int, found: tuple[int, ...] | None = None, waits: bool = True) -> Phase:
+        """A controller that searches for its delays gives those `found`, and whether it still `waits`."""
         stage = self._stage(sample)
-        assumed = self._capped(assumed_samples(stage.controller, self.plant_at(sample), self._run))
+        controller = stage.controller
+        if is_searched(controller):
+            stated = self._capped(tuple(map(self._run.in_samples, controller.delays or ()))) or None
+            assumed = found or (0,) * stage.n
+        else:
+            stated = assumed = self._capped(assumed_samples(controller, self.plant_at(sample), self._run))
+            waits = sample < max(assumed)
         a_returning = [self._stage(sample - delay).dither.a[i] for i, delay in enumerate(assumed)]
         # An event is felt when it happens, and again when its effect comes back through each delay.
         until = min(self._next_start(sample - delay) + delay for delay in (0, self.output_delay, *assumed))
-        a, holding = np.array(stage.dither.a)[:, None], sample < max(assumed)
-        return Phase(until, stage, a, assumed, np.array(a_returning)[:, None], holding, limits_of(stage))
+        a = np.array(stage.dither.a)[:, None]
+        return Phase(
+            until, stage, a, assumed, np.array(a_returning)[:, None], waits, limits_of(stage), stated
+        )
 
     def _capped(self, delays: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(min(delay, self._longest) for delay in delays)

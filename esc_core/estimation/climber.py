@@ -1,17 +1,15 @@
 """Seeks the optimum by fitting a quadratic to the latest readings and stepping on it."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.estimation.course import Course
 from esc_core.estimation.finder import Finder
-from esc_core.estimation.pace import Pace
 from esc_core.estimation.probing import Probing, needed_share
 from esc_core.estimation.quadratic import Quadratic
-from esc_core.estimation.record import Record
 from esc_core.estimation.saving import Stateful, gathered, restore_all
 from esc_core.estimation.step import best_step
 
@@ -48,15 +46,15 @@ class _Clock:
 class Climber:
     """Until a fit is due nothing depends on y, so up to `samples_until_due` samples may be taken at once.
 
-    It takes the record and the finder over, and keeps their state with its own.
+    It takes the finder over, and keeps that one's state with its own. Call `retask` first.
     """
 
-    def __init__(self, theta0: Array, task: Task, pace: Pace, record: Record, finder: Finder) -> None:
+    def __init__(self, theta0: Array, finder: Finder) -> None:
         n = len(theta0)
-        self._task, self._pace, self._record, self._finder = task, pace, record, finder
+        self.finder, self._pace, self._record = finder, finder.pace, finder.record
         self._probing = Probing(n)
         self._course = Course(theta0, theta0, 0, 0.0)
-        self._clock = _Clock(pace.period(0, 0))
+        self._clock = _Clock(due=1)
         #: The inputs that have shown an effect.
         self.responds = np.zeros(n, dtype=bool)
         #: The latest fit in the plant's units: its level, gradient and Hessian at the point `centre`.
@@ -66,7 +64,7 @@ class Climber:
 
     @property
     def samples_until_due(self) -> int:
-        return max(self._clock.due - self._record.sample, 1)
+        return min(max(self._clock.due - self._record.sample, 1), self._record.capacity)
 
     def path(self, count: int) -> Array:
         """θ̂ for the next samples, as far as the next fit."""
@@ -80,7 +78,7 @@ class Climber:
         """Move past samples in which `theta` was sent and `y` was read. True if a fit was due."""
         self._probing.commit(r, self._record.sample)
         self._record.add(theta, y)
-        now, clock, finder = self._record.sample, self._clock, self._finder
+        now, clock, finder = self._record.sample, self._clock, self.finder
         if now < clock.due:
             return False
         finder.review()
@@ -91,18 +89,24 @@ class Climber:
         clock.due = now + self._pace.period(now, now - max(clock.moved, finder.disturbed))
         return True
 
-    def skip(self, theta: Array) -> None:
+    def skip(self, r: Array, theta: Array) -> None:
         """Move past one sample without a reading. θ̂ stands still, and a fit that is due waits."""
+        if r.size:
+            self._probing.commit(r, self._record.sample)
         self._record.add(theta, np.full(1, np.nan))
-        self._course = replace(self._course, departure=self._course.departure + 1)
+        now, course = self._record.sample, self._course
+        self._course = Course.towards(course.target, course.at(now - 1), now, self._task.rate)
 
     def retask(self, task: Task) -> None:
         """Go on with other settings. The readings so far still count."""
-        before, self._task, self._record.units = self._task, task, task.a
-        if not all(
-            map(np.array_equal, (task.low, task.high, task.rate), (before.low, before.high, before.rate))
+        self._task, course = task, self._course
+        points = np.array([course.origin, course.target])
+        is_within = (np.clip(points, task.low, task.high) == points).all()
+        if (
+            not is_within
+            or Course.towards(course.target, course.origin, 0, task.rate).duration != course.duration
         ):
-            self._head_for(self._course.target)
+            self._head_for(course.target)
         self._probing.share = max(self._probing.share, task.fade)
 
     def restart_at(self, target: Array) -> None:
@@ -131,7 +135,7 @@ class Climber:
         self.gradient, self.hessian = state["gradient"], state["hessian"]
 
     def _parts(self) -> dict[str, Stateful]:
-        return {"record": self._record, "finder": self._finder, "probing": self._probing}
+        return {"finder": self.finder, "probing": self._probing}
 
     def _head_for(self, target: Array) -> None:
         task, last = self._task, self._record.sample - 1
@@ -139,8 +143,8 @@ class Climber:
         self._course = Course.towards(target, origin, last, task.rate)
 
     def _fitted(self) -> Quadratic | None:
-        alignment, clock, record = self._finder.alignment, self._clock, self._record
-        shortest = self._pace.shortest(int(alignment.known.sum()), self._finder.hold)
+        alignment, clock, record = self.finder.alignment, self._clock, self._record
+        shortest = self._pace.shortest(int(alignment.known.sum()), self.finder.hold)
         count = min(record.answered(alignment, clock.since), max(8 * clock.span, 32 * shortest))
         windows = record.windows(alignment, count, shortest, self._colour) if alignment.known.any() else None
         if windows is None:
@@ -151,7 +155,7 @@ class Climber:
         return fit
 
     def _act(self, fit: Quadratic) -> None:
-        task, clock, now, known = self._task, self._clock, self._record.sample, self._finder.alignment.known
+        task, clock, now, known = self._task, self._clock, self._record.sample, self.finder.alignment.known
         here = self._course.at(now - 1)
         z = (here / task.a)[known] - fit.origin
         self._show(fit, here, z)
@@ -174,7 +178,7 @@ class Climber:
         self._probing.share = self._faded(fit, z) if may_fade else 1.0
 
     def _faded(self, fit: Quadratic, z: Array) -> float:
-        task, finder, target = self._task, self._finder, self._course.target
+        task, finder, target = self._task, self.finder, self._course.target
         # θ̂ has settled once it has stayed put for long enough to have been proved wrong.
         trial = finder.alignment.longest_delay + 8 * self._pace.shortest(len(z), finder.hold)
         rest = max(self._record.sample - max(self._clock.moved, finder.disturbed), trial)
@@ -182,7 +186,7 @@ class Climber:
         return max(task.fade, (trial / rest) ** 2, needed_share(fit, z, inside & self.responds))
 
     def _show(self, fit: Quadratic, here: Array, z: Array) -> None:
-        known, n = self._finder.alignment.known, len(here)
+        known, n = self.finder.alignment.known, len(here)
         a = self._task.a[known]
         self.centre, self.level, self.gradient, self.hessian = (
             here,

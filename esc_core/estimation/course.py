@@ -25,7 +25,7 @@ class Course:
         """θ̂ for `count` samples from `first` on, as (n, count)."""
         if first - self.departure >= max(self.duration, 1):
             return self.target[:, None].repeat(count, axis=1)
-        done = (np.arange(first, first + count) - self.departure) / max(self.duration, 1)
+        done = np.maximum(np.arange(first, first + count) - self.departure, 0) / max(self.duration, 1)
         origin, target = self.origin[:, None], self.target[:, None]
         return np.where(done >= 1, target, origin + (target - origin) * done)
 

@@ -9,23 +9,26 @@ _FEWEST_KEPT, _MOST_KEPT = 4096, 32768
 _PATIENT_SAMPLES, _PATIENT_SECONDS, _MOST_PATIENT = 32, 10.0, 2048
 
 
-@dataclass(frozen=True)
+@dataclass
 class Pace:
     inputs: int
-    #: The longest delay, and how long the dither takes to reach an unrelated value, in samples.
-    reach: int
+    #: The samples that the dither takes to reach an unrelated value.
     hold: int
     dt: float
+    #: The longest delay that is assumed or searched for at present, in samples.
+    reach: int = 0
 
     @property
     def patience(self) -> int:
         wait = max(_PATIENT_SAMPLES, _PATIENT_SECONDS / self.dt, self.reach / 4, 4 * self.hold)
-        return int(min(wait, _MOST_PATIENT))
+        return int(min(wait, self.capacity / 8, _MOST_PATIENT))
 
     @property
     def capacity(self) -> int:
-        wanted = max(_FEWEST_KEPT, 8 * self.patience, 32 * coefficients(self.inputs) * self.hold)
-        return min(wanted, _MOST_KEPT)
+        wanted = max(
+            _FEWEST_KEPT, 16 * _PATIENT_SECONDS / self.dt, 32 * coefficients(self.inputs) * self.hold
+        )
+        return int(min(wanted, _MOST_KEPT))
 
     def period(self, sample: int, quiet: int) -> int:
         """The samples until the next fit, when nothing has happened for `quiet` samples."""

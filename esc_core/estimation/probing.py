@@ -43,11 +43,8 @@ class Probing:
         return {"share": np.array([self.share]), "holds": self.holds.astype(float), "held": self._held}
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        self.share, self.holds, self._held = (
-            float(state["share"][0]),
-            state["holds"].astype(int),
-            state["held"],
-        )
+        self.share, self._held = float(np.clip(state["share"][0], 0, 1)), state["held"]
+        self.holds = np.clip(state["holds"], 1, 2**31).astype(int)
 
     def _after_hold(self, r: Array, first: int) -> Array:
         if max(self.holds.tolist()) == 1:

@@ -26,9 +26,17 @@ class Record:
         self.units = units
         self.capacity = capacity
         self._window = capacity + capacity // 4
-        self._kept = self._end = reach + self._window
-        self._buffer = np.empty((len(theta0) + 1, self._kept + capacity))
-        self._buffer[:, : self._end] = np.append(theta0, np.nan)[:, None]
+        self._fill(np.broadcast_to(theta0[:, None], (len(theta0), reach + self._window)), np.nan)
+
+    def _fill(self, commands: Array, readings: Array | float) -> None:
+        self._kept = self._end = commands.shape[1]
+        self._buffer = np.empty((len(commands) + 1, self._kept + self.capacity))
+        self._buffer[:-1, : self._end] = commands
+        self._buffer[-1, self._end - self.capacity : self._end] = readings
+
+    @property
+    def reach(self) -> int:
+        return self._kept - self._window
 
     def add(self, theta: Array, y: Array) -> None:
         """At most `capacity` samples: the commands as (n, T), and the readings."""
@@ -99,6 +107,6 @@ class Record:
         }
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        self.sample, self._end = int(state["sample"][0]), self._kept
-        self._buffer[:-1, : self._end] = state["commands"]
-        self._buffer[-1, self._end - self.capacity : self._end] = state["readings"]
+        """It takes on the reach of the state."""
+        self.sample = int(state["sample"][0])
+        self._fill(state["commands"], state["readings"])

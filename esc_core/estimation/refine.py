@@ -8,6 +8,7 @@ import numpy as np
 
 from esc_core.estimation.alignment import Alignment, Path
 from esc_core.estimation.record import Record
+from esc_core.estimation.windows import EXACT
 
 # What a change must gain, in twice the log-likelihood: more if it brings a new lag or another delay.
 _ADJUSTS, _ALTERS = 5.0, 20.0
@@ -26,7 +27,11 @@ def refined(
     if windows is None or not alignment.known.any():
         return alignment
     fit = windows.best()
-    judge = _Judge(record, min(count, max(fit.span, 4 * shortest)), shortest, fit.colour)
+    if fit.noise < EXACT and fit.span >= min(count, 4 * shortest):
+        return alignment
+    # A lag that is too short cuts the fit's window short too, so there must be room for a longer one.
+    room = math.ceil(4 * _LAGS_SEEN * (alignment.lags.max() + alignment.output_lag))
+    judge = _Judge(record, min(count, max(fit.span, 4 * shortest, room)), shortest, fit.colour)
     # A long lag leaves a slow residual, or hides its input altogether.
     first_lags = (0.5, 2.0, 8.0, 32.0, 128.0) if fit.colour or fit.effects().min() < _SHOWS else (1.0,)
     for i in [*np.flatnonzero(alignment.known).tolist(), None]:

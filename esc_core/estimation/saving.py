@@ -16,9 +16,10 @@ def gathered(parts: Mapping[str, Stateful]) -> dict[str, Array]:
     return {f"{name}_{key}": value for name, part in parts.items() for key, value in part.state().items()}
 
 
-def restore_all(parts: Mapping[str, Stateful], state: Mapping[str, Array]) -> None:
+def restore_all(parts: Mapping[str, Stateful], state: Mapping[str, Array]) -> dict[str, Array]:
+    """Give each part its own arrays, and return the rest."""
+    rest = dict(state)
     for name, part in parts.items():
         prefix = f"{name}_"
-        part.restore(
-            {key.removeprefix(prefix): value for key, value in state.items() if key.startswith(prefix)}
-        )
+        part.restore({key.removeprefix(prefix): rest.pop(key) for key in state if key.startswith(prefix)})
+    return rest

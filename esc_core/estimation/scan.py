@@ -66,7 +66,10 @@ class Scan:
             own = own - own[-count:].mean()
             features = lagged(np.array([own, own * own]), alignment.output_lag)
             left[row] = search.unexplained * (1 + 1e-9) - search.explained(features, known[: len(others)])
-        row, delay = map(int, np.unravel_index(left.argmin(), left.shape))
+        # To a sine, a lag is much like more delay. It must earn its place.
+        handicap = np.where(np.array(lags) > 0, np.exp(_RULED_OUT / freedom), 1.0)
+        row = int((left.min(axis=1) * handicap).argmin())
+        delay = int(left[row].argmin())
         best, near = left[row, delay], int(2 * (self._hold + lags[row] + alignment.output_lag))
         rivals = np.delete(left[row], slice(max(delay - near, 0), delay + near + 1))
         if rivals.size and freedom * np.log(rivals.min() / best) < _RULED_OUT:

@@ -17,6 +17,8 @@ _ROUNDING = 1e-12
 _GROWTH = 1.5
 _COARSE_SAMPLE = 1024
 
+#: A residual under this share of the readings' range says nothing that rounding could not.
+EXACT = 1e-4
 #: The models: a map that stands still, one whose level drifts, and one whose peak drifts too.
 STILL, LEVEL_DRIFTS, PEAK_DRIFTS = range(3)
 # The evidence, in standard deviations, for dropping a window's older readings and for each kind of drift.
@@ -71,8 +73,9 @@ class Windows:
         return np.maximum(self._left[:, self._sizes[model]], freedom * self._least_variance), freedom
 
     def variances(self, model: int) -> Array:
-        left, freedom = self.misfit(model)
-        return left / freedom * self._unit**2
+        """Each window's residual variance in the units of y, or 0 where the fit is exact."""
+        variances = np.divide(*self.misfit(model))
+        return np.where(variances > EXACT**2, variances * self._unit**2, 0.0)
 
     def best(self) -> Quadratic:
         """The fit to the longest window that agrees with all shorter ones, with drift only if it shows."""

@@ -2,6 +2,7 @@
 
 from esc_core.laws.base import Law
 from esc_core.laws.gradient import Gradient
+from esc_core.laws.least_squares import LeastSquares
 from esc_core.laws.newton import Newton
 from esc_core.schema.part import table
 
@@ -9,5 +10,6 @@ LAWS: dict[str, Law] = table(
     [
         Newton(),
         Gradient(),
+        LeastSquares(),
     ]
 )

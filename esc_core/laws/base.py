@@ -68,6 +68,8 @@ class Law(Part, ABC):
     theory: ClassVar[Theory | None] = None
     #: Its traces have a curvature P, whose inverse is recorded as Γ.
     keeps_gamma: ClassVar[bool] = False
+    #: Its steering has a `finder`. For any other law the engine does the search for the delays.
+    has_finder: ClassVar[bool] = False
 
     @abstractmethod
     def first_state(self, setup: Setup, theta0: Array, reach: int) -> State:

@@ -121,7 +121,10 @@ class Demodulation(Steering):
 
     def respond(self, probe: Probe, trial: Array, y: Array) -> Trace:
         M, N, *weight = probe.ahead
-        e, y_mean = self._wash_out_some(y, weight[0][0] > 0) if weight else self._wash_out(y, self._washout)
+        used = weight[0][0] > 0 if weight else None
+        if self._phase.setup.controller.spike_limit and (spikes := np.isnan(y)).any():
+            used = ~spikes if used is None else used & ~spikes
+        e, y_mean = self._wash_out(y, self._washout) if used is None else self._wash_out_some(y, used)
         if self._phase.holding:
             return self._hold(e, y_mean, trial)
         G = M * e  # (10)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esc_core.arrays import Array, Mask
+from esc_core.estimation.finder import Finder
 from esc_core.numerics.filters import Lowpass
 from esc_core.numerics.history import LONGEST_BLOCK
 from esc_core.numerics.integrator import Limits
@@ -36,6 +37,8 @@ class Phase:
     holding: bool
     #: The range and the fastest rate of θ̂, if it has any.
     limits: Limits | None
+    #: The delays that it was told, which are those assumed unless it searches for them.
+    stated_delays: tuple[int, ...] | None
 
 
 class Echo(NamedTuple):
@@ -90,6 +93,7 @@ class Steering(ABC):
 
     #: The estimate before the next sample.
     theta_hat: Array
+    finder: Finder | None = None
 
     @abstractmethod
     def enter(self, phase: Phase) -> None:
@@ -100,7 +104,7 @@ class Steering(ABC):
 
     @abstractmethod
     def respond(self, probe: Probe, trial: Array, y: Array) -> Trace:
-        """The answer to `y`, supposing that θ̂ follows `trial`. The state does not change."""
+        """The answer to `y`, supposing that θ̂ follows `trial`. The state does not change. A spike is NaN."""
 
     @abstractmethod
     def commit(self, trace: Trace, theta: Array, y: Array) -> None:
@@ -120,6 +124,10 @@ class Steering(ABC):
     def horizon(self) -> int:
         """The most samples that can be prepared now."""
         return LONGEST_BLOCK
+
+    def course(self, count: int) -> Array | None:
+        """θ̂ for the next samples, if that is known before their readings are."""
+        return None
 
     def latency(self) -> int:
         """The fewest samples after which a wrong `trial` can show in the answer, other than through y."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from esc_core.dithers import DITHERS
 from esc_core.errors import InputError
+from esc_core.laws import LAWS
 from esc_core.plants import PLANTS
 from esc_core.scenario.parameters import (
     PARAMETERS,
@@ -188,9 +189,22 @@ def _default(parameter: Parameter, settings: Settings, given: Settings, inputs: 
         and "controller.delays" in given
     ):
         return read_vector(PARAMETERS["controller.delays"], given["controller.delays"], inputs)
+    if (
+        path == "plant.delays"
+        and "controller.max_delay" in given
+        and not PLANTS[settings["plant.kind"]].has_model
+    ):
+        return 0.0
     if path in _PAPER and inputs != 2:
         raise missing(path, not_the_papers(inputs))
-    return _PAPER.get(path, parameter.default)
+    return laws_default(path, settings) or _PAPER.get(path, parameter.default)
+
+
+def laws_default(path: str, settings: Settings) -> Any:
+    """The chosen law's default for a common setting that is otherwise off, if it has one."""
+    if not PARAMETERS[path].off_by_default or PARAMETERS[path].owners:
+        return None
+    return LAWS[settings["controller.law"]].default(path, 0, settings["controller.goal"])
 
 
 def _parts_default(parameter: Parameter, settings: Settings, inputs: int) -> Any:

@@ -5,6 +5,7 @@ import math
 from esc_core.dithers import DITHERS, assumed_moments
 from esc_core.errors import InputError
 from esc_core.laws import LAWS
+from esc_core.laws.finding import check_search
 from esc_core.plants import PLANTS
 from esc_core.plants.filters import filters_of
 from esc_core.scenario.delays import assumed_samples
@@ -37,6 +38,7 @@ def check_event(start: PlantSetup, after: PlantSetup) -> None:
 def _check_stage(setup: PlantSetup) -> None:
     DITHERS[setup.dither.kind].check(setup, assumed_samples(setup.controller, setup.plant, setup.run))
     LAWS[setup.controller.law].check(setup)
+    check_search(setup)
     _check_bounds(setup)
     PLANTS[setup.plant.kind].check(setup)
     filters_of(setup.plant)

@@ -11,7 +11,7 @@ from operator import attrgetter
 from typing import Any
 
 from esc_core.errors import InputError
-from esc_core.scenario.build import FORMAT, Settings, complete, edited, entries_of, flatten
+from esc_core.scenario.build import FORMAT, Settings, complete, edited, entries_of, flatten, laws_default
 from esc_core.scenario.checks import check_event, check_start
 from esc_core.scenario.events import read_events
 from esc_core.scenario.parameters import PARAMETERS, PARTS, applies, split_path
@@ -59,9 +59,11 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """The whole scenario as plain lists and dictionaries; `from_dict` gives it back unchanged."""
         mapping: dict[str, Any] = {"format": FORMAT}
-        for path, value in _settings(self).items():
+        settings = _settings(self)
+        for path, value in settings.items():
             section, _, key = path.rpartition(".")
-            if value is not None and value != "" and not PARAMETERS[path].is_off(value):
+            goes_unsaid = PARAMETERS[path].is_off(value) and not laws_default(path, settings)
+            if value is not None and value != "" and not goes_unsaid:
                 (mapping.setdefault(section, {}) if section else mapping)[key] = plain(value)
         # An empty time unit is a choice, not the default.
         mapping.setdefault("labels", {})["time"] = self.labels.time
@@ -80,6 +82,13 @@ class Scenario:
         """A checked copy with the values at these paths changed. None restores a key's default."""
         edits = {path: value for path, value in changes.items() if path != "events"}
         settings = _settings(self)
+        if edits.get("controller.law", self.controller.law) != self.controller.law:
+            # A setting that was left to the old law is left to the new one.
+            for path, parameter in PARAMETERS.items():
+                if parameter.off_by_default and settings[path] == (
+                    laws_default(path, settings) or parameter.default
+                ):
+                    settings[path] = None
         for key in PARTS.keys() & edits.keys():
             if edits[key] is not None:
                 settings[key] = read_value(PARAMETERS[key], edits[key], self.n)

@@ -77,7 +77,8 @@ _DITHER = (
 
 _CONTROLLER = (
     _choice_of_part("controller.law", "Law",
-                    "Newton divides the gradient by the curvature; gradient does not."),
+                    "Newton divides the gradient by the curvature, and gradient does not. Least squares "
+                    "is ours, not the paper's: it fits the map and needs no gains."),
     Parameter("controller.goal", "", "Goal", "Seek a maximum or a minimum.", "choice", "max",
               choices=("max", "min")),
     Parameter("controller.K", "k", "Gain", "The rate at which the error decays.", "per_input", 0.005, "1/s",
@@ -109,6 +110,12 @@ _CONTROLLER = (
     Parameter("controller.delays", "D̂", "Assumed delay",
               "The delay from input to measurement that the controller assumes; the true one if empty.",
               "per_input", unit="s", sign="not_negative", slider=Slider(0, 300), live=True, optional=True),
+    Parameter("controller.max_delay", "D_max", "Longest delay",
+              "If given, the controller is not told the delays, and finds them between 0 and this.",
+              "number", unit="s", sign="not_negative", optional=True),
+    Parameter("controller.spike_limit", "", "Spike limit",
+              "Readings this many robust standard deviations out are set aside; 0 is off.", "number", 0.0,
+              sign="not_negative", slider=Slider(0, 20), live=True, off_by_default=True),
     Parameter("controller.theta_min", "θ_min", "Lower bound", "θ never goes below this, dither included.",
               "per_input", optional=True),
     Parameter("controller.theta_max", "θ_max", "Upper bound", "θ never goes above this, dither included.",

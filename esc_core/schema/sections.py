@@ -61,6 +61,8 @@ class ControllerSettings(Section):
     compensation: str
     curvature_floor: float
     delays: Vector | None
+    max_delay: float | None
+    spike_limit: float
     theta_min: Vector | None
     theta_max: Vector | None
     rate_limit: Vector | None

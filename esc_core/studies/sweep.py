@@ -20,7 +20,14 @@ from esc_core.studies.trial import Evaluate
 MOST_CELLS = 2500
 OUTCOMES = ("converged", "diverged")
 # The parameters that decide how much time and memory a run takes.
-COSTLY = ("run.duration", "run.dt", "plant.delays", "plant.output_delay", "controller.delays")
+COSTLY = (
+    "run.duration",
+    "run.dt",
+    "plant.delays",
+    "plant.output_delay",
+    "controller.delays",
+    "controller.max_delay",
+)
 
 
 class Sweep(Study[SweepResult]):

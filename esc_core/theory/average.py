@@ -20,6 +20,7 @@ from esc_core.laws.steering import Probe, Trace
 from esc_core.numerics.history import LONGEST_BLOCK, History
 from esc_core.numerics.symmetric import pack, unpack
 from esc_core.plants import PLANTS
+from esc_core.scenario.delays import is_searched
 from esc_core.scenario.model import Scenario, stages
 from esc_core.theory.echo import heard, linear_route
 from esc_core.theory.slopes import probe_steps, slopes
@@ -73,11 +74,15 @@ class _AverageLoop:
         self._stages = [stage for _, stage in stages(scenario)]
         self._stage_times = [first * scenario.run.dt for first, _ in stages(scenario)]
         self._dt = _step(scenario, self._stages)
+        controller = scenario.controller
+        if is_searched(controller):
+            # On average the search has already found the true delays.
+            controller = replace(controller, delays=None)
         # Without a washout and with y = 1, the law's G = M·y and Ĥ = N·y are whatever M and N are.
         coarse = replace(
             scenario,
             run=replace(scenario.run, dt=self._dt),
-            controller=replace(scenario.controller, washout=0.0),
+            controller=replace(controller, washout=0.0, max_delay=None),
         )
         self._steps = coarse.samples
         self._schedule = Schedule(coarse, longest=self._steps + LONGEST_BLOCK)
@@ -121,7 +126,7 @@ class _AverageLoop:
                 value, G, H = slopes(plant_stage, seen, times, steps)
                 outside = ~np.isfinite(H).all(axis=0)
                 G[:, outside] = H[:, outside] = 0.0
-                trace = seeker.steering.respond(Probe(trial, (kept_G * G, kept_H * H)), trial, np.ones(count))
+                trace = seeker.respond(Probe(trial, (kept_G * G, kept_H * H)), trial, np.ones(count))
                 answer = trace.theta_hat[:, :-1]
                 if (
                     count == 1

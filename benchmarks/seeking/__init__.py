@@ -1,0 +1,1 @@
+"""The plants and the peers by which the least-squares law is judged."""

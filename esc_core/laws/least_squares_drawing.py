@@ -1,0 +1,42 @@
+"""The least-squares law's boxes in the block diagram."""
+
+from esc_core.schema.drawing import THETA_HAT, Box, Drawing, Pen, Wire, Y
+from esc_core.schema.sections import Setup
+
+
+def least_squares_drawing(setup: Setup, pen: Pen) -> Drawing:
+    seen = pen.each(lambda i: rf"{pen.of('x', i)}={pen.of('θ', i)}(t−\hat{{D}}_{i})")
+    recall = "The controller looks up the commands that the y arriving now answers."
+    if setup.controller.max_delay is not None:
+        recall += " It finds each delay by trying them all."
+    model = [rf"{Y}≈b+G·(x−{THETA_HAT})+\frac{{1}}{{2}}(x−{THETA_HAT})·\hat{{H}}(x−{THETA_HAT})"]
+    fit = (
+        "A quadratic is fitted to as many of the latest readings as still agree with one another. "
+        "This law is ours, not the paper's."
+    )
+    slope = (
+        "The fit's slope at the present θ̂. It already counts the commands in flight, as the predictor does."
+    )
+    inverse = "Γ is the inverse of the fitted curvature. It needs no first guess and no rate."
+    step = "The way from the fit's optimum to θ̂. Early on it is little more than noise."
+    move = "θ̂ takes as much of the step as the readings support, within the bounds, and otherwise stays."
+    steps = pen.each(lambda i: f"{pen.of('z', i)}={pen.product('Γ', 'G', i)}")
+    boxes = {
+        "recall": Box("Recall", r"θ(t−\hat{D})", (3, 2), "theta", seen, recall),
+        "H": Box("Quadratic fit", r"\hat{H}", (5, 2), "H", model, fit),
+        "G": Box("Gradient", "G", (4, 2), "G", model, slope),
+        "Gamma": Box("Inverse", r"\hat{H}^{−1}", (5, 3), "Gamma", [r"Γ=\hat{H}^{−1}"], inverse),
+        "z": Box("Newton step", "ΓG", (4, 3), "z", steps, step),
+        "control": Box("Safe step", "−z", (1, 3), "U", ["∫U≈−z"], move),
+    }
+    wires = [
+        Wire("map", "demodulators", "y", "corner"),
+        Wire("sum", "recall", "θ", "corner"),
+        Wire("recall", "demodulators", "x"),
+        Wire("H", "Gamma", "Ĥ"),
+        Wire("Gamma", "z", "Γ"),
+        Wire("G", "z", "G"),
+        Wire("z", "control", "z"),
+        Wire("control", "integrator", "U", "around"),
+    ]
+    return Drawing(boxes, wires)
