@@ -15,7 +15,7 @@ _FILTER_ORDER_A_SAMPLE = 12
 def sample_cost(scenario: Scenario) -> float:
     """The work of its dearest sample, where one of a static plant under the paper's law counts 1."""
     return max(
-        PLANTS[stage.plant.kind].cost(stage.plant)
+        PLANTS[stage.plant.kind].cost(stage)
         + LAWS[stage.controller.law].cost(stage)
         + (2 * fitting_cost(stage) if is_searched(stage.controller) else 0)
         + sum(len(each.system.B) for each in filters_of(stage.plant).present) / _FILTER_ORDER_A_SAMPLE

@@ -60,23 +60,23 @@ def _delay(scenario: Scenario, pen: Pen) -> Box:
 
     def seen(i: int) -> str:
         lag = rf"\frac{{1}}{{τ_{i}s+1}}" * lagging
-        line = f"{pen.of('θ', i, '^D')}={f'F_{i}(s)' * bool(filters[i - 1])}{lag}{pen.of('θ', i)}(t−D_{i})"
-        return rf"{line},\quad F_{i}={typed(each.text)}" if (each := filters[i - 1]) else line
+        return f"{pen.of('θ', i, '^D')}={f'F_{i}(s)' * bool(filters[i - 1])}{lag}{pen.of('θ', i)}(t−D_{i})"
 
+    spelt = [line for i in pen.shown if (each := filters[i - 1]) for line in typed(f"F_{i}=", each.text)]
     title = "Delay and filter" if any(filters) else "Delay and lag" if lagging else "Delay"
     text = (
         "Each input reaches the plant after a delay of its own. Until then the plant sees the start, "
         "without dither."
     )
     off = not (any(plant.delays) or lagging or any(filters))
-    return Box(title, "θ(t−D)", (3, 1), "theta_seen", pen.each(seen), text, "6", off, plant=True)
+    return Box(title, "θ(t−D)", (3, 1), "theta_seen", pen.each(seen) + spelt, text, "6", off, plant=True)
 
 
 def _map(scenario: Scenario) -> Box:
     plant, part = scenario.plant, PLANTS[scenario.plant.kind]
     (output, *others), after = part.tex(plant), filters_of(plant).output
     if after:
-        output, others = f"F_y(s)[{output}]", [f"F_y={typed(after.text)}", *others]
+        output, others = f"F_y(s)[{output}]", [*typed("F_y=", after.text), *others]
     first = Y + "(t+D_y)" * bool(plant.output_delay) + f"={output}" + r"+\word{noise}" * bool(plant.noise)
     text = (
         "The plant gives one number. The controller sees only this y: never the map, its curvature or its "

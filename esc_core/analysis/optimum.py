@@ -1,5 +1,6 @@
 """The true optimum over time, for reference lines and the verdict."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -20,6 +21,9 @@ from esc_core.schema.sections import PlantSettings
 from esc_core.schema.values import Vector
 
 _FIRST_KNOTS, _MOST_KNOTS = 12, 200
+# Solving for a plant's rest is dear. A search gives up after this many solutions of a small problem, and a
+# drifting optimum after this many knots.
+_MOST_SOLUTIONS, _MOST_SOLVED_KNOTS = 200, 40
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,13 @@ def _search(
     if not all(each.gain for each in filters.present):
         return None
 
+    equations, spent = None if function else part.equations(plant), 0.0
+
     def f(points: Array) -> Array:
+        nonlocal spent
+        spent += 1 + len(points) * len(equations.start) ** 2 / 2000 if equations else 0
+        if spent > _MOST_SOLUTIONS:
+            return np.full(len(points), np.nan)
         return settled(points.T, lambda: np.full(len(points), float(time)))
 
     # A function stands in for the scenario's map, and so for that map's optimum too.
@@ -147,7 +157,10 @@ def _follow(
     knots = [(ends[0], first)]
     span = ends[1] - ends[0]
     step = span / _FIRST_KNOTS
+    tries = _MOST_SOLVED_KNOTS // 2 if PLANTS[stage.plant.kind].equations(stage.plant) else math.inf
     while knots[-1][0] != ends[1]:
+        if (tries := tries - 1) < 0:
+            return None
         time, last = knots[-1]
         target = ends[1] if abs(ends[1] - time) <= 1.01 * abs(step) else time + step
         # Off centre, so that a drift whose period matches the step is not mistaken for a straight line.

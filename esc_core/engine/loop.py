@@ -93,7 +93,7 @@ class Loop:
         theta0 = first_estimate(scenario)
         self._plant = Process(scenario, theta0, function)
         self._theta = History(theta0[:, None], self._schedule.reach())
-        self._may_repeat = function is None or is_repeatable(function, theta0)
+        self._may_repeat = is_repeatable(function, theta0) if function else self._plant.is_repeatable
         self._runaway = runaway_size(scenario)
         # Many inputs mean many Hessian entries, and a block is fastest while it fits the processor's cache.
         fits = max(256, 16 * LONGEST_BLOCK // (scenario.n * (scenario.n + 1)))
@@ -186,7 +186,7 @@ class Loop:
         _, _, _, lag_in_y, lag = self._setting
         length = min(self._longest, max(lag + 1, self._length), self._seeker.horizon())
         if not self._may_repeat:
-            # A plant with noise or state of its own must be asked about each sample once only.
+            # Such a plant, with noise or state of its own, must be asked about each sample once only.
             return min(length, lag_in_y + 1, end - self.sample)
         enough = _WORTH_ONE_STEPPED_PASS if self._plant.is_stepped else _WORTH_ONE_PASS
         return min(length, lag_in_y + 1) if lag_in_y >= enough else length

@@ -67,6 +67,8 @@ class Process:
         self._adopt(plant)
         #: Equations are stepped sample by sample, so trying a block again is dear.
         self.is_stepped = self._equations is not None
+        #: A solver that adapts its step answers a slightly different guess in a different way.
+        self.is_repeatable = self._equations is None or self._equations.own_solver is not None
         #: Why the last try has no finite output, if that is for a reason other than the map's domain.
         self.trouble = ""
         self._state = self._equations.solver()[1] if self._equations else np.empty(0)

@@ -16,7 +16,7 @@ from esc_core.signals import SIGNALS
 from esc_core.version import __version__
 
 if TYPE_CHECKING:
-    from esc_core import Run
+    from esc_core.run import Run
 
 EXPORT_FORMAT = 1
 #: A CSV of the signals alone, without the scenario.

@@ -10,7 +10,7 @@ from esc_core.arrays import Array, Mask
 #: From states (m, T) and the numbers of those T cases, to the rates (m, T).
 Field = Callable[[Array, NDArray[np.int_]], Array]
 
-_MOST_STEPS = 300
+_MOST_STEPS = 100
 _SETTLED = 1e-13
 # How far a step may miss its linear forecast, as a share of the step, and still count as following the flow.
 _FAITHFUL = 0.3

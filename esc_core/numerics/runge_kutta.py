@@ -55,7 +55,7 @@ def solve(rates: Rates, start: Array, inputs: Array, times: Array, dt: float) ->
                 # NaN comes here too: a shorter step may stay inside the equations' domain.
                 step = share * (max(0.2, 0.9 * excess**-0.2) if excess < np.inf else 0.2)
             if budget < 0 or step < _SHORTEST_STEP or max(sizes) > LARGEST_STATE:
-                trouble = _diagnosis(q, slope, first_sizes, excess, share * dt)
+                trouble = _diagnosis(q, slope, first_sizes, excess, share * dt, step < _SHORTEST_STEP)
         if trouble:
             break
         path.append([*q, *sizes, step, budget])
@@ -89,12 +89,13 @@ def _step(
     return after, k7, errors
 
 
-def _diagnosis(q: list[float], slope: Sequence[float], sizes: list[float], excess: float, h: float) -> str:
-    growth = [abs(value) / (size or np.inf) for value, size in zip(q, sizes, strict=True)]
-    largest = int(np.argmax(np.abs(q)))
-    if abs(q[largest]) > LARGEST_STATE or max(growth) > 1e4:
-        runaway = largest if abs(q[largest]) > LARGEST_STATE else int(np.argmax(growth))
-        return f"the plant's state q{runaway + 1} grows without bound; check the signs in its equations"
+def _diagnosis(
+    q: list[float], slope: Sequence[float], sizes: list[float], excess: float, h: float, stalled: bool
+) -> str:
+    """`sizes` are those from before this sample. A solver stalls where a state blows up in finite time."""
+    for k, (value, rate, size) in enumerate(zip(q, slope, sizes, strict=True), 1):
+        if abs(value) > LARGEST_STATE or (stalled and abs(value) > size and rate * h / value > 1e-6):
+            return f"the plant's state q{k} grows without bound; check the signs in its equations"
     states = ", ".join(f"{value:.6g}" for value in q)
     if not (np.isfinite(slope).all() and np.isfinite(excess)):
         return (

@@ -62,7 +62,7 @@ class Plant(Part, ABC):
         """Raise InputError for settings that it cannot run with."""
         return
 
-    def cost(self, plant: PlantSettings) -> float:
+    def cost(self, setup: PlantSetup) -> float:
         """The work of simulating one sample, where a sample of a static map counts 1."""
         return 1.0
 

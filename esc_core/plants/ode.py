@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 from esc_core.plants.base import KNOWN_OPTIMUM, Map, Plant
@@ -70,12 +71,14 @@ class TypedEquations(Plant):
             raise refuse("plant.state0", start, rule)
         _equations(setup.plant)
 
-    def cost(self, plant: PlantSettings) -> float:
-        return 10 + sum(len(formula.program) for formula in _rates(plant)) / 4
+    def cost(self, setup: PlantSetup) -> float:
+        """A step of the solver, and a share of the block, which is no longer than the shortest delay."""
+        block = 1 + (min(setup.plant.delays) + setup.plant.output_delay) / setup.run.dt
+        return 10 + sum(len(formula.program) for formula in _rates(setup.plant)) / 4 + 100 / block
 
     def tex(self, plant: PlantSettings) -> list[str]:
-        rates = [rf"\dot{{q}}_{{{k}}}={typed(rate.text)}" for k, rate in enumerate(_rates(plant), 1)]
-        return [typed(_output(plant).text), *rates, "x=θ^D"]
+        rates = [typed(rf"\dot{{q}}_{{{k}}}=", rate.text) for k, rate in enumerate(_rates(plant), 1)]
+        return ["h(q,x,t)", *typed("h=", _output(plant).text), *chain(*rates), "x=θ^D"]
 
     def after_edit(self, plant: PlantSettings, path: str, value: Any) -> tuple[Changes, str]:
         if path not in (_STATES.path, FORMULA.path):

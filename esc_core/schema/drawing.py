@@ -3,12 +3,14 @@
 Equations are in the subset of TeX that assets/js/teach/diagram/math.js typesets.
 """
 
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 Y = r"\tint{output}{y}"
 THETA_HAT = r"\hat{θ}"
+_LINE = 34
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ class Pen:
         return "+".join(self.entry(matrix, i, j) + self.of(vector, j) for j in range(1, self.n + 1))
 
 
-def typed(text: str) -> str:
-    """A checked formula, shown as it is spelt."""
-    return rf"\word{{{text.replace('*', '·').replace('-', '−')}}}"
+def typed(before: str, text: str) -> list[str]:
+    """The TeX `before`, and then a checked formula as it is spelt, in lines that fit a phone."""
+    lines = textwrap.wrap(text.replace("*", "· ").replace("-", "−"), _LINE, break_long_words=False)
+    return [rf"{'' if k else before}\word{{{line}}}" for k, line in enumerate(lines)]

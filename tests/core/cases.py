@@ -56,6 +56,24 @@ CASES = {
     "skewed dither": LIVELY.replace({"dither.omega": 10.5}),
     "sine": LIVELY.replace({"dither.kind": "sine", "dither.omega": [7, 5]}),
     "held dither": LIVELY.replace({"dither.hold": 0.07, "controller.curvature_floor": 0.5}),
+    "settling wait": LIVELY.replace(
+        {
+            "dither.hold": 0.1,
+            "dither.settle": 0.03,
+            "controller.curvature_floor": 0.5,
+            "run.duration": 10,
+            "events": [{"time": 5.02, "set": {"dither.settle": 0.05}}],
+        }
+    ),
+    "phase": LIVELY.replace(
+        {
+            "dither.kind": "sine",
+            "dither.omega": [7, 5],
+            "controller.phase": [0.3, 0],
+            "run.duration": 10,
+            "events": [{"time": 5, "set": {"controller.phase[2]": -0.4}}],
+        }
+    ),
     "noise": LIVELY.replace({"plant.noise": 0.2}),
     "low-pass": LIVELY.replace({"controller.lowpass": 2}),
     "gradient, low-pass": LIVELY.replace({"controller.lowpass": 2, "controller.law": "gradient"}),

@@ -75,12 +75,20 @@ def plain_loop(scenario, plant=None):
             y = then.y_star + offset @ np.array(then.H) @ offset / 2
         y += then.noise * noise[t]
 
-        y_mean = y if y_mean is None else y_mean
-        e = y - y_mean if fixed.washout else y
-        y_mean += alpha(fixed.washout) * e
-
         assumed = np.array([round(delay / dt) for delay in now.delays]) if now.delays else true
         assumed = assumed * (now.compensation != "none")
+
+        used, share = True, 1.0
+        if settle := round((settings[t].dither.settle or 0) / dt):
+            hold = round(scenario.dither.hold / dt)
+            counting = [((k - assumed) % hold >= settle).all() for k in range(t, t + hold)]
+            used, share = counting[0], np.mean(counting)
+        e = 0.0
+        if used:
+            y_mean = y if y_mean is None else y_mean
+            e = y - y_mean if fixed.washout else y
+            y_mean += alpha(fixed.washout / share) * e
+
         integral = (theta_hat - delayed(theta_hats, t, assumed, start)) * (now.compensation == "predictor")
         Gamma = np.array(fixed.gamma0)
         if newton:
@@ -92,10 +100,12 @@ def plain_loop(scenario, plant=None):
         G, H_raw, moved = np.zeros(n), np.zeros((n, n)), np.zeros(n)
         if t >= assumed.max():
             s, sent_with = delayed(r, t, assumed, 0), delayed(amplitudes, t, assumed, 0)
+            if any(now.phase or ()):
+                s = np.sin(np.multiply(scenario.dither.omega, (t - assumed) * dt) - now.phase)
             p, v = s**2 - m3 / m2 * s - m2, m4 - m3**2 / m2 - m2**2
             N = np.outer(s / sent_with, s / sent_with) / m2**2
             N[inputs, inputs] = 2 * p / (sent_with**2 * v)
-            G, H = (s - m3 / v * p) / (sent_with * m2) * e, N * e
+            G, H = (s - m3 / v * p) / (sent_with * m2) * e / share, N * e / share
             H_raw = H
             if fixed.lowpass:
                 G = G_filtered = G_filtered + alpha(fixed.lowpass) * (G - G_filtered)
