@@ -19,7 +19,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 # A test that needs one of these, even through another fixture, is slow without being marked.
-SLOW_FIXTURES = {"browser", "deployment"}
+SLOW_FIXTURES = {"browser", "deployment", "tab"}
 # These start first, so that no worker is left to finish a long test alone. Each stays together, since its
 # servers and its browser stop whenever a worker leaves it.
 FIRST_FOLDERS = ["server", "page"]
