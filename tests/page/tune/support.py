@@ -28,8 +28,16 @@ AWKWARD = '=1+1 <b>x</b> %{y} & ../"""\'\\'
 
 
 def finish(workbench: Workbench, work: str) -> Workbench:
-    """Wait for a sweep, a search, an export or a log."""
-    workbench.page.wait_for_selector(f"#{work}-stop", state="hidden", timeout=4 * PATIENCE_MS)
+    """Wait for a sweep, a search, an export or a log, for as long as it makes progress.
+
+    Studies run at low priority, so on a busy machine no fixed time is enough.
+    """
+    moved_or_ended = """([work, before]) => document.getElementById(`${work}-stop`).hidden
+        || document.getElementById(`${work}-progress`).getAttribute("value") !== before"""
+    page = workbench.page
+    while page.is_visible(f"#{work}-stop"):
+        before = page.get_attribute(f"#{work}-progress", "value")
+        page.wait_for_function(moved_or_ended, arg=[work, before], polling=500, timeout=4 * PATIENCE_MS)
     return workbench.settle()
 
 
