@@ -16,8 +16,8 @@ _UNLIKELY = 1e-4
 
 
 class Palette(NamedTuple):
-    measured: str = "#8a94a6"
-    model: str = "#18202d"
+    measured: str = "#aab2c0"
+    model: str = "#5b2fb0"
     inputs: Sequence[str] = (
         "#0072b2",
         "#c85400",
@@ -38,8 +38,8 @@ def fit_figure(found: Identification, palette: Palette | None = None) -> dict[st
     modelled += np.nanmean(fitter.left_over(estimate.fit))
     time = _rounded(rows * samples.dt)
     data = [
-        _line("Measured", time, _rounded(fitter.y[rows]), palette.measured, 2.5),
-        _line("Model", time, _rounded(modelled), palette.model, 1.2),
+        _line("Measured", time, _rounded(fitter.y[rows]), palette.measured, 3.5),
+        _line("Model", time, _rounded(modelled), palette.model, 1.4),
     ]
     likelihoods = [np.exp(-(delay.excess - delay.excess.min()) / 2) for delay in estimate.delays]
     last = int(1.4 * max(np.flatnonzero(each > 0.01)[-1] for each in likelihoods)) + 8
@@ -56,12 +56,12 @@ def fit_figure(found: Identification, palette: Palette | None = None) -> dict[st
         "legend2": below,
         "margin": {"l": 56, "r": 12, "t": 28, "b": 44},
         "xaxis": _axis(f"Time from the log's start ({samples.unit})", anchor="y"),
-        "yaxis": _axis(_as_text(samples.output), domain=[0.47, 1]),
+        "yaxis": _axis(_as_text(samples.output), domain=[0.5, 1]),
         "xaxis2": _axis(
             f"Delay ({samples.unit})", anchor="y2", range=[-0.01 * last * samples.dt, last * samples.dt]
         ),
         "yaxis2": _axis(
-            "Likelihood", domain=[0, 0.3], anchor="x2", range=[-0.04, 1.08], tickvals=[0, 0.5, 1]
+            "Likelihood", domain=[0, 0.28], anchor="x2", range=[-0.04, 1.08], tickvals=[0, 0.5, 1]
         ),
     }
     return {"data": data, "layout": layout}

@@ -165,7 +165,7 @@ def _timing(log: Log, step: float | None, dt: float | None, notes: list[str]) ->
         return (
             1.0,
             "rows",
-            "The log has no time column, so delays and lags are in rows. For seconds, give --dt.",
+            "The log has no time column, so all times are in rows. For seconds, give the step (--dt).",
         )
     if log.clock.is_assumed and step >= 5:
         notes.append(

@@ -1,7 +1,10 @@
 """Identification from an uploaded log, and the look at its columns that comes before."""
 
+import re
 from collections.abc import Mapping
+from typing import Any
 
+from esc_core.errors import InputError
 from esc_core.identification.figure import Palette, fit_figure
 from esc_core.identification.identify import identify
 from esc_core.reading.preview import preview
@@ -13,7 +16,7 @@ from esc_server.workbooks import from_any_file, read_any_log
 
 _CHOICES = ("time", "output", "dt", "time_unit", "max_delay", "goal", "preview")
 # The page turns these into the colours of its theme.
-_PAGE_COLOURS = Palette("var(--edge)", "var(--text)", [f"var(--input-{i + 1})" for i in range(8)])
+_PAGE_COLOURS = Palette("var(--edge)", "var(--output)", [f"var(--input-{i + 1})" for i in range(8)])
 
 
 def identify_job(log: bytes, inputs: list[str], choices: Mapping[str, str]) -> Job:
@@ -22,9 +25,23 @@ def identify_job(log: bytes, inputs: list[str], choices: Mapping[str, str]) -> J
 
 
 def compute_identify(job: Job, context: Context) -> Record:
-    spec = job.spec
-    if spec["preview"]:
+    if job.spec["preview"]:
         return {"result": from_any_file(job.attachment, preview)[0]}
+    try:
+        result = _identified(job, context)
+    except InputError as error:
+        raise InputError(_without_flags(str(error)), error.field) from None
+    texts = {"timing": _without_flags(result["timing"]), "notes": list(map(_without_flags, result["notes"]))}
+    return {"result": result | texts}
+
+
+def _without_flags(text: str) -> str:
+    """The page has a box for each."""
+    return re.sub(r" \(--(dt|time|inputs|output|max-delay)[^()]*\)", "", text)
+
+
+def _identified(job: Job, context: Context) -> dict[str, Any]:
+    spec = job.spec
     log = read_any_log(
         job.attachment, **{key: spec[key] for key in ("time", "inputs", "output", "dt", "time_unit")}
     )
@@ -33,4 +50,4 @@ def compute_identify(job: Job, context: Context) -> Record:
     )
     context.check()
     found = identify(log, **{key: spec[key] for key in ("max_delay", "goal", "dt", "time_unit")})
-    return {"result": {**found.to_dict(), "figure": fit_figure(found, _PAGE_COLOURS)}}
+    return {**found.to_dict(), "figure": fit_figure(found, _PAGE_COLOURS)}
