@@ -17,6 +17,7 @@ from esc_core.version import __version__
 
 if TYPE_CHECKING:
     from esc_core.run import Run
+    from esc_core.scenario.model import Scenario
 
 EXPORT_FORMAT = 1
 #: A CSV of the signals alone, without the scenario.
@@ -33,6 +34,11 @@ def export_run(run: Run, kind: str) -> bytes:
     return _WRITERS[kind](run)
 
 
+def exported_signals(scenario: Scenario) -> list[str]:
+    """The assumed delays are a signal only where the controller finds them."""
+    return [*SIGNALS, *["D_hat"] * (scenario.controller.max_delay is not None)]
+
+
 def _csv(run: Run) -> bytes:
     """One header row and nothing but numbers below it, so the provenance rides in the last column's name."""
     provenance = f"esc-workbench={__version__} export={EXPORT_FORMAT} scenario={to_link(run.scenario)}"
@@ -42,13 +48,15 @@ def _csv(run: Run) -> bytes:
 def _table(run: Run, last_name: str) -> bytes:
     names = [
         "_".join([name, *(str(i + 1) for i in index)])
-        for name in SIGNALS
+        for name in exported_signals(run.scenario)
         for index in np.ndindex(run.signals[name].shape[1:])
     ]
     file = io.BytesIO()
     file.write(f"{','.join(names)},{last_name}\n".encode())
     for first in range(0, len(run.time), _CSV_ROWS_AT_ONCE):
-        pieces = [run.signals[name][first : first + _CSV_ROWS_AT_ONCE] for name in SIGNALS]
+        pieces = [
+            run.signals[name][first : first + _CSV_ROWS_AT_ONCE] for name in exported_signals(run.scenario)
+        ]
         rows = np.hstack([piece.reshape(len(piece), -1) for piece in pieces]).tolist()
         for index, row in enumerate(rows, first):
             file.write(f"{','.join(map(repr, row))},{index * run.scenario.run.record_every}\n".encode())
@@ -72,7 +80,7 @@ def _variables(run: Run) -> dict[str, Any]:
         "summary": json.dumps(run.summary),
         "esc_version": __version__,
         "export_format": np.array(float(EXPORT_FORMAT)),
-        **{name: run.signals[name] for name in SIGNALS},
+        **{name: run.signals[name] for name in exported_signals(run.scenario)},
     }
 
 

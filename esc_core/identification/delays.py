@@ -11,6 +11,7 @@ from esc_core.identification.discovery import WORTH_A_LAG
 from esc_core.identification.fitter import Fit, Fitter
 from esc_core.identification.model import OUTPUT_LAG, Dynamics, Knob
 from esc_core.identification.scan import Scan
+from esc_core.identification.uncertainty import Covariance
 
 # A delay whose χ² is this much above the best no longer counts.
 _RULED_OUT = 16.0
@@ -53,6 +54,16 @@ def whole_rows(fitter: Fitter, free: Fit, unevenness: float) -> Fit:
     return fit
 
 
+def fractional_errors(fitter: Fitter, fit: Fit) -> Array:
+    """Even a delay that is sure to the row may be a small part of a row off, since plants keep no clock."""
+    dynamics = fit.dynamics
+    knobs = [*dynamics.lags, *dynamics.delays]
+    free = fitter.refined(fit, knobs, steps=2, enough=0.5).dynamics
+    spreads = np.sqrt(np.abs(np.diag(Covariance(fitter, fit, knobs).matrix)))[-len(dynamics.delays) :]
+    offsets = np.array([abs(free[knob] - round(dynamics[knob])) for knob in dynamics.delays])
+    return np.minimum(spreads + offsets / 1.96, 0.5)
+
+
 def delay_of(fitter: Fitter, fit: Fit, i: int, scan: Scan, unevenness: float) -> Delay:
     """From whole fits around the best delay, and from the scan beyond those."""
     dynamics = fit.dynamics
@@ -87,9 +98,7 @@ def delay_of(fitter: Fitter, fit: Fit, i: int, scan: Scan, unevenness: float) ->
     fraction = abs(dynamics["delay", i] - best)
     spread = math.sqrt(weights[near] @ distances[near] ** 2)
     error = max(spread, int(np.argmax(within >= 0.95)) / 1.95, fraction)
-    return Delay(
-        best, error if error > 1e-3 else 0.0, float(min(weights[best], 1 - fraction)), excess, hidden_lag
-    )
+    return Delay(best, error, float(min(weights[best], 1 - fraction)), excess, hidden_lag)
 
 
 def _misfit(fit: Fit) -> float:

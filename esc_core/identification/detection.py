@@ -36,7 +36,7 @@ def detected(samples: Samples, longest: int) -> Discovery:
             raise periodic(samples, repeats)
         refuse_twins(samples, moves, max(limits), alike=0.5)
     if missing:
-        raise _not_found(samples, found, missing)
+        raise not_found(samples, found, missing)
     return found
 
 
@@ -86,7 +86,7 @@ def _repeats(moves: Sequence[Excitation], longest: int, alike: float) -> Mapping
     return {i: repeat for i, each in enumerate(moves) if (repeat := repeat_of(each, longest, alike))}
 
 
-def _not_found(samples: Samples, found: Discovery, missing: Sequence[int]) -> InputError:
+def not_found(samples: Samples, found: Discovery, missing: Sequence[int]) -> InputError:
     inputs = found.inputs
     longest = max(inputs.longest_delays[i] for i in missing)
     message = (

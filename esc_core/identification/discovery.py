@@ -29,6 +29,7 @@ class Discovery:
         self.y = y.copy()
         self.y[wild_readings(y)] = np.nan
         self.floor = noise_floor(self.y)
+        self._variance = float(np.nanvar(self.y)) + self.floor
         self.fitter = Fitter(inputs, self.y, slice(0, fast_size_within(len(y))), self.floor)
         self.fit = self.fitter.solve(Dynamics())
         #: For each input, the scores of all its delays, given the other inputs.
@@ -70,7 +71,7 @@ class Discovery:
         starts = [dynamics.changed(_start(i, scans[i], delay)) for delay in self._peaks(i, scans[i])]
         if self.inputs.excitations[i].hold > len(self.y) / 100:
             # A slow response can hide in a noise model that was made with it in. An unweighted scan sees it.
-            plain = self._scanner(variances=np.full(2, np.nanvar(self.y))).scan(i, self._lags(i))
+            plain = self._scanner(variances=np.full(2, self._variance)).scan(i, self._lags(i))
             starts.append(dynamics.changed(_start(i, plain)))
         self._take_best(starts)
 
@@ -118,7 +119,7 @@ class Discovery:
         for start in starts:
             fitter = self._fitter_for(starts)
             # The first guess at the noise is what the plain fit leaves, lest the response be part of it.
-            fitter.set_noise(np.where(np.isfinite(fitter.variances), np.nanvar(self.y), np.inf))
+            fitter.set_noise(np.where(np.isfinite(fitter.variances), self._variance, np.inf))
             fit = fitter.with_new_noise(fitter.with_new_noise(fitter.solve(start)))
             fit = settled(fitter, fit, free_knobs(start))
             tried.append((fitter.deviance(fit), fitter, fit))

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from esc_core.identification.adequacy import Richer, richer_model
-from esc_core.identification.delays import Delay, delay_of, whole_rows
-from esc_core.identification.detection import detected
+from esc_core.identification.delays import Delay, delay_of, fractional_errors, whole_rows
+from esc_core.identification.detection import detected, not_found
 from esc_core.identification.discovery import settled
 from esc_core.identification.excitation import Excitation
 from esc_core.identification.fitter import Fit, Fitter
@@ -57,11 +57,16 @@ def estimate(samples: Samples, longest: int) -> Estimate:
         scales = Covariance(fitter, fit, [*fit.dynamics.lags, *fit.dynamics.delays]).unevenness[-n:]
     delays = [delay_of(fitter, fit, i, found.scans[i], scales[i]) for i in range(n)]
     local = local_map(part, local_fit, point, [i for i in range(n) if delays[i].confidence < 0.99])
-    for i, delay in enumerate(delays):
+    for i, (delay, least) in enumerate(zip(delays, fractional_errors(fitter, fit).tolist(), strict=True)):
+        error, confidence = max(delay.error, least), delay.confidence
         off = max(abs(delay.rows - other) for other in (richer.delay[i], weighted["delay", i]))
         if richer.fits_better[i] or off >= 1 or delay.rows == found.inputs.least_delays[i] > 0:
-            error = float(np.hypot(delay.error, max(_COVER * off, 0.52)))
-            delays[i] = delay._replace(error=error, confidence=min(delay.confidence, _IN_DOUBT))
+            error, confidence = float(np.hypot(error, max(_COVER * off, 0.52))), min(confidence, _IN_DOUBT)
+        delays[i] = delay._replace(error=error, confidence=confidence)
+    # What only drift explained, with neither a sure delay nor a sure gain, is no response.
+    is_vague = (np.abs(local.gradient) < 3 * local.gradient_error) & np.isnan(local.hessian).all()
+    if vague := [i for i in range(n) if is_vague[i] and delays[i].confidence < 0.05]:
+        raise not_found(samples, found, vague)
     gain_off = (richer.gain - local_fit.coefficients[:n]) / found.inputs.scale
     lag_errors = np.maximum(local.lag_errors, [delay.hidden_lag / 2 for delay in delays])
     local = replace(

@@ -1,15 +1,18 @@
 """A cautious starting scenario for an identified plant.
 
 The rules work in units of the dither's amplitude and of one held dither value, where the controller's noise
-has a simple form. The rates are then as fast as that noise and the delays allow.
+has a simple form. A plant that answers at once gets rates as fast as that noise and the delays allow. One
+that lags allows few dither values an hour, so it gets the least-squares law, which needs the fewest.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from esc_core.arrays import Array
+from esc_core.errors import InputError
 from esc_core.identification.estimate import Estimate
 from esc_core.identification.local_map import LocalMap
 from esc_core.scenario.model import Scenario
@@ -19,6 +22,10 @@ _DITHER_STD = 0.68
 _HESSIAN_NOISE_GAIN = 5.7
 _ROWS = 3000
 _FAR = 10.0
+_SETTLING_LAGS = 4
+_MOST_HOLDS = 10_000
+
+Settings = dict[str, Any]
 
 
 class _Shape:
@@ -48,31 +55,25 @@ class _Shape:
 
 def starting_scenario(found: Estimate, goal: str | None) -> tuple[Scenario, list[str]]:
     """The scenario, and remarks on it. Its plant is the fitted map, if that has the optimum sought."""
-    samples, inputs, local, dt = found.samples, found.excitations, found.local, found.samples.dt
+    samples, local, dt = found.samples, found.local, found.samples.dt
     delays = [float(f"{delay.rows * dt:.12g}") for delay in found.delays]
-    a = _rounded(np.array([each.dither.std() for each in inputs]) / _DITHER_STD, 3)
-    hold = max(1 if each.steps else each.hold for each in inputs)
+    a = _rounded(np.array([each.dither.std() for each in found.excitations]) / _DITHER_STD, 3)
     shape = _Shape(local, a, goal)
-    gain, riccati, washout = _rounded(_rates(shape, local.noise, max(delays) / (hold * dt)) / (hold * dt), 2)
-    time_constants = 1.25 * (math.log(1 + 3 * np.linalg.norm(shape.step)) + 5)
-    duration = float(_rounded(2 * max(delays) + time_constants / gain, 2))
+    if local.lags.any() or any(each.steps for each in found.excitations):
+        dither, controller, duration = _by_least_squares(
+            shape, local, dt, [delay.rows for delay in found.delays]
+        )
+    else:
+        dither, controller, duration = _by_demodulation(
+            shape, local, dt, found.fitter.inputs.hold, max(delays)
+        )
+    duration = float(_rounded(2 * max(delays) + duration, 2))
     settings: dict[str, Any] = {
         "name": "Identified from a log",
-        "plant": {"delays": list(delays), **_model(shape, local, a)},
-        "dither": {
-            "a": a,
-            # ω grows for short steps, so that successive dither values stay unrelated.
-            "omega": min(max(10, math.ceil((9.99 / dt) ** (1 / 3))), 10**5),
-            "hold": float(_rounded(hold * dt, 12)) if hold > 1 else 0,
-        },
-        "controller": {
-            "goal": shape.goal,
-            "theta0": _to_scale(local.point, a),
-            "c": float(_rounded(50 * gain, 2)),
-            "omega_r": riccati,
-            "washout": washout,
-            **_law(shape, gain),
-        },
+        "plant": {"delays": delays, **_lags(local, dt), **_model(shape, local, a)},
+        # ω grows for short steps, so that successive dither values stay unrelated.
+        "dither": {"a": a, "omega": min(max(10, math.ceil((9.99 / dt) ** (1 / 3))), 10**5), **dither},
+        "controller": {"goal": shape.goal, "theta0": _to_scale(local.point, a), **controller},
         "run": {
             "duration": duration,
             "dt": dt,
@@ -85,7 +86,52 @@ def starting_scenario(found: Estimate, goal: str | None) -> tuple[Scenario, list
             "time": samples.unit,
         },
     }
-    return Scenario.from_dict(settings), _remarks(shape)
+    try:
+        scenario = Scenario.from_dict(settings)
+    except InputError as error:
+        raise InputError(
+            f"The log's numbers are too extreme for a scenario, so rescale them. {error}"
+        ) from None
+    optimum = local.point + shape.step * a
+    beyond = np.maximum(samples.theta.min(axis=1) - optimum, optimum - samples.theta.max(axis=1)) / a
+    return scenario, _remarks(shape, float(beyond.max()))
+
+
+def _by_least_squares(
+    shape: _Shape, local: LocalMap, dt: float, delays: Sequence[int]
+) -> tuple[Settings, Settings, float]:
+    """The dither's timing, the law, and the time that it should take."""
+    slowest, n = float(local.lags.max()), len(shape.slope)
+    settle = math.ceil(_SETTLING_LAGS * slowest) + local.is_lag_after
+    used = max(1, round(slowest))
+    # The optimum should be known to a small part of the dither, long before the run ends.
+    for_noise = n * (25 * local.noise / shape.weakest) ** 2 / used
+    holds = min(30 * (n + 1) * (n + 2) + 10 * n * float(np.linalg.norm(shape.step)) + for_noise, _MOST_HOLDS)
+    hold, wait = _rounded(np.array([_hold_with_calm(settle + used, delays), settle]) * dt, 12).tolist()
+    return {"hold": hold, "settle": wait} if settle else {}, {"law": "least-squares"}, holds * hold
+
+
+def _hold_with_calm(calm: int, delays: Sequence[int]) -> int:
+    """The shortest hold in which, for `calm` rows on end, no input's change arrives."""
+    holds = np.arange(calm, len(delays) * calm + 1, calm // 1000 + 1)
+    arrivals = np.sort(np.array(delays) % holds[:, None])
+    is_calm = np.diff(arrivals, append=arrivals[:, :1] + holds[:, None]).max(axis=1) >= calm
+    return int(holds[is_calm].min(initial=len(delays) * calm))
+
+
+def _by_demodulation(
+    shape: _Shape, local: LocalMap, dt: float, hold: int, delay: float
+) -> tuple[Settings, Settings, float]:
+    gain, riccati, washout = _rounded(_rates(shape, local.noise, delay / (hold * dt)) / (hold * dt), 2)
+    time_constants = 1.25 * (math.log(1 + 3 * np.linalg.norm(shape.step)) + 5)
+    filters = {"c": float(_rounded(50 * gain, 2)), "omega_r": riccati, "washout": washout}
+    timing = {"hold": float(_rounded(hold * dt, 12)) if hold > 1 else 0}
+    return timing, filters | _law(shape, gain), time_constants / gain
+
+
+def _lags(local: LocalMap, dt: float) -> Settings:
+    lags = _rounded(local.lags * dt, 4)
+    return {"output_filter": f"1/({lags[0]:g}*s + 1)"} if local.is_lag_after else {"lag": lags}
 
 
 def _rates(shape: _Shape, noise: float, delay: float) -> Array:
@@ -122,11 +168,12 @@ def _law(shape: _Shape, gain: float) -> dict[str, Any]:
     return {"K": gain, "gamma0": _rounded(gamma0, 6), "curvature_floor": float(_rounded(floor, 2))}
 
 
-def _remarks(shape: _Shape) -> list[str]:
+def _remarks(shape: _Shape, beyond: float) -> list[str]:
+    """The model's optimum is `beyond` dither amplitudes outside the range of the log."""
     if not shape.has_optimum:
         return [
             f"The log shows no clear {shape.goal}imum nearby, so the starting scenario has no model of the "
-            "plant and uses the gradient law. Check its goal, and run it on the real plant."
+            "plant. Check its goal, set its bounds, and run it on the real plant."
         ]
     remarks = []
     if shape.bends_guessed:
@@ -134,10 +181,10 @@ def _remarks(shape: _Shape) -> list[str]:
             "In some direction the curvature is too weak to measure, so the starting scenario's model is a "
             "guess there. A longer log or a larger dither would measure it."
         )
-    if (distance := np.abs(shape.step).max()) > _FAR:
+    if beyond > 0.25:
         remarks.append(
-            f"The model's optimum is extrapolated, {distance:.0f} dither amplitudes from where the log ends. "
-            "Set controller.theta_min and theta_max before using the scenario on a real plant."
+            "The model's optimum is extrapolated: it lies outside the range that the log covers, and may not "
+            "exist. Set controller.theta_min and theta_max before using the scenario on a real plant."
         )
     return remarks
 

@@ -1,6 +1,9 @@
 """Logs of known plants, made without the engine."""
 
+import io
+
 import numpy as np
+from openpyxl import Workbook
 from scipy.signal import lfilter
 
 H = np.array([[-2.0, -2.0], [-2.0, -4.0]])
@@ -55,3 +58,15 @@ def under_control(rng, setpoint, noise, dither=0.0):
         integral += wanted - y[t]
         u[t + 8] = 1.5 * (wanted - y[t]) + 0.05 * integral + added
     return u[8:], y
+
+
+def workbook(time, theta, y, name="time"):
+    book, file = Workbook(), io.BytesIO()
+    book.active.append(["Notes on the test"])
+    sheet = book.create_sheet("Run 3")
+    for row in (["Rig 2"], [], [name, "u1", "u2", "y", "remark"]):
+        sheet.append([None, *row])
+    for when, row in zip(time, np.column_stack([theta, y]).tolist(), strict=True):
+        sheet.append([None, when, *row, 'a "b"\nc'])
+    book.save(file)
+    return file.getvalue()

@@ -103,6 +103,14 @@ def test_the_command_saves_a_plain_csv(tmp_path, capsys):
     assert "--plain is for a CSV file" in capsys.readouterr().err
 
 
+def test_delays_that_the_controller_finds_are_exported():
+    run = simulate(load_scenario("paper").replace({**SHORT, "run.duration": 10, "controller.max_delay": 2}))
+    assert run.D_hat[-1].tolist() == [1, 1]
+    np.testing.assert_array_equal(np.load(io.BytesIO(export_run(run, "npz")))["D_hat"], run.D_hat)
+    table = np.genfromtxt(io.BytesIO(export_run(run, PLAIN_CSV)), delimiter=",", names=True)
+    np.testing.assert_array_equal(table["D_hat_2"], run.D_hat[:, 1])
+
+
 def test_the_script_reproduces_the_run(run, tmp_path, capsys):
     path = tmp_path / file_name(run.scenario, "py")
     path.write_text(python_script(run.scenario), encoding="ascii")

@@ -1,6 +1,7 @@
 """Plants with lags, under the inputs that people log. Time is in rows."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -9,11 +10,11 @@ from scipy.signal import max_len_seq
 from scipy.stats import chi2
 
 from benchmarks.identification import KINDS, invents_a_delay, study
-from esc_core import InputError, identify
+from esc_core import InputError, Scenario, identify, simulate
 from esc_core.identification.figure import fit_figure
 from esc_core.identification.noise import cosines, from_cosines
 from esc_core.identification.uncertainty import chance
-from tests.io.logs import held, lagging, late, under_control
+from tests.io.logs import H, held, lagging, late, quadratic, under_control
 
 ROWS = np.arange(1500)
 SEQUENCE = np.repeat(2.0 * max_len_seq(6)[0] - 1, 4)
@@ -159,6 +160,33 @@ def test_an_integrator_is_said_not_to_settle():
     found = fitted(u, 0.01 * np.cumsum(late(u, 10)) + noise(rng, u, 0.01))
     assert found.delays == (10,) and "does not settle" in found.notes[0]
     assert found.gradient[0] / found.lags[0] == pytest.approx(0.01, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "moves"),
+    [
+        ({"lag": [4, 9]}, lambda rng: held(rng, 1500, 10)),
+        ({"output_filter": "1/(6*s + 1)"}, lambda rng: held(rng, 1500, 1)),
+        ({"lag": [4, 9]}, lambda rng: 1.0 * (rng.uniform(100, 1200) < ROWS)),
+    ],
+    ids=["lags before the map", "a lag after it", "a step test"],
+)
+def test_the_starting_scenario_carries_the_lags_and_converges_on_the_real_plant(dynamics, moves):
+    rng, is_after = np.random.default_rng(0), "output_filter" in dynamics
+    u = np.array([moves(rng), moves(rng)])
+    x = np.array([late(u[0], 7), late(u[1], 20)])
+    y = quadratic(H, [1, -2])((x if is_after else np.array([lagging(x[0], 4), lagging(x[1], 9)])).T)
+    start = fitted(u.T, (lagging(y, 6) if is_after else y) + noise(rng, y), goal="max").scenario
+    if is_after:
+        assert float(re.fullmatch(r"1/\((.*)\*s \+ 1\)", start.plant.output_filter)[1]) == pytest.approx(
+            6, rel=0.02
+        )
+    else:
+        assert start.plant.lag == pytest.approx(dynamics["lag"], rel=0.2)
+    real = {"H": H, "theta_star": [1, -2], "noise": 0.02, "delays": [7, 20], **dynamics}
+    run = simulate(Scenario.from_dict({**start.to_dict(), "plant": real}))
+    assert run.outcome == "converged"
+    assert run.theta_hat[-1] == pytest.approx([1, -2], abs=0.05)
 
 
 @pytest.mark.slow

@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from openpyxl import Workbook
 from scipy.io import savemat
 
 from esc_core import InputError, identify, load_scenario, simulate
@@ -21,7 +20,7 @@ from esc_core.reading.preview import preview
 from esc_core.reading.source import read_log_stream
 from esc_server.cli import main
 from esc_server.workbooks import from_any_file, read_any_log
-from tests.io.logs import as_csv, open_loop
+from tests.io.logs import as_csv, open_loop, workbook
 
 TIME, THETA, Y = (values.round(4) for values in open_loop(0, (3, 8), 120, at=(1, 1), noise=0.01, dt=0.5))
 TABLE = np.column_stack([TIME, THETA, Y])
@@ -106,19 +105,8 @@ def saved(save, **options):
     return file.getvalue()
 
 
-def workbook(time=TIME, name="time"):
-    book, file = Workbook(), io.BytesIO()
-    book.active.append(["Notes on the test"])
-    sheet = book.create_sheet("Run 3")
-    for row in (["Rig 2"], [], [name, "u1", "u2", "y", "remark"]):
-        sheet.append([None, *row])
-    for when, row in zip(time, TABLE[:, 1:].tolist(), strict=True):
-        sheet.append([None, when, *row, 'a "b"\nc'])
-    book.save(file)
-    return file.getvalue()
-
-
-BINARIES = [saved(np.savez_compressed), saved(savemat), saved(savemat, do_compression=True), workbook()]
+WORKBOOK = workbook(TIME, THETA, Y)
+BINARIES = [saved(np.savez_compressed), saved(savemat), saved(savemat, do_compression=True), WORKBOOK]
 
 
 @pytest.mark.parametrize("data", BINARIES, ids=["npz", "mat", "compressed mat", "xlsx"])
@@ -131,15 +119,15 @@ def test_other_peoples_arrays_and_workbooks(data):
     "time", [STAMPS, [each.time() for each in STAMPS], [each - STAMPS[0] for each in STAMPS]]
 )
 def test_a_workbooks_dates_clock_times_and_durations(time):
-    log = read_any_log(workbook(time))
+    log = read_any_log(workbook(time, THETA, Y))
     assert np.array_equal(table(log), TABLE) and '"Run 3"' in log.notes[0]
 
 
 def test_a_workbooks_fault_names_its_sheet():
     with pytest.raises(InputError, match='In the sheet "Run 3": The log has no column "power"'):
-        read_any_log(workbook(), output="power")
+        read_any_log(WORKBOOK, output="power")
     with pytest.raises(InputError, match="The command line and the page read those"):
-        read_log(workbook())
+        read_log(WORKBOOK)
 
 
 @given(st.sampled_from(BINARIES), st.floats(0, 1), st.binary(min_size=1, max_size=4))
@@ -150,7 +138,7 @@ def test_a_damaged_file_gives_a_log_or_a_message(data, where, damage):
             assert len(read_any_log(damaged).y)
 
 
-@pytest.mark.parametrize("data", [CSV.encode(), workbook()], ids=["csv", "xlsx"])
+@pytest.mark.parametrize("data", [CSV.encode(), WORKBOOK], ids=["csv", "xlsx"])
 def test_the_command_reads_standard_input(data, monkeypatch, capsys):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data)))
     assert main(["identify", "-", "--time-unit", "min", "--json"]) == 0

@@ -10,7 +10,7 @@ import pytest
 from esc_core import Scenario
 from esc_server.dispatch.backend import open_dispatcher
 from esc_server.errors import UnavailableError
-from esc_server.jobs import tasks
+from esc_server.jobs import logs, tasks
 from esc_server.jobs.job import Job, result_key
 from esc_server.jobs.kinds import COMPUTE
 from esc_server.jobs.runs import run_job
@@ -118,7 +118,7 @@ def test_a_failure_is_remembered_however_many_jobs_end_after_it(server, others):
         queue.serve()
         return job_id
 
-    log_choices = tasks.identify_job(b"a", [], {}).spec
+    log_choices = logs.identify_job(b"a", [], {}).spec
     first = fail("first")
     error = queue.dispatcher.status(first, caller).error
     for k in range(101):

@@ -56,6 +56,8 @@ def test_every_file_reads_back_as_the_run(menu, tmp_path):
     for name, values in {"time": fine.time, "y": fine.y, "Gamma_1_2": fine.Gamma[:, 0, 1]}.items():
         np.testing.assert_array_equal(columns[name], values)
     assert all(name[0].isalpha() for name in header)
+    plain = download(menu, "Plain CSV", tmp_path)
+    assert plain.name.endswith(".plain.csv") and csv_rows(plain) == [[*header[:-1], "sample"], *rows]
     assert menu.accessibility_violations() == []
 
 

@@ -5,6 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from esc_core import load_scenario, simulate
+from tests.io.logs import open_loop, workbook
 from tests.page.tune.support import QUICK, download, finish, number, rows_of
 
 RIG = load_scenario("paper").replace(
@@ -76,3 +77,31 @@ def test_logs_that_cannot_tell_are_refused_with_the_reason(tab, tmp_path):
     expect(page.locator("#log-report")).to_contain_text("no model")
     expect(workbench.button("Load it")).to_have_count(0)
     assert load_scenario(download(workbench, "Download TOML", tmp_path)).plant.kind == "external"
+
+
+def test_the_sample_shows_its_columns_its_lags_and_the_fit(tab):
+    workbench = tab().open(QUICK, view="log")
+    view = workbench.page.locator("#view-log")
+    workbench.button("Try a sample").click()
+    expect(view.locator("#log-fit .scatterlayer .trace")).to_have_count(4)
+    finish(workbench, "log")
+    assert rows_of(view, "Columns of sample-boiler.csv")["Time"] == ["time (s)", "0 · 2 · 4"]
+    assert [row[0] for row in rows_of(view, "Delays").values()] == ["14 s", "40 s"]
+    assert [number(row[0]) for row in rows_of(view, "Lags").values()] == pytest.approx([20, 8], rel=0.03)
+    assert workbench.accessibility_violations() == []
+    assert workbench.press("Load it").scenario.plant.lag == pytest.approx([20, 8], rel=0.03)
+
+
+def test_a_workbook_is_previewed_and_a_question_on_time_is_answered_in_the_form(tab, tmp_path):
+    workbench = tab().open(QUICK, view="log")
+    view = workbench.page.locator("#view-log")
+    upload(
+        workbench,
+        tmp_path / "rig.xlsx",
+        workbook(*open_loop(0, (3, 8), 120, at=(1, 1), noise=0.01, dt=0.5), name="time (ticks)"),
+    )
+    expect(view.locator("#log-error")).to_contain_text("Give its unit, or the seconds between rows.")
+    expect(view.locator("select").nth(1)).not_to_contain_text("remark")
+    view.get_by_label("Unit of time").fill("ms")
+    finish(workbench.press("Find the delays"), "log")
+    assert [row[0] for row in rows_of(view, "Delays").values()] == ["0.0015 s", "0.004 s"]
