@@ -12,6 +12,7 @@ from esc_core.estimation.probing import Probing, needed_share
 from esc_core.estimation.quadratic import Quadratic
 from esc_core.estimation.saving import Stateful, gathered, restore_all
 from esc_core.estimation.step import best_step
+from esc_core.estimation.trial import Trial
 
 # In standard deviations: the evidence that an input has an effect at all, which it needs once before it may
 # move; that a fit shows any effect; and that θ̂ is not yet at the optimum.
@@ -39,7 +40,8 @@ class _Clock:
     #: When θ̂ last went somewhere new, and when a fit was last sure that it should.
     moved: int = 0
     convinced: int = -1
-    #: How many samples back the last fit reached.
+    #: When the last fit was made, and how many samples back it reached.
+    fitted: int = 0
     span: int = 0
 
 
@@ -57,6 +59,8 @@ class Climber:
         self._clock = _Clock(due=1)
         #: The inputs that have shown an effect.
         self.responds = np.zeros(n, dtype=bool)
+        #: Whether the latest fit still shows the effect of every input.
+        self.is_answered = False
         #: The latest fit in the plant's units: its level, gradient and Hessian at the point `centre`.
         self.centre, self.level, self.gradient, self.hessian = theta0, np.nan, np.zeros(n), np.zeros((n, n))
         self._resting_place = theta0
@@ -82,10 +86,12 @@ class Climber:
         if now < clock.due:
             return False
         finder.review()
-        self._probing.hold_for(finder.alignment, self._pace, 0 if self.responds.any() else now)
+        self._probing.hold_for(finder.alignment, self._pace, self.responds, now)
         finder.hold = max(self._pace.hold, int(self._probing.holds.max()))
-        if fit := self._fitted():
-            self._act(fit)
+        if now - clock.fitted >= self._pace.rest(now - max(clock.moved, finder.disturbed)):
+            clock.fitted = now
+            if fit := self._fitted():
+                self._act(fit)
         clock.due = now + self._pace.period(now, now - max(clock.moved, finder.disturbed))
         return True
 
@@ -120,7 +126,7 @@ class Climber:
         return gathered(self._parts()) | {
             "points": np.array([course.origin, course.target, self._resting_place, self.centre]),
             "timing": np.array([course.departure, course.duration, self._colour, *astuple(self._clock)]),
-            "responds": self.responds.astype(float),
+            "responds": np.append(self.responds, self.is_answered).astype(float),
             "level": np.array([self.level]),
             "gradient": self.gradient,
             "hessian": self.hessian,
@@ -131,8 +137,12 @@ class Climber:
         origin, target, self._resting_place, self.centre = state["points"]
         departure, duration, self._colour, *clock = state["timing"].tolist()
         self._course, self._clock = Course(origin, target, int(departure), duration), _Clock(*map(int, clock))
-        self.responds, self.level = state["responds"] > 0, float(state["level"][0])
-        self.gradient, self.hessian = state["gradient"], state["hessian"]
+        self.responds, self.is_answered = state["responds"][:-1] > 0, bool(state["responds"][-1])
+        self.level, self.gradient, self.hessian = (
+            float(state["level"][0]),
+            state["gradient"],
+            state["hessian"],
+        )
 
     def _parts(self) -> dict[str, Stateful]:
         return {"finder": self.finder, "probing": self._probing}
@@ -160,7 +170,7 @@ class Climber:
         z = (here / task.a)[known] - fit.origin
         self._show(fit, here, z)
         effects = fit.effects()
-        self.responds[known] |= effects > _RESPONDS
+        self._note_responses(fit, effects)
         shows = bool(effects.max() > _SHOWS)
         if shows:
             room = (np.where(self.responds, (end - here) / task.a, 0)[known] for end in (task.low, task.high))
@@ -176,6 +186,17 @@ class Climber:
             self._resting_place, clock.moved = self._course.target, now
         may_fade = task.fade < 1 and shows and not fit.drifts and known.all()
         self._probing.share = self._faded(fit, z) if may_fade else 1.0
+
+    def _note_responses(self, fit: Quadratic, effects: Array) -> None:
+        alignment, fresh = self.finder.alignment, ~self.responds & self.finder.alignment.known
+        fresh[alignment.known] &= effects > _RESPONDS
+        # Nothing but the plant can follow a quick random dither. A slow one may match a disturbance by
+        # chance.
+        if fresh.any() and (self.finder.hold > 1 or alignment.lags.any() or alignment.output_lag):
+            trials = (Trial(self._record, fit.span // part, fit.colour) for part in (1, 3))
+            fresh &= np.any([trial.shown(alignment) for trial in trials], axis=0)
+        self.responds |= fresh
+        self.is_answered = bool(self.responds.all() and effects.min() > _SHOWS)
 
     def _faded(self, fit: Quadratic, z: Array) -> float:
         task, finder, target = self._task, self.finder, self._course.target

@@ -130,7 +130,9 @@ class Finder:
         usual, freedom = self._usual
         if np.isnan(usual):
             return False
-        variances, freedoms = self._variances(2 * (self.record.sample - self.reviewed))
+        variances, freedoms = self._variances(
+            self.record.sample - self.reviewed + 4 * self._shortest(self.hold)
+        )
         # Slow noise and a map that is not quite quadratic vary by more than the test allows for.
         worse = variances > usual * 1.5
         if not worse.any() or usual == 0:

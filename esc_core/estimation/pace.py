@@ -31,10 +31,14 @@ class Pace:
         return int(min(wanted, _MOST_KEPT))
 
     def period(self, sample: int, quiet: int) -> int:
-        """The samples until the next fit, when nothing has happened for `quiet` samples."""
+        """The samples until the next look at the readings, when nothing has happened for `quiet` samples."""
         news = min(coefficients(self.inputs), 16) * (1 + self.hold) // 2
         # The last term bounds the work on a plant that never comes to rest.
-        return min(max(news, self.reach // 32, (quiet - self.reach) // 16, sample // 512), self.patience)
+        return min(max(news, self.reach // 24, (quiet - self.reach) // 16, sample // 512), self.patience)
+
+    def rest(self, quiet: int) -> int:
+        """For how many samples a fit may stand, as long as the readings keep to it."""
+        return min((quiet - self.reach) // 16, 4 * self.patience)
 
     def shortest(self, inputs: int, hold: int) -> int:
         """The fewest readings worth fitting: twice the coefficients, and more if the dither is held."""

@@ -30,12 +30,11 @@ class Probing:
     def commit(self, r: Array, first: int) -> None:
         self._held = self._after_hold(r, first)[:, -1]
 
-    def hold_for(self, alignment: Alignment, pace: Pace, unanswered: int) -> None:
-        """Suit the holds to the lags, and lengthen them after `unanswered` samples without any response."""
-        waited = (unanswered - pace.reach) / (32 * coefficients(pace.inputs) * pace.hold)
-        # The plant may be too slow to follow the dither at all.
-        slowest = pace.hold * 2 ** math.floor(math.log2(min(max(waited, 1), 32)))
-        holds = np.maximum(_HELD_LAGS * (alignment.lags + alignment.output_lag), slowest)
+    def hold_for(self, alignment: Alignment, pace: Pace, responds: Mask, sample: int) -> None:
+        """Suit the holds to the lags. An input that has not shown an effect may be too slow to follow."""
+        holds = _HELD_LAGS * (alignment.lags + alignment.output_lag)
+        waited = 1 if responds.any() else (sample - pace.reach) / (32 * coefficients(pace.inputs) * pace.hold)
+        holds[~responds] = max(holds.max(), pace.hold * 2 ** math.floor(math.log2(min(max(waited, 1), 32))))
         holds = np.minimum(np.rint(holds), pace.capacity // 64).astype(int)
         self.holds = np.where(holds > 1.5 * pace.hold, holds, 1)
 

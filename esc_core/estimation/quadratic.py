@@ -79,7 +79,7 @@ class Quadratic:
         change = (terms(z[:, None] + np.eye(len(z))) - terms(z[:, None] - np.eye(len(z)))) / 2
         return change.T @ self.covariance @ change
 
-    def effects(self) -> Array:
+    def effects(self, inflation: Array | float = 1.0) -> Array:
         """For each input, how clearly the readings depend on it, in standard deviations."""
         places = _involving(len(self.origin))
         weights = self.weights[places]
@@ -88,4 +88,4 @@ class Quadratic:
         correlations = blocks / errors[:, :, None] / errors[:, None, :] + 1e-12 * np.eye(places.shape[1])
         scores = (weights / errors)[:, :, None]
         explained = (scores * np.linalg.solve(correlations, scores)).sum(axis=(1, 2))
-        return sigmas(explained, places.shape[1], self.freedom, self.freedom)
+        return sigmas(explained / inflation, places.shape[1], self.freedom, self.freedom)

@@ -8,8 +8,7 @@ import numpy as np
 from esc_core.arrays import Array
 from esc_core.estimation.alignment import Alignment, Path
 from esc_core.estimation.lags import lagged
-from esc_core.estimation.quadratic import coefficients
-from esc_core.estimation.windows import LEVEL_DRIFTS, Windows
+from esc_core.estimation.windows import Windows
 
 # A lag has forgotten its start after this many time constants.
 _FORGOTTEN = 16
@@ -25,7 +24,7 @@ class Record:
         self.sample = 0
         self.units = units
         self.capacity = capacity
-        self._window = capacity + capacity // 4
+        self._window = capacity + capacity // 2
         self._fill(np.broadcast_to(theta0[:, None], (len(theta0), reach + self._window)), np.nan)
 
     def _fill(self, commands: Array, readings: Array | float) -> None:
@@ -58,14 +57,15 @@ class Record:
     def seen(self, i: int, path: Path, count: int) -> Array:
         """Input i as the map saw it during the latest `count` samples."""
         stop = self._end - path.delay
-        first = stop - count - math.ceil(_FORGOTTEN * path.lag)
-        start = max(first, stop - self._window)
-        signal = lagged(self._buffer[i, start:stop] / self.units[i], path.lag)[-count:]
-        return signal if len(signal) == count else np.pad(signal, (count - len(signal), 0), "edge")
+        start = stop - count - self._lead_in(path.lag)
+        return lagged(self._buffer[i, start:stop] / self.units[i], path.lag)[-count:]
+
+    def _lead_in(self, lag: float) -> int:
+        return min(math.ceil(_FORGOTTEN * lag), self.capacity // 4)
 
     def inputs(self, alignment: Alignment, count: int) -> Array:
         """`seen` for each known input, from early enough for the output's lag to forget its start."""
-        count += math.ceil(_FORGOTTEN * alignment.output_lag)
+        count += self._lead_in(alignment.output_lag)
         rows = [self.seen(i, path, count) for i, path in enumerate(alignment.paths) if path]
         return np.array(rows).reshape(len(rows), count)
 
@@ -78,26 +78,6 @@ class Record:
             return None
         x = self.inputs(alignment, count)
         return Windows(x[:, : x.shape[1] - skip], y, shortest, colour, alignment.output_lag)
-
-    def misfit(self, alignment: Alignment, count: int, colour: float, skip: int = 0) -> tuple[float, int]:
-        """What one fit to those samples leaves, and its degrees of freedom: none if they are too few."""
-        present = int(np.isfinite(self.readings(count)[: count - skip]).sum())
-        fewest = coefficients(int(alignment.known.sum())) + 5
-        if windows := self.windows(alignment, count, max(present, fewest), colour, skip):
-            left, freedom = windows.misfit(LEVEL_DRIFTS)
-            return float(left[0]), int(freedom[0])
-        return 1.0, 0
-
-    def gain(self, new: Alignment, old: Alignment, count: int, colour: float) -> float:
-        """By how much `new` beats `old` on the worse half of the latest samples, in twice the log-likelihood.
-
-        A jump or a glitch can favour any change of alignment, but not in both halves.
-        """
-        gains = []
-        for end, skip in ((count // 2, 0), (count, count // 2)):
-            left, freedom = self.misfit(new, end, colour, skip)
-            gains.append(freedom * math.log(self.misfit(old, end, colour, skip)[0] / left))
-        return min(gains)
 
     def state(self) -> dict[str, Array]:
         return {

@@ -1,13 +1,14 @@
 """Improves an alignment by small changes: a lag's length and place, and a delay's trade against its lag."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from esc_core.estimation.alignment import Alignment, Path
 from esc_core.estimation.record import Record
+from esc_core.estimation.trial import Trial
 from esc_core.estimation.windows import EXACT
 
 # What a change must gain, in twice the log-likelihood: more if it brings a new lag or another delay.
@@ -31,7 +32,7 @@ def refined(
         return alignment
     # A lag that is too short cuts the fit's window short too, so there must be room for a longer one.
     room = math.ceil(4 * _LAGS_SEEN * (alignment.lags.max() + alignment.output_lag))
-    judge = _Judge(record, min(count, max(fit.span, 4 * shortest, room)), shortest, fit.colour)
+    judge = _Judge(Trial(record, min(count, max(fit.span, 4 * shortest, room)), fit.colour))
     # A long lag leaves a slow residual, or hides its input altogether.
     first_lags = (0.5, 2.0, 8.0, 32.0, 128.0) if fit.colour or fit.effects().min() < _SHOWS else (1.0,)
     for i in [*np.flatnonzero(alignment.known).tolist(), None]:
@@ -41,7 +42,7 @@ def refined(
                 if i is not None
                 else _other_outputs(alignment, first_lags)
             )
-            better = judge.best(alignment, list(dict.fromkeys(near)), i)
+            better = judge.best(alignment, near, i)
             if better is None:
                 break
             alignment = better
@@ -49,36 +50,36 @@ def refined(
 
 
 class _Judge:
-    def __init__(self, record: Record, count: int, shortest: int, colour: float) -> None:
-        self._record, self._count, self._shortest, self._colour = record, count, shortest, colour
+    def __init__(self, trial: Trial) -> None:
+        self._trial = trial
         self._costs: dict[Alignment, float] = {}
 
-    def best(self, old: Alignment, near: list[Alignment], i: int | None) -> Alignment | None:
-        """The one of `near` that is best, if it is clearly better than `old`."""
-        count = self._count
-        near = [new for new in near if new != old and self._can_show(new, old)]
-        new = min(near, key=self._cost, default=old)
+    def best(self, old: Alignment, near: Iterable[Alignment], i: int | None) -> Alignment | None:
+        """The best of `near`, which differ in input i or else in the output, if it clearly beats `old`."""
+        new = min((each for each in near if self._can_show(each, old)), key=self._cost, default=old)
         altered = _lag_count(new) > _lag_count(old) or (new.delays != old.delays)[old.known].any()
         needed = _ALTERS if altered else _ADJUSTS
-        if new == old or not self._cost(old) - self._cost(new) > needed:
+        if not self._cost(old) - self._cost(new) > needed:
             return None
-        if not self._record.gain(new, old, count, self._colour) > (needed / 5 if altered else 0):
+        if not self._trial.least_gain(new, old) > (needed / 5 if altered else 0):
             return None
-        windows = self._record.windows(new, count, self._shortest, self._colour)
-        if altered and windows:
-            effects = windows.best().effects()
-            return new if (effects.max() if i is None else effects[old.known[:i].sum()]) > _SHOWS else None
+        if altered or _longest_lag(new) > _longest_lag(old):
+            shown = self._trial.shown(new)
+            return new if (shown.any() if i is None else shown[i]) else None
         return new
 
     def _can_show(self, new: Alignment, old: Alignment) -> bool:
-        longest = max(self._count / _LAGS_SEEN, old.output_lag, old.lags.max())
-        return max(new.output_lag, new.lags.max()) <= min(longest, self._record.capacity / 32)
+        longest = max(self._trial.count / _LAGS_SEEN, _longest_lag(old))
+        return _longest_lag(new) <= min(longest, self._trial.record.capacity / 32)
 
     def _cost(self, alignment: Alignment) -> float:
         if alignment not in self._costs:
-            left, freedom = self._record.misfit(alignment, self._count, self._colour)
-            self._costs[alignment] = freedom * math.log(left)
+            self._costs[alignment] = math.prod(self._trial.misfit(alignment))
         return self._costs[alignment]
+
+
+def _longest_lag(alignment: Alignment) -> float:
+    return max(alignment.output_lag, alignment.lags.max())
 
 
 def _lag_count(alignment: Alignment) -> int:

@@ -10,6 +10,7 @@ from esc_core.estimation.lags import lagged
 from esc_core.estimation.quadratic import terms
 from esc_core.estimation.record import Record
 from esc_core.estimation.search import DelaySearch
+from esc_core.estimation.trial import Trial
 from esc_core.estimation.windows import LEVEL_DRIFTS
 
 # The chance that one look gives a delay to an input that has no effect.
@@ -24,22 +25,22 @@ class Scan:
 
     def __init__(self, record: Record, max_delay: int, shortest: int, hold: int) -> None:
         self._record, self._shortest, self._hold = record, shortest, hold
-        self._delays = range(min(max_delay, record.sample - shortest) + 1)
+        self._longest = min(max_delay, record.sample - shortest)
         self._needed = -NormalDist().inv_cdf(_FALSE_ALARM / (max_delay + 1))
 
     def improved(self, alignment: Alignment, i: int) -> Alignment:
         """With another path for input i if one is clearly better, going by the newest readings that tell."""
         available = self._record.answered(alignment.with_path(i, None))
-        if not self._delays or available < self._shortest:
+        if self._longest < 0 or available < self._shortest:
             return alignment
-        count = max(self._shortest * 3 // 2, len(self._delays) // 16)
+        count = max(self._shortest * 3 // 2, self._longest // 16)
         while True:
             count = count if 2 * count < available else available
             path = self._likeliest(alignment, i, count)
             if (
                 path
                 and path != alignment.paths[i]
-                and self._is_better(alignment.with_path(i, path), alignment)
+                and self._is_better(alignment.with_path(i, path), alignment, i)
             ):
                 return alignment.with_path(i, path)
             if count == available:
@@ -50,19 +51,20 @@ class Scan:
         """The path that best explains what the other inputs leave, unless noise or a rival could match it."""
         others = self._record.inputs(alignment.with_path(i, None), count)
         known = lagged(terms(others - others[:, -1:]), alignment.output_lag)[:, -count:]
+        present = alignment.paths[i]
+        lags = [present.lag] if present else [lag for lag in _FIRST_LAGS if 16 * lag < count]
+        # A delay past the limit could pass for a shorter one with a lag, so it is tried too, as a rival.
+        beyond = min(int(2 * self._hold + 4 * (lags[-1] + alignment.output_lag)), self._record.capacity // 4)
+        delays = range(self._longest + beyond + 1)
         time = np.linspace(-1, 1, count)
-        search = DelaySearch(
-            self._record.readings(count), self._delays, np.vstack([known, time, time * time])
-        )
+        search = DelaySearch(self._record.readings(count), delays, np.vstack([known, time, time * time]))
         added = 2 + len(others)
         freedom = search.freedom - added
         if freedom < 4 or not search.unexplained > 0:
             return None
-        present = alignment.paths[i]
-        lags = [present.lag] if present else [lag for lag in _FIRST_LAGS if 16 * lag < count]
-        left = np.empty((len(lags), len(self._delays)))
+        left = np.empty((len(lags), len(delays)))
         for row, lag in enumerate(lags):
-            own = self._record.seen(i, Path(0, lag), count + len(self._delays) - 1)
+            own = self._record.seen(i, Path(0, lag), count + len(delays) - 1)
             own = own - own[-count:].mean()
             features = lagged(np.array([own, own * own]), alignment.output_lag)
             left[row] = search.unexplained * (1 + 1e-9) - search.explained(features, known[: len(others)])
@@ -75,9 +77,9 @@ class Scan:
         if rivals.size and freedom * np.log(rivals.min() / best) < _RULED_OUT:
             return None
         shows = sigmas(search.unexplained - best, added, best, freedom) > self._needed
-        return Path(delay, lags[row]) if shows else None
+        return Path(delay, lags[row]) if shows and delay <= self._longest else None
 
-    def _is_better(self, new: Alignment, old: Alignment) -> bool:
+    def _is_better(self, new: Alignment, old: Alignment, i: int) -> bool:
         """Whether, going back from the newest reading, `new` wins clearly before `old` does."""
         record, shortest = self._record, self._shortest
         count = min(record.answered(new), record.answered(old))
@@ -91,4 +93,6 @@ class Scan:
         wins = sigmas(left_before - left, 1 + new.known.sum(), left, freedom) > self._needed
         loses = freedom * np.log(left / left_before) > _RULED_OUT
         spans = after.spans[wins & ~np.logical_or.accumulate(loses)]
-        return any(record.gain(new, old, span, colour) > _RULED_OUT for span in spans[:3].tolist())
+        trials = (Trial(record, span, colour) for span in spans[:3].tolist())
+        is_quick = self._hold == 1 and not (new.lags[i] or new.output_lag)
+        return any(t.least_gain(new, old) > _RULED_OUT and (is_quick or t.shown(new)[i]) for t in trials)

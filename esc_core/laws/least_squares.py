@@ -42,6 +42,7 @@ class Fitting(Steering):
         self._climber, self._sample = climber, sample
         self.finder = climber.finder
         self._prepared = sample, Echo(np.empty((0, 0)), np.empty((0, 0)))
+        self._taken: Array | None = None
         self._take_fit()
 
     def enter(self, phase: Phase) -> None:
@@ -107,7 +108,10 @@ class Fitting(Steering):
         return climber.gradient[:, None] + climber.hessian @ (theta_hat - climber.centre[:, None])
 
     def _take_fit(self) -> None:
-        self._H, self._gamma = pack(self._climber.hessian), _inverse(self._climber.hessian[None])[0]
+        self.is_answered = self._climber.is_answered
+        if self._climber.hessian is not self._taken:
+            self._taken = hessian = self._climber.hessian
+            self._H, self._gamma = pack(hessian), _inverse(hessian[None])[0]
 
 
 def _task(phase: Phase) -> Task:
