@@ -53,7 +53,10 @@ FOLDED = {
 def form_of(scenario: Scenario) -> str:
     """Equal for scenarios whose controls are laid out alike."""
     labels = scenario.labels
-    shape = (scenario.n, *map(scenario.get, PARTS), labels.time, labels.inputs)
+    listed = [
+        path for path, row in PARAMETERS.items() if row.or_per_input and isinstance(scenario.get(path), tuple)
+    ]
+    shape = (scenario.n, *map(scenario.get, PARTS), labels.time, labels.inputs, listed)
     return hashlib.sha256(repr(shape).encode()).hexdigest()[:12]
 
 

@@ -27,7 +27,7 @@ class Run:
 
     @property
     def reason(self) -> str:
-        """One sentence on what happened, with the remedy if it went wrong."""
+        """What was seen, in a sentence. For remedies, see `advise`."""
         return self.summary["reason"]
 
     @property

@@ -7,9 +7,10 @@ from typing import cast
 
 import numpy as np
 
+from esc_core.analysis.ending import Ending
 from esc_core.analysis.results import Summary, WindowSummary
 from esc_core.analysis.summary import SUMMARY_SIGNALS, summarise
-from esc_core.analysis.verdict import Ending, describe_stretch
+from esc_core.analysis.verdict import describe_stretch
 from esc_core.arrays import Array
 from esc_core.engine.loop import Loop
 from esc_core.engine.plants import PlantFunction

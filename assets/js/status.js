@@ -22,6 +22,7 @@ function verdict() {
     const mine = run?.snapshot.key === currentSnapshot().key;
     return ["plain", "Stopped", mine ? "The charts show the run so far." : "This run has not been drawn."];
   }
+  if (state === "done" && !run.summary.judged) return ["plain", "Not judged", run.summary.reason];
   if (state === "done") return [...OUTCOMES[run.summary.outcome], run.summary.reason + rounding(run)];
   if (run && !slow) return null;
   return ["plain", "Running", state === "queued" && slow ? "Waiting for a free worker…" : "Simulating…"];

@@ -8,8 +8,9 @@ from typing import Literal
 
 import numpy as np
 
+from esc_core.analysis.closeness import as_stated
 from esc_core.analysis.results import Reference
-from esc_core.analysis.search import climb, derivatives
+from esc_core.analysis.search import climb, derivatives, legible_scale
 from esc_core.arrays import Array
 from esc_core.engine.bounds import estimate_range, is_bounded
 from esc_core.engine.plants import PlantFunction, drifts, exact_peak, is_repeatable, settled_map
@@ -40,9 +41,16 @@ Knot = tuple[float, Optimum]
 
 
 def local_optimum(
-    scenario: Scenario, time: float = 0.0, near: Array | None = None, function: PlantFunction | None = None
+    scenario: Scenario,
+    time: float = 0.0,
+    near: Array | None = None,
+    function: PlantFunction | None = None,
+    opposite: bool = False,
 ) -> Optimum | None:
-    """The optimum that the scenario states, or else the one uphill from `near` (θ̂(0) by default)."""
+    """The optimum that the scenario states, or else the one uphill from `near` (θ̂(0) by default).
+
+    With `opposite`, the search is for the other goal.
+    """
     now = scenario.at(time)
     if function is None and not PLANTS[now.plant.kind].has_model:
         return None
@@ -50,7 +58,10 @@ def local_optimum(
     low, high = (tuple(bound[:, 0].tolist()) for bound in estimate_range(now))
     # A search can be slow, and the warnings, the verdict and the theory all ask for the same one.
     search = _search if function else _remembered_search
-    uphill, moment = -now.controller.curvature_sign, time if drifts(now.plant) else 0.0
+    uphill, moment = (
+        now.controller.curvature_sign * (1 if opposite else -1),
+        time if drifts(now.plant) else 0.0,
+    )
     return search(now.plant, function, moment, uphill, (start, now.dither.a, low, high))
 
 
@@ -85,6 +96,7 @@ def _search(
             return None
         if own_map and part.near_peak and uphill * filters.output_gain > 0:
             start, estimated = part.near_peak / filters.input_gains, False
+        scale = scale if equations else legible_scale(f, np.clip(start, low, high), scale)
         theta = climb(lambda points: uphill * f(points), start, scale, low, high)
     if theta is None:
         return None
@@ -169,10 +181,10 @@ def _follow(
         end = middle and local_optimum(stage, target, middle.theta)
         if middle is None or end is None:
             return None
-        bend = np.linalg.norm(last.theta + 0.43 * (end.theta - last.theta) - middle.theta)
-        if bend > stage.run.tolerance / 5 and abs(step) > 2 * abs(span) / _MOST_KNOTS:
+        bend = as_stated(stage).used(last.theta + 0.43 * (end.theta - last.theta) - middle.theta)
+        if bend > 1 / 5 and abs(step) > 2 * abs(span) / _MOST_KNOTS:
             step /= 2
         else:
             knots += [(between, middle), (target, end)]
-            step *= 1.25 if bend < stage.run.tolerance / 20 else 1
+            step *= 1.25 if bend < 1 / 20 else 1
     return knots

@@ -31,12 +31,18 @@ class Metrics(TypedDict):
 class Summary(Metrics):
     outcome: Outcome
     reason: str
+    #: False where there is no optimum to judge by. The outcome is then "not_converged".
+    judged: bool
+    #: The map has an optimum of the other kind within the bounds, and none of the kind that is sought.
+    goal_in_doubt: bool
     theta_final: list[float]
+    #: The late mean of the error as a share of the tolerance, on the input that uses most.
+    tolerance_used: float | None
     ended_at: float
     floor_share: float
     floor_acted: list[float] | None
     delays: list[float]
-    assumed_delays: list[float]
+    assumed_delays: list[float | None]
     reference: Reference | None
 
 

@@ -27,6 +27,16 @@ def derivatives(f: Function, point: Array, scale: Array) -> tuple[float, Array, 
     return float(across[0, 0]), gradient, hessian
 
 
+def legible_scale(f: Function, point: Array, scale: Array) -> Array:
+    """`scale`, widened for any input over which the map bends by little more than its rounding error."""
+    factors = 4.0 ** np.arange(16)
+    steps = factors[:, None, None] * np.diag(scale)
+    values = f(np.vstack([point, *(point + steps), *(point - steps)]))
+    with np.errstate(all="ignore"):
+        bends = np.abs(values[1:].reshape(2, len(factors), -1).sum(axis=0) / values[0] - 2)
+    return np.where(bends[0] < 1e-7, scale * factors[(bends > 1e-6).argmax(axis=0)], scale)
+
+
 def climb(f: Function, start: Array, scale: Array, low: Array, high: Array) -> Array | None:
     """The top of the hill that `start` stands on, within the box, or None if it has no distinct top."""
     point, radius = np.clip(start, low, high), 4.0

@@ -1,4 +1,7 @@
-"""The figures by which runs are judged and compared. "Late" means the last fifth of the rows."""
+"""The figures by which runs are judged and compared.
+
+"Late" means the last fifth of the rows, but no more than the second half of those since the optimum jumped.
+"""
 
 from dataclasses import dataclass
 from typing import cast
@@ -6,9 +9,19 @@ from typing import cast
 import numpy as np
 
 from esc_core.analysis import verdict
+from esc_core.analysis.closeness import on_own_scales
+from esc_core.analysis.ending import Ending, assumed_delays, rounded_delays, time_of
+from esc_core.analysis.goal import (
+    curves_against_goal,
+    goal_question,
+    is_beaten_at_another_bound,
+    opposite_optimum,
+)
 from esc_core.analysis.optimum import along, reference
 from esc_core.analysis.results import MetricName, Metrics, Outcome, Reference, Summary
+from esc_core.analysis.tracking import Track, joined, track
 from esc_core.arrays import Array
+from esc_core.engine.bounds import estimate_range
 from esc_core.engine.plants import PlantFunction
 from esc_core.scenario.model import Scenario
 
@@ -29,97 +42,111 @@ METRICS: dict[MetricName, Metric] = {
     "hessian_error": Metric("Hessian error", "%"),
     "peak_U": Metric("Peak |U|", ""),
 }
+# A run that ends this many tolerances away has not converged, however good its late mean is.
+_FURTHEST_STRAY = 3
 SUMMARY_SIGNALS = ("time", "theta_hat", "theta_low", "theta_high", "y_mean", "U_low", "U_high", "H_smooth")
 
 
 def summarise(
-    scenario: Scenario, rows: dict[str, Array], ending: verdict.Ending, function: PlantFunction | None
+    scenario: Scenario, rows: dict[str, Array], ending: Ending, function: PlantFunction | None
 ) -> Summary:
     count = len(rows["time"])
-    late = slice(count * 4 // 5, None)
-    theta_final = rows["theta_hat"][late].mean(axis=0) if count else np.array(scenario.controller.theta0)
     knots = None if ending.fault else reference(scenario, rows["theta_hat"][-1], function)
     knots = knots or reference(scenario, None, function)
     metrics = cast(Metrics, dict.fromkeys(METRICS))
-    improving = False
+    course, used, late = None, None, slice(count * 4 // 5, None)
     if count:
         metrics["peak_U"] = float(np.abs([rows["U_low"], rows["U_high"]]).max())
     if count and knots:
-        optimum = along(knots, "theta", rows["time"])
-        error = np.linalg.norm(rows["theta_hat"] - optimum, axis=1)
-        metrics = _against_reference(
-            metrics["peak_U"], rows, late, knots, optimum, error, scenario.run.tolerance
-        )
-        improving = _is_falling(error[count // 2 :])
+        time = rows["time"]
+        optimum = joined(knots, time) if function else track(scenario, knots, time, rows["theta_hat"])
+        course = _course(scenario, rows, optimum)
+        knots, late, used = optimum.knots, course.late, course.closeness.used(course.offsets)
+        metrics = _against_reference(metrics["peak_U"], rows, optimum, course, used)
+    theta_final = rows["theta_hat"][late].mean(axis=0) if count else np.array(scenario.controller.theta0)
+    opposite = opposite_optimum(scenario, function) if _goal_may_be_wrong(scenario, knots) else None
 
-    estimated = bool(knots and knots["estimated"])
-    final_error = metrics["final_error"]
-    outcome: Outcome
+    outcome: Outcome = "not_converged"
     if ending.fault:
         outcome, reason = "diverged", verdict.diverged(scenario, ending.fault)
-    elif final_error is not None and final_error < scenario.run.tolerance:
-        outcome, reason = "converged", verdict.converged(scenario, ending, metrics, estimated)
+    elif course is None or used is None:
+        reason = verdict.unjudged(scenario, ending, theta_final, function)
+    elif used[late].mean() >= 1 or used[-1] > _FURTHEST_STRAY:
+        reason = verdict.not_converged(scenario, ending, course, function)
+    elif opposite is not None and is_beaten_at_another_bound(scenario, course.optimum[-1], function):
+        reason = verdict.at_a_poor_bound(scenario, theta_final)
     else:
-        outcome = "not_converged"
-        reason = verdict.not_converged(scenario, theta_final, final_error, improving, estimated)
+        outcome, reason = "converged", verdict.converged(scenario, ending, course, metrics["settling_time"])
     if outcome != "converged":
         metrics["settling_time"] = None
-    delays, assumed_delays = verdict.rounded_delays(scenario)
     span = ending.floored_span
     return {
         "outcome": outcome,
-        "reason": reason,
+        "reason": reason if opposite is None else f"{reason} {goal_question(scenario, opposite)}",
+        "judged": bool(course or ending.fault),
+        "goal_in_doubt": opposite is not None,
         "theta_final": theta_final.tolist(),
         **metrics,
-        "ended_at": verdict.time_of(scenario, ending.samples),
+        "tolerance_used": None if used is None else float(used[late].mean()),
+        "ended_at": time_of(scenario, ending.samples),
         "floor_share": ending.floored_samples / max(ending.samples, 1),
-        "floor_acted": [verdict.time_of(scenario, sample) for sample in span] if span else None,
-        "delays": delays,
-        "assumed_delays": assumed_delays,
+        "floor_acted": [time_of(scenario, sample) for sample in span] if span else None,
+        "delays": rounded_delays(scenario)[0],
+        "assumed_delays": assumed_delays(scenario, ending),
         "reference": knots,
     }
 
 
+def _course(scenario: Scenario, rows: dict[str, Array], optimum: Track) -> verdict.Course:
+    knots, time = optimum.knots, rows["time"]
+    knot_times, places = np.array(knots["time"]), np.array(knots["theta"])
+    closeness = on_own_scales(scenario, places, np.array(knots["H"][-1]))
+    leaps = (np.diff(knot_times) == 0) & (closeness.used(np.diff(places, axis=0)) > 0.5)
+    jumps = knot_times[1:][leaps & (knot_times[1:] <= time[-1])]
+    jumped_at = float(jumps[-1]) if jumps.size else None
+    first = int(np.searchsorted(time, jumped_at or 0.0))
+    late = slice(max(len(time) * 4 // 5, (first + len(time)) // 2), None)
+    return verdict.Course(
+        rows["theta_hat"], optimum.theta, late, first, jumped_at, closeness, knots["estimated"]
+    )
+
+
+def _goal_may_be_wrong(scenario: Scenario, knots: Reference | None) -> bool:
+    return (
+        knots is None or curves_against_goal(scenario, np.array(knots["H"][0])) or _on_bound(scenario, knots)
+    )
+
+
+def _on_bound(scenario: Scenario, knots: Reference) -> bool:
+    sides = np.hstack(estimate_range(scenario)).T
+    return bool(np.equal(sides, knots["theta"][0]).any(axis=0).all())
+
+
 def _against_reference(
-    peak_U: float | None,
-    rows: dict[str, Array],
-    late: slice,
-    knots: Reference,
-    optimum: Array,
-    error: Array,
-    tolerance: float,
+    peak_U: float | None, rows: dict[str, Array], optimum: Track, course: verdict.Course, used: Array
 ) -> Metrics:
-    time = rows["time"]
-    outside = np.flatnonzero(error > tolerance)
+    time, late = rows["time"], course.late
+    outside = np.flatnonzero(used > 1)
     settling_time = float(time[outside[-1]]) if outside.size else 0.0
-    swing = (rows["theta_high"] - optimum)[late].max(axis=0) - (rows["theta_low"] - optimum)[late].min(axis=0)
-    H = along(knots, "H", time[late])
+    high, low = ((rows[name] - optimum.theta)[late] for name in ("theta_high", "theta_low"))
+    H = along(optimum.knots, "H", time[late])
     size = np.linalg.norm(H, axis=(1, 2)).mean()
     H_error = np.linalg.norm(rows["H_smooth"][late] - H, axis=(1, 2)).mean()
     return {
-        "settling_time": None if error[-1] > tolerance else settling_time,
-        "overshoot": _overshoot(time, rows["theta_hat"] - optimum, knots, tolerance),
-        "final_error": float(error[late].mean()),
-        "ripple": float(swing.max() / 2),
-        "loss": float(abs((along(knots, "y", time[late]) - rows["y_mean"][late]).mean())),
+        "settling_time": None if used[-1] > 1 else settling_time,
+        "overshoot": _overshoot(time, course.offsets, optimum.knots) if used[0] > 1 else None,
+        "final_error": course.distance,
+        "ripple": float((high.max(axis=0) - low.min(axis=0)).max() / 2),
+        "loss": float(abs((optimum.y[late] - rows["y_mean"][late]).mean())),
         "hessian_error": float(H_error / size) if size > 1e-100 else None,
         "peak_U": peak_U,
     }
 
 
-def _overshoot(time: Array, offset: Array, knots: Reference, tolerance: float) -> float | None:
+def _overshoot(time: Array, offset: Array, knots: Reference) -> float:
     """How far θ̂ passes the optimum, as a share of its first distance, before the optimum first jumps."""
     distance = float(np.linalg.norm(offset[0]))
-    if distance <= tolerance:
-        return None
     knot_times = np.array(knots["time"])
     jumps = knot_times[1:][np.diff(knot_times) == 0]
     approach = offset[time < jumps[0]] if jumps.size else offset
     return max(0.0, float(-(approach @ offset[0]).min() / distance**2))
-
-
-def _is_falling(error: Array) -> bool:
-    if len(error) < 8:
-        return False
-    means = [part.mean() for part in np.array_split(error, 8)]
-    return bool((np.diff(means) < 0).all())

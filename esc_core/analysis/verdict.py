@@ -1,51 +1,53 @@
-"""The sentence that says how a run ended and what to change."""
+"""The sentence that says how a run ended. It tells what was seen; remedies are found by experiment."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from esc_core.analysis.results import Metrics, WindowSummary
+from esc_core.analysis.closeness import Closeness
+from esc_core.analysis.ending import Ending, assumed_delays, rounded_delays, time_of
+from esc_core.analysis.results import WindowSummary
 from esc_core.arrays import Array
 from esc_core.engine.bounds import estimate_range
-from esc_core.engine.loop import Fault, Stretch
-from esc_core.engine.plants import exact_peak
+from esc_core.engine.loop import Fault
+from esc_core.engine.plants import PlantFunction, is_repeatable, steady_map
 from esc_core.plants import PLANTS
-from esc_core.scenario.delays import assumed_samples, true_samples
+from esc_core.scenario.delays import is_searched, true_samples
 from esc_core.scenario.model import Scenario
 
-
-@dataclass
-class Ending:
-    """What happened over all samples, which the recorded rows alone would miss."""
-
-    samples: int = 0
-    fault: Fault | None = None
-    floored_samples: int = 0
-    #: The first and last sample on which the curvature floor acted.
-    floored_span: tuple[int, int] | None = None
-
-    def note(self, stretch: Stretch) -> None:
-        self.samples = stretch.start + stretch.length
-        self.fault = stretch.fault
-        if stretch.trace.floored is None:
-            return
-        floored = np.flatnonzero(stretch.trace.floored[: stretch.length])
-        if floored.size:
-            self.floored_samples += floored.size
-            first = self.floored_span[0] if self.floored_span else stretch.start + int(floored[0])
-            self.floored_span = (first, stretch.start + int(floored[-1]))
+_MOST_NAMED = 3
 
 
-def rounded_delays(scenario: Scenario) -> tuple[list[float], list[float]]:
-    """The plant's input delays, and the delays that the controller assumes, rounded to whole samples."""
-    true = map(scenario.run.in_samples, scenario.plant.delays)
-    assumed = assumed_samples(scenario.controller, scenario.plant, scenario.run)
-    return [time_of(scenario, d) for d in true], [time_of(scenario, d) for d in assumed]
+@dataclass(frozen=True)
+class Course:
+    """How θ̂ went, beside the optimum. Both have a row for each recorded time."""
 
+    theta_hat: Array
+    optimum: Array
+    late: slice
+    #: The first row after the optimum's last jump, and the time of that jump if there is one.
+    first: int
+    jumped_at: float | None
+    closeness: Closeness
+    estimated: bool
 
-def time_of(scenario: Scenario, sample: int) -> float:
-    """Without the rounding error of the product, so that 7 samples of 0.01 read as 0.07."""
-    return float(f"{sample * scenario.run.dt:.14g}")
+    @property
+    def offsets(self) -> Array:
+        return self.theta_hat - self.optimum
+
+    @property
+    def errors(self) -> Array:
+        """The late mean for each input."""
+        return np.abs(self.offsets[self.late]).mean(axis=0)
+
+    @property
+    def distance(self) -> float:
+        return float(np.linalg.norm(self.offsets[self.late], axis=1).mean())
+
+    @property
+    def target(self) -> str:
+        return "the estimated optimum" if self.estimated else "the optimum"
 
 
 def describe_stretch(scenario: Scenario, ending: Ending) -> WindowSummary:
@@ -56,87 +58,161 @@ def describe_stretch(scenario: Scenario, ending: Ending) -> WindowSummary:
 
 
 def diverged(scenario: Scenario, fault: Fault) -> str:
-    time = time_of(scenario, fault.sample)
-    now, when = scenario.at(time), _when(scenario, time)
     if fault.trouble:
-        return f"Diverged at {when}: {fault.trouble}."
-    if fault.kind == "domain":
+        seen = fault.trouble
+    elif fault.kind == "domain":
         inputs = ", ".join(f"{value:.6g}" for value in fault.theta_seen)
-        return (
-            f"Diverged at {when}: the plant has no finite output for θ = ({inputs}); keep θ inside its "
-            "domain with controller.theta_min and theta_max, or start elsewhere."
-        )
-    if fault.kind == "escape":
-        cause = "the curvature estimate lost its sign, so Γ escaped to infinity"
-        remedy = "set a curvature floor, lower ω_r, or start nearer the optimum"
-        if now.controller.curvature_floor:
-            remedy = "lower K"
+        seen = f"the plant has no finite output for θ = ({inputs})"
+    elif fault.kind == "escape":
+        seen = "the curvature estimate lost its sign, so Γ escaped to infinity"
     else:
-        cause, remedy = "θ̂ ran away", "lower K, or bound θ"
-    return f"Diverged at {when}: {cause}; {_likely_cause(now) or remedy}."
+        seen = "θ̂ ran away"
+    return f"Diverged at {_when(scenario, time_of(scenario, fault.sample))}: {seen}."
 
 
-def converged(scenario: Scenario, ending: Ending, metrics: Metrics, estimated: bool) -> str:
-    target = "the estimated optimum" if estimated else "the optimum"
-    tolerance, settled = scenario.run.tolerance, metrics["settling_time"]
-    closeness = f"θ̂ ends {metrics['final_error']:.2g} from {target}"
+def converged(scenario: Scenario, ending: Ending, course: Course, settled: float | None) -> str:
+    tolerance = _listed(np.atleast_1d(scenario.run.tolerance), "g")
+    by_input = isinstance(scenario.run.tolerance, tuple)
+    closeness = (
+        f"θ̂ ends {_listed(course.errors if by_input else [course.distance], '.2g')} from {course.target}"
+    )
+    if resting := _resting(scenario, course.theta_hat[course.late].mean(axis=0)):
+        closeness += f" within the bounds, where {resting}"
     if settled is None:
-        return f"Converged on average: {closeness}, but still strays past {tolerance:g}; lower K to calm it."
-    sentence = f"Settled within {tolerance:g} at {_when(scenario, settled)}: {closeness}"
+        trailing = " as it trails the moving optimum" if _trails(course) else ""
+        return f"Converged on average: {closeness}, but still strays past {tolerance}{trailing}."
+    sentence = f"Settled within {tolerance} at {_when(scenario, settled)}"
+    if course.jumped_at is not None and settled > course.jumped_at:
+        sentence += f", {_span(scenario, settled - course.jumped_at)} after the optimum jumped"
+    sentence += f": {closeness}"
     if ending.floored_span:
         first, last = (_when(scenario, time_of(scenario, sample)) for sample in ending.floored_span)
         sentence += f", and the curvature floor acted between {first} and {last}"
     return sentence + "."
 
 
-def not_converged(
-    scenario: Scenario, theta_final: Array, error: float | None, improving: bool, estimated: bool
-) -> str:
-    now = scenario.at(scenario.run.duration)
-    if error is None and PLANTS[now.plant.kind].equations(now.plant):
-        return (
-            "No distinct optimum of the plant's steady state was found near θ̂ to compare with; check the "
-            "goal, and that the states come to rest when the inputs are held."
-        )
-    if error is None:
-        return (
-            "No distinct optimum was found near θ̂ to compare with; check the goal, "
-            "start nearer the optimum, or give plant.theta_star."
-        )
-    if max(rounded_delays(now)[1]) >= scenario.run.duration:
-        remedy = "the run ended before the dither came back, so run for longer than the delay"
-    elif (np.abs(np.hstack(estimate_range(now)).T - theta_final) < 0.1 * np.array(now.dither.a)).any():
-        remedy = "it rests on a bound, so widen the bounds, or use the gradient law to search along them"
-    elif improving:
-        remedy = "it is still approaching, so run for longer or raise K"
+def not_converged(scenario: Scenario, ending: Ending, course: Course, function: PlantFunction | None) -> str:
+    theta = course.theta_hat[course.late].mean(axis=0)
+    seen = _obstacle(scenario, ending, theta, function) or _motion(scenario, course)
+    return f"Did not settle: {_miss(scenario, course)}; {seen}."
+
+
+def at_a_poor_bound(scenario: Scenario, theta: Array) -> str:
+    where = _resting(scenario, theta) or "θ̂ ends where the map curves the other way"
+    return f"Did not find the {scenario.controller.goal}imum: {where}, and y is better elsewhere."
+
+
+def unjudged(scenario: Scenario, ending: Ending, theta: Array, function: PlantFunction | None) -> str:
+    now, goal = scenario.at(scenario.run.duration), scenario.controller.goal
+    if function and not is_repeatable(function, theta):
+        why = "the plant function adds noise of its own, so its optimum cannot be found to compare with"
+    elif not function and PLANTS[now.plant.kind].equations(now.plant):
+        why = f"no distinct {goal}imum of the plant's steady state was found near θ̂ to compare with"
     else:
-        remedy = "lower K if it swings or jitters, or raise K or Γ(0) if it barely moves"
-    target = "the estimated optimum" if estimated else "the optimum"
-    return (
-        f"Did not settle: θ̂ ends {error:.3g} from {target}, past the tolerance of "
-        f"{scenario.run.tolerance:g}; {_likely_cause(now) or remedy}."
-    )
+        why = f"no distinct {goal}imum was found near θ̂ to compare with"
+    seen = _obstacle(scenario, ending, theta, function)
+    return f"Cannot judge this run: {why}. θ̂ ends at {_listed(theta, '.5g')}{f'; {seen}' if seen else ''}."
 
 
-def _likely_cause(scenario: Scenario) -> str | None:
-    """A setting that is known to defeat the method, with its remedy."""
-    plant, controller = scenario.plant, scenario.controller
-    peak = exact_peak(plant)
-    if peak and np.linalg.eigvalsh(controller.curvature_sign * peak.H)[0] <= 0:
-        return f"this H has no {controller.goal}imum, so change H or the goal"
-    true, assumed = true_samples(plant, scenario.run), assumed_samples(controller, plant, scenario.run)
-    if controller.compensation == "none" and any(true):
-        return "the delays are ignored, so set the compensation to predictor"
-    if true != assumed:
-        return "the assumed delays differ from the true ones, so correct them or hold the dither longer"
-    if controller.washout == 0:
-        return "the offset in y swamps the estimates, so turn the washout on"
-    gain_times_delay = max(k * delay * scenario.run.dt for k, delay in zip(controller.K, true, strict=True))
-    if controller.compensation == "aligned" and gain_times_delay > 1:
-        return "the gain is too high for these delays, so use the predictor or lower K"
+def _miss(scenario: Scenario, course: Course) -> str:
+    errors, (radius, limits) = course.errors, (course.closeness.radius, course.closeness.limits)
+    if course.closeness.used(course.offsets[course.late]).mean() < 1:
+        errors = np.abs(course.offsets[-1])
+    distance = max(course.distance, float(np.linalg.norm(errors)))
+    worst = int((errors / limits).argmax())
+    if distance >= radius:
+        name = _inputs(scenario, [worst])
+        most = f", most of all in {name}" if scenario.n > 1 and errors[worst] > 0.9 * distance else ""
+        return f"θ̂ ends {distance:.3g} from {course.target}{most}, past the tolerance of {radius:g}"
+    miss = f"{_inputs(scenario, [worst])} ends {errors[worst]:.3g} from {course.target}"
+    if limits[worst] < radius < np.inf:
+        return f"{miss}, which is far on its own scale, whatever the tolerance of {radius:g}"
+    past = "past" if errors[worst] > limits[worst] else "and θ̂ strays past"
+    return f"{miss}, {past} its tolerance of {limits[worst]:g}"
+
+
+def _obstacle(scenario: Scenario, ending: Ending, theta: Array, function: PlantFunction | None) -> str | None:
+    now = scenario.at(scenario.run.duration)
+    if max(rounded_delays(now)[1]) >= scenario.run.duration:
+        return "the run ended before the dither came back"
+    found = assumed_delays(scenario, ending)
+    if lost := [i for i, delay in enumerate(found) if delay is None]:
+        return f"no delay was found for {_inputs(scenario, lost)}"
+    if resting := _resting(scenario, theta):
+        return resting
+    if function is None and (deaf := _unanswered(scenario, theta)):
+        return f"y does not answer the dither of {_inputs(scenario, deaf)} there"
+    if is_searched(scenario.controller) and ending.delays != (true := true_samples(now.plant, now.run)):
+        found_delays, true_delays = (_listed(now.run.dt * np.array(d), "g") for d in (ending.delays, true))
+        return f"the search gave a delay of {found_delays} for a true {true_delays}"
     return None
 
 
-def _when(scenario: Scenario, time: float) -> str:
+def _unanswered(scenario: Scenario, theta: Array) -> list[int]:
+    steps = np.diag(scenario.at(scenario.run.duration).dither.a)
+    y = steady_map(scenario, scenario.run.duration)(np.vstack([theta, theta + steps, theta - steps]))
+    return np.flatnonzero((y[1:].reshape(2, -1) == y[0]).all(axis=0)).tolist()
+
+
+def _resting(scenario: Scenario, theta: Array) -> str | None:
+    now = scenario.at(scenario.run.duration)
+    near = np.abs(np.hstack(estimate_range(now)).T - theta) < 0.25 * np.array(now.dither.a)
+    clauses = [
+        f"{_inputs(scenario, inputs)} {'rests on its' if len(inputs) == 1 else 'rest on their'} {side} bound"
+        for side, row in zip(("lower", "upper"), near, strict=True)
+        if (inputs := np.flatnonzero(row).tolist())
+    ]
+    return " and ".join(clauses) or None
+
+
+def _motion(scenario: Scenario, course: Course) -> str:
+    """What the input that is furthest off was doing."""
+    i = int((course.errors / course.closeness.limits).argmax())
+    offset, theta_hat = course.offsets[course.first :, i], course.theta_hat[course.first :, i]
+    late, size = course.offsets[course.late, i], np.abs(offset)
+    steps = (
+        np.diff([part.mean() for part in np.array_split(size[len(size) // 2 :], 8)])
+        if len(size) > 15
+        else None
+    )
+    since = f" since the optimum jumped at {_when(scenario, course.jumped_at)}" if course.jumped_at else ""
+    if not len(size) or np.ptp(theta_hat) < 0.02 * size[0]:
+        return f"it has barely moved{since}"
+    if steps is not None and (steps < 0).all():
+        return f"it is still approaching{since}"
+    if _trails(course):
+        return "it trails the moving optimum"
+    if abs(late.mean()) < 0.5 * np.abs(late).mean():
+        return "it swings around the optimum"
+    if course.errors[i] > 2 * size[0] > course.closeness.limits[i]:
+        return f"it has moved further away{since}"
+    return "it has come to rest there" if np.ptp(late) < 0.2 * course.errors[i] else "it wanders"
+
+
+def _trails(course: Course) -> bool:
+    behind = -course.offsets[course.late][1:] * np.diff(course.optimum[course.late], axis=0)
+    behind /= course.closeness.limits**2
+    return bool(behind.sum() > 0.6 * np.abs(behind).sum())
+
+
+def _inputs(scenario: Scenario, inputs: list[int]) -> str:
+    if scenario.n == 1:
+        return "the input"
+    numbers = [str(i + 1) for i in inputs]
+    if len(numbers) > _MOST_NAMED:
+        numbers[_MOST_NAMED - 1 :] = [f"{len(numbers) - _MOST_NAMED + 1} more"]
+    return f"inputs {', '.join(numbers[:-1])} and {numbers[-1]}" if numbers[1:] else f"input {numbers[0]}"
+
+
+def _listed(values: Iterable[float], style: str) -> str:
+    texts = [format(value, style) for value in values]
+    return texts[0] if len(texts) == 1 else f"({', '.join(texts)})"
+
+
+def _span(scenario: Scenario, time: float) -> str:
     number = f"{time:.0f}" if time >= 100 else f"{time:.3g}"
-    return f"t = {number} {scenario.labels.time}".rstrip()
+    return f"{number} {scenario.labels.time}".rstrip()
+
+
+def _when(scenario: Scenario, time: float) -> str:
+    return f"t = {_span(scenario, time)}"

@@ -15,6 +15,7 @@ from esc_core.arrays import Array
 from esc_core.errors import InputError
 from esc_core.identification.estimate import Estimate
 from esc_core.identification.local_map import LocalMap
+from esc_core.numerics.plain import one_or_each
 from esc_core.scenario.model import Scenario
 
 # The standard deviation of the unit Wiener dither, and the gain on noise of its Hessian demodulator.
@@ -78,7 +79,7 @@ def starting_scenario(found: Estimate, goal: str | None) -> tuple[Scenario, list
             "duration": duration,
             "dt": dt,
             "record_every": max(1, round(duration / dt / _ROWS)),
-            "tolerance": float(_rounded(np.linalg.norm(a) / 3, 2)),
+            "tolerance": one_or_each(a * math.sqrt(len(a)) / 3),
         },
         "labels": {
             "inputs": [name[:80] for name in samples.inputs],
@@ -164,8 +165,8 @@ def _law(shape: _Shape, gain: float) -> dict[str, Any]:
         return {"law": "gradient", "K": _rounded(gain * np.diag(shape.units) / shape.steepest, 2)}
     inverse = np.linalg.inv(shape.curvature) * shape.units
     gamma0 = (inverse + inverse.T) / 2
-    floor = 0.5 / np.linalg.eigvalsh(shape.sign * gamma0)[-1]
-    return {"K": gain, "gamma0": _rounded(gamma0, 6), "curvature_floor": float(_rounded(floor, 2))}
+    floor = 0.5 * np.linalg.eigvalsh(shape.sign * shape.curvature)[0] / np.diag(shape.units)
+    return {"K": gain, "gamma0": _rounded(gamma0, 6), "curvature_floor": one_or_each(floor)}
 
 
 def _remarks(shape: _Shape, beyond: float) -> list[str]:

@@ -35,7 +35,7 @@ class Theory(ABC):
         """`curvature` gives H at the optimum in the sign that makes it positive, or None if there is none."""
 
     @abstractmethod
-    def error_left(self, setup: Setup, error: Array, H: Array, span: float) -> float:
+    def error_left(self, setup: Setup, error: Array, H: Array, span: float) -> Array:
         """What the average loop, without its filters, leaves of `error` after `span`."""
 
     def uses_hessian(self, setup: Setup) -> bool:

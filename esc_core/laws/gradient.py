@@ -33,12 +33,10 @@ class GradientTheory(Theory):
     def uses_hessian(self, setup: Setup) -> bool:
         return setup.controller.compensation == "predictor"
 
-    def error_left(self, setup: Setup, error: Array, H: Array, span: float) -> float:
+    def error_left(self, setup: Setup, error: Array, H: Array, span: float) -> Array:
         root = np.sqrt(setup.controller.K)
         rates, modes = np.linalg.eigh(setup.controller.curvature_sign * H * np.outer(root, root))
-        return float(
-            np.linalg.norm(root * (modes @ (np.exp(-np.abs(rates) * span) * (modes.T @ (error / root)))))
-        )
+        return root * (modes @ (np.exp(-np.abs(rates) * span) * (modes.T @ (error / root))))
 
 
 class Gradient(Law):

@@ -48,12 +48,12 @@ class NewtonTheory(Theory):
     def learning_rate(self, setup: Setup) -> float:
         return setup.controller.omega_r
 
-    def error_left(self, setup: Setup, error: Array, H: Array, span: float) -> float:
+    def error_left(self, setup: Setup, error: Array, H: Array, span: float) -> Array:
         """With Γ at its most helpful."""
         controller = setup.controller
         first = np.abs(np.linalg.eigvals(np.array(controller.gamma0) @ H)).max()
         worked = _working_time(np.array(span), first, controller.omega_r)
-        return float(np.linalg.norm(error * np.exp(-np.array(controller.K) * worked)))
+        return error * np.exp(-np.array(controller.K) * worked)
 
     def warnings(self, setup: Setup, approach: Callable[[], Approach]) -> Iterator[str]:
         """Γ escapes when P, the average of Ĥ, stops being definite, through the map's shape or noise."""

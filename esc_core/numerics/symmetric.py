@@ -42,13 +42,20 @@ def times(packed: Array, vector: Array) -> Array:
 
 @dataclass(frozen=True)
 class Curvature:
-    """Applies Γ = P⁻¹ for a P that should have `sign`, optionally with a floor under its eigenvalues."""
+    """Applies Γ = P⁻¹ for a P that should have `sign`, optionally with a floor under its eigenvalues.
+
+    A floor for each input sets the units in which the eigenvalues are taken, and the floor is 1 in those.
+    """
 
     sign: float
-    floor: float
+    floor: float | tuple[float, ...]
 
     def solve(self, P: Array, G: Array) -> tuple[Array, Mask]:
         """Γ·G, and the samples where P is definite enough to be inverted as it stands."""
+        if isinstance(self.floor, tuple):
+            units = np.array(self.floor)[:, None] ** -0.5
+            z, clear = Curvature(self.sign, 1.0).solve(P * pack(units * units.T)[:, None], G * units)
+            return z * units, clear
         z, definite = _solve_definite(P, G, self.sign)
         if self.floor == 0:
             return z, definite

@@ -93,7 +93,7 @@ def entries_of(settings: Settings, parameter: Parameter, index: int) -> list[Any
     path = parameter.path
     field = f"{path}[{index + 1}]"
     textual = parameter.shape in ("texts", "text_per_input")
-    if not (textual or is_per_input(parameter, settings.get)):
+    if not (textual or parameter.or_per_input or is_per_input(parameter, settings.get)):
         raise InputError(f"{field} names one input, but {path} is not set input by input.", field)
     inputs = count_inputs(settings)
     current = settings.get(path)

@@ -106,7 +106,7 @@ _CONTROLLER = (
               "predictor", choices=("predictor", "aligned", "none"), live=True),
     Parameter("controller.curvature_floor", "λ_min", "Curvature floor",
               "The least curvature that Γ may assume, which keeps it finite; 0 is off.", "number", 0.0,
-              sign="not_negative", slider=Slider(0, 3)),
+              sign="not_negative", slider=Slider(0, 3), or_per_input=True),
     Parameter("controller.delays", "D̂", "Assumed delay",
               "The delay from input to measurement that the controller assumes; the true one if empty.",
               "per_input", unit="s", sign="not_negative", slider=Slider(0, 300), live=True, optional=True),
@@ -133,8 +133,9 @@ _RUN = (
     Parameter("run.seed", "", "Seed", "Fixes the dither and the noise.", "integer", 0, sign="not_negative"),
     Parameter("run.record_every", "", "Samples per row", "Thins the record; it never changes the trajectory.",
               "integer", 100, sign="positive"),
-    Parameter("run.tolerance", "", "Tolerance", "A run has converged when |θ̂ − θ*| stays under this.",
-              "number", 0.1, sign="positive"),
+    Parameter("run.tolerance", "", "Tolerance",
+              "A run has converged when |θ̂ − θ*| stays under this: one number, or one for each input.",
+              "number", 0.1, sign="positive", or_per_input=True),
 )
 
 _LABELS = (

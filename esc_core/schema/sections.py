@@ -59,7 +59,7 @@ class ControllerSettings(Section):
     lowpass: float
     demodulation: str
     compensation: str
-    curvature_floor: float
+    curvature_floor: float | Vector
     delays: Vector | None
     max_delay: float | None
     spike_limit: float
@@ -79,7 +79,7 @@ class RunSettings:
     dt: float
     seed: int
     record_every: int
-    tolerance: float
+    tolerance: float | Vector
 
     def in_samples(self, time: float) -> int:
         return round(time / self.dt)

@@ -6,6 +6,7 @@ import numbers
 import re
 import reprlib
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,8 @@ def not_the_papers(inputs: int) -> str:
 def read_value(parameter: Parameter, raw: object, inputs: int) -> Any:
     path = parameter.path
     match parameter.shape:
+        case "number" if parameter.or_per_input:
+            return _read_one_or_each(parameter, raw, inputs)
         case "number":
             return read_number(parameter, raw)
         case "per_input":
@@ -103,6 +106,20 @@ def read_value(parameter: Parameter, raw: object, inputs: int) -> Any:
             if isinstance(raw, str):
                 raw = [line.strip() for line in re.split("[;\n]", _read_text(path, raw)) if line.strip()]
             return tuple(_read_text(path, text) for text in _read_list(path, raw, "formulas"))
+
+
+def _read_one_or_each(parameter: Parameter, raw: object, inputs: int) -> float | Vector:
+    if isinstance(raw, str) and "[" not in raw:
+        # "0,5" is one number.
+        with suppress(InputError):
+            raw = parse_number(raw, parameter.path)
+    items = as_items(parameter, raw, inputs)
+    if not isinstance(items, list):
+        return read_number(parameter, items)
+    values = read_vector(parameter, items, inputs)
+    if any(values) and not all(values):
+        raise refuse(parameter.path, values, "it must be above 0 for every input, or 0 to turn it off")
+    return values if any(values) else 0.0
 
 
 def _read_texts(field: str, raw: object, texts: object, inputs: int) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from esc_core.analysis.closeness import as_stated
 from esc_core.analysis.optimum import local_optimum
 from esc_core.scenario.model import Scenario
 from esc_core.schema.part import Changes
@@ -29,18 +30,17 @@ def failures(trials: Sequence[Trial]) -> int:
 def made_headway(trials: Sequence[Trial], scenario: Scenario) -> bool:
     """Whether every run ended near the optimum, or at least clearly nearer than standing still would."""
     optimum = local_optimum(scenario, scenario.run.duration)
-    standing_still = math.dist(optimum.theta, scenario.controller.theta0) if optimum else 0.0
-    near = max(standing_still / 2, 3 * scenario.run.tolerance)
+    standing_still = as_stated(scenario).used(optimum.theta - scenario.controller.theta0) if optimum else 0
+    near = max(float(standing_still) / 2, 3)
     ends = [trial["summary"] for trial in trials]
-    return all(end["outcome"] != "diverged" and (end["final_error"] or 0.0) < near for end in ends)
+    return all(end["outcome"] != "diverged" and (end["tolerance_used"] or 0.0) < near for end in ends)
 
 
 def run_score(trial: Trial, scenario: Scenario) -> float:
     """Lower is better: the settling time, raised for a thin margin. Failures rank by how close they came."""
     summary, run = trial["summary"], scenario.run
-    if summary["outcome"] == "diverged" or summary["final_error"] is None:
+    if summary["outcome"] == "diverged" or (used := summary["tolerance_used"]) is None:
         return 1000 * run.duration
-    used = summary["final_error"] / run.tolerance
     time = (summary["settling_time"] or 0.0) + run.dt if settled(trial) else 2 * run.duration
     return time * (1 + math.log(max(used / SAFE_SHARE_OF_TOLERANCE, 1)))
 

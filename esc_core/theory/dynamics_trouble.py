@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from esc_core.analysis.closeness import as_stated
 from esc_core.analysis.optimum import local_optimum
 from esc_core.dithers import DITHERS
 from esc_core.dithers.base import Route
@@ -118,8 +119,8 @@ def _false_optimum(stage: Scenario, advice: str) -> Iterator[str]:
     shares = heard(stage, route) if route else None
     if optimum is None or shares is None or np.linalg.matrix_rank(optimum.H) < stage.n:
         return
-    offset = np.linalg.solve(optimum.H, shares.gradient)
-    if np.linalg.norm(offset) > 1.5 * stage.run.tolerance:
+    offset = np.linalg.solve(optimum.H, shares.gradient).astype(float)
+    if as_stated(stage).used(offset) > 1.5:
         yield (
             "The demodulators take the plant's transient for a slope, so θ̂ will settle about "
             f"{np.linalg.norm(offset):.2g} from the optimum. {advice}"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from esc_core.analysis.closeness import as_stated
 from esc_core.analysis.optimum import local_optimum
 from esc_core.arrays import Array
 from esc_core.dithers import DITHERS, true_moments
@@ -40,9 +41,9 @@ def map_trouble(scenario: Scenario) -> Iterator[str]:
     if _suits_goal(scenario, optimum.H) and not scenario.events:
         span = max(scenario.run.duration - float(true_delays(scenario).max()), 0.0)
         left = theory.error_left(scenario, error, optimum.H, span)
-        if left > 2 * scenario.run.tolerance:
+        if as_stated(scenario).used(left) > 2:
             yield (
-                f"The loop is too slow for this run: about {left:.2g} of error will be left. "
+                f"The loop is too slow for this run: about {np.linalg.norm(left):.2g} of error will be left. "
                 "Raise K, or run longer."
             )
 

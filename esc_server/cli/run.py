@@ -27,7 +27,7 @@ def execute(options: Namespace) -> None:
 
 
 def _show_summary(run: Run) -> None:
-    show(f"{run.outcome}: {run.reason}\n")
+    show(f"{run.outcome if run.summary['judged'] else 'not judged'}: {run.reason}\n")
     rows = [("Final estimate", readable(run.summary["theta_final"]))]
     for key, metric in METRICS.items():
         if (value := run.summary[key]) is not None:

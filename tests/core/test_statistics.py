@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from esc_core import simulate
+from esc_core import simulate, theory
 from tests.core.cases import PAPER
 
 pytestmark = pytest.mark.slow
@@ -74,20 +74,21 @@ def test_a_quick_guess_settles_four_times_sooner():
 
 
 @pytest.mark.parametrize(
-    ("changes", "time", "remedy"),
+    ("changes", "time", "warning"),
     [
         ({**PRINTED, "dither.omega": 10000}, 835, "washout"),
         ({"controller.washout": 0}, 720, "washout"),
         ({"controller.compensation": "none"}, 856, "predictor"),
-        ({"controller.delays": [50.01, 100.01]}, 1075, "assumed delays"),
+        ({"controller.delays": [50.01, 100.01]}, 1075, "assumed delay"),
     ],
     ids=str,
 )
-def test_diverges(changes, time, remedy):
+def test_diverges(changes, time, warning):
     results = runs(changes)
     assert [run.outcome for run in results] == ["diverged"] * 20
     assert median(results, "ended_at") == pytest.approx(time, rel=0.15)
-    assert remedy in results[0].reason
+    assert results[0].reason.endswith("Γ escaped to infinity.")
+    assert warning in " ".join(theory.warnings(results[0].scenario))
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,8 @@ export function drawEnsemble({ result, average, snapshot: { scenario } }) {
   );
   const bands = estimates.flatMap((band, i) => spread(name(i), time, band, inputColour(i)));
   const models = average?.theta_hat.map((line, i) => modelTrace(`${name(i)}, average model`, average.time, line)) ?? [];
-  const { tolerance, duration } = scenario.run;
+  const { duration } = scenario.run;
+  const tolerance = Math.hypot(...[scenario.run.tolerance].flat());
   const limit = trace(
     "truth",
     "tolerance",

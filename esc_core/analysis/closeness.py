@@ -1,0 +1,52 @@
+"""When θ̂ counts as being at the optimum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from esc_core.arrays import Array
+from esc_core.scenario.model import Scenario
+
+# Inputs whose scales differ by less than this factor share one tolerance.
+_ALIKE = 3
+# An input is far once it is this many dither amplitudes off, with this share of its way still to go.
+_FAR_AMPLITUDES, _FAR_SHARE = 5, 0.25
+
+
+@dataclass(frozen=True)
+class Closeness:
+    """θ̂ is close when its error is within `radius`, and each input's within its own limit."""
+
+    radius: float
+    limits: Array
+
+    def by_input(self, offsets: Array) -> Array:
+        return np.abs(offsets) / self.limits
+
+    def used(self, offsets: Array) -> Array:
+        """The share of the tolerance that each row of θ̂ − θ* uses; over 1 is outside it."""
+        return np.maximum(np.linalg.norm(offsets, axis=-1) / self.radius, self.by_input(offsets).max(axis=-1))
+
+
+def as_stated(scenario: Scenario) -> Closeness:
+    tolerance = scenario.run.tolerance
+    if isinstance(tolerance, tuple):
+        return Closeness(np.inf, np.array(tolerance))
+    return Closeness(tolerance, np.full(scenario.n, tolerance))
+
+
+def on_own_scales(scenario: Scenario, optima: Array, H: Array) -> Closeness:
+    """One tolerance cannot suit inputs in different units, so each input also has a limit of its own.
+
+    `optima` has a row for each place that the optimum takes, and H is the last Hessian.
+    """
+    stated = as_stated(scenario)
+    if stated.radius == np.inf:
+        return stated
+    a, curvatures = np.array(scenario.dither.a), np.abs(np.diag(H))
+    way = _FAR_SHARE * np.abs(optima - scenario.controller.theta0).max(axis=0)
+    scales = curvatures**-0.5 if curvatures.all() else a
+    # The tolerance is taken to be meant for the input with the widest scale.
+    share = np.maximum(_ALIKE * stated.radius * scales / scales.max(), np.clip(way, _FAR_SHARE * a, a))
+    far = np.maximum(_FAR_AMPLITUDES * a, way)
+    return Closeness(stated.radius, np.minimum(stated.limits, np.minimum(share, far)))

@@ -1,0 +1,116 @@
+import re
+
+import numpy as np
+import pytest
+
+from esc_core import InputError, Scenario, load_scenario, simulate
+from esc_core.numerics.symmetric import Curvature, pack
+from tests.analysis import cases
+from tests.analysis.cases import typed
+
+SOUND = {"controller_K": 0.05, "controller_curvature_floor": 1}
+
+
+@pytest.mark.parametrize(
+    ("scenario", "seen"),
+    [
+        (cases.ONE_INPUT_STUCK, "input 2 ends 3.46 .* far on its own scale.* barely moved"),
+        (cases.WRONG_GOAL, "rests on its lower bound.* minimum at 120: is the goal really a maximum"),
+        (cases.COARSE_ACTUATOR, "y does not answer the dither"),
+        (cases.TRAILING.replace({"controller.K": 0.07}), "trails the moving optimum"),
+        (typed("-(x1 - 0.003)^2", [0.001], dither_a=1e-4, **{**SOUND, "controller_K": 1e-6}),
+         "far on its own scale"),
+        (typed("-(x1 - 2)^2", [0], 20, controller_max_delay=5, run_duration=60), "no delay was found"),
+        (typed("-(x1 - 9)^2", [0], controller_law="least-squares", controller_rate_limit=0.02,
+               run_duration=60), "still approaching"),
+    ],
+)  # fmt: skip
+def test_a_failure_is_described_and_no_remedy_is_guessed(scenario, seen):
+    run = simulate(scenario)
+    assert (run.outcome, run.summary["judged"]) == ("not_converged", True)
+    assert re.search(seen, run.reason), run.reason
+    assert not re.search(r"\b(raise|lower K|turn|set|check|washout)\b", run.reason)
+
+
+def test_the_assumed_delays_of_a_search_are_those_that_it_found():
+    scenario = typed("-(x1 - 2)^2", [0], 3, controller_max_delay=5, run_duration=60, **SOUND)
+    assert simulate(scenario).summary["assumed_delays"] == [3]
+    assert simulate(scenario.replace({"plant.delays": 20})).summary["assumed_delays"] == [None]
+
+
+def test_the_best_point_on_a_bound_converges_and_says_so():
+    run = simulate(typed("-(x1 - 2)^2", [0], controller_theta_max=1, **SOUND))
+    assert (run.outcome, run.summary["goal_in_doubt"]) == ("converged", False)
+    assert "rests on its upper bound" in run.reason
+    best_corner = simulate(cases.WRONG_GOAL.replace({"controller.theta0": [200]}))
+    assert (best_corner.outcome, best_corner.summary["goal_in_doubt"]) == ("converged", True)
+
+
+@pytest.mark.slow
+def test_a_fast_optimum_is_judged_at_every_row():
+    scenario = typed(
+        "25 - (5 - x1 - sin(t))^2", [5], dither_kind="sine", dither_omega=[150], dither_a=0.2, controller_K=5,
+        controller_c=60, controller_curvature_floor=1, controller_washout=12, run_dt=0.005, run_tolerance=0.3,
+        run_duration=1000,
+    )  # fmt: skip
+    run = simulate(scenario)
+    error = np.abs(run.theta_hat[:, 0] - 5 + np.sin(run.time))[16000:].mean()
+    assert run.outcome == "converged"
+    assert run.summary["final_error"] == pytest.approx(error, rel=1e-3)
+
+
+def test_a_late_jump_is_judged_from_when_it_happened():
+    events = [{"time": t, "set": {"plant.sunlight": light}} for t, light in ((100, 1e-6), (1000, 1))]
+    run = simulate(load_scenario("solar").replace({"run.duration": 1200, "run.dt": 0.02, "events": events}))
+    assert run.outcome == "converged"
+    assert run.summary["final_error"] < 0.03
+    assert "after the optimum jumped" in run.reason
+
+
+def test_without_an_optimum_it_says_that_it_cannot_judge():
+    noise, scenario = np.random.default_rng(0), typed("x1", [1], run_duration=100, **SOUND)
+    noisy = simulate(scenario, lambda x: -(x[:, 0] ** 2) + noise.normal(0, 0.01, len(x)))
+    for run, why in ((noisy, "noise of its own"), (simulate(scenario), "no distinct maximum")):
+        assert (run.outcome, run.summary["judged"]) == ("not_converged", False)
+        assert re.match(f"Cannot judge.*{why}", run.reason)
+        assert "goal" not in run.reason
+
+
+def test_the_optimum_is_found_though_the_dither_is_lost_in_rounding():
+    run = simulate(typed("5 - ((x1 - 3e7)/1e7)^2", [1e7], run_duration=10))
+    assert run.summary["reference"]["theta"][0] == pytest.approx([3e7], rel=1e-4)
+
+
+def test_settings_for_each_input_make_a_run_the_same_in_any_units():
+    def run(u):
+        return simulate(
+            typed(
+                f"exp(-(x1/{u} - 1)^2 - (x2 - 1)^2)", [0, 0.3], 1, dither_a=[0.2 * u, 0.2], controller_K=0.03,
+                controller_gamma0=[-0.5 * u**2, -0.5], controller_curvature_floor=[1 / u**2, 1],
+                run_tolerance=[0.1 * u, 0.1],
+            )
+        )  # fmt: skip
+
+    plain, scaled = run(1), run(1000)
+    np.testing.assert_allclose(scaled.theta_hat / [1000, 1], plain.theta_hat, atol=1e-7)
+    assert plain.summary["floor_share"] > 0
+    assert plain.summary["settling_time"] == scaled.summary["settling_time"] > 0
+
+
+def test_a_floor_for_each_input_lifts_the_scaled_eigenvalues():
+    P, floor = np.array([[-4e-6, 1e-3, 0], [1e-3, -0.5, 2], [0, 2, -900]]), np.array([1e-6, 1, 100])
+    units = np.outer(floor, floor) ** 0.5
+    values, vectors = np.linalg.eigh(P / units)
+    expected = -(vectors / np.maximum(np.abs(values), 1)) @ vectors.T / units
+    np.testing.assert_allclose(Curvature(-1, tuple(floor)).inverse(pack(P)[:, None], 3)[0], expected)
+
+
+def test_one_or_each_keeps_its_form(paper):
+    for typed_value, value in (("0,5", 0.5), ("[1, 2]", (1, 2)), ("1 2", (1, 2)), ([3, 3], (3, 3))):
+        changed = paper.replace({"run.tolerance": typed_value, "controller.curvature_floor": typed_value})
+        assert changed.run.tolerance == changed.controller.curvature_floor == value
+        assert Scenario.from_dict(changed.to_dict()) == changed
+    assert paper.replace({"run.tolerance[2]": 5}).run.tolerance == (0.1, 5)
+    for wrong, cause in (([1, 0], "above 0 for every input"), ([1, 2, 3], "one for each input")):
+        with pytest.raises(InputError, match=cause):
+            paper.replace({"controller.curvature_floor": wrong})
