@@ -1,4 +1,4 @@
-"""What the four charts show. assets/js/charts pours the rows into this description.
+"""What the main charts show. assets/js/charts pours the rows into this description.
 
 Colours are the names of tokens in assets/css/tokens.css, so that they follow the theme.
 """
@@ -6,20 +6,23 @@ Colours are the names of tokens in assets/css/tokens.css, so that they follow th
 from html import escape
 from typing import Any
 
+import numpy as np
 from dash import dcc, html
 from dash.development.base_component import Component
 
 from components.widgets import attributes, slot, subscript
 from esc_core import Scenario
 from esc_core.laws import LAWS
+from esc_core.scenario.delays import is_searched
+from esc_core.scenario.model import stages
 from esc_core.signals import SIGNALS
+from esc_core.theory.delays import true_delays
 
 # With more inputs than this, the terms off the diagonal are hidden until asked for.
 MOST_WITH_CROSS_TERMS = 2
 _COLOURS = 8
 # Share of each chart's height that is left for its heading.
 _HEADING = 0.2
-_AXES = {"theta": "y", "y": "y2", "H": "y3", "Gamma": "y4"}
 CONFIG = {"displayModeBar": False, "showSendToCloud": False, "doubleClick": "autosize", "showTips": False}
 
 
@@ -41,17 +44,39 @@ def describe_charts(scenario: Scenario) -> dict[str, Any]:
     ]
     output = _curve("y", 0, "var(--output)", "", key="output", note=scenario.labels.output)
     gamma = "Inverse Hessian" + ", unused by this law" * (not LAWS[scenario.controller.law].keeps_gamma)
-    charts = [
+    charts: list[dict[str, Any]] = [
         {"name": "theta", "title": "Input", "band": "θ with dither", "truth": "θ*", "curves": inputs},
         {"name": "y", "title": "Output", "band": "range", "truth": "y*", "curves": [output]},
         {"name": "H", "title": "Hessian", "truth": "H", "curves": _matrix(scenario, "H_smooth")},
         {"name": "Gamma", "title": gamma, "truth": "H⁻¹", "curves": _matrix(scenario, "Gamma")},
     ]
+    searches = is_searched(scenario.controller)
+    charts += [_delay_chart(scenario)] * searches
+    axes = ["y", *(f"y{row}" for row in range(2, len(charts) + 1))]
     return {
-        "charts": [{**chart, "axis": _AXES[str(chart["name"])]} for chart in charts],
+        "charts": [{**chart, "axis": axis} for chart, axis in zip(charts, axes, strict=True)],
+        "moreSignals": ["D_hat"] * searches,
         "foldsCrossTerms": scenario.n > MOST_WITH_CROSS_TERMS,
-        "layout": _layout(scenario),
+        "layout": _layout(scenario, axes),
     }
+
+
+def _delay_chart(scenario: Scenario) -> dict[str, Any]:
+    """The delays as they are found, beside the true ones."""
+    starts, delays = zip(
+        *((first * scenario.run.dt, true_delays(stage)) for first, stage in stages(scenario)), strict=True
+    )
+    times = np.repeat(np.minimum([*starts, scenario.run.duration], scenario.run.duration), 2)[1:-1].tolist()
+    curves = [
+        {
+            **_curve("theta_hat", i, _input_colour(i), "", key=f"input-{i + 1}"),
+            "signal": "D_hat",
+            "name": f"D̂{_index(scenario, i)}",
+        }
+        for i in range(scenario.n)
+    ]
+    known = [{"x": times, "y": line} for line in np.repeat(delays, 2, axis=0).T.tolist()]
+    return {"name": "D", "title": "Delays found", "truth": "D", "curves": curves, "known": known}
 
 
 def _index(scenario: Scenario, *inputs: int) -> str:
@@ -82,13 +107,13 @@ def _matrix(scenario: Scenario, signal: str) -> list[dict[str, Any]]:
     return diagonal + cross
 
 
-def _layout(scenario: Scenario) -> dict[str, Any]:
+def _layout(scenario: Scenario, axes: list[str]) -> dict[str, Any]:
     unit = scenario.labels.time
     layout: dict[str, Any] = {
         "margin": {"l": 56, "r": 12, "t": 0, "b": 40, "autoexpand": False},
         "hovermode": "x unified",
         "xaxis": {
-            "anchor": "y4",
+            "anchor": axes[-1],
             # Plotly reads its labels as markup.
             "title": {"text": f"Time ({escape(unit)})" if unit else "Time", "standoff": 4},
             "spikemode": "across",
@@ -96,10 +121,10 @@ def _layout(scenario: Scenario) -> dict[str, Any]:
             "spikethickness": 1,
         },
     }
-    for row, axis in enumerate(_AXES.values()):
-        bottom = 1 - (row + 1) / len(_AXES)
+    for row, axis in enumerate(axes):
+        bottom = (len(axes) - row - 1) / len(axes)
         layout[axis.replace("y", "yaxis")] = {
-            "domain": [bottom, bottom + (1 - _HEADING) / len(_AXES)],
+            "domain": [bottom, bottom + (1 - _HEADING) / len(axes)],
             "anchor": "x",
             "fixedrange": True,
             "nticks": 5,

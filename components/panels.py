@@ -16,8 +16,15 @@ from esc_core.plants import PLANTS
 from esc_core.scenario.parameters import PARAMETERS, PARTS, as_declared, is_used
 from esc_core.schema.parameter import Parameter
 
-MAIN = ("dither.a", "controller.K", "controller.c", "controller.omega_r", "plant.delays")
-_SWITCHES = ("controller.law", "controller.compensation", "controller.demodulation", "controller.goal")
+_LAWS_OWN = tuple(path for path, row in PARAMETERS.items() if row.chosen_by == "controller.law")
+MAIN = ("dither.a", *_LAWS_OWN, "controller.K", "controller.c", "controller.omega_r", "plant.delays")
+_SWITCHES = (
+    "controller.law",
+    "controller.max_delay",
+    "controller.compensation",
+    "controller.demodulation",
+    "controller.goal",
+)
 _PLANT_FIRST = (
     "plant.kind",
     INPUTS,

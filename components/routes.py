@@ -31,6 +31,7 @@ from esc_server.web.requests import mapping_body, upload
 # overlaid.
 _PART_FACTS = {
     "families": {name: name if plant.inputs else "any" for name, plant in PLANTS.items() if plant.has_model},
+    "fitMap": [name for name, law in LAWS.items() if law.fits_map],
     "keepGamma": [name for name, law in LAWS.items() if law.keeps_gamma],
 }
 

@@ -1,53 +1,94 @@
-"""The controller for a real-time loop: the simulator's seeker, one sample at a time."""
+"""The controller for a real-time loop: the simulator's seeker, one sample at a time, under an operator."""
 
 from __future__ import annotations
 
 import logging
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from esc_core.arrays import Array
-from esc_core.engine.bounds import first_estimate, runaway_size
-from esc_core.engine.checkpoint import LONGEST_DELAY, Checkpoint, read_checkpoint, write_checkpoint
+from esc_core.engine.bounds import estimate_range, first_estimate, runaway_size
+from esc_core.engine.checkpoint import (
+    Checkpoint,
+    Standing,
+    online_schedule,
+    read_checkpoint,
+    write_checkpoint,
+)
 from esc_core.engine.dither import DitherReader
+from esc_core.engine.look_ahead import Ahead, samples_ahead
 from esc_core.engine.process import LARGEST_OUTPUT
-from esc_core.engine.schedule import Schedule
 from esc_core.engine.seeker import Memory, Seeker
+from esc_core.engine.updating import reshaped, updated
+from esc_core.engine.watch import Watch
 from esc_core.errors import InputError
 from esc_core.laws.steering import Probe
+from esc_core.numerics.symmetric import unpack
 from esc_core.scenario.model import Scenario, require_scenario
-from esc_core.schema.values import show
+from esc_core.scenario.parameters import PARAMETERS
+from esc_core.scenario.starting import gainless_scenario, unstated_delays
+from esc_core.schema.values import read_vector, refuse, show
 
 _log = logging.getLogger("esc_core")
-_LOOK_AHEAD = 256
+# θ̂ is at a bound when it is nearer to it than this share of the dither's amplitude.
+_AT_BOUND = 0.25
 
 
 class Controller:
-    """Call `ask` and then `tell` once every `run.dt`. Make one with `from_scenario` or `load`."""
+    """Call `ask` and then `tell` once every `run.dt`. Make one with `start`, `from_scenario` or `load`."""
+
+    _now: Ahead | None
+    _coming: Iterator[Ahead]
 
     def __init__(self, checkpoint: Checkpoint) -> None:
+        self._standing = checkpoint.standing
+        self._dither = DitherReader(checkpoint.scenario, checkpoint.carried, checkpoint.memory.sample)
+        self._take_up(checkpoint)
+
+    def _take_up(self, checkpoint: Checkpoint) -> None:
         scenario = self._scenario = checkpoint.scenario
-        self._dither = DitherReader(scenario, checkpoint.carried, checkpoint.memory.sample)
-        self._seeker = Seeker(_schedule(scenario), self._dither, checkpoint.memory)
+        self._schedule = online_schedule(scenario, checkpoint.amplitudes)
+        self._seeker = Seeker(self._schedule, self._dither, checkpoint.memory)
+        self._watch = Watch(scenario)
+        self._watch.restore(checkpoint.watched)
         self._runaway = runaway_size(scenario)[:, 0]
-        self._missed = checkpoint.missed
-        self._reason = checkpoint.reason
-        self._command = checkpoint.command
-        self._probes: Iterator[Probe] = iter(())
-        self._probe = self._next_probe() if checkpoint.asked else None
+        self._drop_look_ahead()
+
+    @classmethod
+    def start(
+        cls,
+        theta0: ArrayLike,
+        a: ArrayLike,
+        *,
+        goal: str = "max",
+        theta_min: ArrayLike | None = None,
+        theta_max: ArrayLike | None = None,
+        delays: ArrayLike | None = None,
+        max_delay: float | None = None,
+        dt: float = 1.0,
+        seed: int = 0,
+    ) -> Controller:
+        """A least-squares controller, which needs no gains. Give it `delays`, or `max_delay` to find them."""
+        controller = {"theta0": theta0, "goal": goal, "theta_min": theta_min, "theta_max": theta_max}
+        controller |= {"delays": delays, "max_delay": max_delay}
+        return cls.from_scenario(gainless_scenario(controller, a, dt, seed))
 
     @classmethod
     def from_scenario(cls, scenario: Scenario) -> Controller:
         """A fresh controller. Of the plant it takes only the delays, and those only if it assumes none."""
         require_scenario(scenario)
-        memory, carried = (
-            Memory.at_start(scenario, _schedule(scenario).reach()),
-            DitherReader(scenario).carried_at(0),
-        )
-        return cls(Checkpoint(scenario, memory, carried, first_estimate(scenario)))
+        if warning := unstated_delays(scenario):
+            _log.warning(warning)
+        memory, start = Memory.at_start(scenario, online_schedule(scenario).reach()), first_estimate(scenario)
+        carried, watched = DitherReader(scenario).carried_at(0), Watch(scenario).state()
+        return cls(Checkpoint(scenario, memory, carried, Standing(start, start), watched))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Controller:
@@ -56,21 +97,24 @@ class Controller:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state as JSON. The file is replaced in one step, so a crash leaves the old one."""
-        memory, asked = self._seeker.memory(), self._probe is not None
-        carried = self._dither.carried_at(memory.sample)
-        checkpoint = Checkpoint(
-            self._scenario, memory, carried, self._command, asked, self._missed, self._reason
-        )
-        write_checkpoint(checkpoint, Path(path))
+        carried, amplitudes = self._dither.carried_at(self.sample), self._schedule.earlier
+        parts = self._seeker.memory(), carried, self._standing, self._watch.state(), amplitudes
+        write_checkpoint(Checkpoint(self._scenario, *parts), Path(path))
 
     def ask(self) -> Array:
-        """The input θ to apply now. Until `tell` is called, asking again gives the same one."""
-        if self._probe is None:
-            seeker = self._seeker
-            self._probe = self._next_probe()
-            if not self._reason:
-                self._command = seeker.command(self._probe.dither, seeker.steering.theta_hat[:, None])[:, 0]
-        return self._command.copy()
+        """The input θ to apply now.
+
+        Asking again before `tell` gives the same one, unless you have stepped in.
+        """
+        standing = self._standing
+        if not standing.asked or standing.overruled:
+            seeker, dither = self._seeker, self._present()[0].dither
+            standing.asked, standing.overruled, standing.given = True, False, seeker.steering.theta_hat
+            base = standing.command if standing.reason else standing.given
+            standing.command = seeker.command(
+                0 * dither if standing.paused or standing.reason else dither, base[:, None]
+            )[:, 0]
+        return standing.command.copy()
 
     def tell(self, y: float | None) -> None:
         """Give the output measured now, and move on one sample.
@@ -78,42 +122,126 @@ class Controller:
         None, NaN or infinity is a missed measurement. The sample still passes, because the delays are
         counted in samples, but no estimate changes.
         """
-        if self._probe is None:
+        standing, seeker, watch = self._standing, self._seeker, self._watch
+        if not standing.asked:
             raise RuntimeError(f"tell() came before ask() at sample {self.sample}; call them in turn.")
-        measured = _as_measurement(y, self.sample)
-        if abs(measured) <= LARGEST_OUTPUT and not self._reason:
-            self._learn(self._probe, measured)
+        measured, (probe, echo, counts) = _as_measurement(y, seeker.sample), self._present()
+        standing.asked, self._now = False, None
+        if (
+            standing.paused
+            or standing.reason
+            or standing.target is not None
+            or seeker.sample < standing.deaf_until
+        ):
+            standing.missed += math.isnan(measured) and not (standing.paused or standing.reason)
+            self._stand_by()
+        elif math.isnan(measured):
+            standing.missed += 1
+            watch.notice(measured, seeker.sample)
+            seeker.skip(standing.command[:, None])
+            if watch.has_gap:
+                seeker.steering.forget_level()
         else:
-            self._missed += not self._reason
-            self._seeker.skip(self._command[:, None])
-        self._probe = None
+            self._learn(probe, measured, echo, counts)
 
-    def _next_probe(self) -> Probe:
-        """Dither and demodulators do not wait for y, so they are worked out many samples at a time."""
-        if probe := next(self._probes, None):
-            return probe
-        seeker = self._seeker
-        dither, ahead = seeker.probe(
-            int(min(_LOOK_AHEAD, seeker.phase.until - self.sample, seeker.horizon()))
+    def update(self, changes: Mapping[str, Any]) -> None:
+        """Change live settings, the bounds or the rate limit, by path.
+
+        A refused change leaves all as it was.
+        """
+        sample, before, reach = self.sample, self.theta_hat, self._schedule.reach()
+        scenario = updated(self._scenario, sample, changes)
+        amplitudes = self._schedule.amplitudes_before(sample)
+        fresh = Memory.at_start(scenario, online_schedule(scenario).reach())
+        memory = Memory(sample, reshaped(self._seeker.memory().state, fresh.state))
+        self._take_up(
+            Checkpoint(scenario, memory, np.empty(0), self._standing, self._watch.state(), amplitudes)
         )
-        columns = zip(*(part.T[:, :, None].copy() for part in (dither, *ahead)), strict=True)
-        self._probes = iter([Probe(sample[0], sample[1:]) for sample in columns])
-        return next(self._probes)
+        self._standing.overruled = True
+        if self._schedule.reach() > reach or (self.theta_hat != before).any():
+            self._wait_for_echo()
 
-    def _learn(self, probe: Probe, y: float) -> None:
-        seeker, reading = self._seeker, np.array((y,))
+    def pause(self) -> None:
+        """Send θ̂ without dither, and learn nothing. Go on calling `ask` and `tell`."""
+        self._standing.paused = self._standing.overruled = True
+
+    def resume(self) -> None:
+        """Dither again, and learn again once that dither has come back."""
+        if self._standing.paused:
+            self._standing.paused, self._standing.overruled = False, True
+            self._wait_for_echo()
+
+    def move_to(self, theta: ArrayLike) -> None:
+        """Take θ̂ there, or as near as the bounds allow, within the rate limit. It then seeks again."""
+        parameter = PARAMETERS["controller.theta0"]
+        target = np.array(read_vector(replace(parameter, path="theta"), theta, self._scenario.n))
+        if (np.abs(self._within_bounds(target)) > self._runaway).any():
+            raise refuse("theta", target.tolist(), "it is so far out that rounding would eat the dither")
+        self._standing.target = target
+        if not self._standing.asked:
+            self._approach_target()
+
+    def _present(self) -> Ahead:
+        self._now = self._now or next(self._coming)
+        return self._now
+
+    def _drop_look_ahead(self) -> None:
+        self._now, self._coming = None, samples_ahead(self._seeker)
+
+    def _learn(self, probe: Probe, y: float, echo: list[float], counts: bool) -> None:
+        standing, seeker, reading = self._standing, self._seeker, np.array((y,))
+        sample, rejected = seeker.sample, seeker.rejected
+        # Until the slowest dither can have come back, y may well stand still.
+        is_watched = not seeker.phase.holding or sample > self._schedule.reach()
+        if is_watched:
+            self._watch.notice(y, sample)
         with np.errstate(all="ignore"):
             trace = seeker.respond(probe, seeker.steering.theta_hat[:, None], reading)
-        if trace.escape is None and (np.abs(trace.theta_hat[:, 1]) <= self._runaway).all():
-            seeker.commit(trace, self._command[:, None], reading)
-            return
+            if trace.escape is None and (np.abs(trace.theta_hat[:, 1]) <= self._runaway).all():
+                seeker.commit(trace, standing.command[:, None], reading)
+                if is_watched:
+                    self._watch.add(y if counts and seeker.rejected == rejected else math.nan, echo)
+                if seeker.steering.is_answered:
+                    standing.answered_at = self._watch.response.age
+                return
         cause = "θ̂ ran away" if trace.escape is None or trace.P is None else "Γ escaped to infinity"
-        self._reason = (
-            f"{cause} at sample {self.sample}, so the controller holds its last command; check the delays, "
+        standing.reason = (
+            f"{cause} at sample {sample}, so the controller holds its last command; check the delays, "
             "set a curvature floor or lower K, and start a new controller."
         )
-        _log.warning(self._reason)
-        seeker.skip(self._command[:, None])
+        _log.warning(standing.reason)
+        seeker.skip(standing.command[:, None])
+
+    def _stand_by(self) -> None:
+        self._seeker.skip(self._standing.command[:, None])
+        self._seeker.steering.forget_level()
+        if self._standing.target is not None:
+            self._approach_target()
+
+    def _approach_target(self) -> None:
+        standing, setup = self._standing, self._seeker.phase.setup
+        assert standing.target is not None
+        target, step = (
+            self._within_bounds(standing.target),
+            np.array(setup.controller.rate_limit or np.inf) * setup.run.dt,
+        )
+        point = self._within_bounds(np.clip(target, standing.given - step, standing.given + step))
+        self._seeker.steering.move_to(point)
+        if standing.reason:
+            standing.command = point
+        if (point == target).all():
+            standing.target = None
+        self._drop_look_ahead()
+        self._wait_for_echo()
+
+    def _within_bounds(self, theta_hat: Array) -> Array:
+        return np.clip(theta_hat[:, None], *estimate_range(self._seeker.phase.setup))[:, 0]
+
+    def _wait_for_echo(self) -> None:
+        """Readings answer the old commands until the present one has come back."""
+        longest = np.nan_to_num(self._seeker.delays, nan=self._schedule.reach()).max()
+        self._standing.deaf_until = self.sample + int(longest) + 1
+        self._watch.start_again()
 
     @property
     def sample(self) -> int:
@@ -123,41 +251,84 @@ class Controller:
     @property
     def missed(self) -> int:
         """How many measurements were missing or not finite."""
-        return self._missed
+        return self._standing.missed
+
+    @property
+    def rejected(self) -> int:
+        """How many readings were set aside as spikes."""
+        return self._seeker.rejected
+
+    @property
+    def paused(self) -> bool:
+        return self._standing.paused
 
     @property
     def status(self) -> str:
-        """ "waiting" for the first dither to come back, "seeking", or "diverged" and holding its command."""
-        return "diverged" if self._reason else "waiting" if self._seeker.phase.holding else "seeking"
+        """ "waiting" for the dither to come back or to be resumed, "seeking", or "diverged" and holding."""
+        standing = self._standing
+        waits = self._seeker.phase.holding or standing.paused or self.sample < standing.deaf_until
+        return "diverged" if standing.reason else "waiting" if waits else "seeking"
+
+    @property
+    def health(self) -> str:
+        """ "ok", "starting", "no_response" to the dither, "frozen" readings or commands, or "at_bound"."""
+        watch, answered_at = self._watch, self._standing.answered_at
+        if watch.is_frozen:
+            return "frozen"
+        if self._seeker.steering.is_answered is None:
+            answers = bool(watch.response.answering().all())
+        else:
+            answers = answered_at > 0 and watch.response.age - answered_at < watch.patience
+        if watch.is_unread or (not answers and watch.response.age >= watch.patience):
+            return "no_response"
+        if self._standing.reason:
+            return "frozen"
+        low, high = (bound[:, 0] for bound in estimate_range(self._seeker.phase.setup))
+        room = np.minimum(self.theta_hat - low, high - self.theta_hat) / self._seeker.phase.a[:, 0]
+        return "starting" if not answers else "at_bound" if room.min() < _AT_BOUND else "ok"
 
     @property
     def reason(self) -> str:
         """Why it diverged; empty otherwise."""
-        return self._reason
+        return self._standing.reason
 
     @property
     def theta_hat(self) -> Array:
         """The estimate of the best input, without the dither."""
         return self._seeker.steering.theta_hat.copy()
 
+    @property
+    def G(self) -> Array:
+        """The estimate of the gradient, (n,)."""
+        return self._estimates()[0]
 
-def _schedule(scenario: Scenario) -> Schedule:
-    schedule = Schedule(scenario, longest=LONGEST_DELAY + 1)
-    if schedule.reach() > LONGEST_DELAY:
-        raise InputError(
-            f"A delay is longer than {LONGEST_DELAY:,} samples; raise run.dt.", "controller.delays"
+    @property
+    def H(self) -> Array:
+        """The estimate of the Hessian, (n, n)."""
+        return self._estimates()[1]
+
+    def _estimates(self) -> tuple[Array, Array]:
+        """A demodulating law's own are mostly noise from sample to sample, so the watch's stand in."""
+        own = self._seeker.steering.estimates()
+        return (
+            (own[0], unpack(own[1][:, None], self._scenario.n)[0])
+            if own
+            else self._watch.response.estimates()
         )
-    return schedule
+
+    @property
+    def delays(self) -> Array:
+        """The delays that it assumes, in the unit of `run.dt`. One that it has yet to find is NaN."""
+        return self._seeker.delays * self._scenario.run.dt
 
 
 def _as_measurement(y: object, sample: int) -> float:
-    if isinstance(y, float):
-        return y
-    if y is None:
-        return np.nan
-    value = np.asarray(y)
-    if value.size != 1 or value.dtype.kind not in "fiu":
-        raise InputError(
-            f"y is {show(y)} at sample {sample}; it must be one number, or None if missing.", "y"
-        )
-    return float(value.item())
+    """NaN for one that is missing or not finite."""
+    if not isinstance(y, float):
+        value = np.asarray(np.nan if y is None else y)
+        if value.size != 1 or value.dtype.kind not in "fiu":
+            raise InputError(
+                f"y is {show(y)} at sample {sample}; it must be one number, or None if missing.", "y"
+            )
+        y = float(value.item())
+    return float(y) if abs(y) <= LARGEST_OUTPUT else math.nan

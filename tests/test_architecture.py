@@ -173,7 +173,8 @@ def test_the_public_names():
     assert esc_core.__all__ == names.split()
     predictions = "AverageRun average_model backstepping_state c_star gain_margin lyapunov predicted_loss"
     assert theory.__all__ == [*predictions.split(), "stability_limit", "transport_state", "warnings"]
-    methods = "ask from_scenario load missed reason sample save status tell theta_hat"
+    methods = """G H ask delays from_scenario health load missed move_to pause paused reason rejected resume
+        sample save start status tell theta_hat update"""
     assert public(esc_core.Controller) == set(methods.split())
     assert public(esc_core.Scenario) == {
         "at",

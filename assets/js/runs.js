@@ -65,6 +65,7 @@ export function stop() {
 export async function rerun() {
   const mine = { snapshot: currentSnapshot(), began: performance.now(), active: true, visible: false };
   attempt = mine;
+  for (const name of mine.snapshot.figure.moreSignals) signals.add(name);
   setBusy("run", true);
   report({ state: "queued", progress: 0, slow: status.slow });
   const options = { ...runOptions(), lane: LANE, onUpdate: (run) => receive(mine, run) };

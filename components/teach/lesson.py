@@ -9,7 +9,7 @@ from components.teach.goal import OUTCOMES, Check, Goal, read_bounds
 from esc_core import Scenario
 from esc_core.errors import InputError
 from esc_core.reading.settings import read_settings
-from esc_core.scenario.build import dotted
+from esc_core.scenario.build import dotted, laws_default
 from esc_core.scenario.options import read_count, read_list, read_table, require
 from esc_core.scenario.parameters import PARAMETERS, applies, does_not_apply, split_path
 from esc_core.schema.values import LONGEST_TEXT, refuse
@@ -58,7 +58,13 @@ class Lesson:
 
         def history(run: Scenario, path: str) -> list[Any]:
             later = [(e.time, value) for e in run.events for changed, value in e.changes if changed == path]
-            return [run.get(path), *later]
+            # A part that a student may choose brings settings of its own. Left alone, they are no change.
+            value, default = (
+                run.get(path),
+                laws_default(path, {key: run.get(key) for key in ("controller.law", "controller.goal")}),
+            )
+            left_alone = value == default if default else value is None or PARAMETERS[path].is_off(value)
+            return [None if left_alone else value, *later]
 
         return [path for path in fixed if history(scenario, path) != history(self.start, path)]
 

@@ -49,7 +49,10 @@ class Library:
         return {"passed": all(check.met for check in checks), "checks": [asdict(check) for check in checks]}
 
     def _files(self) -> tuple[dict[str, Path], list[str]]:
-        files = {path.stem.partition("-")[2]: path for path in sorted(BUILT_IN.glob("*.toml"))}
+        files = {
+            path.stem.partition("-")[2]: path
+            for path in sorted(BUILT_IN.glob("*.toml"), key=_numbers_in_order)
+        }
         folder = self._settings.lessons_dir
         try:
             paths = sorted(folder.iterdir(), key=_numbers_in_order) if folder else []

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from components.ranges import entries, slider_ranges
-from esc_core import Scenario
+from esc_core import InputError, Scenario
 from esc_core.scenario.parameters import PARAMETERS, is_used
 from esc_core.schema.parameter import Parameter
 from esc_core.studies.sweep_axis import sweepable
@@ -49,6 +49,8 @@ def _variants(scenario: Scenario, parameter: Parameter, sliders: Mapping[str, An
         return [factor]
     # An unset bound starts from where the search does, and an unset rate limit from 1.
     fallback = 1.0 if parameter.sign == "positive" else float(np.mean(scenario.controller.theta0))
+    if parameter.unit == "s":
+        fallback = max(scenario.plant.delays) + scenario.plant.output_delay
     each = entries(scenario, parameter) or {path: fallback}
     whole = _span(parameter, path, max(each.values(), key=abs), sliders)
     if scenario.n == 1 or (parameter.shape == "number" and len(each) == 1):
@@ -88,6 +90,10 @@ def _rounded(value: float, digits: int) -> float:
 def predictor_plan(settings: Settings, body: Mapping[str, Any]) -> dict[str, Axis]:
     """Ranges of D and K that put the stability limit without a predictor across the middle of the map."""
     scenario = admit_scenario(body.get("scenario"), settings)
+    if not is_used(PARAMETERS["controller.K"], scenario.get):
+        raise InputError(
+            "This law has no gain and no predictor to compare. Choose the Newton or the gradient law."
+        )
     # Without a delay of its own, a scenario gets one that its gain can still stand.
     delay = max(scenario.plant.delays) or _rounded(0.5 / loop_rates(scenario)[-1], 1)
     delay = max(min(delay, scenario.run.duration / 8), 4 * scenario.run.dt)

@@ -1,16 +1,18 @@
 """The online controller's saved state: versioned JSON, whose numbers read back bit for bit."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.engine.schedule import Schedule
+from esc_core.engine.schedule import Amplitudes, Schedule
 from esc_core.engine.seeker import Memory
+from esc_core.engine.watch import Watch
 from esc_core.errors import InputError
+from esc_core.laws.steering import State
 from esc_core.numerics.plain import plain
 from esc_core.reading.text import decode_text, quoted, read_file
 from esc_core.saving import write_whole
@@ -24,33 +26,68 @@ LONGEST_DELAY = 10**7
 _KIND = "esc-workbench controller"
 
 
+@dataclass(slots=True)
+class Standing:
+    """Where the exchange with the operator stands."""
+
+    #: The last θ given out, and the θ̂ in it.
+    command: Array
+    given: Array
+    #: That command's measurement is still awaited, and the operator has stepped in since it was given.
+    asked: bool = False
+    overruled: bool = False
+    paused: bool = False
+    #: Where the operator has sent θ̂, until it is there.
+    target: Array | None = None
+    #: Readings before this sample answer commands from before a pause or a move.
+    deaf_until: int = 0
+    #: How many samples had been watched when the law last found its dither answered.
+    answered_at: int = 0
+    missed: int = 0
+    reason: str = ""
+
+
+_PLAIN_FIELDS = {
+    field.name: field.default for field in fields(Standing) if isinstance(field.default, int | str)
+}
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     scenario: Scenario
     memory: Memory
     #: What the dither carries into its current chunk.
     carried: Array
-    #: The last θ given out, and whether its measurement is still awaited.
-    command: Array
-    asked: bool = False
-    missed: int = 0
-    reason: str = ""
+    standing: Standing
+    watched: State
+    amplitudes: Amplitudes = ()
+
+
+def online_schedule(scenario: Scenario, amplitudes: Amplitudes = ()) -> Schedule:
+    schedule = Schedule(scenario, LONGEST_DELAY + 1, amplitudes)
+    if schedule.reach() > LONGEST_DELAY:
+        raise InputError(
+            f"A delay is longer than {LONGEST_DELAY:,} samples; raise run.dt.", "controller.delays"
+        )
+    return schedule
 
 
 def write_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
-    memory = checkpoint.memory
+    memory, standing = checkpoint.memory, checkpoint.standing
     content = {
         "kind": _KIND,
         "format": FORMAT,
         "version": __version__,
         "scenario": checkpoint.scenario.to_dict(),
         "sample": memory.sample,
-        "asked": checkpoint.asked,
-        "missed": checkpoint.missed,
-        "reason": checkpoint.reason,
-        "command": checkpoint.command.tolist(),
+        **{name: getattr(standing, name) for name in _PLAIN_FIELDS},
+        "command": standing.command.tolist(),
+        "given": standing.given.tolist(),
+        "target": None if standing.target is None else standing.target.tolist(),
+        "amplitudes": [{"until": until, "a": a} for until, a in checkpoint.amplitudes],
         "carried": checkpoint.carried.tolist(),
         "state": {name: plain(values) for name, values in memory.state.items()},
+        "watched": {name: plain(values) for name, values in checkpoint.watched.items()},
     }
     write_whole(path, json.dumps(content).encode())
 
@@ -66,31 +103,66 @@ def read_checkpoint(path: Path) -> Checkpoint:
 def _parsed(content: Any) -> Checkpoint:
     if not isinstance(content, dict) or content.get("kind") != _KIND:
         raise ValueError("it was not written by Controller.save.")
-    if is_released := content.get("format") == 1:
-        content = _from_format_1(content)
-    if content.get("format") != FORMAT:
+    if isinstance(content.get("format"), bool) or content.get("format") not in (1, FORMAT):
         version = show(content.get("format"))
         raise ValueError(f"its format is {version} and this version reads {FORMAT}; upgrade ESC Workbench.")
     scenario = Scenario.from_dict(_entry(content, "scenario", dict))
-    fresh = Memory.at_start(scenario, Schedule(scenario, LONGEST_DELAY + 1).reach()).state
-    saved, each_input = _entry(content, "state", dict), np.zeros(scenario.n)
-    if is_released:
-        saved = {name: plain(values) for name, values in fresh.items() if name.startswith("spikes_")} | saved
-    return Checkpoint(
-        scenario,
-        Memory(_entry(content, "sample", int), {name: _array(saved, name, fresh[name]) for name in fresh}),
-        _array(content, "carried", each_input),
-        _array(content, "command", each_input),
-        _entry(content, "asked", bool),
-        _entry(content, "missed", int),
-        _entry(content, "reason", str),
+    state, watched = (
+        Memory.at_start(scenario, online_schedule(scenario).reach()).state,
+        Watch(scenario).state(),
     )
+    if content["format"] == 1:
+        content = _from_format_1(content, state, watched)
+    each_input = np.zeros(scenario.n)
+    standing = Standing(
+        _array(content, "command", each_input),
+        _array(content, "given", each_input),
+        **{name: _entry(content, name, type(default)) for name, default in _PLAIN_FIELDS.items()},
+    )
+    standing.target = None if content.get("target") is None else _array(content, "target", each_input)
+    memory = Memory(_entry(content, "sample", int), _arrays(content, "state", state))
+    carried, amplitudes = _array(content, "carried", each_input), _amplitudes(content, each_input)
+    return Checkpoint(scenario, memory, carried, standing, _arrays(content, "watched", watched), amplitudes)
 
 
-def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
-    """Its arrays stood beside the rest, and ȳ was empty before the first reading."""
-    state = {**content, "y_mean": [None] if content.get("y_mean") == [] else content.get("y_mean")}
-    return {**content, "format": 2, "carried": content.get("angles"), "state": state}
+def _from_format_1(content: dict[str, Any], state: State, watched: State) -> dict[str, Any]:
+    """Its arrays stood beside the rest, and ȳ was empty before the first reading.
+
+    What is newer starts afresh.
+    """
+    screen = {name: plain(values) for name, values in state.items() if name.startswith("spikes_")}
+    y_mean = [None] if content.get("y_mean") == [] else content.get("y_mean")
+    newer = {
+        name: value for name, value in _PLAIN_FIELDS.items() if name not in ("asked", "missed", "reason")
+    }
+    return {
+        **content,
+        **newer,
+        "carried": content.get("angles"),
+        "given": content.get("theta_hat"),
+        "amplitudes": [],
+        "state": {**content, **screen, "y_mean": y_mean},
+        "watched": {name: plain(values) for name, values in watched.items()},
+    }
+
+
+def _amplitudes(content: dict[str, Any], each_input: Array) -> Amplitudes:
+    spans = [span if isinstance(span, dict) else {} for span in _entry(content, "amplitudes", list)]
+    amplitudes = tuple(
+        (_entry(span, "until", int), tuple(_array(span, "a", each_input).tolist())) for span in spans
+    )
+    ends = [until for until, _ in amplitudes]
+    if (
+        ends != sorted(ends)
+        or max(ends, default=0) > content["sample"]
+        or any(min(a) <= 0 for _, a in amplitudes)
+    ):
+        raise ValueError("amplitudes is damaged.")
+    return amplitudes
+
+
+def _arrays(content: dict[str, Any], name: str, like: State) -> State:
+    return {key: _array(_entry(content, name, dict), key, values) for key, values in like.items()}
 
 
 def _entry(content: dict[str, Any], name: str, kind: type) -> Any:

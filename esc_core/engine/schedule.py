@@ -2,7 +2,8 @@
 
 import bisect
 import math
-from itertools import chain
+from dataclasses import replace
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -11,25 +12,48 @@ from esc_core.laws.steering import Phase
 from esc_core.scenario.delays import assumed_samples, is_searched, true_samples
 from esc_core.scenario.model import Scenario, stages
 from esc_core.schema.sections import PlantSettings
+from esc_core.schema.values import Vector
+
+#: Amplitudes in order, each with the sample until which it was in force.
+Amplitudes = tuple[tuple[int, Vector], ...]
 
 
 class Schedule:
     """Delays are cut to `longest`: past the end of a run, a longer one would change only the memory used."""
 
-    def __init__(self, scenario: Scenario, longest: int) -> None:
+    def __init__(self, scenario: Scenario, longest: int, earlier: Amplitudes = ()) -> None:
         starts_and_stages = list(stages(scenario))
+        #: What the dither was sent with before an operator changed the scenario.
+        self.earlier = earlier
+        first, starts = starts_and_stages[0][1], [0, *(until for until, _ in earlier)]
+        before = [replace(first, dither=replace(first.dither, a=a)) for _, a in earlier]
+        starts_and_stages[:1] = zip(starts, [*before, first], strict=True)
         self._starts = [start for start, _ in starts_and_stages]
         self._stages = [stage for _, stage in starts_and_stages]
         self._run = scenario.run
         self._longest = longest
         self.output_delay = self._run.in_samples(scenario.plant.output_delay)
+        true = (true_samples(stage.plant, self._run) for stage in self._stages)
+        stated = (map(self._run.in_samples, stage.controller.delays or ()) for stage in self._stages)
+        searched = self._run.in_samples(scenario.controller.max_delay or 0)
+        self._reach = min(max(searched, *chain(*true, *stated)), longest)
 
     def reach(self) -> int:
         """The longest delay, true, assumed or searched for, at any time."""
-        true = (true_samples(stage.plant, self._run) for stage in self._stages)
-        stated = (map(self._run.in_samples, stage.controller.delays or ()) for stage in self._stages)
-        searched = self._run.in_samples(self._stages[0].controller.max_delay or 0)
-        return min(max(searched, *chain(*true, *stated)), self._longest)
+        return self._reach
+
+    def amplitudes_before(self, sample: int) -> Amplitudes:
+        """Those of the dither that may still be on its way at `sample`."""
+        oldest, ends = (
+            sample - self.reach(),
+            [*(start for start in self._starts[1:] if start < sample), sample],
+        )
+        spans = [
+            (end, stage.dither.a)
+            for end, stage in zip(ends, self._stages, strict=False)
+            if end > max(oldest, 0)
+        ]
+        return tuple(list(same)[-1] for _, same in groupby(spans, key=lambda span: span[1]))
 
     def plant_at(self, sample: int) -> PlantSettings:
         """The plant behind the measurement that arrives at `sample`."""

@@ -86,7 +86,8 @@ class Seeker:
         if self._finder:
             recalled = recalled * np.isfinite(self.delays)[:, None]
         used = self._part.used(setup, self.sample, count, delays)
-        return self.steering.prepare(Echo(r, recalled, *used) if used else Echo(r, recalled))
+        self.echo = Echo(r, recalled, *used) if used else Echo(r, recalled)
+        return self.steering.prepare(self.echo)
 
     def command(self, dither: Array, theta_hat: Array) -> Array:
         theta = theta_hat + dither  # (13)

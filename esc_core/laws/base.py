@@ -70,6 +70,8 @@ class Law(Part, ABC):
     keeps_gamma: ClassVar[bool] = False
     #: Its steering has a `finder`. For any other law the engine does the search for the delays.
     has_finder: ClassVar[bool] = False
+    #: At every sample, y − e, G and H_smooth are its model of the map at θ̂. The page draws that model.
+    fits_map: ClassVar[bool] = False
 
     @abstractmethod
     def first_state(self, setup: Setup, theta0: Array, reach: int) -> State:

@@ -211,6 +211,16 @@ class Demodulation(Steering):
         self._past.write(self._sample, self.theta_hat[:, None])
         self._sample += 1
 
+    def move_to(self, theta_hat: Array) -> None:
+        self.theta_hat = theta_hat
+        self._state["U"] = np.zeros_like(theta_hat)
+        self._state["smoothed"] = np.concatenate(
+            [self._state["U"], self._state["smoothed"][len(theta_hat) :]]
+        )
+
+    def forget_level(self) -> None:
+        self._state["y_mean"] = np.full(1, np.nan)
+
     def state(self) -> State:
         return {**self._state, "theta_hat": self.theta_hat, "past_theta_hat": self._past.before(self._sample)}
 

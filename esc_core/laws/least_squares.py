@@ -68,7 +68,13 @@ class Fitting(Steering):
         climber, count = self._climber, len(y)
         theta_hat = climber.path(count + 1)
         G = self._gradient(theta_hat[:, :-1])
-        e = y - climber.level
+        # What is left of y over the fit's height at θ̂.
+        e = (
+            y
+            - climber.level
+            - ((climber.gradient[:, None] + G) * (theta_hat[:, :-1] - climber.centre[:, None])).sum(axis=0)
+            / 2
+        )
         e[np.isnan(e)] = 0.0
         U, H = (theta_hat[:, 1:] - theta_hat[:, :-1]) / self._dt, self._H[:, None].repeat(count, axis=1)
         return Trace(theta_hat, U, e, G, H, self._gamma @ G, np.zeros(G.shape), P=H, H_smooth=H)
@@ -137,10 +143,11 @@ class LeastSquares(Law):
     label = "Least squares"
     keeps_gamma = True
     has_finder = True
+    fits_map = True
     parameters = (
         Parameter(
             "dither.fade",
-            "",
+            "f",
             "Dither fade",
             "The least share of a to which the dither shrinks once θ̂ has settled; 1 is off.",
             "number",

@@ -21,17 +21,25 @@ def least_squares_drawing(setup: Setup, pen: Pen) -> Drawing:
     step = "The way from the fit's optimum to θ̂. Early on it is little more than noise."
     move = "θ̂ takes as much of the step as the readings support, within the bounds, and otherwise stays."
     steps = pen.each(lambda i: f"{pen.of('z', i)}={pen.product('Γ', 'G', i)}")
+    screen = (
+        "A reading that lies too many robust standard deviations σ from the recent median m is set aside."
+    )
+    is_off = not setup.controller.spike_limit
     boxes = {
+        "screen": Box(
+            "Spike screen", "|y−m|/σ", (5, 1), "y", [rf"|{Y}−m|≤\word{{limit}}·σ"], screen, off=is_off
+        ),
         "recall": Box("Recall", r"θ(t−\hat{D})", (3, 2), "theta", seen, recall),
         "H": Box("Quadratic fit", r"\hat{H}", (5, 2), "H", model, fit),
         "G": Box("Gradient", "G", (4, 2), "G", model, slope),
-        "Gamma": Box("Inverse", r"\hat{H}^{−1}", (5, 3), "Gamma", [r"Γ=\hat{H}^{−1}"], inverse),
+        "Gamma": Box("Inverse", r"1/\hat{H}", (5, 3), "Gamma", [r"Γ=\hat{H}^{−1}"], inverse),
         "z": Box("Newton step", "ΓG", (4, 3), "z", steps, step),
         "control": Box("Safe step", "−z", (1, 3), "U", ["∫U≈−z"], move),
     }
     wires = [
-        Wire("map", "demodulators", "y", "corner"),
-        Wire("sum", "recall", "θ", "corner"),
+        Wire("map", "screen", "y"),
+        Wire("screen", "demodulators", "y"),
+        Wire("dither", "recall", "S"),
         Wire("recall", "demodulators", "x"),
         Wire("H", "Gamma", "Ĥ"),
         Wire("Gamma", "z", "Γ"),

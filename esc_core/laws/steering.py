@@ -94,6 +94,8 @@ class Steering(ABC):
     #: The estimate before the next sample.
     theta_hat: Array
     finder: Finder | None = None
+    #: Whether y answers every input's dither, if the law can tell that for itself.
+    is_answered: bool | None = None
 
     @abstractmethod
     def enter(self, phase: Phase) -> None:
@@ -116,6 +118,18 @@ class Steering(ABC):
 
     @abstractmethod
     def state(self) -> State: ...
+
+    @abstractmethod
+    def move_to(self, theta_hat: Array) -> None:
+        """Put θ̂ there for the next sample. It is within the limits."""
+
+    def forget_level(self) -> None:
+        """Readings were skipped for so long that the level of y may have changed."""
+        return
+
+    def estimates(self) -> tuple[Array, Array] | None:
+        """Its own smooth G and packed Ĥ, if it has them."""
+        return None
 
     def respond_again(self, probe: Probe, trial: Array, y: Array, last: Trace) -> Trace:
         """`respond` along another trial path, where that has left y as it was."""

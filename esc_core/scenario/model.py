@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from operator import attrgetter
 from typing import Any
@@ -50,11 +50,14 @@ class Scenario:
     events: tuple[Event, ...]
     name: str
     description: str
+    #: plant.delays is the paper's only because none was given. A real controller warns of that.
+    _delays_left_out: bool = field(default=False, compare=False, repr=False)
 
     @classmethod
     def from_dict(cls, mapping: Mapping[str, Any]) -> Scenario:
         """Check a nested mapping, as a scenario file holds it, and fill in the keys left out."""
-        return _checked(flatten(mapping))
+        given = flatten(mapping)
+        return replace(_checked(given), _delays_left_out="plant.delays" not in given)
 
     def to_dict(self) -> dict[str, Any]:
         """The whole scenario as plain lists and dictionaries; `from_dict` gives it back unchanged."""
@@ -98,7 +101,9 @@ class Scenario:
             path: value for path, value in settings.items() if applies(PARAMETERS[path], settings.get)
         }
         given = {**edited(settings, edits), "events": changes.get("events", _event_tables(self.events))}
-        return _checked({path: value for path, value in given.items() if value is not None})
+        changed = _checked({path: value for path, value in given.items() if value is not None})
+        stated = any(path.startswith("plant.delays") for path in edits)
+        return replace(changed, _delays_left_out=True) if self._delays_left_out and not stated else changed
 
     def at(self, time: float) -> Scenario:
         """The settings in force at `time`, as a scenario without events."""

@@ -68,12 +68,13 @@ def gradient_view(scenario: Scenario) -> dict[str, Any]:
     """What G estimates in the simulated run: the map's gradient at the delayed θ̂."""
     run = simulate(scenario.replace({"run.record_every": math.ceil(scenario.samples / GRADIENT_POINTS)}))
     gradient = np.full_like(run.theta_hat, np.nan)
-    output_delay = scenario.plant.output_delay
+    # A law that fits the map gives its slope at the present θ̂.
+    is_delayed, output_delay = not LAWS[scenario.controller.law].fits_map, scenario.plant.output_delay
     plant_time = np.maximum(run.time - output_delay, 0)
     for first, stage in stages(scenario):
         rows = plant_time >= (first - 0.5) * scenario.run.dt
         if rows.any():
-            sent = run.time[rows] - true_delays(stage)[:, None]
+            sent = run.time[rows] - is_delayed * true_delays(stage)[:, None]
             seen = np.array(
                 [np.interp(t, run.time, line) for t, line in zip(sent, run.theta_hat.T, strict=True)]
             )

@@ -32,7 +32,8 @@ function head(chart, reference) {
   if (cross.length > 0) keys.push(key(cross[0], cross.length > 1 ? "cross terms" : symbol(cross[0].name)));
   const plain = (kind, ...label) => element("span", { class: "key" }, swatch(kind, "var(--muted)"), label);
   if (chart.band) keys.push(plain("band", chart.band));
-  if (reference) keys.push(plain("dashed", symbol(chart.truth), reference.estimated ? "estimated" : "true"));
+  const kind = reference?.estimated && !chart.known ? "estimated" : "true";
+  if (reference || chart.known) keys.push(plain("dashed", symbol(chart.truth), kind));
   const classes = chart.curves.length > 4 ? "chart-head crowded" : "chart-head";
   return element("div", { class: classes }, element("h2", {}, chart.title), keys);
 }

@@ -77,7 +77,7 @@ export function bandTraces(run, figure, range) {
 export function truthTraces({ summary, snapshot }) {
   const truth = truthOf(summary?.reference ?? snapshot.reference, snapshot.scenario);
   return shownCurves(snapshot.figure).flatMap(({ chart, curve }) => {
-    const points = truth[chart.name]?.[curve.column];
+    const points = (chart.known ?? truth[chart.name])?.[curve.column];
     if (!points) return [];
     const line = { color: curve.colour, width: 1.25, dash: "6px,4px" };
     return trace(chart, "truth", points, { name: chart.truth, line, hoverinfo: "skip" });

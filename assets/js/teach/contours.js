@@ -112,3 +112,22 @@ export function contourLayers(sketch, landscape, sign) {
     });
   return [shading(landscape.z, values, sketch), ...lines, ...labels.filter(Boolean)];
 }
+
+/** The law's own model of the map at one row: a curve, or contours at some of the map's levels. */
+export function fittedLayer(sketch, { run: { signals }, landscape, inputs }, row, sign) {
+  const at = (name) => signals[name]?.map((column) => column[row]);
+  const [centre, G, H, e] = ["theta_hat", "G", "H_smooth", "e"].map(at);
+  if (!G || !e || !H.some(Boolean)) return [];
+  const height = (...point) => {
+    const away = landscape.through.map((value, i) => (point[inputs.indexOf(i)] ?? value) - centre[i]);
+    const bend = (i) => away.reduce((sum, other, j) => sum + (H[i * away.length + j] * other) / 2, 0);
+    return away.reduce((sum, step, i) => sum + step * (G[i] + bend(i)), signals.y[0][row] - e[0]);
+  };
+  const style = { class: "fitted" };
+  if (!landscape.y) return [sketch.line(landscape.x.map((x) => [x, height(x)]), style)];
+  const [x, y] = [landscape.x, landscape.y].map((values) => values.filter((_, k) => k % 2 === 0));
+  const grid = { x, y, z: y.map((up) => x.map((along) => height(along, up))) };
+  landscape.levels ??= levels(ranked(landscape.z, sign)).filter((_, k) => k % 2 === 1);
+  const lines = landscape.levels.flatMap((level) => pieces(grid, level).flatMap((piece) => [...piece, null]));
+  return [sketch.line(lines, style)];
+}

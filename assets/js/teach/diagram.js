@@ -90,13 +90,13 @@ async function update() {
   const body = { scenario: currentScenario(), inputs: shownInputs() };
   const question = (asked = JSON.stringify(body));
   if (drawing?.question !== question) {
-    setBusy("diagram", true);
+    setBusy("drawing", true);
     const answer = await query("diagram", body).catch((error) => {
       if (!(error instanceof Refusal)) throw error;
       setText(byId("diagram-problem"), error.message);
     });
     if (asked !== question) return;
-    if (!answer) return setBusy("diagram", false);
+    if (!answer) return setBusy("drawing", false);
     drawing = { ...answer, question };
   }
   const all = blocks();
@@ -118,7 +118,7 @@ async function update() {
   }
   byId("block-moment").hidden = !close;
   results.refresh();
-  setBusy("diagram", false);
+  setBusy("drawing", false);
 }
 
 function choose(name) {

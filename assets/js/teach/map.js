@@ -7,9 +7,9 @@ import { inputCount, numberText } from "../paths.js";
 import { inputColour } from "../plot.js";
 import { rowAt } from "../rows.js";
 import { needSignals } from "../runs.js";
-import { currentScenario, edit, onScenario } from "../store.js";
+import { currentScenario, currentSnapshot, edit, onScenario } from "../store.js";
 import { onTheme } from "../theme.js";
-import { contourLayers } from "./contours.js";
+import { contourLayers, fittedLayer } from "./contours.js";
 import { moment, momentSlider, playButton, releaseCursor } from "./moment.js";
 import { followResults, key, subscript } from "./results.js";
 import { Sketch, rangeOf } from "./sketch.js";
@@ -29,6 +29,9 @@ let shown = null;
 // The start as the user is placing it, ahead of the server's answer.
 let placed = null;
 let fetching = false;
+
+const fitKey = key("line", "var(--good)", "the controller's fit");
+const fitsMap = ({ controller }) => currentSnapshot().parts.fitMap.includes(controller.law);
 
 const results = followResults("map", async (run, isLatest) => {
   const { scenario } = run;
@@ -70,8 +73,10 @@ function drawMap() {
 function drawTrails() {
   const { run } = shown;
   const start = placed ?? currentScenario().controller.theta0;
-  sketch.moving.replaceChildren(...trails(sketch, { ...shown, time: moment(), start }));
   const row = rowAt(run.time, moment());
+  const fitted = fitsMap(run.scenario) ? fittedLayer(sketch, shown, row, run.scenario.controller.goal === "max" ? 1 : -1) : [];
+  sketch.moving.replaceChildren(...fitted, ...trails(sketch, { ...shown, time: moment(), start }));
+  fitKey.style.display = fitsMap(run.scenario) ? "" : "none";
   const point = (name) => shown.inputs.map((i) => numberText(run.signals[name]?.[i][row])).join(", ");
   const readings = [
     `θ̂ = (${point("theta_hat")})`,
@@ -181,10 +186,11 @@ export function setUp() {
     key("line", "var(--text)", "θ̂"),
     key("diamond", "var(--seen)", "what the plant sees, delayed"),
     key("cross", "var(--output)", "optimum"),
+    fitKey,
   );
   byId("map-moment").append(momentSlider(playButton()));
   onScenario((snapshot, { cause }) => cause === "load" && (terrain = null));
-  needSignals(["theta_seen", "y"]);
+  needSignals(["theta_seen", "y", "G", "e"]);
 }
 
 export const show = () => results.start(onCursor(follow), onTheme(drawMap));

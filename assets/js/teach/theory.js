@@ -69,7 +69,7 @@ function showFacts() {
   const { K, c } = run.scenario.controller;
   const { stability } = view;
   const rows = [
-    ["Limit on k without a predictor", stability.K_limit_without_predictor ?? [null], K],
+    ["Limit on k without a predictor", view.average && (stability.K_limit_without_predictor ?? [null]), K],
     ["c* of the proof (64), against c", view.c_star, c],
     ["Loss in y from the dither", view.predicted_loss && [view.predicted_loss], [run.summary.loss]],
   ].filter(([, predicted]) => predicted);

@@ -24,7 +24,7 @@ def read(text, encoding="utf-8"):
 
 def own_part(folder):
     catalogue = Library(Settings(lessons_dir=folder)).catalogue({})
-    assert sum(not lesson["own"] for lesson in catalogue["lessons"]) == 9
+    assert sum(not lesson["own"] for lesson in catalogue["lessons"]) == 11
     return [lesson["id"] for lesson in catalogue["lessons"] if lesson["own"]], catalogue["problems"]
 
 

@@ -93,3 +93,20 @@ def test_a_slow_sine_bears_the_mismatch_and_a_fast_one_does_not():
     lesson = LESSONS["delay-mismatch"]
     assert passes(lesson, lesson.start.replace({"dither.kind": "sine", "dither.omega": [7, 5]}))
     assert not passes(lesson, lesson.start.replace({"dither.kind": "sine", "dither.omega": [45, 35]}))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("law", ["newton", "gradient"])
+def test_no_gain_passes_the_fitting_lesson_without_the_fit(law):
+    lesson = LESSONS["fit-or-average"]
+    for gain, rate in product([0.003, 0.008, 0.02, 0.05], [0.0001, 0.01] if law == "newton" else [0.001]):
+        changes = {"controller.law": law, "controller.K": gain, "controller.omega_r": rate}
+        assert not passes(lesson, lesson.start.replace(changes)), changes
+
+
+def test_too_short_a_search_finds_only_the_first_delay():
+    run = simulate(
+        LESSONS["finding-delays"].start.replace({"controller.max_delay": 60, "controller.delays": None})
+    )
+    assert run.outcome == "not_converged"
+    assert run.D_hat[-1] == pytest.approx([37, float("nan")], nan_ok=True)

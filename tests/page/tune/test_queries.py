@@ -29,7 +29,12 @@ def test_every_offered_range_is_a_sweep(name):
             assert len(set(study.x.values)) >= 2
 
 
-@pytest.mark.parametrize("name", preset_names())
+def test_a_law_without_gains_has_no_predictor_map():
+    with pytest.raises(InputError, match="no gain"):
+        predictor_plan(SETTINGS, {"scenario": load_scenario("paper-least-squares").to_dict()})
+
+
+@pytest.mark.parametrize("name", [name for name in preset_names() if name != "paper-least-squares"])
 def test_the_limit_crosses_the_predictor_map_of_every_preset(name):
     scenario = load_scenario(name)
     axes = predictor_plan(SETTINGS, {"scenario": scenario.to_dict()})

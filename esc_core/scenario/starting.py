@@ -1,0 +1,44 @@
+"""Scenarios for a controller on real equipment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from esc_core.dithers import DITHERS
+from esc_core.errors import InputError
+from esc_core.scenario.delays import is_searched
+from esc_core.scenario.model import Scenario
+from esc_core.schema.values import LARGEST
+
+
+def gainless_scenario(controller: Mapping[str, Any], a: object, dt: float, seed: int) -> Scenario:
+    """For the least-squares law and no model. `controller` holds settings of that section."""
+    if controller["delays"] is None and controller["max_delay"] is None:
+        message = (
+            "Give delays, from each command to its effect on y (0 if there is none), or max_delay to find "
+            "them."
+        )
+        raise InputError(message, "controller.delays")
+    scenario = Scenario.from_dict(
+        {
+            "plant": {"kind": "external"},
+            "dither": {"a": a},
+            "controller": {**controller, "law": "least-squares"},
+            "run": {"dt": dt, "duration": LARGEST, "seed": seed},
+        }
+    )
+    # A new value at every sample, however short that is.
+    return scenario.replace(DITHERS[scenario.dither.kind].adopted(scenario, sluggish=False)[0])
+
+
+def unstated_delays(scenario: Scenario) -> str | None:
+    """A warning, if a controller would take delays that nobody gave it."""
+    controller = scenario.controller
+    if not scenario._delays_left_out or controller.delays is not None or is_searched(controller):
+        return None
+    if controller.compensation == "none" or not any(scenario.plant.delays):
+        return None
+    listed = " and ".join(f"{delay:g} {scenario.labels.time}".strip() for delay in scenario.plant.delays)
+    return (
+        f"No delays were given, so the controller assumes those of the paper's example, {listed}. "
+        "Set controller.delays, or controller.max_delay to have them found."
+    )
