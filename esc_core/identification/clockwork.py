@@ -35,6 +35,8 @@ def find_grid(time: Array) -> Grid:
     """Stamps often jitter more than the samples did, so only lost rows leave room between rows."""
     steps, rows = np.diff(time), np.arange(len(time))
     mean = float(time[-1] - time[0]) / len(steps)
+    if mean <= 0:
+        return Grid(0.0, None, np.inf)
     if np.mean(steps == 0) > 0.2:
         # Stamps too coarse for the rate: the clock ticks once in several rows.
         ticks = np.flatnonzero(steps > 0) + 1

@@ -46,38 +46,41 @@ def even_samples(log: Log, dt: float | None) -> Samples:
     guessed = np.isnan(theta) & (np.isnan(theta).mean(axis=1, keepdims=True) < 0.5)
     theta = np.array([_held(row) for row in theta])
     # An output with a slower rate of its own sets the rate.
-    kept = (
-        np.flatnonzero(np.isfinite(y)) if np.isnan(y).mean() > 0.4 and time is not None else np.arange(len(y))
-    )
+    kept = np.flatnonzero(np.isfinite(y) | (np.isnan(y).mean() < 0.4))
     if missing := int((np.isnan(y) | guessed.any(axis=0))[kept].sum()):
         notes.append(f"Readings are missing in {_rows(missing)}, which the fit leaves out.")
-    grid = Grid(1.0, np.arange(len(kept)), 0.0)
-    if time is not None and np.ptp(time) > 0:
-        stretch = longest_stretch(time[kept])
-        if len(kept[stretch]) < len(kept):
-            notes.append(
-                f"The clock has a long gap or jumps back, so only the longest unbroken stretch is used: rows "
-                f"{kept[stretch][0] + 1:,} to {kept[stretch][-1] + 1:,} of the data."
-            )
-        kept = kept[stretch]
-        _check_length(len(kept), " without a long gap in time")
-        grid = find_grid(time[kept]) if time[kept[-1]] > time[kept[0]] else Grid(0.0, None, np.inf)
-    if time is not None and (np.ptp(time) == 0 or not grid.step > 1e-30):
+    if time is not None and not (np.ptp(time) > 1e-30 and (dt is None or _is_steady(time[kept]))):
         if dt is None:
             raise InputError("The time stamps do not advance. Give the seconds between rows (--dt).", "dt")
-        time, grid = None, Grid(1.0, np.arange(len(kept)), 0.0)
+        time = None
+        notes.append("The time column does not rise steadily, so it is ignored.")
+    clock = np.arange(len(y), dtype=float) if time is None else time
+    stretch = kept[longest_stretch(clock[kept])]
+    if len(stretch) < len(kept):
+        notes.append(
+            f"The clock has a long gap or jumps back, so only the longest unbroken stretch is used: rows "
+            f"{stretch[0] + 1:,} to {stretch[-1] + 1:,} of the data."
+        )
+    _check_length(len(stretch), " without a long gap in time")
+    if not (grid := find_grid(clock[stretch])).step > 1e-30:
+        raise InputError("The time stamps do not advance. Give the seconds between rows (--dt).", "dt")
     if grid.places is None:
-        assert time is not None
-        theta, y = _interpolated(time, theta, y, kept, grid.step)
+        theta, y = _interpolated(clock, theta, y, stretch, grid.step)
         guessed = np.zeros(theta.shape, bool)
         notes.append("The rows come at an uneven rate, so the log was resampled, with each input held.")
     else:
-        theta, guessed, y = _placed(theta[:, kept], guessed[:, kept], y[kept], grid.places)
-        notes += _grid_notes(grid, len(y) - len(kept))
+        theta, guessed, y = _placed(theta[:, stretch], guessed[:, stretch], y[stretch], grid.places)
+        notes += _grid_notes(grid, len(y) - len(stretch))
     _check_length(len(y))
-    step, unit, timing = _timing(log, None if time is None else grid.step, dt, notes)
+    stride = grid.step if time is None else float(np.median(np.diff(stretch)))
+    step, unit, timing = _timing(log, None if time is None else grid.step, dt, stride, notes)
     names = log.input_names or tuple(f"theta_{i + 1}" for i in range(len(theta)))
     return Samples(theta, guessed, y, step, unit, timing, names, log.output_name, tuple(notes))
+
+
+def _is_steady(time: Array) -> bool:
+    stretch = time[longest_stretch(time)]
+    return len(stretch) >= max(FEWEST_ROWS, len(time) / 4) and find_grid(stretch).places is not None
 
 
 def _checked(log: Log) -> tuple[Array | None, Array, Array]:
@@ -155,15 +158,21 @@ def _grid_notes(grid: Grid, lost: int) -> list[str]:
     return notes
 
 
-def _timing(log: Log, step: float | None, dt: float | None, notes: list[str]) -> tuple[float, str, str]:
-    """The step, the unit of the time column, and a sentence that says where both come from."""
+def _timing(
+    log: Log, step: float | None, dt: float | None, stride: float, notes: list[str]
+) -> tuple[float, str, str]:
+    """The step, the unit of the time column, and a sentence that says where both come from.
+
+    A sample of the output comes every `stride` rows of the file.
+    """
     if dt is not None:
+        dt *= stride
         if step is not None and abs(step / dt - 1) > 0.01 and not log.clock.is_assumed:
             notes.append(f"By the time column the rows are {step:.6g} s apart; the {dt:.6g} s given is used.")
         return dt, "s" if step is None else log.clock.unit, f"The rows are {dt:.10g} s apart, as given."
     if step is None:
         return (
-            1.0,
+            stride,
             "rows",
             "The log has no time column, so all times are in rows. For seconds, give the step (--dt).",
         )

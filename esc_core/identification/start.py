@@ -58,7 +58,9 @@ def starting_scenario(found: Estimate, goal: str | None) -> tuple[Scenario, list
     """The scenario, and remarks on it. Its plant is the fitted map, if that has the optimum sought."""
     samples, local, dt = found.samples, found.local, found.samples.dt
     delays = [float(f"{delay.rows * dt:.12g}") for delay in found.delays]
-    a = _rounded(np.array([each.dither.std() for each in found.excitations]) / _DITHER_STD, 3)
+    # The dither goes no further than the log has been.
+    strength = np.array([each.dither.std() for each in found.excitations]) / _DITHER_STD
+    a = _rounded(np.minimum(strength, np.ptp(samples.theta, axis=1) / 2), 3)
     shape = _Shape(local, a, goal)
     if local.lags.any() or any(each.steps for each in found.excitations):
         dither, controller, duration = _by_least_squares(

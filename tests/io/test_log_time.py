@@ -116,6 +116,19 @@ def test_a_given_step_that_contradicts_the_log_is_noted():
     assert found.dt == 0.5 and "0.01 s apart" in found.notes[0]
 
 
+def test_a_given_step_replaces_a_time_column_that_is_none():
+    found = samples(text("t,u,y", Y), dt=0.5)
+    assert found.dt == 0.5 and np.array_equal(found.y, Y) and "ignored" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("time", "dt", "step"), [(K / 10, None, 0.3), (K, 0.1, 0.3), (None, 0.1, 0.3), (None, None, 3)]
+)
+def test_an_output_with_a_slower_rate_sets_the_step(time, dt, step):
+    found = even_samples(Log(time, U, np.where(K % 3, np.nan, Y)), dt)
+    assert found.dt == pytest.approx(step) and np.array_equal(found.y, Y[::3])
+
+
 def test_arrays_take_a_unit_and_dates():
     assert identify((10 * K, U, Y), time_unit="ms").delays == (0.07,)
     assert identify((np.datetime64("2024-05-01") + np.timedelta64(10, "ms") * K, U, Y)).delays == (0.07,)
