@@ -73,6 +73,10 @@ class Discovery:
             # A slow response can hide in a noise model that was made with it in. An unweighted scan sees it.
             plain = self._scanner(variances=np.full(2, self._variance)).scan(i, self._lags(i))
             starts.append(dynamics.changed(_start(i, plain)))
+        if self.inputs.least_delays[i]:
+            # Feedback bends the scores towards short delays, so longer ones are tried too.
+            longer = lag_bank(min(self.inputs.longest_delays[i], len(self.y) / 10))[4:]
+            starts += [dynamics.changed({("delay", i): round(each), ("lag", i): each / 2}) for each in longer]
         self._take_best(starts)
 
     def _clear_at_once(self, scanner: Scanner, missing: Sequence[int]) -> dict[Knob, float]:

@@ -10,6 +10,7 @@ from esc_core.identification.delays import Delay, delay_of, fractional_errors, w
 from esc_core.identification.detection import detected, not_found
 from esc_core.identification.discovery import settled
 from esc_core.identification.excitation import Excitation
+from esc_core.identification.feedback import may_be_a_controller
 from esc_core.identification.fitter import Fit, Fitter
 from esc_core.identification.local_map import LocalMap, last_stretch, local_map, shows_curvature
 from esc_core.identification.samples import Samples
@@ -62,10 +63,12 @@ def estimate(samples: Samples, longest: int) -> Estimate:
         off = max(abs(delay.rows - other) for other in (richer.delay[i], weighted["delay", i]))
         if richer.fits_better[i] or off >= 1 or delay.rows == found.inputs.least_delays[i] > 0:
             error, confidence = float(np.hypot(error, max(_COVER * off, 0.52))), min(confidence, _IN_DOUBT)
+        if may_be_a_controller(samples.theta[i], delay.rows, local.is_curved):
+            confidence = min(confidence, _IN_DOUBT)
         delays[i] = delay._replace(error=error, confidence=confidence)
     # What only drift explained, with neither a sure delay nor a sure gain, is no response.
-    is_vague = (np.abs(local.gradient) < 3 * local.gradient_error) & np.isnan(local.hessian).all()
-    if vague := [i for i in range(n) if is_vague[i] and delays[i].confidence < 0.05]:
+    is_vague = (np.abs(local.gradient) < 3 * local.gradient_error) & (not local.is_curved)
+    if vague := [i for i in range(n) if is_vague[i] and delays[i].error > len(samples.y) / 100]:
         raise not_found(samples, found, vague)
     gain_off = (richer.gain - local_fit.coefficients[:n]) / found.inputs.scale
     lag_errors = np.maximum(local.lag_errors, [delay.hidden_lag / 2 for delay in delays])

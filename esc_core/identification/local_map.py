@@ -35,6 +35,10 @@ class LocalMap:
     is_lag_after: bool
     noise: float
 
+    @property
+    def is_curved(self) -> bool:
+        return not np.isnan(self.hessian).all()
+
 
 def last_stretch(fitter: Fitter, fit: Fit) -> tuple[Fitter, Fit, Array]:
     """The longest last stretch whose map agrees with every shorter one's, and the point where it ends."""

@@ -1,8 +1,7 @@
 """What a reader of the result should know about it, as sentences."""
 
-import numpy as np
-
 from esc_core.identification.estimate import Estimate
+from esc_core.identification.feedback import may_be_a_controller
 from esc_core.identification.model import OUTPUT_LAG
 
 _SURE = 0.95
@@ -18,7 +17,7 @@ def notes_on(found: Estimate) -> list[str]:
         notes.append(f"{count} of {samples.name(None)} lay far from the rest, which the fit leaves out.")
     if any(each.has_two_levels for each in found.excitations):
         notes.append("An input that takes only two values cannot show its own curvature; use three or more.")
-    elif np.isnan(found.local.hessian).all():
+    elif not found.local.is_curved:
         notes.append(
             "The log shows no curvature: within its noise, the map is straight over the range tried."
         )
@@ -29,7 +28,12 @@ def _on_input(found: Estimate, i: int) -> list[str]:
     samples, delay, two = found.samples, found.delays[i], found.richer.two_lags
     name, inputs, fitted = samples.name(i), found.fitter.inputs, found.fit.dynamics["delay", i]
     notes = []
-    if two and two["lag", i] and two[OUTPUT_LAG]:
+    if may_be_a_controller(inputs.values[i], delay.rows, found.local.is_curved):
+        notes.append(
+            f"The output answers {name} within the same row. If a controller computes that input from the "
+            "output, this is the controller and not the plant: step its setpoint, or add a dither."
+        )
+    elif two and two["lag", i] and two[OUTPUT_LAG]:
         slow, fast = sorted((two["lag", i], two[OUTPUT_LAG]), reverse=True)
         notes.append(
             f"For {name}, two lags fit better than one: {samples.span(slow)} and {samples.span(fast, 2)}, "
@@ -50,15 +54,6 @@ def _on_input(found: Estimate, i: int) -> list[str]:
         notes.append(
             f"The response to {name} does not settle within the log, so its gain and lag are extrapolated. "
             "If the plant integrates, only their ratio has a meaning."
-        )
-    if (
-        delay.rows == 0
-        and np.isnan(found.local.hessian).all()
-        and np.mean(np.diff(inputs.values[i]) != 0) > 0.5
-    ):
-        notes.append(
-            f"The output answers {name} within the same row. If a controller computes that input from the "
-            "output, this is the controller and not the plant: step its setpoint, or add a dither."
         )
     if inputs.least_delays[i]:
         notes.append(

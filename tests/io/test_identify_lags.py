@@ -11,6 +11,7 @@ from scipy.stats import chi2
 
 from benchmarks.identification import KINDS, invents_a_delay, study
 from esc_core import InputError, Scenario, identify, simulate
+from esc_core.identification.feedback import answers_output
 from esc_core.identification.figure import fit_figure
 from esc_core.identification.noise import cosines, from_cosines
 from esc_core.identification.uncertainty import chance
@@ -101,6 +102,23 @@ def test_a_closed_loop_gives_the_plant_and_not_the_controller(size):
     found = fitted(*under_control(rng, held(rng, 2000, 250), size))
     assert found.delays == (8,)
     assert [*found.lags, *found.gradient] == pytest.approx([30, 1], rel=0.1)
+
+
+def test_a_controllers_rule_is_seen_through_a_slow_disturbance():
+    rng = np.random.default_rng(0)
+    wander = 2 * lagging(rng.standard_normal(2000), 30)
+    # A disturbance of y reaches the controller as a change of its setpoint does.
+    u, y = under_control(rng, held(rng, 2000, 250) - wander, 0.0)
+    assert answers_output(u, y + wander, modelled=-u / 1.5)
+    found = fitted(u, y + wander)
+    assert abs(found.delays[0] - 8) <= 2 * found.delay_error[0] < 8 and found.gradient[0] > 0.7
+
+
+def test_a_straight_map_without_delay_is_not_called_certain():
+    rng = np.random.default_rng(0)
+    u = held(rng, 500, 1)
+    found = fitted(u, -0.5 * u + noise(rng, u))
+    assert found.confidence == (0.5,) and "controller and not the plant" in found.notes[0]
 
 
 def test_a_loop_that_nothing_excites_is_refused():
