@@ -23,7 +23,7 @@ def logged(preset, changes):
 )
 @pytest.mark.slow
 def test_delays_to_the_sample_under_noise(rows, settings):
-    for seed in range(2):
+    for seed in range(4):
         found = identify(open_loop(seed, LAGS, rows, noise=0.2, **settings))
         assert (found.delays, found.delay_samples) == ((37.42, 81.07), LAGS)
         assert min(found.confidence) > 0.9
@@ -180,7 +180,7 @@ def test_a_log_that_cannot_tell_says_why(name):
 @pytest.mark.parametrize("noise", [0, 0.2])
 @pytest.mark.slow
 def test_no_delay_is_invented_for_an_input_without_effect(hold, noise):
-    for seed in range(2):
+    for seed in range(4):
         with pytest.raises(InputError, match=r'cannot tell the delay of [^:]*"theta_2"'):
             identify(open_loop(seed, (30, 70), 6000, hold=hold, noise=noise, plant=lambda x: x[:, 0] ** 3))
 

@@ -41,6 +41,7 @@ def noise(rng, u, size=0.02):
 
 
 @pytest.mark.parametrize("name", MOVES)
+@pytest.mark.slow
 def test_delay_lag_and_settled_gain_of_a_linear_plant(name):
     rng = np.random.default_rng(0)
     u = MOVES[name](rng)
@@ -189,6 +190,7 @@ def test_an_integrator_is_said_not_to_settle():
     ],
     ids=["lags before the map", "a lag after it", "a step test"],
 )
+@pytest.mark.slow
 def test_the_starting_scenario_carries_the_lags_and_converges_on_the_real_plant(dynamics, moves):
     rng, is_after = np.random.default_rng(0), "output_filter" in dynamics
     u = np.array([moves(rng), moves(rng)])
