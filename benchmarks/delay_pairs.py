@@ -4,10 +4,9 @@ python -m benchmarks.delay_pairs
 """
 
 import itertools
+import math
 import statistics
 from collections import deque
-
-import numpy as np
 
 from esc_core import Controller, Scenario
 
@@ -31,11 +30,11 @@ def measurements_needed(delays: tuple[int, int], seed: int) -> int | None:
     in_flight = [deque([start] * delay) for start, delay in zip(controller.theta_hat, delays, strict=True)]
     needed = 0
     for count in range(1, MEASUREMENTS + 1):
-        for line, value in zip(in_flight, controller.ask(), strict=True):
+        for line, value in zip(in_flight, controller.ask().tolist(), strict=True):
             line.append(value)
         x1, x2 = (line.popleft() for line in in_flight)
         controller.tell(5 - x1**2 - 2 * x1 * (x2 - 1) - 2 * (x2 - 1) ** 2)
-        if np.linalg.norm(controller.theta_hat - (0, 1)) > TOLERANCE:
+        if math.dist(controller.theta_hat.tolist(), (0, 1)) > TOLERANCE:
             needed = count
     return needed if needed < 0.8 * MEASUREMENTS else None
 

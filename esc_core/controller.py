@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from esc_core.arrays import Array
+from esc_core.arrays import Array, all_of
 from esc_core.engine.bounds import estimate_range, first_estimate, runaway_size
 from esc_core.engine.checkpoint import (
     Checkpoint,
@@ -197,7 +197,7 @@ class Controller:
             self._watch.notice(y, sample)
         with np.errstate(all="ignore"):
             trace = seeker.respond(probe, seeker.steering.theta_hat[:, None], reading)
-            if trace.escape is None and (np.abs(trace.theta_hat[:, 1]) <= self._runaway).all():
+            if trace.escape is None and all_of(np.abs(trace.theta_hat[:, 1]) <= self._runaway):
                 seeker.commit(trace, standing.command[:, None], reading)
                 if is_watched:
                     self._watch.add(y if counts and seeker.rejected == rejected else math.nan, echo)

@@ -52,6 +52,10 @@ class Route(NamedTuple):
     #: How much later each input's dither comes back than the controller assumes.
     shift: Array
 
+    @property
+    def is_direct(self) -> bool:
+        return not (self.shift.any() or self.after or any(self.before))
+
 
 class Shares(NamedTuple):
     """How much of the gradient (n,) and of the Hessian (n, n) the demodulators recover; 1 is all."""

@@ -71,6 +71,8 @@ def _gaps(setup: Setup, delays: Sequence[int]) -> list[int]:
 
 def shares(setup: Setup, route: Route, correlation: Callable[[Array, int], Array]) -> Shares:
     """`correlation` gives that of r, or of r², with itself a whole number of holds later."""
+    if route.is_direct:
+        return Shares(np.ones(setup.n), np.ones((setup.n, setup.n)))
     hold, dt = hold_samples(setup), setup.run.dt
     steps = min(hold, _STEPS_A_HOLD)
     step = dt * hold / steps

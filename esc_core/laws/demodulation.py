@@ -3,13 +3,14 @@
 It washes y out, demodulates G and Ĥ, asks a `Rule` what to demand, and filters and integrates that.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from esc_core.arrays import Array, Mask
+from esc_core.arrays import Array, Mask, all_of
 from esc_core.dithers import assumed_moments
 from esc_core.laws.base import Scales
 from esc_core.laws.demodulators import demodulators
@@ -139,7 +140,7 @@ class Demodulation(Steering):
         trace.P_filter = None if self._lowpass else P_filter
         if definite is not None and self._gains.curvature.floor:
             trace.floored = ~definite
-        elif definite is not None and not definite.all():
+        elif definite is not None and not all_of(definite):
             trace.escape = int(definite.argmin())
         return self._steer(trace, trial)
 
@@ -171,16 +172,19 @@ class Demodulation(Steering):
         """
         delays = self._phase.assumed_delays
         if not self._predicts or not any(delays):
-            return np.zeros_like(theta_hat)
+            return np.zeros(theta_hat.shape)
         self._past.write(self._sample, theta_hat)
         return theta_hat - self._past.read(self._sample, theta_hat.shape[1], delays)
 
     def _wash_out(self, y: Array, washout: Lowpass | None) -> tuple[Array, Array]:
         start = self._state["y_mean"]
-        if start[0] != start[0]:
+        if math.isnan(start.item()):
             start = y[:1]
         if washout is None:
             return y, _still(start, len(y))
+        if len(y) == 1:
+            level = start.item()
+            return y - level, np.array([[level, level + washout.shares[0] * (y.item() - level)]])
         # Filtering the change from ȳ keeps a large offset in y from costing digits.
         change = y - start
         drift = washout.path(np.zeros(1), change[None])
@@ -240,7 +244,7 @@ def _still(value: Array, count: int) -> Array:
 
 def _silence_from(demand: Array, escape: int | None) -> int | None:
     """Zero the demand once it is invalid, since a NaN would spread backwards through a matrix product."""
-    if not np.isfinite(demand).all():
+    if not all_of(np.isfinite(demand)):
         first = int(np.isfinite(demand).all(axis=0).argmin())
         escape = first if escape is None else min(escape, first)
     if escape is not None:

@@ -9,7 +9,7 @@ from esc_core.arrays import Array
 from esc_core.numerics.filters import Recursion, lowpass, step_share
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Motion:
     #: The filter's state and θ̂, before each sample and after the last.
     filtered: Array

@@ -89,8 +89,9 @@ def _is_made_up_for(stage: Scenario) -> bool:
 
 def _needless_phase(stage: Scenario) -> Iterator[str]:
     route = linear_route(stage)
-    shares, matched = heard(stage, route), DITHERS[stage.dither.kind].matched(stage, route)
-    if shares and matched and shares.gradient.min() < LEAST_SHARE and not route.shift.any():
+    shares = heard(stage, route)
+    is_weak = shares and shares.gradient.min() < LEAST_SHARE and not route.shift.any()
+    if is_weak and (matched := DITHERS[stage.dither.kind].matched(stage, route)):
         yield f"The demodulators are out of step with a plant that answers at once. {matched[1]}"
 
 

@@ -46,7 +46,7 @@ def heard(stage: Scenario, route: Route) -> Shares | None:
     """None if the dither has no theory of that."""
     with np.errstate(all="ignore"):
         shares = DITHERS[stage.dither.kind].shares(stage, route)
-    if shares is None and not (route.shift.any() or route.after or any(route.before)):
+    if shares is None and route.is_direct:
         return Shares(np.ones(stage.n), np.ones((stage.n, stage.n)))
     return shares
 

@@ -4,6 +4,7 @@ Only the random numbers come from the product: the unit dither r and the unit no
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -38,15 +39,19 @@ def plain_loop(scenario, plant=None):
     r, noise = unit_dither(scenario), unit_noise(scenario.run.seed, 0, total)
     late = round(scenario.plant.output_delay / dt)
     lowest, highest = np.array(fixed.theta_min or -np.inf), np.array(fixed.theta_max or np.inf)
+    bounded = fixed.theta_min or fixed.theta_max
     fastest = np.array(fixed.rate_limit or np.inf)
 
+    @cache
     def alpha(rate):
         return 1 - np.exp(-np.array(rate) * dt)
 
     def inside(value, a):
-        return np.clip(value, lowest - a * r_low, highest - a * r_high)
+        return np.minimum(np.maximum(value, lowest - a * r_low), highest - a * r_high) if bounded else value
 
     def delayed(record, t, delays, before):
+        if t >= max(delays):
+            return record[t - delays, inputs]
         return np.where(t >= delays, record[np.maximum(t - delays, 0), inputs], before)
 
     changes = {math.ceil(event.time / dt - 1e-6): scenario.at(event.time) for event in scenario.events}
@@ -67,7 +72,9 @@ def plain_loop(scenario, plant=None):
 
         true = np.array([round(delay / dt) for delay in then.delays]) + late
         arriving = delayed(thetas, t, true, start)
-        actuator = actuator + alpha([1 / lag if lag else np.inf for lag in then.lag]) * (arriving - actuator)
+        actuator = actuator + alpha(tuple(1 / lag if lag else np.inf for lag in then.lag)) * (
+            arriving - actuator
+        )
         if plant:
             y = plant(actuator, max(t - late, 0) * dt)
         else:
@@ -95,10 +102,10 @@ def plain_loop(scenario, plant=None):
             values, vectors = np.linalg.eigh(sign * P)
             if not fixed.curvature_floor and values[0] <= 0:
                 break
-            Gamma = sign * vectors @ np.diag(1 / np.maximum(abs(values), fixed.curvature_floor)) @ vectors.T
+            Gamma = sign * vectors / np.maximum(abs(values), fixed.curvature_floor) @ vectors.T
 
         G, H_raw, moved = np.zeros(n), np.zeros((n, n)), np.zeros(n)
-        if t >= assumed.max():
+        if t >= max(assumed):
             s, sent_with = delayed(r, t, assumed, 0), delayed(amplitudes, t, assumed, 0)
             if any(now.phase or ()):
                 s = np.sin(np.multiply(scenario.dither.omega, (t - assumed) * dt) - now.phase)
@@ -114,7 +121,7 @@ def plain_loop(scenario, plant=None):
             demand = -K * (Gamma @ G + integral) if newton else -sign * K * (G + H @ integral)
             P = P + alpha(now.omega_r) * (H - P)
             U = U + alpha(now.c) * (demand - U)
-            moved = inside(theta_hat + dt * np.clip(U, -fastest, fastest), a) - theta_hat
+            moved = inside(theta_hat + dt * np.minimum(np.maximum(U, -fastest), fastest), a) - theta_hat
 
         row = {"theta": thetas[t], "theta_hat": theta_hat, "theta_seen": actuator, "y": y, "e": e}
         row |= {"G": G, "H_hat": H_raw, "Gamma": Gamma, "I": integral, "U": moved / dt}
