@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from esc_core.cost import longest_formula
+from esc_core.cost import longest_formula, run_cost, sample_cost
 from esc_core.engine.plants import require_model
 from esc_core.errors import InputError
 from esc_core.scenario.build import count_inputs, flatten
 from esc_core.scenario.model import Scenario
+from esc_core.scenario.parameters import PARAMETERS
 from esc_core.studies import Study
 from esc_server.settings import Settings, variable
 
@@ -62,9 +63,10 @@ def check_simulation(scenario: Scenario, settings: Settings) -> None:
     _check_inputs(scenario.n, settings)
     delay, delay_field = _longest_delay(scenario)
     formula, formula_field = longest_formula(scenario)
+    size = _weighed("The run has {} samples", scenario)
     coarser = "Shorten it or raise run.dt"
     for limit, amount, finding, remedy, field in (
-        ("max_samples", scenario.samples, "The run has {} samples", coarser, "run.duration"),
+        ("max_samples", run_cost(scenario), size, coarser, "run.duration"),
         ("max_delay_samples", delay / scenario.run.dt, "A delay spans {} samples", coarser, delay_field),
         ("max_formula_length", formula, "The formula has {} characters", "Shorten it", formula_field),
     ):
@@ -77,7 +79,13 @@ def check_study(study: Study[Any], settings: Settings) -> None:
     smaller = "Use fewer values or seeds, or a shorter run"
     enforce(settings, "max_study_runs", cost.runs, "The study takes up to {} runs", smaller, None)
     check_scenario(cost.largest, settings)
-    enforce(settings, "max_study_samples", cost.samples, "The study takes up to {} samples", smaller, None)
+    size = _weighed("The study takes up to {} samples", cost.largest)
+    enforce(settings, "max_study_samples", cost.samples * sample_cost(cost.largest), size, smaller, None)
+
+
+def _weighed(finding: str, scenario: Scenario) -> str:
+    weight = sample_cost(scenario)
+    return finding if weight == 1 else f"{finding}, counting each as {weight:.3g} for its plant and law"
 
 
 def _check_inputs(inputs: int, settings: Settings) -> None:
@@ -85,8 +93,8 @@ def _check_inputs(inputs: int, settings: Settings) -> None:
 
 
 def _longest_delay(scenario: Scenario) -> tuple[float, str]:
-    """The longest delay at any time of the run, in seconds, and the setting that has it."""
-    paths = ("plant.delays", "plant.output_delay", "controller.delays", "controller.max_delay")
+    """The longest delay of any kind at any time of the run, in seconds, and the setting that has it."""
+    paths = [path for path in PARAMETERS if path.endswith(("delay", "delays"))]
     values = [(path, scenario.get(path)) for path in paths]
     values += [change for event in scenario.events for change in event.changes if change[0] in paths]
     return max((max(value) if isinstance(value, tuple) else value or 0.0, path) for path, value in values)

@@ -7,6 +7,7 @@ from dataclasses import fields
 import pytest
 
 from esc_core import load_scenario
+from esc_core.cost import run_cost
 from esc_core.errors import InputError
 from esc_core.scenario.presets import preset_names
 from esc_server.dispatch.backend import open_dispatcher
@@ -97,6 +98,26 @@ def test_a_refusal_names_its_cause_and_queues_nothing(idle_server, path, body, n
 def test_work_up_to_the_limits_is_taken(idle_server, path, body):
     answer = idle_server().post(f"/api/{path}", json=body)
     assert answer.status_code == 202, answer.json
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [load_scenario("wind-turbine"), load_scenario("paper").replace({"plant.output_filter": "1/(s + 1)^4"})],
+    ids=["equations", "filter"],
+)
+def test_a_dear_sample_counts_for_more(idle_server, scenario):
+    cost, mapping = run_cost(scenario), scenario.to_dict()
+    study = {"kind": "ensemble", "scenario": mapping, "seeds": 2}
+    assert cost > 1.2 * scenario.samples
+    for path, body, name, most in (
+        ("runs", mapping, "max_samples", cost),
+        ("tasks/export", {"scenario": mapping, "format": "npz"}, "max_samples", cost),
+        ("studies", study, "max_study_samples", 2 * cost + 1),
+    ):
+        assert idle_server(**{name: most}).post(f"/api/{path}", json=body).status_code == 202
+        error = idle_server(**{name: most - 3}).post(f"/api/{path}", json=body).json["error"]
+        assert variable(name) in error
+        assert "counting each as" in error
 
 
 def test_an_operator_can_move_a_limit_either_way(idle_server):

@@ -37,8 +37,10 @@ class Relay:
                     near.close()
                     continue
                 self._open |= {near, far}
+                for end in (near, far):
+                    with suppress(OSError):
+                        end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 for ends in ((near, far), (far, near)):
-                    ends[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     threading.Thread(target=self._carry, args=(*ends, self._stalls), daemon=True).start()
 
     def _carry(self, source: socket.socket, sink: socket.socket, stalls: int) -> None:
