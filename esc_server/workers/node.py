@@ -19,7 +19,7 @@ from esc_server.version import SourceWatch
 from esc_server.workers.attempt import log
 from esc_server.workers.setup import log_to_standard_error, warm_up
 from esc_server.workers.tasks import Tasks
-from esc_server.workers.watchdog import PROBE, Watchdog, probe_queue
+from esc_server.workers.watchdog import PROBE, Watchdog, is_stopping, probe_queue
 
 _PAUSE_SECONDS = 0.5
 
@@ -36,6 +36,12 @@ class _Consumer(Consumer):  # type: ignore[misc]
         reported: list[Exception] = []
         pauses = {"interval_start": _PAUSE_SECONDS, "interval_step": 0, "interval_max": _PAUSE_SECONDS}
         return conn.ensure_connection(report_once, None, callback=maybe_shutdown, **pauses)
+
+    def on_connection_error_after_connected(self, exc: Exception) -> None:
+        """Running jobs go on. kombu 5.7 would put them back by the dead connection, and end the worker."""
+        if self.task_consumer and self.task_consumer.channel:
+            self.task_consumer.channel.qos.restore_at_shutdown = False
+        super().on_connection_error_after_connected(exc)
 
 
 class Node:
@@ -59,6 +65,7 @@ class Node:
         self.app.task(_probe, name=PROBE, shared=False, lazy=False)
         self.app.steps["worker"].add(self._watching_step())
         signals.worker_init.connect(self._prepare, weak=False)
+        signals.worker_shutdown.connect(self._stopped, weak=False)
         signals.task_revoked.connect(self._revoked, weak=False)
         signals.worker_process_init.connect(lambda **_: dispatcher.broker.after_fork(), weak=False)
 
@@ -94,6 +101,10 @@ class Node:
             logging.getLogger(name).addFilter(lambda record: PROBE not in record.getMessage())
         if Tier.QUICK in self._tasks.tiers:
             warm_up()
+
+    def _stopped(self, sender: Any, **_: Any) -> None:
+        if self._watchdog and sender.exitcode and not is_stopping():
+            self._watchdog.restart("Celery has given up, so this worker restarts.")
 
     def _revoked(self, request: Any, **_: Any) -> None:
         """Celery would drop each new message for this job too, so no one should wait for it."""

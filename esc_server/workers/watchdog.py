@@ -4,6 +4,7 @@ After a reconnect, a Celery worker can stop consuming and still answer pings. So
 free process, it is sent a probe through a queue of its own, and it counts only as long as those arrive.
 """
 
+import math
 import os
 import signal
 import sys
@@ -27,11 +28,16 @@ PROBE = "esc.probe"
 _BEAT_SECONDS = 1.0
 _QUIET_BEATS = 2
 _DEAF_BEATS = 6
-_FIRST_DEAF_BEATS = 30
+_FIRST_DEAF_BEATS = 120
 
 
 def probe_queue(node: str) -> str:
     return f"probe-{node}"
+
+
+def is_stopping() -> bool:
+    """Whether someone has asked this worker to stop."""
+    return state.should_stop is not None or state.should_terminate is not None
 
 
 class Watchdog:
@@ -46,6 +52,7 @@ class Watchdog:
         self._names = [f"{worker.hostname}/{slot}" for slot in range(processes)]
         self._accepted = 0
         self._silent_beats = _QUIET_BEATS
+        self._heard = -math.inf
         self._ages: dict[Any, float] = {}
         self._acting = threading.RLock()
 
@@ -68,21 +75,30 @@ class Watchdog:
         self._stand_down()
         os._exit(status)
 
+    def restart(self, reason: str) -> NoReturn:
+        log.warning(reason)
+        if self._beat or sys.platform == "win32":
+            self.exit(1)
+        self._stand_down()
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+
     def _look(self) -> None:
         jobs = self._jobs()
-        accepted, consuming = state.all_total_count[0], self._is_consuming()
-        stopping = state.should_stop is not None or state.should_terminate is not None
-        has_heard = accepted > self._accepted or len(jobs) >= self._worker.pool.num_processes
-        self._silent_beats = 0 if (consuming and has_heard) or stopping else self._silent_beats + 1
+        accepted, is_full = state.all_total_count[0], len(jobs) >= self._worker.pool.num_processes
+        self._silent_beats += 1
+        if is_stopping():
+            self._silent_beats, self._heard = 0, -math.inf
+        elif self._is_consuming() and (accepted > self._accepted or is_full):
+            self._silent_beats, self._heard = 0, time.monotonic()
         self._accepted = accepted
-        takes_work = accepted and consuming and not stopping and self._silent_beats <= _QUIET_BEATS + 1
+        takes_work = time.monotonic() - self._heard < (_QUIET_BEATS + 1) * _BEAT_SECONDS
         self._cluster.roster.sign_in(
             self._tasks.tiers if takes_work else (), self._names, [job.id for job in jobs]
         )
-        if self._silent_beats > (_DEAF_BEATS if accepted else 4 * _FIRST_DEAF_BEATS):
-            self._restart("This worker has stopped taking jobs, and restarts.")
+        if self._silent_beats > (_DEAF_BEATS if accepted else _FIRST_DEAF_BEATS):
+            self.restart("This worker has stopped taking jobs, and restarts.")
         if not jobs and not self._tasks.source.is_same():
-            self._restart(CHANGED)
+            self.restart(CHANGED)
         self._stop_overdue(jobs)
         if self._silent_beats >= _QUIET_BEATS:
             self._probe()
@@ -112,14 +128,7 @@ class Watchdog:
         for job, since in self._ages.items():
             if now - since > job.task.time_limit + GRACE_SECONDS:
                 self._tasks.fail(job.id, job.args[0], job.task.too_slow)
-                self._restart("A job of this worker outlasted its time limit, so the worker restarts.")
-
-    def _restart(self, reason: str) -> NoReturn:
-        log.warning(reason)
-        if self._beat or sys.platform == "win32":
-            self.exit(1)
-        self._stand_down()
-        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+                self.restart("A job of this worker outlasted its time limit, so the worker restarts.")
 
     def _stand_down(self) -> None:
         # Kept for good, so that nothing signs in again.

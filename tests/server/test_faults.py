@@ -145,6 +145,10 @@ on_redis = pytest.mark.parametrize("deployment", ["redis"], indirect=True)
 @on_redis
 def test_redis_is_restarted(deployment, halfway):
     follower, check = halfway
+    # A worker that holds a job throughout.
+    client, workers = deployment.client(), deployment.pool()
+    study = client.start("api/studies", {"kind": "ensemble", "scenario": endless_run(), "seeds": 2})
+    deployment.simulating(study)
     deployment.redis.stop()
     try:
         refused = deployment.client().post("api/runs", new_run())
@@ -158,6 +162,8 @@ def test_redis_is_restarted(deployment, halfway):
     assert "Redis" in follower.errors[0]
     check()
     assert_every_simulator_works(deployment)
+    assert deployment.pool() == workers, "none of them had to be replaced"
+    client.send("DELETE", study)
 
 
 @on_redis
