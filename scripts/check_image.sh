@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Builds the image and runs it, with no Docker engine and no image registry. Run it as root on Debian,
-# with debootstrap, buildah, iproute2 and docker-compose installed, and Python 3.11 with pip as $PYTHON.
+# with debootstrap, buildah, iproute2, redis-server and docker-compose installed, and Python 3.11 with pip
+# as $PYTHON.
 # Give it a folder to keep the stand-in base and the wheels between runs.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -8,8 +9,9 @@ cd "$(dirname "$0")/.."
 python=${PYTHON:-python3}
 scratch=$(mktemp -d)
 kept=$(realpath -m "${1:-$scratch}")
-sandbox=
+sandbox= redis= workers=
 clean_up() {
+    for pid in $redis $workers; do kill "$pid" 2>/dev/null || true; done
     if [[ $sandbox ]]; then kill -KILL "$sandbox" 2>/dev/null || true; fi
     rm -rf --one-file-system "$scratch"
 }
@@ -96,6 +98,25 @@ for _ in range(600):
     time.sleep(0.1)
 assert status["state"] == "done" and status["summary"]["outcome"] == "converged", status
 PYTHON
+
+step "Start the workers of compose.yaml beside a Redis, and run their health check"
+nsenter --target "$sandbox" --net redis-server --bind 127.0.0.1 --save "" --dir "$scratch" >/dev/null &
+redis=$!
+clustered=(nsenter --target "$sandbox" --mount --net --pid="/proc/$sandbox/ns/pid_for_children" "${in_image[@]}"
+    ESC_REDIS_URL=redis://127.0.0.1)
+! "${clustered[@]}" esc-workbench worker --check 2>/dev/null || fail "the check passes without workers"
+"${clustered[@]}" esc-workbench worker &
+workers=$!
+for _ in {1..60}; do
+    sleep 1
+    if "${clustered[@]}" esc-workbench worker --check &>/dev/null; then break; fi
+done
+"${clustered[@]}" esc-workbench worker --check || fail "the workers' health check does not pass"
+"${clustered[@]}" esc-workbench sweep paper --vary "controller.K=0.004 0.005" --seeds 1 >/dev/null ||
+    fail "the workers do not finish a sweep"
+kill -TERM "$(pgrep --parent "$workers")"
+wait "$workers" || fail "the workers ended with status $?"
+workers=
 
 step "Stop it with SIGTERM, within the 10 s that Docker allows"
 SECONDS=0

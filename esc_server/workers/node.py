@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+import billiard
 from celery import bootsteps, signals
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
@@ -38,9 +39,14 @@ class _Consumer(Consumer):  # type: ignore[misc]
         return conn.ensure_connection(report_once, None, callback=maybe_shutdown, **pauses)
 
     def on_connection_error_after_connected(self, exc: Exception) -> None:
-        """Running jobs go on. kombu 5.7 would put them back by the dead connection, and end the worker."""
+        """Running jobs go on, and their tickets see to the rest.
+
+        kombu 5.7 would restore or acknowledge their messages by the dead channel, which ends the worker.
+        """
         if self.task_consumer and self.task_consumer.channel:
-            self.task_consumer.channel.qos.restore_at_shutdown = False
+            receipts = self.task_consumer.channel.qos
+            receipts.restore_at_shutdown = False
+            receipts.ack = receipts.reject = lambda *_, **__: None
         super().on_connection_error_after_connected(exc)
 
 
@@ -54,8 +60,9 @@ class Node:
             worker_consumer=_Consumer,
             worker_concurrency=dispatcher.settings.workers,
             # A job that a busy worker held back could neither go elsewhere nor be passed by a better turn.
-            worker_prefetch_multiplier=1,
             worker_disable_prefetch=True,
+            # No limit on unacknowledged messages, or each acknowledgement that is lost would idle a process.
+            worker_prefetch_multiplier=0,
             worker_enable_prefetch_count_reduction=False,
             worker_cancel_long_running_tasks_on_connection_loss=False,
             worker_lost_wait=_PAUSE_SECONDS,
@@ -96,6 +103,9 @@ class Node:
         queues.select_add(Queue(probes, routing_key=probes, no_declare=True))
         # With these, each worker would hear from every other.
         sender.options.update(without_gossip=True, without_mingle=True)
+        if sys.platform != "win32":
+            # macOS would start fresh processes, which know neither the tasks nor this version of the code.
+            billiard.set_start_method("fork", force=True)
         log.setLevel(logging.INFO)
         for name in ("celery.worker.strategy", "celery.app.trace"):
             logging.getLogger(name).addFilter(lambda record: PROBE not in record.getMessage())

@@ -15,6 +15,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NoReturn
 
+import billiard
 from celery.worker import state
 
 from esc_server.errors import UnavailableError
@@ -80,6 +81,8 @@ class Watchdog:
         if self._beat or sys.platform == "win32":
             self.exit(1)
         self._stand_down()
+        if self._worker.pidlock:
+            self._worker.pidlock.release()
         os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
     def _look(self) -> None:
@@ -136,10 +139,10 @@ class Watchdog:
         jobs = self._jobs()
         # Or the main thread would replace the processes, and take back the jobs.
         state.should_stop = 0
-        with suppress(Exception):
-            for pid in self._worker.pool.info["processes"]:
-                if pid != os.getpid():
-                    os.kill(pid, signal.SIGKILL)
+        for process in billiard.active_children():
+            with suppress(OSError):
+                os.kill(process.pid, signal.SIGKILL)
+                os.waitpid(process.pid, 0)
         with suppress(UnavailableError):
             self._cluster.roster.sign_out(self._names)
             for job in jobs:

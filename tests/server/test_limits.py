@@ -47,6 +47,7 @@ def tab(number):
         ("runs", {"plant": {"delays": [1, 1e6]}}, "ESC_MAX_DELAY_SAMPLES"),
         ("runs", {"plant": {"output_delay": 1e6}}, "ESC_MAX_DELAY_SAMPLES"),
         ("runs", {"controller": {"delays": 1e6}}, "ESC_MAX_DELAY_SAMPLES"),
+        ("runs", {"controller": {"max_delay": 1e6}}, "delay"),
         ("runs", events(1, {"plant.delays": 1e6}), "ESC_MAX_DELAY_SAMPLES"),
         ("runs", events(501), "ESC_MAX_EVENTS"),
         ("runs", formula(2001), "2,000"),
@@ -102,8 +103,8 @@ def test_work_up_to_the_limits_is_taken(idle_server, path, body):
 
 @pytest.mark.parametrize(
     "scenario",
-    [load_scenario("wind-turbine"), load_scenario("paper").replace({"plant.output_filter": "1/(s + 1)^4"})],
-    ids=["equations", "filter"],
+    [load_scenario("wind-turbine"), load_scenario("paper").replace({"plant.output_filter": "1/(s + 1)^4"}), load_scenario("paper").replace({"controller.max_delay": 150}), load_scenario("paper").replace({"controller.law": "least-squares"})],
+    ids=["equations", "filter", "unknown delays", "least squares"],
 )
 def test_a_dear_sample_counts_for_more(idle_server, scenario):
     cost, mapping = run_cost(scenario), scenario.to_dict()

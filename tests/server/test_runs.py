@@ -123,6 +123,23 @@ def test_long_runs_do_not_hold_up_slider_runs(deployment):
     assert [hog.send("DELETE", job).json["state"] for job in jobs] == ["cancelled"] * 5
 
 
+def test_a_newcomer_goes_before_the_rest_of_anothers_jobs(deployment):
+    blocker, hog, student = (deployment.client() for _ in range(3))
+    blocks = [blocker.start("api/runs", endless_run()) for _ in range(2)]
+    for job in blocks:
+        deployment.simulating(job)
+    exports = [{"scenario": new_run(), "format": "npz"} for _ in range(5)]
+    jobs = [
+        client.start("api/tasks/export", body)
+        for client, body in zip([hog] * 4 + [student], exports, strict=True)
+    ]
+    blocker.send("DELETE", blocks[0])
+    wait_for(lambda: all(job[-32:] in deployment.job_log() for job in jobs), "all five")
+    blocker.send("DELETE", blocks[1])
+    places = [deployment.job_log().index(job[-32:]) for job in jobs]
+    assert places[4] < min(places[2:4])
+
+
 def test_runs_that_only_looked_quick_make_way_for_slider_runs(deployment):
     dispatcher, caller = deployment.dispatcher, Caller("hog", "hog")
     jobs = [run_job(Scenario.from_dict(endless_run()), dispatcher.settings) for _ in range(2)]
