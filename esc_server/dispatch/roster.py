@@ -74,6 +74,11 @@ class Roster:
                 pipe.set(self._registry.key("lease", job_id), 1, ex=LEASE_SECONDS)
             pipe.execute()
 
+    def take_patrol(self, tier: Tier) -> bool:
+        """True for one worker of the tier each second, however many there are."""
+        with self._registry.batch() as pipe:
+            return bool(pipe.set(self._registry.key("patrol", tier), 1, px=900, nx=True).execute()[0])
+
     def sign_out(self, names: Collection[str]) -> None:
         with self._registry.batch() as pipe:
             for tier in Tier:

@@ -105,7 +105,7 @@ class Watchdog:
         self._stop_overdue(jobs)
         if self._silent_beats >= _QUIET_BEATS:
             self._probe()
-        for tier in self._tasks.tiers:
+        for tier in filter(self._cluster.roster.take_patrol, self._tasks.tiers):
             self._cluster.patrol(tier)
 
     def _jobs(self) -> list[Any]:
