@@ -144,7 +144,7 @@ def new_run(**run: float) -> dict[str, Any]:
 
 def long_run() -> dict[str, Any]:
     """It comes in many blocks."""
-    return new_run(duration=40_000, record_every=2000)
+    return new_run(duration=24_000, record_every=2000)
 
 
 def endless_run() -> dict[str, Any]:

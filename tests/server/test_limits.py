@@ -103,7 +103,12 @@ def test_work_up_to_the_limits_is_taken(idle_server, path, body):
 
 @pytest.mark.parametrize(
     "scenario",
-    [load_scenario("wind-turbine"), load_scenario("paper").replace({"plant.output_filter": "1/(s + 1)^4"}), load_scenario("paper").replace({"controller.max_delay": 150}), load_scenario("paper").replace({"controller.law": "least-squares"})],
+    [
+        load_scenario("wind-turbine"),
+        load_scenario("paper").replace({"plant.output_filter": "1/(s + 1)^4"}),
+        load_scenario("paper").replace({"controller.max_delay": 150}),
+        load_scenario("paper").replace({"controller.law": "least-squares"}),
+    ],
     ids=["equations", "filter", "unknown delays", "least squares"],
 )
 def test_a_dear_sample_counts_for_more(idle_server, scenario):
