@@ -23,6 +23,7 @@ from esc_core.engine.checkpoint import (
     write_checkpoint,
 )
 from esc_core.engine.dither import DitherReader
+from esc_core.engine.health import health_of
 from esc_core.engine.look_ahead import Ahead, samples_ahead
 from esc_core.engine.process import LARGEST_OUTPUT
 from esc_core.engine.seeker import Memory, Seeker
@@ -37,8 +38,6 @@ from esc_core.scenario.starting import gainless_scenario, unstated_delays
 from esc_core.schema.values import read_vector, refuse, show
 
 _log = logging.getLogger("esc_core")
-# θ̂ is at a bound when it is nearer to it than this share of the dither's amplitude.
-_AT_BOUND = 0.25
 
 
 class Controller:
@@ -272,20 +271,7 @@ class Controller:
     @property
     def health(self) -> str:
         """ "ok", "starting", "no_response" to the dither, "frozen" readings or commands, or "at_bound"."""
-        watch, answered_at = self._watch, self._standing.answered_at
-        if watch.is_frozen:
-            return "frozen"
-        if self._seeker.steering.is_answered is None:
-            answers = bool(watch.response.answering().all())
-        else:
-            answers = answered_at > 0 and watch.response.age - answered_at < watch.patience
-        if watch.is_unread or (not answers and watch.response.age >= watch.patience):
-            return "no_response"
-        if self._standing.reason:
-            return "frozen"
-        low, high = (bound[:, 0] for bound in estimate_range(self._seeker.phase.setup))
-        room = np.minimum(self.theta_hat - low, high - self.theta_hat) / self._seeker.phase.a[:, 0]
-        return "starting" if not answers else "at_bound" if room.min() < _AT_BOUND else "ok"
+        return health_of(self._seeker, self._watch, self._standing)
 
     @property
     def reason(self) -> str:
