@@ -70,7 +70,7 @@ def fit_figure(found: Identification, palette: Palette | None = None) -> dict[st
 def _shown_rows(estimate: Estimate) -> Indices:
     """The last rows of the fit: few enough for the eye to follow each move of the inputs."""
     rows, slowest = estimate.fitter.rows, max(each.hold for each in estimate.excitations)
-    count = min(estimate.fitter.length, max(200, 60 * slowest, round(10 * estimate.local.lags.max())))
+    count = min(estimate.fitter.length, max(120, 60 * slowest, round(10 * estimate.local.lags.max())))
     return np.arange(rows.stop - count, rows.stop, -(-count // _MOST_POINTS))
 
 

@@ -207,6 +207,17 @@ def test_the_starting_scenario_converges_on_its_model_and_on_the_real_plant(pres
     assert simulate(on_real).outcome == "converged"
 
 
+@pytest.mark.slow
+def test_the_starting_scenario_converges_in_mixed_units():
+    units = np.array([1e3, 1e-2])
+    time, theta, y = open_loop(0, (30, 70), 6000, noise=0.05)
+    start = identify((time, theta * units, y)).scenario
+    real = {"H": H / np.outer(units, units), "theta_star": PEAK * units, "noise": 0.05, "delays": [0.3, 0.7]}
+    run = simulate(Scenario.from_dict({**start.to_dict(), "plant": real}))
+    assert run.outcome == "converged"
+    assert run.theta_hat[-1] / units == pytest.approx(PEAK, abs=0.1)
+
+
 def test_without_an_optimum_nearby_the_scenario_climbs_the_slope():
     def hill(x):
         return np.exp(-(x[:, 0] ** 2) / 2)
