@@ -16,3 +16,9 @@ def sigmas(explained: ArrayLike, terms: ArrayLike, left: ArrayLike, freedom: Arr
     chi_squared = (freedom + terms / 2 - 1) * np.log1p(np.maximum(explained, 0) / left)
     variance = 2 / (9 * terms)
     return (np.cbrt(chi_squared / terms) - 1 + variance) / np.sqrt(variance)
+
+
+def variance_sigmas(ratio: Array, freedom: Array, reference_freedom: Array) -> Array:
+    """How far a variance is above a reference, by Paulson's formula. `sigmas` is only for a few terms."""
+    above, below, root = 2 / (9 * freedom), 2 / (9 * reference_freedom), np.cbrt(ratio)
+    return ((1 - below) * root - (1 - above)) / np.sqrt(above + below * root**2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from esc_core.arrays import Array, Mask
 from esc_core.estimation.alignment import Alignment
-from esc_core.estimation.evidence import sigmas
+from esc_core.estimation.evidence import variance_sigmas
 from esc_core.estimation.pace import Pace
 from esc_core.estimation.record import Record
 from esc_core.estimation.refine import refined
@@ -137,6 +137,4 @@ class Finder:
         worse = variances > usual * 1.5
         if not worse.any() or usual == 0:
             return bool(worse.any())
-        return bool(
-            (worse & (sigmas(variances / usual * freedoms, freedoms, freedom, freedom) > _ALARM)).any()
-        )
+        return bool((worse & (variance_sigmas(variances / usual, freedoms, freedom) > _ALARM)).any())

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esc_core.arrays import Array, Mask
-from esc_core.estimation.evidence import sigmas
+from esc_core.estimation.evidence import sigmas, variance_sigmas
 from esc_core.estimation.lags import lagged
 from esc_core.estimation.quadratic import Quadratic, coefficients, terms
 
@@ -119,6 +119,10 @@ class Windows:
         excess += (self._left[:, size] - own)[:, None]
         left = np.maximum(own, freedom * self._least_variance)
         doubt = sigmas(excess, judge[:, None], left[:, None], freedom[:, None])
+        # The older readings must fit as well as the newer, or they bend the fit where it matters.
+        added = np.maximum(self.lengths - self.lengths[:, None], 1)
+        ratio = (self._left[:, size] - left[:, None]) / added / (left / freedom)[:, None]
+        doubt = np.maximum(doubt, variance_sigmas(ratio, added, freedom[:, None]))
         agreeing = np.flatnonzero(enough & ~np.triu(doubt > _DISAGREES, 1).any(axis=0))
         return int(agreeing[-1]) if agreeing.size else None
 
