@@ -7,6 +7,7 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.estimation.course import Course
+from esc_core.estimation.estimate import Estimate
 from esc_core.estimation.finder import Finder
 from esc_core.estimation.probing import Probing, needed_share
 from esc_core.estimation.quadratic import Quadratic
@@ -61,8 +62,7 @@ class Climber:
         self.responds = np.zeros(n, dtype=bool)
         #: Whether the latest fit still shows the effect of every input.
         self.is_answered = False
-        #: The latest fit in the plant's units: its level, gradient and Hessian at the point `centre`.
-        self.centre, self.level, self.gradient, self.hessian = theta0, np.nan, np.zeros(n), np.zeros((n, n))
+        self.estimate = Estimate.blank(theta0)
         self._resting_place = theta0
         self._colour = 0.0
 
@@ -124,25 +124,19 @@ class Climber:
     def state(self) -> dict[str, Array]:
         course = self._course
         return gathered(self._parts()) | {
-            "points": np.array([course.origin, course.target, self._resting_place, self.centre]),
+            "points": np.array([course.origin, course.target, self._resting_place]),
             "timing": np.array([course.departure, course.duration, self._colour, *astuple(self._clock)]),
             "responds": np.append(self.responds, self.is_answered).astype(float),
-            "level": np.array([self.level]),
-            "gradient": self.gradient,
-            "hessian": self.hessian,
+            **self.estimate._asdict(),
         }
 
     def restore(self, state: Mapping[str, Array]) -> None:
         restore_all(self._parts(), state)
-        origin, target, self._resting_place, self.centre = state["points"]
+        origin, target, self._resting_place = state["points"]
         departure, duration, self._colour, *clock = state["timing"].tolist()
         self._course, self._clock = Course(origin, target, int(departure), duration), _Clock(*map(int, clock))
         self.responds, self.is_answered = state["responds"][:-1] > 0, bool(state["responds"][-1])
-        self.level, self.gradient, self.hessian = (
-            float(state["level"][0]),
-            state["gradient"],
-            state["hessian"],
-        )
+        self.estimate = Estimate(*(state[name] for name in Estimate._fields))
 
     def _parts(self) -> dict[str, Stateful]:
         return {"finder": self.finder, "probing": self._probing}
@@ -168,7 +162,7 @@ class Climber:
         task, clock, now, known = self._task, self._clock, self._record.sample, self.finder.alignment.known
         here = self._course.at(now - 1)
         z = (here / task.a)[known] - fit.origin
-        self._show(fit, here, z)
+        self.estimate = Estimate.of(fit, here, task.a, known)
         effects = fit.effects()
         self._note_responses(fit, effects)
         shows = bool(effects.max() > _SHOWS)
@@ -205,15 +199,3 @@ class Climber:
         rest = max(self._record.sample - max(self._clock.moved, finder.disturbed), trial)
         inside = np.minimum(target - task.low, task.high - target) > 1e-6 * task.a
         return max(task.fade, (trial / rest) ** 2, needed_share(fit, z, inside & self.responds))
-
-    def _show(self, fit: Quadratic, here: Array, z: Array) -> None:
-        known, n = self.finder.alignment.known, len(here)
-        a = self._task.a[known]
-        self.centre, self.level, self.gradient, self.hessian = (
-            here,
-            fit.value(z),
-            np.zeros(n),
-            np.zeros((n, n)),
-        )
-        self.gradient[known] = fit.unit * fit.gradient(z) / a
-        self.hessian[np.ix_(known, known)] = fit.unit * fit.hessian / np.outer(a, a)

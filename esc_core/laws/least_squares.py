@@ -67,14 +67,8 @@ class Fitting(Steering):
     def respond(self, probe: Probe, trial: Array, y: Array) -> Trace:
         climber, count = self._climber, len(y)
         theta_hat = climber.path(count + 1)
-        G = self._gradient(theta_hat[:, :-1])
-        # What is left of y over the fit's height at θ̂.
-        e = (
-            y
-            - climber.level
-            - ((climber.gradient[:, None] + G) * (theta_hat[:, :-1] - climber.centre[:, None])).sum(axis=0)
-            / 2
-        )
+        G = climber.estimate.gradients(theta_hat[:, :-1])
+        e = y - climber.estimate.heights(theta_hat[:, :-1])
         e[np.isnan(e)] = 0.0
         U, H = (theta_hat[:, 1:] - theta_hat[:, :-1]) / self._dt, self._H[:, None].repeat(count, axis=1)
         return Trace(theta_hat, U, e, G, H, self._gamma @ G, np.zeros(G.shape), P=H, H_smooth=H)
@@ -102,21 +96,17 @@ class Fitting(Steering):
 
     def estimates(self) -> tuple[Array, Array]:
         """G at the present θ̂, and the packed Ĥ."""
-        return self._gradient(self.theta_hat[:, None])[:, 0], self._H.copy()
+        return self._climber.estimate.gradients(self.theta_hat[:, None])[:, 0], self._H.copy()
 
     def move_to(self, theta_hat: Array) -> None:
         """Go there within the limits, and seek afresh. A dither that was prepared is void."""
         self._climber.restart_at(theta_hat)
         self.theta_hat = self._climber.path(1)[:, 0]
 
-    def _gradient(self, theta_hat: Array) -> Array:
-        climber = self._climber
-        return climber.gradient[:, None] + climber.hessian @ (theta_hat - climber.centre[:, None])
-
     def _take_fit(self) -> None:
         self.is_answered = self._climber.is_answered
-        if self._climber.hessian is not self._taken:
-            self._taken = hessian = self._climber.hessian
+        if self._climber.estimate.hessian is not self._taken:
+            self._taken = hessian = self._climber.estimate.hessian
             self._H, self._gamma = pack(hessian), _inverse(hessian[None])[0]
 
 
