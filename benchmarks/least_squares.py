@@ -1,7 +1,11 @@
-"""Judges the least-squares law: python -m benchmarks.least_squares [table] [fade] [random] [peers]"""
+"""Judges the least-squares law.
+
+python -m benchmarks.least_squares [table] [fade] [random] [delays] [peers]
+"""
 
 import argparse
 import itertools
+import math
 from collections.abc import Callable, Iterable
 from functools import partial
 from statistics import mean, median
@@ -10,6 +14,8 @@ from benchmarks.delay_pairs import TUNING
 from benchmarks.seeking.case import Case, Score, Seeker, controller_for, score
 from benchmarks.seeking.random_plants import SHAPES, random_case
 from benchmarks.seeking.table import TABLE
+from esc_core import load_scenario, simulate
+from esc_core.laws import LAWS
 
 FADE = 0.1
 # The peers are tuned on seeds of their own, and that work is not counted.
@@ -38,6 +44,17 @@ def random(seeds: range) -> None:
     _head("random plants", "settled", "median")
     for shape in SHAPES:
         _line(shape, *_summary(ours(partial(random_case, shape), seeds))[:2])
+
+
+def delays(seeds: range) -> None:
+    _head("`paper` preset, `max_delay = 150`", "converged", "delays exact", "median settling, s")
+    paper = load_scenario("paper").replace({"controller.max_delay": 150, "controller.curvature_floor": 0.4})
+    for law in LAWS:
+        runs = [simulate(paper.replace({"controller.law": law, "run.seed": seed})) for seed in seeds]
+        converged = sum(run.outcome == "converged" for run in runs)
+        exact = sum(run.D_hat[-1].tolist() == [50, 100] for run in runs)
+        settling = median(run.summary["settling_time"] or math.inf for run in runs)
+        _line(law, f"{converged}/{len(runs)}", f"{exact}/{len(runs)}", f"{settling:.0f}")
 
 
 def peers(seeds: range) -> None:
@@ -92,7 +109,7 @@ def _line(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def main(parts: Iterable[Callable[[range], None]] = (table, fade, random, peers)) -> None:
+def main(parts: Iterable[Callable[[range], None]] = (table, fade, random, delays, peers)) -> None:
     named = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(named)}; all by default")

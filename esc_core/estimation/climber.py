@@ -11,13 +11,12 @@ from esc_core.estimation.estimate import Estimate
 from esc_core.estimation.finder import Finder
 from esc_core.estimation.probing import Probing, needed_share
 from esc_core.estimation.quadratic import Quadratic
+from esc_core.estimation.responding import responding
 from esc_core.estimation.saving import Stateful, gathered, restore_all
 from esc_core.estimation.step import best_step
-from esc_core.estimation.trial import Trial
 
-# In standard deviations: the evidence that an input has an effect at all, which it needs once before it may
-# move; that a fit shows any effect; and that θ̂ is not yet at the optimum.
-_RESPONDS, _SHOWS, _CONVINCES = 4.5, 3.0, 3.5
+# In standard deviations: the evidence that a fit shows any effect, and that θ̂ is not yet at the optimum.
+_SHOWS, _CONVINCES = 3.0, 3.5
 
 
 @dataclass(frozen=True)
@@ -164,7 +163,8 @@ class Climber:
         z = (here / task.a)[known] - fit.origin
         self.estimate = Estimate.of(fit, here, task.a, known)
         effects = fit.effects()
-        self._note_responses(fit, effects)
+        self.responds = responding(self.finder, fit, effects, self.responds)
+        self.is_answered = bool(self.responds.all() and effects.min() > _SHOWS)
         shows = bool(effects.max() > _SHOWS)
         if shows:
             room = (np.where(self.responds, (end - here) / task.a, 0)[known] for end in (task.low, task.high))
@@ -180,17 +180,6 @@ class Climber:
             self._resting_place, clock.moved = self._course.target, now
         may_fade = task.fade < 1 and shows and not fit.drifts and known.all()
         self._probing.share = self._faded(fit, z) if may_fade else 1.0
-
-    def _note_responses(self, fit: Quadratic, effects: Array) -> None:
-        alignment, fresh = self.finder.alignment, ~self.responds & self.finder.alignment.known
-        fresh[alignment.known] &= effects > _RESPONDS
-        # Nothing but the plant can follow a quick random dither. A slow one may match a disturbance by
-        # chance.
-        if fresh.any() and (self.finder.hold > 1 or alignment.lags.any() or alignment.output_lag):
-            trials = (Trial(self._record, fit.span // part, fit.colour) for part in (1, 3))
-            fresh &= np.any([trial.shown(alignment) for trial in trials], axis=0)
-        self.responds |= fresh
-        self.is_answered = bool(self.responds.all() and effects.min() > _SHOWS)
 
     def _faded(self, fit: Quadratic, z: Array) -> float:
         task, finder, target = self._task, self.finder, self._course.target

@@ -90,7 +90,7 @@ class Finder:
                 self.alignment = scan.improved(self.alignment, i)
         count = min(record.answered(self.alignment), max(1024 * self.hold, record.capacity // 4))
         self.alignment = refined(
-            record, self.alignment, count, self._shortest(self.pace.hold), self._max_delay
+            record, self.alignment, count, self._shortest(self.pace.hold), self.hold, self._max_delay
         )
         variances, freedoms = self._variances(0)
         if not len(variances) or not np.array_equal(self.alignment.delays, before.delays, equal_nan=True):

@@ -26,7 +26,7 @@ def terms(z: Array) -> Array:
 
 
 @cache
-def _involving(n: int) -> NDArray[np.intp]:
+def involving(n: int) -> NDArray[np.intp]:
     """For each input, the places of its n + 1 terms."""
     first, second = _pairs(n)
     return np.array([[i, *n + np.flatnonzero((first == i) | (second == i))] for i in range(n)])
@@ -79,13 +79,13 @@ class Quadratic:
         change = (terms(z[:, None] + np.eye(len(z))) - terms(z[:, None] - np.eye(len(z)))) / 2
         return change.T @ self.covariance @ change
 
-    def effects(self, inflation: Array | float = 1.0) -> Array:
+    def effects(self) -> Array:
         """For each input, how clearly the readings depend on it, in standard deviations."""
-        places = _involving(len(self.origin))
+        places = involving(len(self.origin))
         weights = self.weights[places]
         blocks = self.covariance[places[:, :, None], places[:, None, :]]
         errors = np.sqrt(np.einsum("ikk->ik", blocks))
         correlations = blocks / errors[:, :, None] / errors[:, None, :] + 1e-12 * np.eye(places.shape[1])
         scores = (weights / errors)[:, :, None]
         explained = (scores * np.linalg.solve(correlations, scores)).sum(axis=(1, 2))
-        return sigmas(explained / inflation, places.shape[1], self.freedom, self.freedom)
+        return sigmas(explained, places.shape[1], self.freedom, self.freedom)

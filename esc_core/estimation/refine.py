@@ -21,7 +21,7 @@ _LAGS_SEEN = 12
 
 
 def refined(
-    record: Record, alignment: Alignment, count: int, shortest: int, max_delay: int | None
+    record: Record, alignment: Alignment, count: int, shortest: int, hold: int, max_delay: int | None
 ) -> Alignment:
     """The best alignment near this one on the latest `count` samples. Without `max_delay`, delays stay."""
     windows = record.windows(alignment, count, shortest)
@@ -32,7 +32,7 @@ def refined(
         return alignment
     # A lag that is too short cuts the fit's window short too, so there must be room for a longer one.
     room = math.ceil(4 * _LAGS_SEEN * (alignment.lags.max() + alignment.output_lag))
-    judge = _Judge(Trial(record, min(count, max(fit.span, 4 * shortest, room)), fit.colour))
+    judge = _Judge(Trial(record, min(count, max(fit.span, 4 * shortest, room)), fit.colour), hold)
     # A long lag leaves a slow residual, or hides its input altogether.
     first_lags = (0.5, 2.0, 8.0, 32.0, 128.0) if fit.colour or fit.effects().min() < _SHOWS else (1.0,)
     for i in [*np.flatnonzero(alignment.known).tolist(), None]:
@@ -50,8 +50,8 @@ def refined(
 
 
 class _Judge:
-    def __init__(self, trial: Trial) -> None:
-        self._trial = trial
+    def __init__(self, trial: Trial, hold: int) -> None:
+        self._trial, self._hold = trial, hold
         self._costs: dict[Alignment, float] = {}
 
     def best(self, old: Alignment, near: Iterable[Alignment], i: int | None) -> Alignment | None:
@@ -64,7 +64,7 @@ class _Judge:
         if not self._trial.least_gain(new, old) > (needed / 5 if altered else 0):
             return None
         if altered or _longest_lag(new) > _longest_lag(old):
-            shown = self._trial.shown(new)
+            shown = self._trial.shown(new, self._hold, _SHOWS)
             return new if (shown.any() if i is None else shown[i]) else None
         return new
 

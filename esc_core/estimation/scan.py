@@ -93,6 +93,9 @@ class Scan:
         wins = sigmas(left_before - left, 1 + new.known.sum(), left, freedom) > self._needed
         loses = freedom * np.log(left / left_before) > _RULED_OUT
         spans = after.spans[wins & ~np.logical_or.accumulate(loses)]
-        trials = (Trial(record, span, colour) for span in spans[:3].tolist())
         is_quick = self._hold == 1 and not (new.lags[i] or new.output_lag)
-        return any(t.least_gain(new, old) > _RULED_OUT and (is_quick or t.shown(new)[i]) for t in trials)
+        trials = (Trial(record, span, colour) for span in spans[: 3 if is_quick else None].tolist())
+        return any(
+            t.least_gain(new, old) > _RULED_OUT and (is_quick or t.shown(new, self._hold, self._needed)[i])
+            for t in trials
+        )

@@ -7,6 +7,7 @@ import numpy as np
 
 from esc_core.arrays import Mask
 from esc_core.estimation.alignment import Alignment
+from esc_core.estimation.careful import careful_effects
 from esc_core.estimation.quadratic import coefficients
 from esc_core.estimation.record import Record
 from esc_core.estimation.windows import LEVEL_DRIFTS, Windows
@@ -45,12 +46,13 @@ class Trial:
         misfits = [(*half.misfit(new), half.misfit(old)[0]) for half in self._halves()]
         return min(freedom * (before - after) for after, freedom, before in misfits)
 
-    def shown(self, alignment: Alignment) -> Mask:
-        """The inputs whose effect shows in both halves."""
-        shown = alignment.known
-        for half in self._halves():
-            windows = half.fit(alignment)
-            shown[alignment.known] &= windows.careful_effects() > _IN_EACH_HALF if windows else False
+    def shown(self, alignment: Alignment, hold: int, needed: float) -> Mask:
+        """The inputs whose effect shows by `needed` standard deviations, and in both halves too."""
+        shown, known = alignment.known, alignment.known
+        for trial, least in ((self, needed), *((half, _IN_EACH_HALF) for half in self._halves())):
+            if not shown.any() or not (windows := trial.fit(alignment)):
+                return np.zeros_like(known)
+            shown[known] &= careful_effects(*windows.design(LEVEL_DRIFTS), int(known.sum()), hold) > least
         return shown
 
     def _halves(self) -> tuple["Trial", "Trial"]:

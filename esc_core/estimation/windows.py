@@ -54,7 +54,6 @@ class Windows:
             rows = rows.copy()
             rows[:, :-1] -= colour * self._rows[:, 1:]
             rows[:, -1] *= np.sqrt(1 - colour**2)
-        self._whitened = rows
         self.lengths = _lengths(shortest, len(y))
         #: How many samples back each window reaches.
         self.spans = ages[self.lengths - 1] + 1
@@ -86,14 +85,9 @@ class Windows:
                 return self._fit(model, window)
         return self._fit(STILL, self._longest_agreeing(STILL) or 0)
 
-    def careful_effects(self) -> Array:
-        """`Quadratic.effects` on the longest window, less what a residual as slow as an input could fake."""
-        size = self._sizes[LEVEL_DRIFTS]
-        residual = self._whitened[-1] - self._weights(LEVEL_DRIFTS)[-1] @ self._whitened[:size]
-        rows = np.vstack([self._whitened[1 : 1 + len(self._z)], residual])
-        power = np.abs(np.fft.rfft(rows - rows.mean(axis=1, keepdims=True))) ** 2
-        power /= np.maximum(power.mean(axis=1, keepdims=True), 1e-300)
-        return self._fit(LEVEL_DRIFTS, -1).effects(np.maximum((power[:-1] * power[-1]).mean(axis=1), 1))
+    def design(self, model: int) -> tuple[Array, Array]:
+        """A model's terms as rows, and the readings, with the newest first."""
+        return self._rows[: self._sizes[model]], self._rows[-1]
 
     @cached_property
     def _inverse(self) -> Array:

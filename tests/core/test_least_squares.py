@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.seeking.case import controller_for, score
+from benchmarks.seeking.random_plants import random_case
 from benchmarks.seeking.table import PAPER, TABLE
 from esc_core import Controller, InputError, Scenario, load_scenario, simulate
 from esc_core.engine.loop import Loop
@@ -98,6 +99,23 @@ def test_it_does_not_move_on_noise_alone(formula, max_delay):
     changes = {"plant.kind": "formula", "plant.formula": formula, "controller.max_delay": max_delay}
     for seed in range(2):
         assert (simulate(BASE.replace({**changes, "run.seed": seed})).theta_hat == (1, 0)).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wrong_delay_leaves_it_still_however_long_it_holds_the_dither(seed):
+    plant = {"formula": "100 - (x1 - 2)^2", "delays": 40}
+    controller = {"law": "least-squares", "theta0": [0], "delays": 0}
+    run = {"dt": 1, "duration": 1500, "record_every": 1, "seed": seed}
+    found = simulate(Scenario.from_dict({"plant": plant, "controller": controller, "run": run}))
+    assert len(set(found.theta[-64:, 0])) < 10
+    assert not found.theta_hat.any()
+
+
+@pytest.mark.slow
+def test_the_way_up_a_cone_does_not_bend_the_fit_at_its_top():
+    case = replace(random_case("cone", 110), samples=2000)
+    assert score(case, controller_for(case, 110), 110).count < 1000
 
 
 def test_an_input_without_effect_stays_and_gets_no_delay():
