@@ -34,3 +34,14 @@ def test_differential_equations(tab):
     assert_charts_show(workbench, workbench.scenario)
     workbench.type("plant.states", "1e9*(x1 - q1)\nq1 - q2")
     assert "too stiff" in workbench.verdict
+
+
+def test_a_filter_and_a_phase_changed_during_play_become_events(tab):
+    workbench = tab().open(MIRROR).press("Play")
+    workbench.page.get_by_label("Speed").select_option("0.1")
+    workbench.page.locator("#player input[type=range]").fill("60")
+    workbench.type("plant.output_filter", "").type("controller.phase[1]", "2")
+    scenario = workbench.scenario
+    assert scenario.at(59).key == MIRROR.key
+    assert (scenario.at(120).plant.output_filter, scenario.at(120).controller.phase) == ("", (2, 2.55))
+    assert_charts_show(workbench, scenario)
