@@ -78,7 +78,8 @@ _DITHER = (
 _CONTROLLER = (
     _choice_of_part("controller.law", "Law",
                     "Newton divides the gradient by the curvature, and gradient does not. Least squares "
-                    "is ours, not the paper's: it fits the map and needs no gains."),
+                    "is ours, not the paper's: it fits the map and needs no gains. Choose it when readings "
+                    "are few or the curvature is unknown."),
     Parameter("controller.goal", "", "Goal", "Seek a maximum or a minimum.", "choice", "max",
               choices=("max", "min")),
     Parameter("controller.K", "k", "Gain", "The rate at which the error decays.", "per_input", 0.005, "1/s",

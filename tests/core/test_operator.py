@@ -156,6 +156,12 @@ def test_health_stays_ok_in_noise_and_notices_one_input_that_stops_acting(law):
     assert rig.controller.health == "no_response"
 
 
+def test_least_squares_with_a_delay_far_off_reports_no_response():
+    rig = Rig("least-squares", 40, **{"controller.delays": 0})
+    rig.run(1200)
+    assert rig.controller.health == "no_response"
+
+
 def two_inputs():
     limits = {"controller.theta_min": -10, "controller.theta_max": 10, "controller.c": 20}
     return {**limits, "controller.gamma0": -0.3, "plant.delays": 0, "plant.lag": 0, "controller.delays": 0}
