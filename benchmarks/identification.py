@@ -1,6 +1,6 @@
 """How honest `identify` is, over seeded logs with lags, coloured noise and drift.
 
-python -m benchmarks.identification [--logs 200] [--first-seed 0] [KIND ...]
+python -m benchmarks.identification [--logs 200] [--first-seed 0] [--cost] [--paper] [KIND ...]
 """
 
 import argparse
