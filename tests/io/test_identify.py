@@ -23,7 +23,7 @@ def logged(preset, changes):
 )
 @pytest.mark.slow
 def test_delays_to_the_sample_under_noise(rows, settings):
-    for seed in range(4):
+    for seed in range(20):
         found = identify(open_loop(seed, LAGS, rows, noise=0.2, **settings))
         assert (found.delays, found.delay_samples) == ((37.42, 81.07), LAGS)
         assert min(found.confidence) > 0.9
@@ -50,8 +50,11 @@ def test_any_number_of_inputs_and_any_delays_at_the_peak(lags):
 )
 @pytest.mark.slow
 def test_closed_loop_logs(changes):
-    log = logged("paper", {"plant.noise": 0.2, "plant.delays": [37.42, 81.07], **changes})
-    assert identify(log).delays == (37.42, 81.07)
+    for seed in range(3):
+        log = logged(
+            "paper", {"plant.noise": 0.2, "plant.delays": [37.42, 81.07], "run.seed": seed, **changes}
+        )
+        assert identify(log).delays == (37.42, 81.07)
 
 
 def test_without_noise_the_gradient_and_hessian_are_exact():
@@ -64,7 +67,7 @@ def test_without_noise_the_gradient_and_hessian_are_exact():
 
 @pytest.mark.slow
 def test_the_standard_errors_are_honest():
-    fits = [identify(open_loop(seed, (30, 70), 4100, at=(1, 1))) for seed in range(16)]
+    fits = [identify(open_loop(seed, (30, 70), 6000, at=(1, 1))) for seed in range(30)]
     hessian = [(fit.hessian - H) / fit.hessian_error for fit in fits]
     gradient = [(fit.gradient - H @ (fit.point - PEAK)) / fit.gradient_error for fit in fits]
     assert 0.75 < np.std(hessian) < 1.3
@@ -76,7 +79,7 @@ def test_the_standard_errors_are_honest():
 def test_the_confidence_is_honest_where_the_sample_is_in_doubt():
     fits = [
         identify(open_loop(seed, (300,), 12_000, at=[0], hold=50, noise=1.2, plant=lambda x: x[:, 0]))
-        for seed in range(24)
+        for seed in range(40)
     ]
     right = np.mean([fit.delay_samples == (300,) for fit in fits])
     claimed = np.mean([fit.confidence[0] for fit in fits])
@@ -180,9 +183,9 @@ def test_a_log_that_cannot_tell_says_why(name):
 @pytest.mark.parametrize("noise", [0, 0.2])
 @pytest.mark.slow
 def test_no_delay_is_invented_for_an_input_without_effect(hold, noise):
-    for seed in range(4):
+    for seed in range(10):
         with pytest.raises(InputError, match=r'cannot tell the delay of [^:]*"theta_2"'):
-            identify(open_loop(seed, (30, 70), 6000, hold=hold, noise=noise, plant=lambda x: x[:, 0] ** 3))
+            identify(open_loop(seed, (30, 70), 12_000, hold=hold, noise=noise, plant=lambda x: x[:, 0] ** 3))
 
 
 BOWL = {"plant.H": -H, "controller.goal": "min", "controller.gamma0": 0.01}
@@ -201,10 +204,11 @@ BOWL = {"plant.H": -H, "controller.goal": "min", "controller.gamma0": 0.01}
 @pytest.mark.slow
 def test_the_starting_scenario_converges_on_its_model_and_on_the_real_plant(preset, changes):
     real = load_scenario(preset).replace(changes)
-    start = identify(logged(preset, changes)).scenario
-    assert simulate(start).outcome == "converged"
-    on_real = Scenario.from_dict({**start.to_dict(), "plant": real.to_dict()["plant"]})
-    assert simulate(on_real).outcome == "converged"
+    for seed in range(3):
+        start = identify(logged(preset, {**changes, "run.seed": seed})).scenario
+        assert simulate(start).outcome == "converged"
+        on_real = Scenario.from_dict({**start.to_dict(), "plant": real.to_dict()["plant"]})
+        assert simulate(on_real).outcome == "converged"
 
 
 @pytest.mark.slow
