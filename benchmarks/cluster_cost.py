@@ -58,9 +58,11 @@ class Cluster:
             command = [*WORKER, *WORKER_OPTIONS, "-n", f"worker{number}@%h"]
             service = Service(command, self._log, {"ESC_REDIS_URL": self._url})
             service.start()
-            self._stack.callback(lambda process=service.process: (process.kill(), process.wait()))  # type: ignore[misc]
-            wait_for(lambda count=number: self._onlooker.census().workers[Tier.QUICK] >= count, "workers")  # type: ignore[misc]
-        wait_for(lambda: self._onlooker.census().workers[Tier.QUICK] == workers, "the workers")
+            self._stack.callback(service.process.wait)
+            self._stack.callback(service.process.kill)
+            # Two at a time, so that none is so slow to start that it counts as deaf.
+            self._await_workers(number)
+        self._await_workers(workers)
         self._workers = workers
         before = self._meters()
         time.sleep(IDLE_SECONDS)
@@ -83,6 +85,9 @@ class Cluster:
 
     def memory(self) -> int:
         return self._redis.info("memory")["used_memory"]
+
+    def _await_workers(self, count: int) -> None:
+        wait_for(lambda: self._onlooker.census().workers[Tier.QUICK] >= count, "the workers")
 
     def _replace(self, runs: int, run: dict[str, Any]) -> None:
         for _ in range(runs):

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from esc_core.studies import parse_study
@@ -159,7 +160,7 @@ def _student(url: str, dice: random.Random, over: threading.Event) -> list[Endin
             Follower(client, new_run(duration=5000)).poll()
         scenario = new_run(duration=12_000, record_every=1000) if dice.random() < 0.25 else new_run()
         run = Follower(client, scenario).follow(seconds=_RUN_SECONDS)
-        endings.append((run.header, lambda run=run, scenario=scenario: assert_is_the_run(run, scenario)))
+        endings.append((run.header, partial(assert_is_the_run, run, scenario)))
     client.close()
     return endings
 
