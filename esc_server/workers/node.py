@@ -6,6 +6,7 @@ import socket
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NoReturn
 
 import billiard
@@ -20,7 +21,7 @@ from esc_server.version import SourceWatch
 from esc_server.workers.attempt import log
 from esc_server.workers.setup import log_to_standard_error, warm_up
 from esc_server.workers.tasks import Tasks
-from esc_server.workers.watchdog import PROBE, Watchdog, is_stopping, probe_queue
+from esc_server.workers.watchdog import PROBE, Watchdog, channels_of, is_stopping, probe_queue
 
 _PAUSE_SECONDS = 0.5
 
@@ -47,6 +48,11 @@ class _Consumer(Consumer):  # type: ignore[misc]
             receipts = self.task_consumer.channel.qos
             receipts.restore_at_shutdown = False
             receipts.ack = receipts.reject = lambda *_, **__: None
+        # Celery's clearing up would wait for each silent connection in turn.
+        with suppress(Exception):
+            for channel in channels_of(self):
+                channel.pool.disconnect()
+                channel.async_pool.disconnect()
         super().on_connection_error_after_connected(exc)
 
 

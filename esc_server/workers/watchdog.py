@@ -41,6 +41,11 @@ def is_stopping() -> bool:
     return state.should_stop is not None or state.should_terminate is not None
 
 
+def channels_of(consumer: Any) -> list[Any]:
+    connection = consumer.connection
+    return [channel for channel in connection.transport.channels if not channel.closed] if connection else []
+
+
 class Watchdog:
     def __init__(self, worker: Any, tasks: Tasks, beat: Callable[[], None] | None) -> None:
         """`beat` is called each second, if a pool supervises this process."""
@@ -67,6 +72,7 @@ class Watchdog:
             except UnavailableError:
                 # No worker can hear anything now, and a restart would not help.
                 self._silent_beats = min(self._silent_beats, _QUIET_BEATS)
+                self._drop_idle_connections()
             except Exception:
                 log.exception("The worker's watchdog failed.")
             time.sleep(_BEAT_SECONDS if self._accepted else _BEAT_SECONDS / 4)
@@ -117,6 +123,12 @@ class Watchdog:
     def _is_consuming(self) -> bool:
         consumer = self._worker.consumer.task_consumer
         return consumer is not None and all(consumer.consuming_from(tier.value) for tier in self._tasks.tiers)
+
+    def _drop_idle_connections(self) -> None:
+        """Or Celery would wait for each silent one in turn. The main thread may be closing them too."""
+        with suppress(Exception):
+            for channel in channels_of(self._worker.consumer):
+                channel.pool.disconnect(inuse_connections=False)
 
     def _probe(self) -> None:
         queue = probe_queue(self._worker.hostname)
