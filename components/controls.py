@@ -18,12 +18,6 @@ from esc_core.schema.parameter import Parameter
 
 # With more inputs than this, one slider sets them all and the single ones are folded away.
 MOST_UNFOLDED = 3
-_CHOICE_LABELS = {
-    "max": "Maximum",
-    "min": "Minimum",
-    "printed": "As printed",
-    "aligned": "Aligned, no predictor",
-}
 
 
 def control(scenario: Scenario, parameter: Parameter) -> Component:
@@ -63,7 +57,7 @@ def _fields(scenario: Scenario, parameter: Parameter, unit: str) -> list[Compone
 
 def _choices(parameter: Parameter) -> dict[str, str]:
     if parameter.path not in PARTS:
-        return {choice: _CHOICE_LABELS.get(choice, choice.capitalize()) for choice in parameter.choices}
+        return {choice: parameter.choice_label(choice) for choice in parameter.choices}
     unsimulated = [plant for plant in PLANTS.values() if not plant.has_model]
     return {name: part.label for name, part in PARTS[parameter.path].items() if part not in unsimulated}
 

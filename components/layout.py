@@ -7,6 +7,7 @@ from dash.development.base_component import Component
 
 from components.charts import chart_area
 from components.extension import Extension, Slot, View
+from components.own_plant import OWN_PLANT, TITLE, own_plant_dialog
 from components.panels import sidebar
 from components.presets import OPENING, presets
 from components.widgets import attributes, button, select, slot
@@ -32,6 +33,7 @@ def page_layout(extensions: Sequence[Extension]) -> Component:
             _top_bar(added("toolbar")),
             sidebar(presets()[OPENING]),
             main,
+            own_plant_dialog(),
             slot("notice", "notice", role="alert"),
         ],
         className="page",
@@ -70,7 +72,12 @@ def _preset_options() -> list[Component]:
         group = "The paper's map" if name.startswith(OPENING) else "Other plants"
         groups[group].append(html.Option(preset.name or name, value=name))
     edited = html.Option(value="", hidden=True)
-    return [edited, *(html.Optgroup(options, label=label) for label, options in groups.items() if options)]
+    own = html.Option(f"{TITLE}…", value=OWN_PLANT)
+    return [
+        edited,
+        own,
+        *(html.Optgroup(options, label=label) for label, options in groups.items() if options),
+    ]
 
 
 def _tabs(extensions: Sequence[Extension]) -> Component:
@@ -106,6 +113,7 @@ def _status() -> Component:
             ),
             button("Stop", "runs.js#stop", style="small", id="stop", hidden=True),
             button("Run again", "runs.js#rerun", style="small", id="rerun", hidden=True),
+            slot("remedies", "remedies", role="group", aria_label="Remedies"),
             slot("warnings", "warnings", role="status"),
         ],
         className="status",

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from esc_core import Scenario
 from esc_core.plants import PLANTS
 from esc_core.scenario.parameters import PARAMETERS
@@ -36,7 +38,7 @@ def slider_ranges(scenario: Scenario) -> dict[str, dict[str, float | bool]]:
             # Times are compared across inputs; anything else may be in a unit of its own.
             own = shared if parameter.unit == "s" else _fitted(scenario, parameter, parameter.slider, [value])
             if parameter.path == "controller.theta0":
-                own = _within_bounds(own, scenario, i)
+                own = _within_bounds(_around_start(own, scenario, i), scenario, i)
             ranges[path] = _positions(own, scenario, parameter)
     return ranges
 
@@ -67,9 +69,22 @@ def _fitted(scenario: Scenario, parameter: Parameter, usual: Slider, values: lis
 def _reach_from_zero(scenario: Scenario, parameter: Parameter, usual: float) -> float:
     """A setting that is off says nothing of its scale, so the length of the run or the plant must."""
     if parameter.path == "plant.noise":
-        return PLANTS[scenario.plant.kind].loud_noise or usual
+        # The floor is about half of the curvature, so this is a few times the dither's effect on y.
+        effect = 20 * float(np.max(np.square(scenario.dither.a) * scenario.controller.curvature_floor))
+        return PLANTS[scenario.plant.kind].loud_noise or (
+            usual if effect == 0 or 0.1 < effect / usual < 10 else effect
+        )
     pace = scenario.run.duration / _DURATION_OF_TABLE
     return {"s": max(usual * pace, 10 * scenario.run.dt), "rad/s": usual / pace}.get(parameter.unit, usual)
+
+
+def _around_start(slider: Slider, scenario: Scenario, i: int) -> Slider:
+    """The dither shows the scale of an input, so the range spans 10 to 100 amplitudes."""
+    start, a = scenario.controller.theta0[i], scenario.dither.a[i]
+    if PLANTS[scenario.plant.kind].inputs or 10 * a < slider.high - slider.low < 100 * a:
+        return slider
+    reach = _round_up(max(15 * a, 1e-6 * abs(start)))
+    return Slider(start - reach, start + reach)
 
 
 def _within_bounds(slider: Slider, scenario: Scenario, i: int) -> Slider:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from flask import Blueprint, Response, abort, jsonify, request
@@ -9,6 +10,7 @@ from plotly.io.json import to_json_plotly
 
 from components.charts import describe_charts
 from components.extension import Extension, Part
+from components.own_plant import OWN_PLANT, own_plant_form, own_plant_scenario
 from components.panels import form_of, panel
 from components.presets import OPENING, preset_behind, presets
 from components.ranges import slider_ranges
@@ -38,10 +40,11 @@ _PART_FACTS = {
 
 def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprint:
     routes = Blueprint("page", __name__, url_prefix="/page")
-    parts: dict[str, Part] = {"panel": panel}
+    parts: dict[str, Part] = {"panel": panel, OWN_PLANT: own_plant_form}
     for extension in extensions:
         parts |= {**extension.parts, **{view.name: view.layout for view in extension.views}}
     queries = {name: query for extension in extensions for name, query in extension.queries.items()}
+    queries[OWN_PLANT] = partial(own_plant_scenario, settings)
 
     @routes.post("/scenario")
     def scenario() -> Response:

@@ -6,6 +6,7 @@ The names here and in `esc_core.theory` are public and stay working. Every other
 from esc_core.controller import Controller
 from esc_core.errors import InputError
 from esc_core.identification.identify import identify
+from esc_core.questions import advise, fit_settings, sweep, tune
 from esc_core.run import Run
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.presets import load_scenario
@@ -19,8 +20,12 @@ __all__ = [
     "Run",
     "Scenario",
     "__version__",
+    "advise",
+    "fit_settings",
     "identify",
     "load_scenario",
     "simulate",
     "stream",
+    "sweep",
+    "tune",
 ]

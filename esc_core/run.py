@@ -1,9 +1,12 @@
 """A finished run."""
 
+import os
 from dataclasses import dataclass
 
 from esc_core.analysis.results import Summary
 from esc_core.arrays import Array
+from esc_core.export import FORMATS, export_run
+from esc_core.saving import save_by_suffix
 from esc_core.scenario.model import Scenario
 
 
@@ -19,6 +22,10 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run of {len(self.time)} rows. {self.reason}>"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the signals and the scenario as a .csv, .npz or .mat file."""
+        save_by_suffix(path, FORMATS, lambda kind: export_run(self, kind))
 
     @property
     def outcome(self) -> str:

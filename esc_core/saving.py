@@ -3,7 +3,10 @@
 import os
 import secrets
 import shutil
+from collections.abc import Callable, Iterable
 from pathlib import Path
+
+from esc_core.errors import InputError
 
 
 def write_whole(path: Path, data: bytes) -> None:
@@ -23,3 +26,20 @@ def write_whole(path: Path, data: bytes) -> None:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def save_by_suffix(
+    path: str | os.PathLike[str], kinds: Iterable[str], content: Callable[[str], bytes]
+) -> None:
+    """Write the content for the kind of file that the name's suffix asks for."""
+    target = Path(path).expanduser()
+    kind = target.suffix[1:].lower()
+    if kind not in kinds:
+        raise InputError(
+            f"path is {str(path)!r}; it must end in {' or '.join('.' + each for each in kinds)}.", "path"
+        )
+    try:
+        write_whole(target, content(kind))
+    except OSError as error:
+        # Name the user's file, and not the draft.
+        raise OSError(error.errno, error.strerror, str(path)) from None

@@ -14,13 +14,13 @@ from esc_core.scenario.parameters import PARTS
 ROOT = Path(__file__).parent.parent
 # From the bottom up. Each may import those before it. Names joined by "|" stand side by side.
 ORDER = {
-    "esc_core": """arrays|errors|version|saving|signals numerics estimation reading schema plants|dithers laws
-        scenario engine analysis run simulation|controller|cost theory studies export identification
-        __init__""",
+    "esc_core": """arrays|errors|version|signals saving numerics estimation reading schema plants|dithers laws
+        scenario engine analysis export run simulation|controller|cost theory fitting studies questions
+        identification __init__""",
     "esc_server": """errors processes settings version limits scheduling|storage workbooks jobs dispatch
         workers celery web serving batch __init__ cli""",
-    "components": """__init__ widgets extension presets ranges resizing switches controls panels charts layout
-        routes teach|tune page""",
+    "components": """__init__ widgets extension presets ranges resizing switches controls panels charts
+        own_plant layout routes teach|tune page""",
     "app": "__init__",
 }
 LEVELS = [(package, names.split("|")) for package, order in ORDER.items() for names in order.split()]
@@ -169,7 +169,8 @@ def test_the_public_names():
     def public(kind):
         return {name for name in vars(kind) if not name.startswith("_")}
 
-    names = "Block Controller InputError Run Scenario __version__ identify load_scenario simulate stream"
+    names = """Block Controller InputError Run Scenario __version__ advise fit_settings identify load_scenario
+        simulate stream sweep tune"""
     assert esc_core.__all__ == names.split()
     predictions = "AverageRun average_model backstepping_state c_star gain_margin lyapunov predicted_loss"
     assert theory.__all__ == [*predictions.split(), "stability_limit", "transport_state", "warnings"]
@@ -185,5 +186,6 @@ def test_the_public_names():
         "replace",
         "rows",
         "samples",
+        "save",
         "to_dict",
     }

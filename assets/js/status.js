@@ -1,10 +1,11 @@
 // The line above the charts: what the run is doing, how it ended, and what the theory expects.
 
 import { byId, element, setText } from "./dom.js";
-import { currentTrouble, onTrouble } from "./http.js";
+import { Refusal, currentTrouble, onTrouble } from "./http.js";
+import { cancel, runStudy } from "./jobs.js";
 import { settingText } from "./paths.js";
 import { currentActivity, currentRun, onActivity } from "./runs.js";
-import { currentSnapshot, onScenario } from "./store.js";
+import { currentSnapshot, edit, onScenario } from "./store.js";
 
 const OUTCOMES = {
   converged: ["good", "Converged"],
@@ -58,7 +59,78 @@ function showWarnings({ warnings }) {
   box.replaceChildren(...[first, more].filter(Boolean));
 }
 
+const ADVICE = "advice";
+// Remedies are looked for once the sliders have rested this long, and unasked only for runs of up to this size.
+const REST_MS = 1200;
+const MOST_SAMPLES_UNASKED = 2e6;
+let advised = null;
+let restTimer;
+
+/** The study that would mend the run on screen, or null. A lesson that is still open gets no help. */
+function wantedAdvice() {
+  const run = currentRun();
+  if (currentActivity().state !== "done" || run.snapshot.key !== currentSnapshot().key) return null;
+  const { settling_time: settled, judged, goal_in_doubt: doubt } = run.summary;
+  if (document.body.dataset.lesson === "open" || !(doubt || (judged && settled === null))) return null;
+  const study = { kind: "advise", scenario: run.scenario };
+  if (!byId("sidebar").classList.contains("limited")) return study;
+  const only = [...byId("panel-main").querySelectorAll("[data-control]")].map((each) => each.dataset.control);
+  return only.length > 0 ? { ...study, only } : null;
+}
+
+function followAdvice() {
+  const study = wantedAdvice();
+  const name = study && `${currentSnapshot().key} ${study.only}`;
+  if (name === advised) return;
+  advised = name;
+  clearTimeout(restTimer);
+  cancel(ADVICE);
+  showRemedies();
+  if (!study) return;
+  const { duration, dt } = study.scenario.run;
+  if (duration / dt <= MOST_SAMPLES_UNASKED) restTimer = setTimeout(seekRemedies, REST_MS, study);
+  else showRemedies(smallButton("Look for remedies", () => seekRemedies(study)));
+}
+
+const smallButton = (label, click, more = {}) =>
+  element("button", { type: "button", class: "button small", click, ...more }, label);
+const aside = (text) => element("span", { class: "help" }, text);
+
+function showRemedies(...parts) {
+  if (byId("remedies").contains(document.activeElement)) byId("undo").focus();
+  byId("remedies").replaceChildren(...parts);
+}
+
+async function seekRemedies(study) {
+  let shown = null;
+  const onUpdate = ({ result }) => {
+    const { remedies = [], message = "Trying remedies." } = result ?? {};
+    const now = remedies.length || message;
+    if (now === shown) return;
+    const buttons = remedies.map(({ label, effect, text, changes }) =>
+      element("span", { class: "remedy" }, smallButton(label, () => edit(changes), { title: text }), aside(effect)),
+    );
+    // Later remedies join the list, so that none moves from under the pointer.
+    if (typeof shown === "number") byId("remedies").append(...buttons.slice(shown));
+    else showRemedies(...(buttons.length > 0 ? buttons : [aside(message)]));
+    shown = now;
+  };
+  onUpdate({});
+  try {
+    await runStudy(study, { lane: ADVICE, onUpdate });
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    showRemedies(aside(`No remedies were tried. ${error.message}`));
+  }
+}
+
 export function followStatus() {
+  onActivity(followAdvice);
+  onScenario(followAdvice);
+  const narrowing = new MutationObserver(followAdvice);
+  narrowing.observe(document.body, { attributeFilter: ["data-lesson"] });
+  narrowing.observe(byId("panel-main"), { childList: true });
+  followAdvice();
   onActivity(showActivity);
   onTrouble(showActivity);
   onScenario(showWarnings);

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dash import html
+from dash import dcc, html
 from dash.development.base_component import Component
 
 from components.tune.widgets import heading, work_line
-from components.widgets import button, select, slot
+from components.widgets import attributes, button, select, slot
 from esc_core import Scenario
 from esc_core.analysis.summary import METRICS
 
@@ -66,8 +66,21 @@ def suggest_layout(scenario: Scenario, options: Mapping[str, Any]) -> Component:
             heading(
                 "Suggest a tuning",
                 "Searches the gain, the filters, Γ(0) and the curvature floor for the fastest settling that "
-                "stays reliable. Your plant, start and dither stay as they are.",
+                "stays reliable. Your plant and start stay as they are, and so does the dither, unless the "
+                "present settings fail or you say what it may cost.",
                 button("Search", "tune/suggest.js#search", style="small primary"),
+            ),
+            html.Div(
+                [
+                    html.Label(
+                        "The dither may cost this much of y", htmlFor="suggest-loss", className="help"
+                    ),
+                    dcc.Input(
+                        id="suggest-loss", type="text", value="", placeholder="as it is", autoComplete="off"
+                    ),
+                ],
+                className="row",
+                **attributes(data_typing=""),
             ),
             work_line("suggest"),
             slot("suggestion", "stack"),

@@ -126,6 +126,13 @@ class Dither(Part, ABC):
     def warnings(self, setup: Setup, demands: Demands) -> Iterator[str]:
         yield from ()
 
+    def paced(self, setup: Setup, dt: float, wait: float, together: bool) -> Changes:
+        """The fastest settings for samples `dt` apart, and a plant that takes `wait` to settle after a step.
+
+        `together` says that the controller knows the delays, and that they are all equal.
+        """
+        return {}
+
     # On the page.
 
     def adopted(self, setup: Setup, sluggish: bool) -> tuple[Changes, str]:

@@ -96,9 +96,9 @@ def shares(setup: Setup, route: Route, correlation: Callable[[Array, int], Array
     return Shares(found[0], hessian)
 
 
-def matched(setup: Setup, route: Route) -> tuple[Changes, str] | None:
-    """A wait as long as the plant takes to settle after a step, and a hold to suit it."""
-    times = setup.run.dt * 2.0 ** np.arange(0, 24, 2)
+def settling_time(route: Route, dt: float) -> float:
+    """How long the slowest input's answer to a step takes to settle."""
+    times = dt * 2.0 ** np.arange(0, 24, 2)
     wait = 0.0
     for before in route.before:
         for step in times.tolist():
@@ -108,6 +108,21 @@ def matched(setup: Setup, route: Route) -> tuple[Changes, str] | None:
             if settling < 150:
                 wait = max(wait, float(f"{settling * step:.2g}"))
                 break
+    return wait
+
+
+def paced(dt: float, wait: float, together: bool) -> Changes:
+    """Readings can be waited for only if all inputs change together. Otherwise a longer hold must do."""
+    if wait <= dt:
+        return {"dither.hold": 0, SETTLE.path: 0}
+    waited = round(wait / dt)
+    hold, settle = (waited + 1 + waited // 3, waited) if together else (2 * waited, 0)
+    return {"dither.hold": float(f"{hold * dt:.10g}"), SETTLE.path: float(f"{settle * dt:.10g}")}
+
+
+def matched(setup: Setup, route: Route) -> tuple[Changes, str] | None:
+    """A wait as long as the plant takes to settle after a step, and a hold to suit it."""
+    wait = settling_time(route, setup.run.dt)
     if wait <= max(setup.dither.own("settle"), setup.run.dt):
         return None
     hold = max(float(f"{1.25 * wait + setup.run.dt:.2g}"), setup.dither.hold)

@@ -107,6 +107,13 @@ class Sine(Dither):
                 "Keep it under a tenth of that."
             )
 
+    def paced(self, setup: Setup, dt: float, wait: float, together: bool) -> Changes:
+        if setup.n > len(_RULER):
+            return {}
+        marks = _RULER[: setup.n]
+        spacing = 1 / max(2 * dt, wait / 1.5) / (2 * marks[-1] + 4)
+        return {"dither.omega": _on_ruler(marks, spacing), "controller.phase": 0}
+
     def adopted(self, setup: Setup, sluggish: bool) -> tuple[Changes, str]:
         return {**self.resized(setup, setup.n), "dither.hold": 0}, "ω now has one frequency for each input."
 
@@ -118,7 +125,7 @@ class Sine(Dither):
         spacing = min(
             max(0.01 / setup.run.dt, 10 * setup.controller.washout), 1.2 / step / (first + marks[-1])
         )
-        return {"dither.omega": [float(f"{float(f'{spacing:.2g}') * (first + mark):.6g}") for mark in marks]}
+        return {"dither.omega": _on_ruler(marks, spacing)}
 
     def tex(self, setup: Setup, pen: Pen) -> tuple[list[str], str, str]:
         text = "Each input is probed at a frequency of its own, which is how their echoes are told apart."
@@ -135,6 +142,10 @@ class Sine(Dither):
 def _omega(setup: Setup) -> Vector:
     assert isinstance(setup.dither.omega, tuple)
     return setup.dither.omega
+
+
+def _on_ruler(marks: Sequence[int], spacing: float) -> list[float]:
+    return [float(f"{float(f'{spacing:.2g}') * (marks[-1] + 4 + mark):.6g}") for mark in marks]
 
 
 def _arriving(setup: Setup, route: Route) -> Array:

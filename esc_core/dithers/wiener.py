@@ -72,10 +72,14 @@ class Wiener(Dither):
         if setup.controller.washout * memory > 1:
             yield f"The washout is so fast that it removes the dither too. Keep it under {0.2 / memory:.2g}."
 
+    def paced(self, setup: Setup, dt: float, wait: float, together: bool) -> Changes:
+        omega = max(_omega(setup.dither), _white_omega(dt))
+        return {"dither.omega": omega, **holding.paced(dt, wait, together)}
+
     def adopted(self, setup: Setup, sluggish: bool) -> tuple[Changes, str]:
         # A plant with dynamics needs each value for as long as a sine's half period gave it.
         hold = float(f"{np.pi / np.max(setup.dither.omega):.2g}") if sluggish else 0
-        omega = min(max(10, round(0.1 / setup.run.dt)), 10_000)
+        omega = _white_omega(setup.run.dt)
         return {
             "dither.omega": omega,
             "dither.hold": hold,
@@ -95,6 +99,11 @@ class Wiener(Dither):
 def _omega(dither: DitherSettings) -> float:
     assert not isinstance(dither.omega, tuple)
     return dither.omega
+
+
+def _white_omega(dt: float) -> float:
+    """One at which each sample is all but unrelated to the last."""
+    return min(max(10, round(0.1 / dt)), 10_000)
 
 
 def walk(waveform: Waveform, index: int, angles: Array) -> Array:

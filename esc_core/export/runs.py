@@ -4,25 +4,37 @@ from __future__ import annotations
 
 import io
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from esc_core.analysis.results import Summary
+from esc_core.arrays import Array
 from esc_core.errors import InputError
 from esc_core.export.mat import mat_file
 from esc_core.reading.text import quoted
 from esc_core.scenario.link import to_link
+from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS
 from esc_core.version import __version__
-
-if TYPE_CHECKING:
-    from esc_core.run import Run
-    from esc_core.scenario.model import Scenario
 
 EXPORT_FORMAT = 1
 #: A CSV of the signals alone, without the scenario.
 PLAIN_CSV = "plain.csv"
 _CSV_ROWS_AT_ONCE = 4096
+
+
+class Run(Protocol):
+    """What is exported of a run."""
+
+    @property
+    def scenario(self) -> Scenario: ...
+    @property
+    def signals(self) -> dict[str, Array]: ...
+    @property
+    def summary(self) -> Summary: ...
+    @property
+    def time(self) -> Array: ...
 
 
 def export_run(run: Run, kind: str) -> bytes:

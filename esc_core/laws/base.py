@@ -56,9 +56,9 @@ class Scales(NamedTuple):
     slowest: float
     quickest: float
     dither_rate: float
-    #: The size of each H_ii, and of H's weakest eigenvalue.
+    #: The size of each H_ii, and that of H's weakest eigenvalue in the units of each input.
     curvatures: Array
-    weakest: float
+    weakest: Array
 
 
 class Law(Part, ABC):
@@ -72,6 +72,9 @@ class Law(Part, ABC):
     has_finder: ClassVar[bool] = False
     #: At every sample, y − e, G and H_smooth are its model of the map at θ̂. The page draws that model.
     fits_map: ClassVar[bool] = False
+    #: The fresh looks at the map that it needs, with one input, in the time that its error takes to fall by
+    #: e.
+    looks: ClassVar[float] = 120
 
     @abstractmethod
     def first_state(self, setup: Setup, theta0: Array, reach: int) -> State:
@@ -102,6 +105,15 @@ class Law(Part, ABC):
     def tuning_ranges(self, scales: Scales) -> dict[str, tuple[float, float]]:
         """What the tuner may vary, by any names, and between which values. The first sets the speed."""
         return {}
+
+    def usual(self, scales: Scales, rate: float) -> dict[str, float]:
+        """A choice for `tuned` that usually works, with the error decaying at `rate`."""
+        ranges = enumerate(self.tuning_ranges(scales).items())
+        return {name: (low * high) ** 0.5 if place else rate for place, (name, (low, high)) in ranges}
+
+    def slowest_share(self, weakest: float) -> float:
+        """Of that rate, what is left where H is weakest. `weakest` is that eigenvalue when each H_ii is 1."""
+        return 1.0
 
     def tuned(self, setup: Setup, scales: Scales, at: Mapping[str, float]) -> dict[str, Any]:
         """The settings, by path, for one choice within those ranges."""

@@ -75,6 +75,10 @@ def tuning_ranges(scales: Scales) -> dict[str, tuple[float, float]]:
     return {"rate": rates, "c": (3.0, 300.0), "washout": (scales.slowest, scales.dither_rate / 5)}
 
 
+def usual(scales: Scales, rate: float) -> dict[str, float]:
+    return {"rate": rate, "c": 30.0, "washout": min(scales.dither_rate / 10, 100 * rate)}
+
+
 def tuned(at: Mapping[str, float], gain_for_unit_rate: Array) -> dict[str, Any]:
     return {
         "controller.K": at["rate"] * gain_for_unit_rate,

@@ -57,6 +57,12 @@ class Gradient(Law):
     def tuning_ranges(self, scales: Scales) -> dict[str, tuple[float, float]]:
         return demodulation.tuning_ranges(scales)
 
+    def usual(self, scales: Scales, rate: float) -> dict[str, float]:
+        return demodulation.usual(scales, rate)
+
+    def slowest_share(self, weakest: float) -> float:
+        return weakest
+
     def tuned(self, setup: Setup, scales: Scales, at: Mapping[str, float]) -> dict[str, Any]:
         return demodulation.tuned(at, 1 / scales.curvatures)
 

@@ -77,7 +77,8 @@ class Fitting(Steering):
         count, (first, echo) = len(y), self._prepared
         taken = slice(self._sample - first, self._sample - first + count)
         self._sample += count
-        if self._climber.add(
+        # A fault on a block's first sample leaves nothing to add.
+        if count and self._climber.add(
             echo.sent[:, taken], theta, y if echo.used is None else np.where(echo.used[taken], y, np.nan)
         ):
             self._take_fit()
@@ -134,6 +135,7 @@ class LeastSquares(Law):
     keeps_gamma = True
     has_finder = True
     fits_map = True
+    looks = 40
     parameters = (
         Parameter(
             "dither.fade",

@@ -127,12 +127,16 @@ class Newton(Law):
         }
         return demodulation.tuning_ranges(scales) | learning
 
+    def usual(self, scales: Scales, rate: float) -> dict[str, float]:
+        return demodulation.usual(scales, rate) | {"omega_r": rate / 3, "gamma0": 0.8, "floor": 0.6}
+
     def tuned(self, setup: Setup, scales: Scales, at: Mapping[str, float]) -> dict[str, Any]:
         """Only the curvature's size is used: Γ(0) stays diagonal, and the controller must still learn H."""
         return demodulation.tuned(at, np.ones(setup.n)) | {
             "controller.omega_r": at["omega_r"],
             "controller.gamma0": np.diag(setup.controller.curvature_sign * at["gamma0"] / scales.curvatures),
-            "controller.curvature_floor": at["floor"] * scales.weakest,
+            "controller.curvature_floor": at["floor"]
+            * (scales.weakest if setup.n > 1 else scales.weakest[0]),
         }
 
     def drawing(self, setup: Setup, pen: Pen) -> Drawing:

@@ -179,7 +179,9 @@ def _default(parameter: Parameter, settings: Settings, given: Settings, inputs: 
             return [sign * 0.01, sign * 0.005]
         if not is_used(parameter, settings.get):
             return sign * 0.01
-        advice = f"Give a guess at the inverse Hessian, such as {sign * 0.01}"
+        advice = (
+            f"Give a guess at the inverse Hessian, such as {sign * 0.01}, or let --fit or fit_settings choose"
+        )
         raise missing(path, f"{not_the_papers(inputs)}. {advice}")
     if path == "dither.omega" and is_per_input(parameter, settings.get) and inputs > 1:
         raise missing(path, f"a {settings['dither.kind']} dither needs a different frequency for each input")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -11,10 +12,12 @@ from operator import attrgetter
 from typing import Any
 
 from esc_core.errors import InputError
+from esc_core.saving import save_by_suffix
 from esc_core.scenario.build import FORMAT, Settings, complete, edited, entries_of, flatten, laws_default
 from esc_core.scenario.checks import check_event, check_start
 from esc_core.scenario.events import read_events
 from esc_core.scenario.parameters import PARAMETERS, PARTS, applies, split_path
+from esc_core.scenario.writing import WRITERS
 from esc_core.schema.sections import (
     ControllerSettings,
     DitherSettings,
@@ -73,6 +76,10 @@ class Scenario:
         if self.events:
             mapping["events"] = _event_tables(self.events)
         return mapping
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as a .toml or .json file, which `load_scenario` reads back unchanged."""
+        save_by_suffix(path, WRITERS, lambda kind: WRITERS[kind](self.to_dict()).encode())
 
     def get(self, path: str) -> Any:
         """The value at a path such as "controller.K", or "controller.K[2]" for the second input."""

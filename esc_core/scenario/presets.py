@@ -3,6 +3,7 @@
 import difflib
 import os
 from pathlib import Path
+from typing import Any
 
 from esc_core.errors import InputError
 from esc_core.plants.base import Plant
@@ -21,13 +22,18 @@ def preset_names() -> list[str]:
 
 def load_scenario(source: str | os.PathLike[str]) -> Scenario:
     """A preset by its name, or the scenario in a TOML or JSON file or in an exported run."""
+    return Scenario.from_dict(load_mapping(source))
+
+
+def load_mapping(source: str | os.PathLike[str]) -> dict[str, Any]:
+    """The settings as they are written there, unchecked."""
     is_preset = isinstance(source, str) and source.strip().lower() in preset_names()
     path = _FOLDER / f"{str(source).strip().lower()}.toml" if is_preset else Path(source)
     if not os.path.lexists(os.path.expanduser(path)):  # noqa: PTH111 (Path's own raises on odd names)
         nearest = difflib.get_close_matches(str(source)[:200], preset_names(), n=1)
         hint = f"Did you mean {nearest[0]}?" if nearest else f"The presets are {', '.join(preset_names())}."
         raise InputError(f"There is no preset or file named {quoted(str(source), 200)}. {hint}")
-    return Scenario.from_dict(read_mapping(read_file(path), path.name))
+    return read_mapping(read_file(path), path.name)
 
 
 def example_of(plant: Plant) -> Scenario:

@@ -10,6 +10,12 @@ Shape = Literal[
     "text_per_input", "formulas",
 ]  # fmt: skip
 Sign = Literal["any", "positive", "not_negative"]
+_CHOICE_LABELS = {
+    "max": "Maximum",
+    "min": "Minimum",
+    "printed": "As printed",
+    "aligned": "Aligned, no predictor",
+}
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,9 @@ class Parameter:
     #: parameters fills these in.
     chosen_by: str = ""
     owners: tuple[str, ...] = ()
+
+    def choice_label(self, choice: str) -> str:
+        return _CHOICE_LABELS.get(choice, choice.capitalize())
 
     def is_off(self, value: object) -> bool:
         entries = value if isinstance(value, list | tuple) else [value]

@@ -1,4 +1,4 @@
-"""Questions that take many runs: sweeps, ensembles, scaling and tuning."""
+"""Questions that take many runs: sweeps, ensembles, scaling, tuning, fitting and advice."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,8 +7,10 @@ from esc_core.engine.plants import has_model
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.options import read_table, require
 from esc_core.schema.values import refuse
+from esc_core.studies.advice import Advice
 from esc_core.studies.base import Cost, Study
 from esc_core.studies.ensemble import Ensemble
+from esc_core.studies.fit import Fit
 from esc_core.studies.results import Snapshot
 from esc_core.studies.scaling import Scaling
 from esc_core.studies.sweep import Sweep
@@ -17,7 +19,9 @@ from esc_core.studies.tune import Tune
 
 __all__ = ["Cost", "Evaluate", "Snapshot", "Study", "Trial", "evaluate_here", "parse_study", "run_trial"]
 
-STUDIES: dict[str, type[Study[Any]]] = {study.kind: study for study in (Sweep, Ensemble, Scaling, Tune)}
+STUDIES: dict[str, type[Study[Any]]] = {
+    study.kind: study for study in (Sweep, Ensemble, Scaling, Tune, Fit, Advice)
+}
 
 
 def parse_study(mapping: Mapping[str, Any]) -> Study[Any]:

@@ -99,6 +99,32 @@ class SweepResult(Snapshot):
     invalid: list[InvalidCell]
 
 
+class FitResult(Snapshot):
+    status: Literal["fitted", "unreliable", "impossible"] | None
+    message: str
+    scenario: dict[str, Any] | None
+
+
+class TriedRemedy(TypedDict):
+    #: The change and its effect in one sentence, and then each alone.
+    text: str
+    label: str
+    effect: str
+    changes: dict[str, Any]
+    #: On how many of the new seeds it settled, and in what median time.
+    settled: int
+    runs: int
+    settling_time: float
+
+
+class AdviceResult(Snapshot):
+    #: What is being done, or in the end why there is no remedy.
+    message: str
+    #: The verdict on the scenario as it is.
+    reason: str
+    remedies: list[TriedRemedy]
+
+
 class Validation(Share):
     settled: int
     settling_time: float | None
@@ -106,7 +132,16 @@ class Validation(Share):
     settling_times: Numbers
 
 
+class BestSoFar(TypedDict):
+    """Measured on the seeds of the search, which flatter it."""
+
+    changes: dict[str, Any]
+    settling_time: float
+    runs: int
+
+
 class TuneResult(Snapshot):
+    best: BestSoFar | None
     stage: Stage
     message: str
     validation_seeds: list[int]

@@ -1,23 +1,27 @@
 """Suggest a tuning: search for the fastest settling that stays reliable, then check it on new seeds."""
 
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from esc_core.analysis.optimum import local_optimum
 from esc_core.arrays import Array
 from esc_core.engine.plants import drifts
 from esc_core.errors import InputError
+from esc_core.fitting.survey import survey
+from esc_core.laws import LAWS
 from esc_core.scenario.model import Scenario
 from esc_core.schema.part import Changes
+from esc_core.schema.values import read_finite, refuse
 from esc_core.studies.base import Cost, Study, over_seeds, trials_by_case
-from esc_core.studies.results import Stage, TuneResult
+from esc_core.studies.results import BestSoFar, Stage, TuneResult
+from esc_core.studies.statistics import metric_quantile
 from esc_core.studies.trial import Evaluate, Trial
-from esc_core.studies.tune_space import TuningSpace
+from esc_core.studies.tune_space import TuningSpace, starting_point
 from esc_core.studies.tune_verdict import (
     VALIDATION_SEEDS,
+    best_in_words,
     conclude,
     failures,
     made_headway,
@@ -33,8 +37,13 @@ FINALISTS = ((0, 1.0), (1, 1.0), (2, 1.0), (0, 1.4), (0, 2.0), (1, 3.0))
 COMPARISON_SEEDS = 20
 # Where each stage's seeds begin, counted from the scenario's own. No two stages share one.
 SEARCH_OFFSET, COMPARISON_OFFSET, VALIDATION_OFFSET = 1000, 2000, 3000
+# The present settings are tried first. If they fail, this many of the first round lie around fitted ones.
+PROBE_SEEDS, PROBE_OFFSET, NEAR_FITTED = 3, 500, 24
 RUNS = (
-    sum(count * seeds for count, seeds in ROUNDS) + len(FINALISTS) * COMPARISON_SEEDS + 2 * VALIDATION_SEEDS
+    PROBE_SEEDS
+    + sum(count * seeds for count, seeds in ROUNDS)
+    + len(FINALISTS) * COMPARISON_SEEDS
+    + 2 * VALIDATION_SEEDS
 )
 # Once something settles, later rounds run only this many times as long as it took.
 HORIZON_FACTOR = 4
@@ -47,49 +56,63 @@ MESSAGES = {
 
 
 class Tune(Study[TuneResult]):
-    """Varies what the law offers: for Newton's, K, c, ω_r, Γ(0), the washout and the curvature floor."""
+    """Varies what the law offers: for Newton's, K, c, ω_r, Γ(0), the washout and the curvature floor.
+
+    It varies the dither too if the present settings fail, or if `max_loss` says what that may cost in y.
+    """
 
     kind = "tune"
-    option_names = ()
+    option_names = ("max_loss",)
+
+    def __init__(self, scenario: Scenario, options: Mapping[str, Any]) -> None:
+        super().__init__(scenario, options)
+        self.max_loss = read_finite("max_loss", options["max_loss"]) if "max_loss" in options else None
+        if self.max_loss is not None and self.max_loss <= 0:
+            raise refuse("max_loss", self.max_loss, "it must be above 0, since every dither costs something")
 
     @property
     def cost(self) -> Cost:
         return Cost(RUNS, RUNS * self.scenario.samples, self.scenario)
 
     def options(self) -> dict[str, Any]:
-        return {}
+        return {"max_loss": self.max_loss} if self.max_loss else {}
 
     def run(self, evaluate: Evaluate) -> Iterator[TuneResult]:
-        return _Tuning(self.scenario, evaluate).snapshots()
+        return _Tuning(self.scenario, self.max_loss, evaluate).snapshots()
 
 
 class _Tuning:
     """One pass through the three stages."""
 
-    def __init__(self, scenario: Scenario, evaluate: Evaluate) -> None:
-        self.scenario, self.evaluate = scenario, evaluate
+    def __init__(self, scenario: Scenario, max_loss: float | None, evaluate: Evaluate) -> None:
+        self.scenario, self.max_loss, self.evaluate = scenario, max_loss, evaluate
         self.runs_done = 0
+        self.best: BestSoFar | None = None
         seeds = [case.run.seed for case in over_seeds(scenario, VALIDATION_SEEDS, VALIDATION_OFFSET)]
         self.blank: TuneResult = {
             "kind": Tune.kind, "progress": 1.0, "stage": "done", "message": "", "validation_seeds": seeds,
-            "status": None, "changes": None, "scenario": None, "baseline": None, "tuned": None,
+            "status": None, "changes": None, "scenario": None, "baseline": None, "tuned": None, "best": None,
         }  # fmt: skip
 
     def snapshots(self) -> Iterator[TuneResult]:
         yield self._progress("search")
-        optimum = local_optimum(self.scenario)
-        if optimum is None or not np.any(optimum.H):
-            goal = self.scenario.controller.goal
-            yield self._nothing(
-                f"Found nothing: the map has no curved {goal}imum within reach of the start to tune for."
-            )
-            return
         try:
-            space = TuningSpace(self.scenario, optimum.H)
+            land = survey(self.scenario)
+        except InputError as error:
+            yield self._nothing(f"Found nothing. {error}")
+            return
+        [present] = yield from self._try("search", [self.scenario], PROBE_SEEDS, PROBE_OFFSET)
+        try:
+            space, fitted = starting_point(
+                self.scenario, land, 2 * failures(present) > PROBE_SEEDS, self.max_loss
+            )
             if not space.dimensions:
-                yield self._nothing(f"The {self.scenario.controller.law} law has no gains to tune.")
+                label = LAWS[self.scenario.controller.law].label.lower()
+                yield self._nothing(
+                    f"The {label} law has no gains to tune. Allow a loss in y to tune its dither."
+                )
                 return
-            finalists = yield from self._search(space)
+            finalists = yield from self._search(space, fitted)
             changes = (yield from self._compare(finalists)) if len(finalists) > 1 else finalists[0]
         except InputError as error:
             yield self._nothing(f"Found nothing on this scale: {error}")
@@ -98,10 +121,14 @@ class _Tuning:
         baseline, tuned = yield from self._try("validate", cases, VALIDATION_SEEDS, VALIDATION_OFFSET)
         yield conclude(self.blank, self.scenario, changes, baseline, tuned)
 
-    def _search(self, space: TuningSpace) -> Generator[TuneResult, None, list[Changes]]:
+    def _search(self, space: TuningSpace, fitted: Array | None) -> Generator[TuneResult, None, list[Changes]]:
         """The settings worth comparing; only the best so far, if the search is getting nowhere."""
         random = np.random.default_rng(self.scenario.run.seed)
         points = _latin_hypercube(random, ROUNDS[0][0], space.dimensions)
+        if fitted is not None:
+            points[:NEAR_FITTED] = np.clip(
+                fitted + np.linspace(0, 0.5, NEAR_FITTED)[:, None] * (points[:NEAR_FITTED] - 0.5), 0, 1
+            )
         scenario, offset = self.scenario, SEARCH_OFFSET
         for number, (count, seeds) in enumerate(ROUNDS):
             if number:
@@ -115,6 +142,9 @@ class _Tuning:
             points = points[order[:ELITE]]
             if number and not made_headway(results[order[0]], scenario):
                 return [space.changes(points[0])]
+            if not failures(leader := results[order[0]]):
+                time = metric_quantile(leader, "settling_time") or 0.0
+                self.best = {"changes": space.changes(points[0]), "settling_time": time, "runs": seeds}
             scenario = self._shortened(results[order[ELITE // 2]]) or scenario
         return [space.changes(space.gentler(points[rank], factor)) for rank, factor in FINALISTS]
 
@@ -150,7 +180,8 @@ class _Tuning:
         return {
             **self.blank,
             "stage": stage,
-            "message": MESSAGES[stage],
+            "best": self.best,
+            "message": MESSAGES[stage] + (best_in_words(self.best, self.scenario) if self.best else ""),
             "progress": self.runs_done / (RUNS + 1),
         }
 

@@ -5,6 +5,9 @@ import math
 import numpy as np
 
 from esc_core.arrays import Array
+from esc_core.dithers import true_moments
+from esc_core.fitting.design import STYLES, design, rounded
+from esc_core.fitting.survey import Survey
 from esc_core.laws import LAWS
 from esc_core.laws.base import Scales
 from esc_core.scenario.model import Scenario
@@ -12,29 +15,30 @@ from esc_core.schema.part import Changes
 from esc_core.theory.delays import correlation_time, true_delays
 from esc_core.theory.dynamics_trouble import matched_dither
 
+_DITHER = "dither.a"
+
 
 class TuningSpace:
     """Rates are measured against the run's length and the dither's speed, Γ(0) and the floor against |H|.
 
-    So a change of units in y or in time changes nothing that the search sees. A dither that does not suit the
+    So a change of units changes nothing that the search sees. A dither that does not suit the
     plant's dynamics is matched to them first, since no gain makes up for that.
     """
 
-    def __init__(self, scenario: Scenario, H: Array) -> None:
+    def __init__(
+        self, scenario: Scenario, land: Survey, start: Changes, dither: tuple[float, float] | None
+    ) -> None:
+        """`start` comes before every tuning. `dither` is the range of the factor on a, if that may vary."""
         self._law = LAWS[scenario.controller.law]
-        self._matched = matched_dither(scenario)
-        self.scenario = scenario = scenario.replace(self._matched)
-        sizes = np.abs(np.linalg.eigvalsh(H))
-        curvatures, weakest = (
-            np.maximum(each, 1e-9 * sizes.max()) for each in (np.abs(np.diag(H)), sizes.min())
-        )
+        self._start = start | matched_dither(scenario.replace(start))
+        self.scenario = scenario = scenario.replace(self._start)
         fastest = 1 / correlation_time(scenario)
         slowest = min(2 / scenario.run.duration, fastest / 1000)
         # Much faster than the delay gains nothing, and much faster than the dither cannot be averaged.
         delay = float(true_delays(scenario).max())
         quickest = min(fastest / 20, 1000 * slowest, max(50 / delay, 30 * slowest) if delay else math.inf)
-        self._scales = Scales(slowest, quickest, fastest, curvatures, float(weakest))
-        self.ranges = self._law.tuning_ranges(self._scales)
+        self._scales = Scales(slowest, quickest, fastest, land.curvatures, land.weakest * land.curvatures)
+        self.ranges = self._law.tuning_ranges(self._scales) | ({_DITHER: dither} if dither else {})
 
     @property
     def dimensions(self) -> int:
@@ -47,7 +51,18 @@ class TuningSpace:
             for (name, (low, high)), share in zip(self.ranges.items(), point, strict=True)
         }
         values = self._law.tuned(self.scenario, self._scales, at)
-        return self._matched | {path: _two_figures(value).tolist() for path, value in values.items()}
+        if _DITHER in at:
+            values[_DITHER] = at[_DITHER] * np.array(self.scenario.dither.a)
+        return self._start | rounded(values)
+
+    def usual(self, rate: float) -> Array:
+        """The point of the law's usual tuning, or the nearest in the cube."""
+        at = {_DITHER: 1.0} | self._law.usual(self._scales, rate)
+        shares = [
+            math.log(at[name] / low) / (math.log(high / low) or 1)
+            for name, (low, high) in self.ranges.items()
+        ]
+        return np.clip(shares, 0, 1)
 
     def gentler(self, point: Array, factor: float) -> Array:
         """The same tuning with its speed divided by `factor`."""
@@ -55,4 +70,18 @@ class TuningSpace:
         return point - np.eye(self.dimensions)[0] * math.log(factor) / math.log(high / low)
 
 
-_two_figures = np.vectorize(lambda value: float(f"{value:.2g}"), otypes=[float])
+def starting_point(
+    scenario: Scenario, land: Survey, failing: bool, max_loss: float | None
+) -> tuple[TuningSpace, Array | None]:
+    """The space to search and, if the present settings fail, the point in it that is fitted to the plant."""
+    fitted = design(scenario, land, STYLES[0], keep_time=True) if failing else {}
+    # Only a slow plant is a reason to change the dither's pace. Wrong delays are for the user to correct.
+    taken = "dither." if land.wait > scenario.run.dt else _DITHER
+    start = {path: value for path, value in fitted.items() if path.startswith(taken)}
+    a = np.array(start.get(_DITHER, scenario.dither.a))
+    # Rounding a to two figures may add 5% to it.
+    cost = 0.5 * true_moments(scenario).m2 * float((1.05 * a) ** 2 @ land.curvatures)
+    most = 1.5 if max_loss is None else math.sqrt(max_loss / cost)
+    most = min(most, float((np.maximum(np.minimum(land.room, land.widths / 2), a) / a).min()))
+    space = TuningSpace(scenario, land, start, (most / 4, most) if failing or max_loss else None)
+    return space, space.usual(15 / scenario.run.duration) if failing else None

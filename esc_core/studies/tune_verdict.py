@@ -7,9 +7,10 @@ from esc_core.analysis.closeness import as_stated
 from esc_core.analysis.optimum import local_optimum
 from esc_core.scenario.model import Scenario
 from esc_core.schema.part import Changes
-from esc_core.studies.results import TuneResult, Validation
+from esc_core.studies.results import BestSoFar, TuneResult, Validation
 from esc_core.studies.statistics import converged_share, metric_quantile
 from esc_core.studies.trial import Trial
+from esc_core.theory.predictions import predicted_loss
 
 VALIDATION_SEEDS = 20
 FAILURES_ALLOWED = 1
@@ -25,6 +26,18 @@ def settled(trial: Trial) -> bool:
 
 def failures(trials: Sequence[Trial]) -> int:
     return sum(not settled(trial) for trial in trials)
+
+
+def margin(trials: Sequence[Trial]) -> float:
+    """How near the worst run came to failing: the share that it used of the tolerance, or of its time."""
+
+    def used(trial: Trial) -> float:
+        summary = trial["summary"]
+        if summary["outcome"] == "diverged" or summary["tolerance_used"] is None:
+            return math.inf
+        return max(summary["tolerance_used"], 0.8 * (summary["settling_time"] or 0) / summary["ended_at"])
+
+    return max(map(used, trials))
 
 
 def made_headway(trials: Sequence[Trial], scenario: Scenario) -> bool:
@@ -63,6 +76,8 @@ def conclude(
         or (after["settling_time"] or 0) < (1 - WORTHWHILE_SAVING) * (before["settling_time"] or 0)
     ):
         message = f"The suggested settings {found}; the present ones {present}."
+        if "dither.a" in changes and (loss := predicted_loss(scenario.replace(changes))):
+            message += f" Their dither costs about {loss:.2g} in y."
         suggested = scenario.replace(changes).to_dict()
         return {
             **figures,
@@ -76,7 +91,7 @@ def conclude(
         return {**figures, "status": "no_better", "message": message}
     message = (
         f"Found nothing reliable: the best settings {found}. "
-        "Check the assumed delays, or try a larger dither, a longer run or a wider tolerance."
+        "The search keeps the delays, their compensation, the duration and the tolerance as they are."
     )
     return {**figures, "status": "nothing_found", "message": message}
 
@@ -95,5 +110,12 @@ def _in_words(report: Validation, scenario: Scenario) -> str:
     count = f"settle on {report['settled']} of {report['runs']} new seeds"
     if report["settling_time"] is None:
         return count
-    time = f"{float(format(report['settling_time'], '.4g')):g} {scenario.labels.time}".strip()
-    return f"{count}, in {time} (median)"
+    return f"{count}, in {time_in_words(report['settling_time'], scenario)} (median)"
+
+
+def best_in_words(best: BestSoFar, scenario: Scenario) -> str:
+    return f" The best so far settles in {time_in_words(best['settling_time'], scenario)}."
+
+
+def time_in_words(time: float, scenario: Scenario) -> str:
+    return f"{float(f'{time:.4g}'):g} {scenario.labels.time}".strip()

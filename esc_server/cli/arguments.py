@@ -39,6 +39,12 @@ def build_parser() -> argparse.ArgumentParser:
     _add_scenario(run)
     _add_results(run, "save the signals as .csv, .npz or .mat")
     run.add_argument("--plain", action="store_true", help="leave the scenario out of the CSV's header")
+    run.add_argument("--fit", action="store_true", help="first scale the settings to the plant")
+
+    advise = command("advise", "try remedies for a run that fails, and list those that work")
+    _add_scenario(advise)
+    _add_jobs(advise)
+    advise.add_argument("--json", action="store_true", help="print the result as one JSON object")
 
     sweep = command("sweep", "tabulate the outcome over one or two parameters")
     _add_scenario(sweep)
@@ -55,6 +61,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     tune = command("tune", "search for the fastest tuning that stays reliable")
     _add_scenario(tune)
+    tune.add_argument("--max-loss", metavar="Y", help="vary the dither too, up to this cost in the output")
     _add_jobs(tune)
     _add_results(tune, "save the tuned scenario as .toml or .json")
 

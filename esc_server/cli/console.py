@@ -51,7 +51,12 @@ def printable(text: str) -> str:
     return "".join(" " if unicodedata.category(c) == "Cc" and c not in "\r\n" else c for c in text)
 
 
-def with_progress(label: str, steps: Iterable[Step], progress: Callable[[Step], float]) -> Iterator[Step]:
+def with_progress(
+    label: str,
+    steps: Iterable[Step],
+    progress: Callable[[Step], float],
+    note: Callable[[Step], str] = lambda _: "",
+) -> Iterator[Step]:
     """Pass the steps on and report how far they are: in place on a terminal, else by an occasional line."""
     on_terminal = bool(sys.stderr and sys.stderr.isatty())
     shown, due = None, time.monotonic() + _SECONDS_BETWEEN_LOG_LINES
@@ -60,7 +65,11 @@ def with_progress(label: str, steps: Iterable[Step], progress: Callable[[Step], 
             percent = int(100 * progress(step))
             if percent != shown and (on_terminal or percent == 100 or time.monotonic() > due):
                 line = f"{label} {percent:3d}%"
-                tell(f"\r{line} [{'#' * (percent // 4):<25}]" if on_terminal else f"{line}\n")
+                tell(
+                    f"\r{line} [{'#' * (percent // 4):<25}]{note(step):<40}"
+                    if on_terminal
+                    else f"{line}{note(step)}\n"
+                )
                 shown, due = percent, time.monotonic() + _SECONDS_BETWEEN_LOG_LINES
             yield step
     finally:

@@ -2,28 +2,35 @@
 
 import re
 from argparse import Namespace
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from esc_core import InputError, Scenario, load_scenario
+from esc_core import InputError, Scenario
 from esc_core.reading.settings import read_settings
 from esc_core.reading.text import quoted
-from esc_core.scenario.link import from_link
+from esc_core.scenario.link import link_mapping
+from esc_core.scenario.presets import load_mapping
 
 _LINK = re.compile(r"\s*<?(https?://|#?v\d+-eN)")
 _LISTS = ("events", "labels.inputs")
 
 
-def scenario_from(options: Namespace) -> Scenario:
-    scenario = (
-        from_link(options.scenario) if _LINK.match(options.scenario) else load_scenario(options.scenario)
-    )
+def scenario_from(
+    options: Namespace, build: Callable[[Mapping[str, Any]], Scenario] = Scenario.from_dict
+) -> Scenario:
+    scenario = build((link_mapping if _LINK.match(options.scenario) else load_mapping)(options.scenario))
+    changes = changes_from(options)
+    return scenario.replace(changes) if changes else scenario
+
+
+def changes_from(options: Namespace) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     for text in options.set:
         key, value = split_assignment(text, "--set", "controller.K=0.02")
         # The last of two changes to one key wins, also over a change to one of its inputs in between.
         changes.pop(key, None)
         changes[key] = _list(key, value) if key in _LISTS and value.startswith("[") else value
-    return scenario.replace(changes) if changes else scenario
+    return changes
 
 
 def split_assignment(text: str, flag: str, example: str) -> tuple[str, str]:

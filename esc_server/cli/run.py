@@ -2,18 +2,22 @@
 
 from argparse import Namespace
 from operator import attrgetter
+from typing import Any
 
-from esc_core import Run, stream, theory
+from esc_core import Run, Scenario, fit_settings, stream, theory
 from esc_core.analysis.summary import METRICS
+from esc_core.scenario.parameters import PARAMETERS
 from esc_core.simulation import collect
+from esc_core.studies.fit import with_stand_ins
 from esc_server.cli.console import readable, show, show_json, show_table, tell, with_progress
-from esc_server.cli.inputs import scenario_from
+from esc_server.cli.inputs import changes_from, scenario_from
 from esc_server.cli.outputs import checked_run_target, save_run
 
 
 def execute(options: Namespace) -> None:
-    scenario = scenario_from(options)
+    scenario = scenario_from(options, with_stand_ins if options.fit else Scenario.from_dict)
     target = checked_run_target(options.out, options.plain)
+    scenario = _fitted(scenario, changes_from(options)) if options.fit else scenario
     blocks = stream(scenario)
     for warning in theory.warnings(scenario):
         tell(f"Warning: {warning}\n")
@@ -24,6 +28,17 @@ def execute(options: Namespace) -> None:
         show_json(run.summary)
     else:
         _show_summary(run)
+        if run.summary["judged"] and run.summary["settling_time"] is None:
+            tell("For remedies that have been tried, give the same scenario to esc-workbench advise.\n")
+
+
+def _fitted(scenario: Scenario, typed: dict[str, Any]) -> Scenario:
+    """What was typed after --set stands, even where fitting chose otherwise."""
+    fitted = fit_settings(scenario).replace(typed)
+    for path in PARAMETERS:
+        if fitted.get(path) != scenario.get(path):
+            tell(f"Fitted {path} = {readable(fitted.get(path))}\n")
+    return fitted
 
 
 def _show_summary(run: Run) -> None:

@@ -14,7 +14,8 @@ _NOTHING_FOUND = 1
 def execute(options: Namespace) -> int:
     scenario = scenario_from(options)
     target = checked_target(options.out, SCENARIO_KINDS)
-    result = finish(parse_study({"kind": "tune", "scenario": scenario}), "Tuning", options.jobs)
+    limit = {} if options.max_loss is None else {"max_loss": options.max_loss}
+    result = finish(parse_study({"kind": "tune", "scenario": scenario, **limit}), "Tuning", options.jobs)
     found = result["status"] != "nothing_found"
     # When the present settings are already the best, they are the tuned scenario.
     tuned = scenario.replace(result["changes"] or {})
@@ -23,7 +24,9 @@ def execute(options: Namespace) -> int:
     elif target:
         tell(f"Nothing was written to {target}\n")
     if options.json:
-        show_json({key: value for key, value in result.items() if key not in ("kind", "progress", "stage")})
+        show_json(
+            {key: value for key, value in result.items() if key not in ("kind", "progress", "stage", "best")}
+        )
     else:
         show(result["message"])
         if result["changes"]:

@@ -114,3 +114,7 @@ def test_one_or_each_keeps_its_form(paper):
     for wrong, cause in (([1, 0], "above 0 for every input"), ([1, 2, 3], "one for each input")):
         with pytest.raises(InputError, match=cause):
             paper.replace({"controller.curvature_floor": wrong})
+
+
+def test_least_squares_reports_a_start_outside_the_domain():
+    assert "no finite output" in simulate(typed("log(x1)", [-1], controller_law="least-squares")).reason

@@ -2,7 +2,7 @@
 
 import { byId, setText } from "../dom.js";
 import { canRedo, canUndo, currentSnapshot, load, onScenario, redo, undo } from "../store.js";
-import "./commands.js";
+import { openOwnPlant } from "./commands.js";
 
 function show({ scenario, preset, isPreset }) {
   const menu = byId("preset");
@@ -32,6 +32,10 @@ export function toggleMore(button) {
 
 export function followToolbar() {
   byId("preset").addEventListener("change", async ({ target }) => {
+    if (target.value === "own-plant") {
+      if (currentSnapshot()) show(currentSnapshot());
+      return openOwnPlant();
+    }
     if (!(await load({ preset: target.value })) && currentSnapshot()) show(currentSnapshot());
   });
   document.addEventListener("keydown", onKey);

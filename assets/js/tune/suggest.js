@@ -23,11 +23,29 @@ export function search() {
   byId("suggestion").replaceChildren();
   refresh = () => {};
   return work(WORK, [WORK], async ({ report }) => {
-    const onUpdate = ({ progress, result }) => report(progress, result?.message ?? "Waiting for a free worker…");
+    const onUpdate = ({ progress, result }) => {
+      report(progress, result?.message ?? "Waiting for a free worker…");
+      if (result?.best) showBest(scenario, result.best);
+    };
+    const loss = byId("suggest-loss").value.trim();
     report(0, "Starting…");
-    const result = await runStudy({ kind: "tune", scenario }, { lane: WORK, onUpdate });
+    const result = await runStudy({ kind: "tune", scenario, ...(loss && { max_loss: loss }) }, { lane: WORK, onUpdate });
     if (result) showResult(scenario, result);
   });
+}
+
+/** It stays on screen if the search is stopped. */
+function showBest(scenario, { changes }) {
+  const box = byId("suggestion");
+  if (box.firstChild?.dataset.changes === JSON.stringify(changes)) return;
+  const best = structuredClone(scenario);
+  for (const [path, value] of Object.entries(changes)) best[path.split(".")[0]][path.split(".")[1]] = value;
+  const apply = action("Use the best so far", () => load({ scenario, changes }, { cause: "edit" }));
+  const parts = [
+    differenceTable("Not yet checked on new seeds", ["Before", "Best so far"], scenario, best),
+    element("div", { class: "tools" }, apply),
+  ];
+  box.replaceChildren(element("div", { class: "stack", "data-changes": JSON.stringify(changes) }, parts));
 }
 
 function showResult(scenario, result) {

@@ -14,6 +14,7 @@ def test_a_suggestion_is_checked_applied_undone_and_handed_on(tab, tmp_path):
     workbench = tab(permissions=["clipboard-read", "clipboard-write"]).open(slow, view="suggest")
     page, view = workbench.page, workbench.page.locator("#view-suggest")
     workbench.press("Search")
+    expect(view).to_contain_text("Best so far", timeout=200_000)
     page.locator("#suggest-stop").click()
     expect(page.locator("#suggest-status")).to_have_text("Stopped.")
     finish(workbench.press("Search"), "suggest")
@@ -21,7 +22,7 @@ def test_a_suggestion_is_checked_applied_undone_and_handed_on(tab, tmp_path):
 
     tuned = workbench.press("Apply").scenario
     assert tuned == load_scenario(download(workbench, "Download TOML", tmp_path))
-    assert (tuned.plant, tuned.dither, tuned.run) == (slow.plant, slow.dither, slow.run)
+    assert (tuned.plant, tuned.run) == (slow.plant, slow.run)
     assert [number(cell) for cell in rows_of(view, "What changes")["Gain k1/s"]] == [
         0.001,
         tuned.controller.K[0],

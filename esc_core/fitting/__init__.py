@@ -1,0 +1,1 @@
+"""Settings scaled to a plant, from its model. The controller itself never sees that model."""

@@ -1,0 +1,51 @@
+"""A change of settings in words, by the labels that the page shows."""
+
+from typing import Any
+
+import numpy as np
+
+from esc_core.scenario.model import Scenario
+from esc_core.scenario.parameters import PARTS, split_path
+from esc_core.schema.part import Changes
+
+#: It follows the duration, and changes nothing that is judged.
+BOOKKEEPING = ("run.record_every",)
+_MOST_LISTED = 3
+
+
+def essentials(changes: Changes) -> Changes:
+    """Without what merely follows from another change."""
+    followers = (*BOOKKEEPING, *(["controller.gamma0"] if "controller.goal" in changes else []))
+    return {path: value for path, value in changes.items() if path not in followers}
+
+
+def in_words(scenario: Scenario, changes: Changes) -> str:
+    """Such as "Raise Gain to 0.05"."""
+    named = essentials(changes)
+    clauses = [_clause(scenario, path, value) for path, value in named.items()]
+    if len(clauses) > _MOST_LISTED:
+        chosen = [clause for path, clause in zip(named, clauses, strict=True) if isinstance(named[path], str)]
+        clauses = [*chosen, f"fit {len(clauses) - len(chosen)} settings to this plant"]
+    text = " and ".join(filter(None, (", ".join(clauses[:-1]), clauses[-1])))
+    return text[0].upper() + text[1:]
+
+
+def _clause(scenario: Scenario, path: str, value: Any) -> str:
+    parameter, index = split_path(path)
+    label = parameter.label if index is None else f"{parameter.label} of input {index + 1}"
+    if isinstance(value, str):
+        shown = PARTS[path][value].label if path in PARTS else parameter.choice_label(value)
+        return f"set {label} to {shown}"
+    now = scenario.get(path)
+    if parameter.shape == "matrix":
+        return f"set {label} to {_numbers(np.diag(value) if np.ndim(value) == 2 else value)}"
+    if not np.any(value):
+        return f"set {label} to 0"
+    moves = set(np.sign(np.subtract(value, now)).ravel().tolist()) - {0} if now is not None else set()
+    verb = "raise" if moves == {1} else "lower" if moves == {-1} else "set"
+    return f"{verb} {label} to {_numbers(value)}"
+
+
+def _numbers(value: Any) -> str:
+    texts = [f"{entry:g}" for entry in np.ravel(value)]
+    return texts[0] if len(set(texts)) == 1 else f"({', '.join(texts)})"
