@@ -72,9 +72,7 @@ def suggest_layout(scenario: Scenario, options: Mapping[str, Any]) -> Component:
             ),
             html.Div(
                 [
-                    html.Label(
-                        "The dither may cost this much of y", htmlFor="suggest-loss", className="help"
-                    ),
+                    html.Label("Most loss in y from the dither", htmlFor="suggest-loss", className="help"),
                     dcc.Input(
                         id="suggest-loss", type="text", value="", placeholder="as it is", autoComplete="off"
                     ),

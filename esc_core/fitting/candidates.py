@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from esc_core.analysis.goal import OTHER_GOAL
+from esc_core.cost import run_cost
 from esc_core.errors import InputError
 from esc_core.fitting.design import STYLES, design, gains, rounded
 from esc_core.fitting.survey import Survey, survey
@@ -69,14 +70,16 @@ def distance(scenario: Scenario, changes: Changes) -> float:
     return math.log(max(factors))
 
 
-def other_laws(scenario: Scenario) -> list[Changes]:
+def other_laws(scenario: Scenario, most_work: float) -> list[Changes]:
     """A law with no gains to get wrong, under the present dither and then under a fitted one."""
     changes: list[Changes] = []
     for name, law in LAWS.items():
         if name != scenario.controller.law and "controller.K" in law.unused:
-            changes.append({"controller.law": name})
             with suppress(InputError):
-                switched = scenario.replace(changes[-1])
+                switched = scenario.replace({"controller.law": name})
+                if run_cost(switched) > most_work:
+                    continue
+                changes.append({"controller.law": name})
                 changes.append(changes[-1] | design(switched, survey(switched), STYLES[0], keep_time=True))
     return changes
 

@@ -85,9 +85,9 @@ class Advice(Study[AdviceResult]):
         remedies = _best(found)
         yield result(ROUNDS / (ROUNDS + 1), "Trying another law.", remedies)
         if not summary["goal_in_doubt"]:
-            remedies = (
-                remedies + _best(self._helpful(evaluate, other_laws(self.scenario), tried, baseline))[:1]
-            )
+            # With a remedy in hand, a second choice is not worth a long wait.
+            laws = other_laws(self.scenario, MOST_SAMPLES / 8 if remedies else self._most_work)
+            remedies = remedies + _best(self._helpful(evaluate, laws, tried, baseline))[:1]
         nothing = f"None of the {len(tried) - 1} changes that were tried makes the run settle."
         yield result(1.0, "" if remedies else nothing, remedies)
 

@@ -6,6 +6,7 @@ from components.ranges import slider_ranges
 from esc_core import InputError, fit_settings
 from esc_server.settings import Settings
 from tests.analysis.cases import COARSE_ACTUATOR, KELVIN_AND_RATIO
+from tests.page.teach.test_lessons_page import open_lesson, predict
 
 SLOWLY = {"timeout": 200_000}
 
@@ -39,6 +40,17 @@ def test_a_remedy_is_a_button_that_undo_takes_back(tab):
     expect(workbench.page.locator("#badge")).to_have_text("Converged", **SLOWLY)
     expect(remedies).to_be_empty()
     assert workbench.press("Undo").scenario == COARSE_ACTUATOR
+
+
+def test_a_lesson_gets_no_remedies_until_its_answer_is_shown_and_then_only_for_its_controls(tab):
+    workbench = open_lesson(tab().open(view="lessons"), "late-echo")
+    predict(workbench, "zero")
+    expect(workbench.page.locator("#badge")).not_to_have_text("Converged")
+    workbench.page.wait_for_timeout(1500)
+    expect(workbench.page.locator("#remedies")).to_be_empty()
+    with workbench.page.expect_request("**/api/studies*", **SLOWLY) as asked:
+        workbench.press("Show an answer")
+    assert asked.value.post_data_json["only"] == ["controller.delays"]
 
 
 def test_the_form_reads_what_people_type_and_the_sliders_fit_the_plant():
