@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from esc_core import Controller, InputError, load_scenario, simulate, theory
-from esc_core.analysis.optimum import local_optimum
+from esc_core.fitting.survey import survey
 from esc_core.studies import parse_study
 from esc_core.studies.tune_space import TuningSpace
 from esc_core.theory.dynamics_trouble import matched_dither
@@ -104,7 +104,7 @@ def test_the_theory_says_what_it_leaves_out(scenario, words):
     ],
 )
 def test_the_tuner_searches_with_a_matched_dither(lost, path):
-    space = TuningSpace(lost, local_optimum(lost).H)
+    space = TuningSpace(lost, survey(lost), {}, None)
     assert space.changes(np.full(space.dimensions, 0.5))[path] == matched_dither(lost)[path]
 
 

@@ -121,7 +121,7 @@ def test_printed_constants_bias_the_cross_term():
 def test_the_gradient_law_at_newtons_starting_speed_barely_moves():
     results = runs({**GRADIENT, "controller.K": [5e-5, 2.5e-5]})
     assert median(results, "final_error") == pytest.approx(1.32, abs=0.02)
-    assert "still approaching" in results[0].reason
+    assert "barely moved" in results[0].reason
 
 
 def test_the_floor_carries_very_long_delays():
