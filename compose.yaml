@@ -1,4 +1,4 @@
-# Web server, Celery workers and Redis. See docs/deployment.md.
+# Web server, Celery workers and Redis. See docs/guides/deployment.md.
 x-workbench: &workbench
   build: .
   restart: unless-stopped

@@ -12,7 +12,7 @@ from esc_core.scenario.files import read_mapping
 from esc_core.scenario.parameters import PARAMETERS
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -50,11 +50,11 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [page.name for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme] == []
 
 
 def test_every_scenario_key_is_documented_with_its_help():
-    page = (ROOT / "docs/scenarios.md").read_text(encoding="utf-8").replace("\\", "")
+    page = (ROOT / "docs/reference/scenarios.md").read_text(encoding="utf-8").replace("\\", "")
     rows = dict(re.findall(r"^\| `([\w.]+)` \|(.*)", page, re.M))
     for path, parameter in PARAMETERS.items():
         assert parameter.help in rows[path]

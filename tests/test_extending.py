@@ -68,7 +68,7 @@ def add_part(root, path, name, source):
 def test_the_manuals_parts_get_right_verdicts_and_keep_the_contracts(tmp_path):
     for folder in ("esc_core", "esc_server", "components", "tests/core", "tests/support"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    recipes = RECIPE.findall((ROOT / "docs/extending.md").read_text(encoding="utf-8"))
+    recipes = RECIPE.findall((ROOT / "docs/guides/extending.md").read_text(encoding="utf-8"))
     assert [name for _, name, _ in recipes] == ["Fan", "Uniform", "Cruise"]
     for recipe in [*recipes, ("esc_core/laws/alias.py", "Alias", ALIAS)]:
         add_part(tmp_path, *recipe)

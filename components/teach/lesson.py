@@ -1,4 +1,4 @@
-"""A lesson file: a scenario file with a [lesson] table. docs/lessons.md describes the format."""
+"""A lesson file: a scenario file with a [lesson] table. docs/guides/lessons.md describes the format."""
 
 import re
 from collections.abc import Mapping

@@ -29,7 +29,7 @@ class Answer:
         return json.loads(self.body)
 
     def rows(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        """The header and the signals of an answer from the rows route, read as docs/http.md says."""
+        """The header and signals of an answer from the rows route, read as docs/reference/http.md says."""
         offset = 4 + int.from_bytes(self.body[:4], "little")
         header, signals = json.loads(self.body[4:offset]), {}
         for column in header["columns"]:

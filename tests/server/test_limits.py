@@ -262,7 +262,7 @@ def test_a_misspelt_setting_is_pointed_out(caplog):
 
 
 def test_the_deployment_page_lists_exactly_the_settings():
-    listed = re.findall(r"^\| `(ESC_\w+)`", (ROOT / "docs/deployment.md").read_text("utf-8"), re.MULTILINE)
+    listed = re.findall(r"^\| `(ESC_\w+)`", (ROOT / "docs/guides/deployment.md").read_text("utf-8"), re.M)
     assert sorted(listed) == sorted(variable(setting.name) for setting in fields(Settings))
 
 

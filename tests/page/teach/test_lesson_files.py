@@ -45,7 +45,7 @@ def test_the_sample_of_format_1_still_reads_and_works():
 
 
 def test_the_manual_shows_the_sample():
-    manual = (ROOT / "docs/lessons.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/guides/lessons.md").read_text(encoding="utf-8")
     assert read(re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)[0]) == read(SAMPLE)
 
 

@@ -1,4 +1,4 @@
-"""Takes the README's screenshot from a real server: python -m scripts.screenshot"""
+"""Takes the README's screenshot from a real server: python -m scripts.pictures"""
 
 import tempfile
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 from tests.support.browser import new_tab, running_browser
 from tests.support.servers import ROOT, running_server
 
-TARGET = ROOT / "docs" / "screenshot.png"
+TARGET = ROOT / "docs" / "pictures" / "page.png"
 
 
 def main() -> None:
