@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dash import html
+from dash import dcc, html
 from dash.development.base_component import Component
 
 from components.charts import chart_area
@@ -10,6 +10,8 @@ from components.extension import Extension, Slot, View
 from components.own_plant import OWN_PLANT, TITLE, own_plant_dialog
 from components.panels import sidebar
 from components.presets import OPENING, presets
+from components.tabs import TABS
+from components.tabs.base import Tab
 from components.widgets import attributes, button, select, slot
 
 
@@ -25,7 +27,7 @@ def page_layout(extensions: Sequence[Extension]) -> Component:
         disable_n_clicks=True,
         **attributes(aria_label="Charts"),
     )
-    stage = html.Div([charts, *map(_view_frame, views)], className="stage")
+    stage = html.Div([charts, *map(_view_frame, views), *map(_tab_frame, TABS)], className="stage")
     main = html.Main([_tabs(extensions), _status(), stage], className="main")
     idle_modules = " ".join(module for extension in extensions for module in extension.idle_modules)
     return html.Div(
@@ -34,6 +36,7 @@ def page_layout(extensions: Sequence[Extension]) -> Component:
             sidebar(presets()[OPENING]),
             main,
             own_plant_dialog(),
+            dcc.Store(id="tab-to-open"),
             slot("notice", "notice", role="alert"),
         ],
         className="page",
@@ -89,6 +92,7 @@ def _tabs(extensions: Sequence[Extension]) -> Component:
         for extension in extensions
         for place, view in enumerate(extension.views)
     ]
+    tabs += [tab(each.name, each.title) for each in TABS]
     return html.Nav([tab("charts", "Charts"), *tabs], className="tabs", **attributes(aria_label="Views"))
 
 
@@ -100,6 +104,19 @@ def _view_frame(view: View) -> Component:
         hidden=True,
         aria_label=view.title,
         data_module=view.module,
+    )
+
+
+def _tab_frame(tab: Tab) -> Component:
+    return slot(
+        f"view-{tab.name}",
+        "card view" if tab.beside_charts else "card view wide",
+        role="region",
+        hidden=True,
+        aria_label=tab.title,
+        data_module=tab.module,
+        data_styles=" ".join(tab.styles),
+        data_stores=" ".join(tab.stores),
     )
 
 

@@ -1,17 +1,22 @@
-"""Puts the Dash app together: its HTML document, its layout, its one callback and its routes."""
+"""Puts the Dash app together: its HTML document, its layout, its callbacks and its routes."""
 
 import hashlib
+import json
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-from dash import ALL, ClientsideFunction, Dash, Input
+from dash import ALL, ClientsideFunction, Dash, Input, Output, no_update
 from dash.fingerprint import build_fingerprint
 from flask import Flask
 
 from components.extension import Extension
 from components.layout import page_layout
 from components.routes import page_routes
+from components.tabs import TABS
+from esc_core.figures.style import CONFIG, DEFAULTS
+from esc_server.limits import admit_scenario
 from esc_server.settings import Settings
 
 ASSETS = Path(__file__).resolve().parent.parent / "assets"
@@ -60,8 +65,24 @@ def build_page(server: Flask, settings: Settings, extensions: Sequence[Extension
         Input({"slider": ALL}, "value"),
         prevent_initial_call=True,
     )
+    _register_tabs(app, settings)
     server.register_blueprint(page_routes(settings, extensions))
     return app
+
+
+def _register_tabs(app: Dash, settings: Settings) -> None:
+    def open_tab(wanted: dict[str, Any]) -> list[Any]:
+        scenario = admit_scenario(wanted.get("scenario"), settings)
+        stores = wanted.get("stores", {})
+        return [
+            tab.contents(scenario, stores) if tab.name == wanted.get("name") else no_update for tab in TABS
+        ]
+
+    frames = [Output(f"view-{tab.name}", "children") for tab in TABS]
+    if frames:
+        app.callback(frames, Input("tab-to-open", "data"), prevent_initial_call=True)(open_tab)
+    for tab in TABS:
+        tab.register(app)
 
 
 def _assets_version() -> str:
@@ -83,4 +104,6 @@ def _document(prefix: str, folder: str) -> str:
         *(f'<link rel="stylesheet" href="ASSETS/css/{name}.css">' for name in _STYLES),
         *(f'<link rel="modulepreload" href="ASSETS/{script}">' for script in sorted(scripts)),
     ]
+    style = json.dumps({**DEFAULTS, "config": CONFIG})
+    links.append(f'<script type="application/json" id="plot-style">{style}</script>')
     return _DOCUMENT.replace("LINKS", "\n".join(links)).replace('"ASSETS/', f'"{prefix}{folder}/')

@@ -6,16 +6,12 @@ from typing import Any
 from dash import html
 from dash.development.base_component import Component
 
-_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+from esc_core.figures.style import subscript as subscript
 
 
 def attributes(**named: object) -> dict[str, Any]:
     """Keywords for the attributes that Python cannot spell: aria_label becomes aria-label."""
     return {name.replace("_", "-"): value for name, value in named.items() if value is not None}
-
-
-def subscript(*numbers: int) -> str:
-    return "".join(map(str, numbers)).translate(_SUBSCRIPTS)
 
 
 def typeset(symbol: str) -> list[str | Component]:

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import subprocess
 import sys
 from pathlib import Path
 
@@ -15,12 +16,12 @@ ROOT = Path(__file__).parent.parent
 # From the bottom up. Each may import those before it. Names joined by "|" stand side by side.
 ORDER = {
     "esc_core": """arrays|errors|version|signals saving numerics estimation reading schema plants|dithers laws
-        scenario engine analysis export run simulation|controller|cost theory fitting studies questions
+        scenario engine analysis export figures run simulation|controller|cost theory fitting studies questions
         identification __init__""",
     "esc_server": """errors processes settings version limits scheduling|storage workbooks jobs dispatch
         workers celery web serving batch __init__ cli""",
     "components": """__init__ widgets extension presets ranges resizing switches controls panels charts
-        own_plant layout routes teach|tune page""",
+        own_plant labels teach|tune tabs layout routes page""",
     "app": "__init__",
 }
 LEVELS = [(package, names.split("|")) for package, order in ORDER.items() for names in order.split()]
@@ -91,7 +92,9 @@ def test_the_layer_test_sees_hidden_imports(module, source, unit):
 def test_the_core_needs_only_numpy():
     core = [path for path in SOURCES if path.is_relative_to(ROOT / "esc_core")]
     used = {name.partition(".")[0] for path in core for name in imports(path.read_text(encoding="utf-8"))}
-    assert used - sys.stdlib_module_names == {"esc_core", "numpy"}
+    assert used - sys.stdlib_module_names == {"esc_core", "numpy", "plotly"}
+    script = "import sys, esc_core; sys.exit('plotly' in sys.modules)"
+    assert subprocess.call([sys.executable, "-c", script], cwd=ROOT) == 0
 
 
 def branches_on_a_name(source):

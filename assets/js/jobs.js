@@ -78,6 +78,7 @@ async function follow(route, search, body, { lane, onUpdate, rest }, poll) {
         const status = await poll(job.path, signal).catch(lostIfUnknown);
         if (signal.aborted || status.state === "cancelled") break;
         if (status.state === "failed") throw new Refusal(status.error);
+        status.id = ticket.id;
         onUpdate?.(status);
         if (status.state === "done") return status;
         const age = performance.now() - began;

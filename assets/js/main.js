@@ -2,6 +2,7 @@
 
 import { followActions } from "./actions.js";
 import { setBusy } from "./busy.js";
+import { followCallbacks } from "./callbacks.js";
 import { firstCurves, followRuns } from "./charts/charts.js";
 import { followCursor } from "./charts/cursor.js";
 import { followHeads } from "./charts/heads.js";
@@ -11,6 +12,8 @@ import { followPanels } from "./controls/panels.js";
 import { readSliders } from "./controls/sliders.js";
 import { followToolbar } from "./controls/toolbar.js";
 import { whenPresent } from "./dom.js";
+import { followLive } from "./live.js";
+import { themeGraphs } from "./plot.js";
 import "./start.js";
 import { followStatus } from "./status.js";
 import { currentSnapshot, onScenario } from "./store.js";
@@ -20,6 +23,8 @@ window.dash_clientside = Object.assign(window.dash_clientside ?? {}, { workbench
 new DashRenderer();
 
 const page = await whenPresent(".page");
+followCallbacks();
+themeGraphs();
 followStatus();
 followActions();
 followToolbar();
@@ -30,6 +35,7 @@ followCursor();
 followFields();
 followPanels();
 followEvents();
+followLive();
 followViewInAddress();
 await firstCurves;
 const idleModules = page.dataset.idleModules.split(" ").filter(Boolean);

@@ -1,15 +1,13 @@
 // Plotly in the page's own colours. Any colour may be given as a token, such as "var(--input-1)".
 
+import { setBusy } from "./busy.js";
 import { colourOf, onTheme } from "./theme.js";
 
-const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false, doubleClick: "autosize" };
-const AXIS = {
-  gridcolor: "var(--grid)",
-  linecolor: "var(--border)",
-  zeroline: false,
-  exponentformat: "power",
-};
+// esc_core/figures/style.py writes these.
+const STYLE = JSON.parse(document.getElementById("plot-style").textContent);
 const drawn = new Map();
+const graphs = new Map();
+let drawings = 0;
 const resizes = new ResizeObserver((entries) => {
   for (const { target } of entries) if (target.offsetWidth > 0) Plotly.Plots.resize(target);
 });
@@ -26,20 +24,16 @@ export function themed(data, layout) {
   return resolved({
     data,
     layout: {
-      font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "var(--muted)" },
-      paper_bgcolor: "var(--surface)",
-      plot_bgcolor: "var(--surface)",
-      hoverlabel: { bgcolor: "var(--surface)", bordercolor: "var(--border)", font: { color: "var(--text)" } },
-      margin: { l: 52, r: 12, t: 12, b: 42 },
-      showlegend: false,
+      ...STYLE.layout,
       ...layout,
-      ...Object.fromEntries([...axes].map((key) => [key, { ...AXIS, ...layout[key] }])),
+      ...Object.fromEntries([...axes].map((key) => [key, { ...STYLE.axis, ...layout[key] }])),
     },
   });
 }
 
 function resolved(value) {
-  if (typeof value === "string") return /^var\(--[\w-]+\)$/.test(value) ? colourOf(value) : value;
+  const [, token, alpha = 1] = (typeof value === "string" && value.match(/^(var\(--[\w-]+\))(?:\/([\d.]+))?$/)) || [];
+  if (token) return colourOf(token, alpha);
   if (value === null || typeof value !== "object" || ArrayBuffer.isView(value)) return value;
   if (Array.isArray(value)) return value.map(resolved);
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, resolved(item)]));
@@ -48,7 +42,7 @@ function resolved(value) {
 /** Draws into an element that has a height of its own, and again when its size or the theme changes. */
 export async function plot(target, data, layout = {}, config = {}) {
   drawn.set(target, [data, layout, config]);
-  await Plotly.react(target, { ...themed(data, layout), config: { ...CONFIG, ...config } });
+  await Plotly.react(target, { ...themed(data, layout), config: { ...STYLE.config, ...config } });
   resizes.observe(target);
   return target;
 }
@@ -59,3 +53,22 @@ onTheme(() => {
     else drawn.delete(target);
   }
 });
+
+/** Themes every dcc.Graph in a tab, which Dash draws with Plotly.react. */
+export function themeGraphs() {
+  const { react } = Plotly;
+  Plotly.react = async (target, figure, ...rest) => {
+    if (!target.closest?.(".view .dash-graph")) return react(target, figure, ...rest);
+    graphs.set(target, figure);
+    const busy = `graph-${++drawings}`;
+    setBusy(busy, true);
+    const drawing = react(target, { ...figure, ...themed(figure.data ?? [], figure.layout ?? {}) });
+    return drawing.finally(() => setBusy(busy, false));
+  };
+  onTheme(() => {
+    for (const [target, figure] of graphs) {
+      if (target.isConnected) Plotly.react(target, figure);
+      else graphs.delete(target);
+    }
+  });
+}

@@ -2,12 +2,19 @@
 
 import { importModule } from "./actions.js";
 import { setBusy } from "./busy.js";
-import { byId, mountPart } from "./dom.js";
+import { expectCallbacks, onCallbacksIdle } from "./callbacks.js";
+import { byId, loadStyle, mountPart, setProps, whenPresent } from "./dom.js";
+import { Refusal, pause } from "./http.js";
+import { feedStores, firstData } from "./live.js";
+import { currentScenario } from "./store.js";
 
 const HOME = "charts";
 const prepared = new Map();
 let wanted = HOME;
 let showing = null;
+let mounted = Promise.resolve();
+
+const listed = (names = "") => names.split(" ").filter(Boolean);
 
 export const currentView = () => wanted;
 export const chooseTab = (tab) => openView(tab.dataset.view);
@@ -18,6 +25,7 @@ export async function openView(name) {
   if (mine !== wanted) {
     showing?.hide?.();
     showing = null;
+    feedStores([]);
   }
   wanted = mine;
   arrange(frame);
@@ -28,6 +36,7 @@ export async function openView(name) {
     const view = await prepared.get(name);
     if (wanted !== name || showing === view) return;
     showing = view;
+    feedStores(listed(frame.dataset.stores));
     view.show?.(frame);
   } catch (error) {
     prepared.delete(name);
@@ -44,9 +53,24 @@ export function followViewInAddress() {
 }
 
 async function prepare(name, frame) {
-  const [view] = await Promise.all([importModule(frame.dataset.module), mountPart(frame.id, name)]);
-  await view.setUp(frame);
+  const { module, styles, stores } = frame.dataset;
+  const sheets = Promise.all(listed(styles).map(loadStyle));
+  const [view] = await Promise.all([module ? importModule(module) : {}, stores === undefined ? mountPart(frame.id, name) : sheets.then(() => mount(name, frame))]);
+  await view.setUp?.(frame);
   return view;
+}
+
+// By a callback, so that Dash runs the tab's own; one at a time, since Dash keeps only the latest answer.
+function mount(name, frame) {
+  mounted = mounted.then(() => {
+    const stores = firstData(listed(frame.dataset.stores));
+    setProps("tab-to-open", { data: { name, scenario: currentScenario(), stores } });
+    expectCallbacks();
+    return Promise.race([whenPresent(`#${frame.id} > *`), new Promise(onCallbacksIdle).then(() => pause(1000))]);
+  });
+  return mounted.then(() => {
+    if (!frame.firstChild) throw new Refusal("This tab could not be opened. Try it again.");
+  });
 }
 
 function arrange(frame) {

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from esc_core.errors import InputError
+from esc_core.run import Run
 from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS
 from esc_core.simulation import ALL_SPANS, MAIN_SPANS, stream, window_samples
 from esc_server.jobs.context import Context
 from esc_server.jobs.job import Job, Record, tier_by_size, unnamed
-from esc_server.jobs.rows import RowWriter
+from esc_server.jobs.rows import RowWriter, read_rows
 from esc_server.limits import check_rows, check_simulation, enforce
 from esc_server.settings import MB, Settings
+from esc_server.storage.store import Store
 
 Window = tuple[float, float]
 
@@ -57,3 +61,21 @@ def compute_run(job: Job, context: Context) -> Record:
             context.publish({**writer.index, "progress": block.progress})
             context.check()
     return {**writer.index, "summary": block.summary}
+
+
+def read_run(store: Store, job_id: str, record: Record, scenario: Scenario) -> Run | None:
+    """A finished run from the cache, or None if any of it has been lost."""
+    if "summary" not in record:
+        return None
+    parts = [read_rows(store, job_id, record, 0, ())]
+    while (last := parts[-1]) and last.more:
+        parts.append(read_rows(store, job_id, record, sum(part.table.shape[1] for part in parts if part), ()))
+    if last is None:
+        return None
+    table = np.concatenate([part.table for part in parts if part], axis=1)
+    ends = np.cumsum([math.prod(column["shape"]) for column in last.columns])
+    signals = {
+        column["name"]: lines.T.reshape(-1, *column["shape"])
+        for column, lines in zip(last.columns, np.split(table, ends[:-1]), strict=False)
+    }
+    return Run(scenario, signals, record["summary"])

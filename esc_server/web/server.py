@@ -22,6 +22,7 @@ from esc_server.web.routes import Api
 from esc_server.web.security import secure
 from esc_server.workers.keeper import PoolKeeper
 
+DISPATCHER = "esc_dispatcher"
 POOL_KEEPER = "esc_pool_keeper"
 _RETRY_SECONDS = 2
 # Windows takes these from its registry, which may say text/plain, and browsers would then refuse the files.
@@ -37,6 +38,7 @@ def build_server(settings: Settings) -> Flask:
     for extension, kind in _TYPES.items():
         mimetypes.add_type(kind, extension)
     server = Flask("esc_server", static_folder=None)
+    server.extensions[DISPATCHER] = dispatcher
     server.json = _OrderedJson(server)
     # A Dash callback may carry a scenario file in base64, beside the scenario that is on show.
     server.config["MAX_CONTENT_LENGTH"] = 4 * settings.max_body_kb * KB
