@@ -1,0 +1,135 @@
+"""Any one signal of a run as a chart, in the colours of the main charts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from esc_core.analysis.results import Reference, Summary
+from esc_core.arrays import Array
+from esc_core.figures import time_chart
+from esc_core.figures.style import input_colour, subscript
+from esc_core.figures.time_chart import DASHED, Curve, Key, TimeChart
+from esc_core.laws import LAWS
+from esc_core.scenario.model import Scenario
+from esc_core.signals import SIGNALS
+
+# Shared by a chart's curves, so that eight inputs are drawn as fast as two.
+_LINE_POINTS, _BAND_STEPS = 9000, 400
+# A mean of a few samples is still mostly noise, so a longer stretch makes one point.
+_AVERAGED_POINTS = 200
+
+
+class Recorded(Protocol):
+    """What a chart needs of a Run."""
+
+    @property
+    def scenario(self) -> Scenario: ...
+    @property
+    def signals(self) -> Mapping[str, Array]: ...
+    @property
+    def summary(self) -> Summary: ...
+
+
+@dataclass(frozen=True)
+class View:
+    #: The recorded signal, sample by sample.
+    signal: str
+    #: What is drawn for a whole run.
+    line: str
+    #: Whether the signal's envelope lies under the line.
+    band: bool = False
+    truth: Literal["theta", "y", "H", "Gamma"] | None = None
+    averaged: bool = False
+
+    @property
+    def symbol(self) -> str:
+        return SIGNALS[self.signal].symbol
+
+    def is_in(self, run: Recorded) -> bool:
+        """A run has the envelopes and means of only those signals that were asked for."""
+        return self.line in run.signals
+
+
+VIEWS = {
+    "theta": View("theta", "theta_hat", band=True, truth="theta"),
+    "theta_hat": View("theta_hat", "theta_hat", truth="theta"),
+    "theta_seen": View("theta_seen", "theta_seen", truth="theta"),
+    "dither": View("dither", "dither_mean", band=True),
+    "y": View("y", "y_mean", band=True, truth="y"),
+    "e": View("e", "e_mean", band=True),
+    "G": View("G", "G_mean", averaged=True),
+    "z": View("z", "z_mean", averaged=True),
+    "I": View("I", "I"),
+    "U": View("U", "U_mean", band=True, averaged=True),
+    "H": View("H_hat", "H_smooth", truth="H"),
+    "Gamma": View("Gamma", "Gamma", truth="Gamma"),
+}
+
+
+def curves_of(view: View, n: int, inputs: Sequence[int] | None = None) -> list[Curve]:
+    """For these inputs, counted from 0, or for all. Only two inputs get a matrix's cross term."""
+    shape = SIGNALS[view.signal].shape
+    if shape == "scalar":
+        return [Curve((), "var(--output)", "")]
+    places = [(i, i) if shape == "matrix" else (i,) for i in (range(n) if inputs is None else inputs)]
+    curves = [Curve(at, input_colour(at[0]), subscript(*(i + 1 for i in at)) * (n > 1)) for at in places]
+    return curves + [Curve((0, 1), "var(--cross)", subscript(1, 2))] * (shape == "matrix" and n == 2)
+
+
+def chart_for(view: View, run: Recorded, inputs: Sequence[int] | None = None) -> TimeChart:
+    """Still empty."""
+    apart = time_chart.scales_differ(run.scenario, run.summary.get("reference"))
+    return TimeChart(run.scenario, view.symbol, curves_of(view, run.scenario.n, inputs), apart)
+
+
+def column(values: Array, curve: Curve) -> Array:
+    return values[(slice(None), *curve.place)]
+
+
+def draw_run(
+    chart: TimeChart, view: View, run: Recorded, *, bands: bool = True, label: str = "", **style: Any
+) -> None:
+    """`label` tells it from other runs in the chart, and `style` changes its lines."""
+    time, bands = run.signals["time"], bands and view.band
+    symbol = SIGNALS.get(view.line, SIGNALS[view.signal]).symbol
+    for curve in chart.curves if len(time) else ():
+        values, name = column(run.signals[view.line], curve), symbol + curve.index
+        if bands:
+            low, high = (column(run.signals[f"{view.signal}_{side}"], curve) for side in ("low", "high"))
+            edges = time_chart.envelope(time, low, high, _BAND_STEPS)
+            chart.add(curve, time_chart.band(view.symbol + curve.index, *edges, curve.colour))
+        if view.averaged:
+            x, y = (time_chart.averaged(each, _AVERAGED_POINTS) for each in (time, values))
+        else:
+            x, y = time_chart.thinned(time, values, _LINE_POINTS // max(len(chart.curves), 3))
+        stroke = {"color": curve.colour, "width": 1.75, **style}
+        chart.add(curve, time_chart.line("line", f"{name}, {label}" if label else name, x, y, stroke))
+        if "color" not in style:
+            chart.keys.append(Key("line", curve.colour, name + ", averaged" * view.averaged))
+    if bands:
+        chart.keys.append(Key("band", "var(--muted)", "θ with dither" if view.signal == "theta" else "range"))
+
+
+def draw_truth(chart: TimeChart, view: View, run: Recorded) -> None:
+    reference = run.summary["reference"]
+    if not reference or not view.truth:
+        return
+    if view.truth == "Gamma" and not LAWS[run.scenario.controller.law].keeps_gamma:
+        return
+    values = inverse_hessians(reference) if view.truth == "Gamma" else np.array(reference[view.truth], float)
+    for curve in chart.curves:
+        stroke = {"color": curve.colour, **DASHED}
+        chart.add(curve, time_chart.line("truth", "true", reference["time"], column(values, curve), stroke))
+    label = "estimated optimum" if reference["estimated"] else "true value"
+    chart.keys.append(Key("dashed", "var(--muted)", label))
+
+
+def inverse_hessians(reference: Reference) -> Array:
+    """H⁻¹ at each knot, and NaN where there is none."""
+    H = np.array(reference["H"], dtype=float)
+    regular = np.linalg.slogdet(H)[0] != 0
+    inverses = np.full_like(H, np.nan)
+    inverses[regular] = np.linalg.inv(H[regular])
+    return inverses

@@ -1,0 +1,181 @@
+"""A chart against time, which gives each curve a row of its own where their scales differ."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from esc_core.analysis.results import Reference
+from esc_core.arrays import Array
+from esc_core.figures.style import Figure, plain
+from esc_core.scenario.model import Scenario
+
+Trace = dict[str, Any]
+
+DASHED = {"width": 1.25, "dash": "6px,4px"}
+MODEL = {"color": "var(--theory)", "dash": "2px,4px", "width": 2}
+# On a shared axis, a curve with a smaller share of the height than this is a flat line.
+_LEAST_SHARE = 1 / 12
+_PADDING = 0.07
+_ROW_GAP = 0.1
+
+
+class Curve(NamedTuple):
+    #: Its place in a row of the signal: (), (i,) or (i, j).
+    place: tuple[int, ...]
+    colour: str
+    #: The subscript of its symbol.
+    index: str
+
+
+class Key(NamedTuple):
+    #: "line", "band", "dashed", "dotted", "ring", "diamond" or "cross".
+    kind: str
+    colour: str
+    label: str
+
+
+def scales_differ(scenario: Scenario, reference: Reference | None = None) -> bool:
+    """Whether one axis for all inputs would flatten some of them, or of the Hessian's entries."""
+    marks = np.array([scenario.controller.theta0, *(reference["theta"] if reference else ())])
+    low, high = marks.min(axis=0) - scenario.dither.a, marks.max(axis=0) + scenario.dither.a
+    widths = np.abs(np.diag(reference["H"][-1])) ** 0.5 if reference else np.ones(1)
+    return bool(
+        (high - low).min() < _LEAST_SHARE * (high.max() - low.min())
+        or 0 < widths.min() < _LEAST_SHARE * widths.max()
+    )
+
+
+class TimeChart:
+    """Collects traces and their keys. With `apart`, each of the curves has a row."""
+
+    def __init__(self, scenario: Scenario, symbol: str, curves: Sequence[Curve], apart: bool = False) -> None:
+        self.scenario, self.symbol, self.curves = scenario, symbol, curves
+        self.apart = apart and len(curves) > 1
+        self.keys: list[Key] = []
+        self.shapes: list[dict[str, Any]] = []
+        self._rows: list[list[Trace]] = [[] for _ in range(len(curves) if self.apart else 1)]
+
+    def add(self, curve: Curve, trace: Trace) -> None:
+        self._rows[self.curves.index(curve) * self.apart].append(trace)
+
+    def mark(self, time: float, colour: str, dash: str = "solid") -> None:
+        line = {"color": colour, "width": 1.25, "dash": dash}
+        self.shapes.append(
+            {"type": "line", "x0": time, "x1": time, "yref": "paper", "y0": 0, "y1": 1, "line": line}
+        )
+
+    def mark_events(self) -> None:
+        for time in sorted({e.time for e in self.scenario.events if e.time < self.scenario.run.duration}):
+            self.mark(time, "var(--muted)", "dot")
+            self.keys.append(Key("dotted", "var(--muted)", "a setting changes"))
+
+    def figure(self, *, wild: bool = False, span: Sequence[float] | None = None) -> Figure:
+        """`layout.meta` has the keys and the number of rows. A `wild` chart loses its extremes sooner."""
+        data, count = [], len(self._rows)
+        layout: dict[str, Any] = {
+            "xaxis": {**time_axis(self.scenario), "anchor": axis_name(count - 1)},
+            "hovermode": "x unified",
+            "margin": {"l": 56, "r": 12, "t": 6, "b": 40},
+            "shapes": self.shapes,
+            "meta": {"keys": list(dict.fromkeys(self.keys)), "rows": count},
+        }
+        if span:
+            layout["xaxis"]["range"] = list(span)
+        for row, (curve, traces) in enumerate(zip(self.curves, self._rows, strict=False)):
+            title: dict[str, Any] = {"text": self.symbol, "standoff": 6}
+            if self.apart:
+                title |= {"text": self.symbol + curve.index, "font": {"color": curve.colour}}
+            layout[axis_name(row, "yaxis")] = {
+                "domain": row_domain(row, count),
+                "range": fitted_range(traces, wild),
+                "title": title,
+                "automargin": True,
+            }
+            under_first = sorted(traces, key=lambda trace: trace["meta"]["role"] not in ("band", "truth"))
+            data += [{**trace, "yaxis": axis_name(row)} for trace in under_first]
+        return {"data": data, "layout": layout}
+
+
+def axis_name(row: int, stem: str = "y") -> str:
+    return f"{stem}{row + 1}" if row else stem
+
+
+def row_domain(row: int, count: int) -> list[float]:
+    """From the top down."""
+    pitch = 1 / (count - _ROW_GAP)
+    return [(count - 1 - row) * pitch, min((count - row - _ROW_GAP) * pitch, 1.0)]
+
+
+def time_axis(scenario: Scenario) -> dict[str, Any]:
+    unit = plain(scenario.labels.time)
+    return {"title": {"text": f"Time ({unit})" if unit else "Time", "standoff": 4}}
+
+
+def line(role: str, name: str, x: ArrayLike, y: ArrayLike, style: dict[str, Any], **more: Any) -> Trace:
+    hover = {"hoverinfo": "skip"} if role in ("band", "truth") else {"hovertemplate": "%{y:.5~g}"}
+    points = {"x": np.asarray(x, dtype=float), "y": np.asarray(y, dtype=float)}
+    kind = {"type": "scatter", "mode": "lines", "meta": {"role": role}}
+    return {**kind, "name": name, **points, "line": style, **hover, **more}
+
+
+def band(name: str, time: Array, low: Array, high: Array, colour: str, alpha: float = 0.16) -> Trace:
+    known = np.isfinite(low) & np.isfinite(high)
+    x, y = np.r_[time[known], time[known][::-1]], np.r_[high[known], low[known][::-1]]
+    shade = f"{colour}/{alpha}"
+    return line("band", name, x, y, {"color": shade, "width": 1}, fill="toself", fillcolor=shade)
+
+
+def thinned(time: Array, values: Array, most: int) -> tuple[Array, Array]:
+    """About `most` of the rows: the lowest and the highest of each stretch, so that no peak is lost."""
+    count = len(time)
+    if count <= most:
+        return time, values
+    width = math.ceil(2 * count / most)
+    stretches = np.pad(values, (0, -count % width), mode="edge").reshape(-1, width)
+    picked = np.array([stretches.argmin(axis=1), stretches.argmax(axis=1)]) + np.arange(0, count, width)
+    rows = np.unique(np.r_[0, np.minimum(picked.ravel(), count - 1), count - 1])
+    return time[rows], values[rows]
+
+
+def envelope(time: Array, low: Array, high: Array, most: int) -> tuple[Array, Array, Array]:
+    """The least of `low` and the greatest of `high` over each of at most `most` stretches."""
+    starts = np.arange(0, len(time), math.ceil(len(time) / most))
+    middles = (time[starts] + time[np.r_[starts[1:], len(time)] - 1]) / 2
+    middles[[0, -1]] = time[[0, -1]]
+    return middles, np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+
+
+def averaged(values: Array, most: int) -> Array:
+    starts = np.arange(0, len(values), math.ceil(len(values) / most))
+    return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
+
+
+def padded_range(values: ArrayLike) -> list[float]:
+    """That of the finite values, with a little room around them."""
+    numbers = np.asarray(values, dtype=float)
+    finite = numbers[np.abs(numbers) < 1e300]
+    if not finite.size:
+        return [-1.0, 1.0]
+    low, high = float(finite.min()), float(finite.max())
+    size = max(abs(low), abs(high))
+    room = _PADDING * (high - low if high - low > 1e-9 * size else size) or 1.0
+    return [low - room, high + room]
+
+
+def fitted_range(traces: Iterable[Trace], wild: bool) -> list[float]:
+    """A range in which one spike or a blow-up does not flatten the rest."""
+    extremes: list[float] = []
+    bulk: list[float] = []
+    for trace in traces:
+        y, role = trace["y"][np.abs(trace["y"]) < 1e300], trace["meta"]["role"]
+        if y.size:
+            extremes += [y.min(), y.max()]
+            bulk += list(np.quantile(y, [0, 1] if role == "truth" else [0.1, 0.9]))
+            bulk += [y[0], y[-1]] * (role == "line" and not wild)
+    if not bulk:
+        return padded_range([])
+    reach = (max(bulk) - min(bulk) or math.inf) * (1 if wild else 4)
+    return padded_range(np.clip(extremes, min(bulk) - reach, max(bulk) + reach))
