@@ -2,11 +2,28 @@
 
 import { setBusy } from "./busy.js";
 import { currentSnapshot, load, onScenario } from "./store.js";
+import { topic } from "./topic.js";
 
 // Browsers refuse more than about three changes of address a second.
 const REST_MS = 350;
 let resting = false;
 let navigating = 0;
+const arrived = topic();
+
+/** Calls `listener()` after Back, Forward or a pasted link, once the address's scenario is on the page. */
+export const onAddress = arrived.listen;
+export const fromAddress = (name) => new URLSearchParams(location.search).get(name);
+
+/** Keeps a view's choice in the address, so that a link opens on it. Null takes it out; Back undoes a `step`. */
+export function keepInAddress(name, value, step = false) {
+  if (value === fromAddress(name)) return;
+  // One view's choices mean nothing to another.
+  const search = new URLSearchParams(name === "view" ? "" : location.search);
+  if (value === null) search.delete(name);
+  else search.set(name, value);
+  if (!navigating) write("replaceState");
+  history[step ? "pushState" : "replaceState"](null, "", Object.assign(new URL(location), { search }));
+}
 
 const linkInAddress = () => location.hash.slice(1);
 
@@ -16,6 +33,8 @@ function write(method) {
 }
 
 function record(snapshot, { cause, merged }) {
+  // The address is ahead of the page.
+  if (navigating) return;
   if (cause === "address") return write("replaceState");
   if (merged && resting) return;
   write(merged ? "replaceState" : "pushState");
@@ -31,18 +50,22 @@ function record(snapshot, { cause, merged }) {
 
 async function read() {
   const link = linkInAddress();
+  const there = !navigating && link === currentSnapshot()?.link;
   navigating++;
-  const loaded = await load(link ? { link } : {}, { cause: "address" });
-  navigating--;
-  if (loaded) return;
-  // A damaged link leaves the work in place.
+  setBusy("navigation", true);
+  if (!there) await load(link ? { link } : {}, { cause: "address" });
+  // A damaged link leaves the work in place, if there is any.
+  if (link && !currentSnapshot()) await load({}, { cause: "address" });
+  if (--navigating > 0) return;
   if (currentSnapshot()) write("replaceState");
-  else if (link) await load({}, { cause: "address" });
+  arrived.emit();
+  setBusy("navigation", false);
 }
 
 /** Loads the scenario in the address, or the opening one, and follows both from then on. */
 export function followAddress() {
   onScenario(record);
-  addEventListener("hashchange", read);
+  // Not hashchange, which is left out when the view changes too.
+  addEventListener("popstate", read);
   return read();
 }

@@ -1,6 +1,7 @@
 // The tabs. A view's layout and script are fetched when it is first opened, and then kept.
 
 import { importModule } from "./actions.js";
+import { fromAddress, keepInAddress, onAddress } from "./address.js";
 import { setBusy } from "./busy.js";
 import { expectCallbacks, onCallbacksIdle } from "./callbacks.js";
 import { byId, loadStyle, mountPart, setProps, whenPresent } from "./dom.js";
@@ -19,9 +20,10 @@ const listed = (names = "") => names.split(" ").filter(Boolean);
 export const currentView = () => wanted;
 export const chooseTab = (tab) => openView(tab.dataset.view);
 
-export async function openView(name) {
+export async function openView(name, step = true) {
   const frame = byId(`view-${name}`);
   const mine = frame ? name : HOME;
+  keepInAddress("view", frame ? name : null, step);
   if (mine !== wanted) {
     showing?.hide?.();
     showing = null;
@@ -47,8 +49,8 @@ export async function openView(name) {
 }
 
 export function followViewInAddress() {
-  const open = () => openView(new URLSearchParams(location.search).get("view"));
-  addEventListener("popstate", open);
+  const open = () => openView(fromAddress("view"), false);
+  onAddress(open);
   open();
 }
 
@@ -79,8 +81,4 @@ function arrange(frame) {
   document.querySelector(".view-tab[aria-current]").scrollIntoView({ block: "nearest", inline: "nearest" });
   for (const other of document.querySelectorAll(".view")) other.hidden = other !== frame;
   byId("chart-card").hidden = Boolean(frame?.classList.contains("wide"));
-  const address = new URL(location);
-  if (frame) address.searchParams.set("view", wanted);
-  else address.searchParams.delete("view");
-  history.replaceState(null, "", address.pathname + address.search + address.hash);
 }

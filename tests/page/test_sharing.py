@@ -1,5 +1,7 @@
 """The address bar, undo, and scenario files."""
 
+from urllib.parse import parse_qs, urlsplit
+
 from playwright.sync_api import expect
 
 from esc_core import load_scenario
@@ -15,6 +17,13 @@ def open_file(workbench, name, data):
         workbench.button("Open…").click()
     with workbench.page.expect_response("**/page/open*"):
         chooser.value.set_files({"name": name, "mimeType": "text/plain", "buffer": data})
+    return workbench.settle()
+
+
+def travel(workbench, steps):
+    """Back, or forward, by several entries at once, as the button's menu does."""
+    script = "(steps) => new Promise((done) => { onpopstate = () => done(); history.go(steps); })"
+    workbench.page.evaluate(script, steps)
     return workbench.settle()
 
 
@@ -36,6 +45,27 @@ def test_the_address_holds_the_scenario_through_reload_back_and_another_browser(
     assert_charts_show(workbench.settle(), first)
     workbench.page.go_forward()
     expect(workbench.field("dither.a[1]")).to_have_value("0.25")
+
+
+def test_back_and_forward_keep_the_tab_and_the_settings_as_the_address_has_them(workbench):
+    def shown():
+        scenario, url = workbench.settle().scenario, workbench.page.url
+        view = workbench.page.get_attribute(".view-tab[aria-current]", "data-view")
+        assert from_link(url) == scenario
+        assert parse_qs(urlsplit(url).query).get("view", ["charts"]) == [view]
+        return view, scenario.controller.K[0]
+
+    workbench.type("controller.K[1]", "0.02").show_view("map")
+    assert shown() == ("map", 0.02)
+    for steps, expected in (
+        (-1, ("charts", 0.02)),
+        (-1, ("charts", 0.005)),
+        (2, ("map", 0.02)),
+        (-2, ("charts", 0.005)),
+    ):
+        travel(workbench, steps)
+        assert shown() == expected
+    assert_charts_show(workbench, PAPER)
 
 
 def test_undo_and_redo_step_through_edits_presets_and_seeds(workbench):
