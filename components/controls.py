@@ -9,8 +9,9 @@ import re
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from components.labels import symbol_for
 from components.ranges import entries
-from components.widgets import attributes, button, select, slot, subscript, typeset
+from components.widgets import attributes, button, select, slot, typeset
 from esc_core import Scenario
 from esc_core.plants import PLANTS
 from esc_core.scenario.parameters import PARTS
@@ -27,6 +28,10 @@ def control(scenario: Scenario, parameter: Parameter) -> Component:
     title: list[str | Component] = [parameter.label]
     if unit:
         title.append(html.Span(unit, className="unit"))
+    if _can_move_together(scenario, parameter):
+        label = f"Move all inputs together: {parameter.label}"
+        action = "controls/sliders.js#toggleTogether"
+        title.append(button(label, action, icon="link", style="quiet small together", aria_pressed="false"))
     return html.Div(
         [
             html.Div(title, className="control-title"),
@@ -37,6 +42,17 @@ def control(scenario: Scenario, parameter: Parameter) -> Component:
         className=f"control control-{parameter.shape}",
         **attributes(data_control=parameter.path),
     )
+
+
+def _can_move_together(scenario: Scenario, parameter: Parameter) -> bool:
+    """They keep their ratios, which means nothing for a setting with a sign."""
+    rows = len(entries(scenario, parameter)) if parameter.slider else 0
+    return parameter.sign != "any" and rows > 1 and not _is_folded(parameter, rows)
+
+
+def _is_folded(parameter: Parameter, rows: int) -> bool:
+    # Sines must differ, so one box for them all would be a trap.
+    return rows > MOST_UNFOLDED and parameter.path != "dither.omega"
 
 
 def _fields(scenario: Scenario, parameter: Parameter, unit: str) -> list[Component]:
@@ -87,8 +103,7 @@ def _sliders(scenario: Scenario, parameter: Parameter, unit: str) -> list[Compon
     if paths == [parameter.path]:
         return [slider_row(parameter.path)]
     rows = [slider_row(path, i if scenario.n > 1 else None) for i, path in enumerate(paths, 1)]
-    # Sines must differ, so one slider for them all would be a trap.
-    if len(rows) > MOST_UNFOLDED and parameter.path != "dither.omega":
+    if _is_folded(parameter, len(rows)):
         each = html.Details([html.Summary("Each input"), *rows], className="each-input")
         rows = [slider_row(parameter.path, hint="varies"), each]
     if parameter.path == "controller.delays":
@@ -99,11 +114,8 @@ def _sliders(scenario: Scenario, parameter: Parameter, unit: str) -> list[Compon
 def _row(
     parameter: Parameter, path: str, fields: list[Component], number: int | None = None, unit: str = ""
 ) -> Component:
-    symbol = "θ" if parameter.shape == "texts" else parameter.symbol
+    symbol = parameter.symbol if number is None else symbol_for(parameter, number)
     name = parameter.label if number is None else f"{parameter.label}, input {number}"
-    if number is not None:
-        letter, bracket, rest = symbol.partition("(")
-        symbol = f"{letter}{subscript(number)}{bracket}{rest}"
     label = html.Label(typeset(symbol), htmlFor=_field_id(path), className="symbol")
     return html.Div(
         [label, *fields] if symbol else fields,

@@ -1,18 +1,21 @@
 """The frame of the page: the top bar, the sidebar, the tabs and the charts."""
 
 from collections.abc import Sequence
+from typing import get_args
 
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from components.charts import chart_area
+from components.charts import chart_area, chart_bar
 from components.extension import Extension, Slot, View
-from components.own_plant import OWN_PLANT, TITLE, own_plant_dialog
+from components.help import HELP, welcome
+from components.own_plant import OWN_PLANT
 from components.panels import sidebar
-from components.presets import OPENING, presets
+from components.presets import OPENING, presets, presets_by_purpose
 from components.tabs import TABS
-from components.tabs.base import Tab
-from components.widgets import attributes, button, select, slot
+from components.tabs.base import Group, Tab
+from components.titles import OWN_TITLE
+from components.widgets import attributes, button, dialog, select, slot
 
 
 def page_layout(extensions: Sequence[Extension]) -> Component:
@@ -21,7 +24,7 @@ def page_layout(extensions: Sequence[Extension]) -> Component:
 
     views = [view for extension in extensions for view in extension.views]
     charts = html.Section(
-        [_chart_bar(added("chart-bar")), chart_area(), *added("below-charts")],
+        [chart_bar(added("chart-bar")), chart_area(), *added("below-charts")],
         id="chart-card",
         className="card chart-card",
         disable_n_clicks=True,
@@ -33,9 +36,11 @@ def page_layout(extensions: Sequence[Extension]) -> Component:
     return html.Div(
         [
             _top_bar(added("toolbar")),
+            welcome(),
             sidebar(presets()[OPENING]),
             main,
-            own_plant_dialog(),
+            dialog(OWN_PLANT, OWN_TITLE),
+            dialog(HELP, "Help"),
             dcc.Store(id="tab-to-open"),
             slot("notice", "notice", role="alert"),
         ],
@@ -57,6 +62,7 @@ def _top_bar(added: list[Component]) -> Component:
         button("Open…", "controls/commands.js#openFile", title="Open a scenario file, TOML or JSON"),
         button("Copy link", "controls/commands.js#copyLink", title="The link holds the whole scenario"),
         *added,
+        button("Help", "controls/commands.js#openHelp", aria_haspopup="dialog"),
         button("Switch between light and dark", "theme.js#toggleTheme", icon="theme", style="quiet"),
     ]
     return html.Header(
@@ -70,30 +76,40 @@ def _top_bar(added: list[Component]) -> Component:
 
 
 def _preset_options() -> list[Component]:
-    groups: dict[str, list[Component]] = {"The paper's map": [], "Other plants": []}
-    for name, preset in presets().items():
-        group = "The paper's map" if name.startswith(OPENING) else "Other plants"
-        groups[group].append(html.Option(preset.name or name, value=name))
-    edited = html.Option(value="", hidden=True)
-    own = html.Option(f"{TITLE}…", value=OWN_PLANT)
-    return [
-        edited,
-        own,
-        *(html.Optgroup(options, label=label) for label, options in groups.items() if options),
+    groups = [
+        html.Optgroup(
+            [html.Option(presets()[name].name or name, value=name) for name in names], label=purpose
+        )
+        for purpose, names in presets_by_purpose().items()
     ]
+    return [html.Option(value="", hidden=True), html.Option(f"{OWN_TITLE}…", value=OWN_PLANT), *groups]
 
 
 def _tabs(extensions: Sequence[Extension]) -> Component:
-    def tab(name: str, title: str, style: str = "view-tab") -> Component:
-        return button(title, "views.js#chooseTab", style=style, data_view=name)
-
-    tabs = [
-        tab(view.name, view.title, "view-tab" if place else "view-tab group-start")
-        for extension in extensions
-        for place, view in enumerate(extension.views)
-    ]
-    tabs += [tab(each.name, each.title) for each in TABS]
-    return html.Nav([tab("charts", "Charts"), *tabs], className="tabs", **attributes(aria_label="Views"))
+    groups: dict[str, dict[str, str]] = {
+        "Run": {"charts": "Charts"},
+        **{group: {} for group in get_args(Group)},
+    }
+    for tab in TABS:
+        groups[tab.group][tab.name] = tab.title
+    for extension in extensions:
+        groups["Your data"] |= {view.name: view.title for view in extension.views}
+    return html.Nav(
+        [
+            html.Div(
+                [
+                    button(title, "views.js#chooseTab", style="view-tab", data_view=name)
+                    for name, title in tabs.items()
+                ],
+                className="tab-group",
+                role="group",
+                **attributes(aria_label=group),
+            )
+            for group, tabs in groups.items()
+        ],
+        className="tabs",
+        **attributes(aria_label="Views"),
+    )
 
 
 def _view_frame(view: View) -> Component:
@@ -134,23 +150,4 @@ def _status() -> Component:
             slot("warnings", "warnings", role="status"),
         ],
         className="status",
-    )
-
-
-def _chart_bar(added: list[Component]) -> Component:
-    zoom = [
-        button("Earlier", "charts/zoom.js#earlier", icon="left", style="quiet small"),
-        button("Zoom out", "charts/zoom.js#zoomOut", icon="minus", style="quiet small"),
-        button("Zoom in", "charts/zoom.js#zoomIn", icon="plus", style="quiet small"),
-        button("Later", "charts/zoom.js#later", icon="right", style="quiet small"),
-        button("Show the whole run", "charts/zoom.js#showAll", icon="fit", style="quiet small"),
-    ]
-    return html.Div(
-        [
-            *added,
-            button("Raw Ĥ", "charts/display.js#toggleRaw", style="small", aria_pressed="false"),
-            slot("resolution", "help resolution"),
-            html.Div(zoom, className="tools zoom"),
-        ],
-        className="chart-bar",
     )

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from components.labels import on_screen
 from components.presets import preset_behind
+from components.titles import OWN_TITLE
 from components.widgets import attributes, button, select, slot
 from esc_core import InputError, Scenario
 from esc_core.scenario.parameters import PARAMETERS
@@ -18,7 +20,6 @@ from esc_server.settings import Settings
 
 #: Its value in the preset menu, and the name of its dialog, its part and its query.
 OWN_PLANT = "own-plant"
-TITLE = "Your own plant"
 
 
 class _Field(NamedTuple):
@@ -40,7 +41,7 @@ _FIELDS = {
     "labels.inputs": _Field("Input names and units", "Heat (K); Ratio"),
     "labels.output": _Field("Output name and unit", "Yield (%)"),
     "labels.time": _Field("Time unit", "s"),
-    "name": _Field("Name of the plant", TITLE),
+    "name": _Field("Name of the plant", OWN_TITLE),
 }
 _DYNAMICS = {
     "plant.states": _Field(
@@ -50,18 +51,9 @@ _DYNAMICS = {
     "plant.lag": _Field("Actuator lag", "0"),
 }
 _ALL = _FIELDS | _DYNAMICS
-_SHORT_NAMES = {
-    "plant.formula": "The formula",
-    "plant.states": "State equation",
-    "controller.theta0": "Start",
+_SHORT_NAMES = {"plant.states": "State equation"} | {
+    path: field.label for path, field in _ALL.items() if field.lines == 1
 }
-
-
-def own_plant_dialog() -> Component:
-    """Empty until it is opened."""
-    return html.Dialog(
-        id=OWN_PLANT, className="dialog", disable_n_clicks=True, **attributes(aria_label=TITLE)
-    )
 
 
 def own_plant_form(scenario: Scenario, options: Mapping[str, Any]) -> Component:
@@ -74,7 +66,7 @@ def own_plant_form(scenario: Scenario, options: Mapping[str, Any]) -> Component:
         ]
         return html.Div(rows, className="own-fields")
 
-    close = button("Close", "controls/commands.js#closeOwnPlant", icon="close", style="quiet small")
+    close = button("Close", "controls/commands.js#closeDialog", icon="close", style="quiet small")
     explanation = (
         "Describe the plant; only the formula and the start are needed. "
         "The dither, the gains and the timing are then scaled to it, and tried."
@@ -82,7 +74,7 @@ def own_plant_form(scenario: Scenario, options: Mapping[str, Any]) -> Component:
     has_dynamics = bool(is_own and (scenario.get("plant.states") or any(scenario.plant.lag)))
     return html.Div(
         [
-            html.Div([html.H2(TITLE), close], className="own-line"),
+            html.Div([html.H2(OWN_TITLE), close], className="own-line"),
             html.P(explanation, className="help"),
             fields(_FIELDS),
             html.Details(
@@ -149,13 +141,13 @@ def own_plant_scenario(settings: Settings, body: Mapping[str, Any]) -> dict[str,
             text = given["labels.inputs"]
             names = [name.strip() for name in text.split(";" if ";" in text or len(start) == 1 else ",")]
             given["labels.inputs"] = names + [""] * (len(start) - len(names))
-        scenario = with_stand_ins({"name": TITLE, "plant.delays": 0, **given})
+        scenario = with_stand_ins({"name": OWN_TITLE, "plant.delays": 0, **given})
         # The timing is about to be fitted, so it is no reason to refuse.
         dt = max(scenario.run.dt, max(scenario.plant.delays) / settings.max_delay_samples * 2)
         scenario = scenario.replace({"run.dt": dt, "run.duration": dt * scenario.samples})
         check_scenario(scenario, settings)
     except InputError as error:
-        raise InputError(_as_on_the_form(str(error)), (error.field or "").partition("[")[0]) from None
+        raise InputError(on_screen(str(error), _SHORT_NAMES), (error.field or "").partition("[")[0]) from None
     return scenario.to_dict()
 
 
@@ -163,13 +155,3 @@ def _inputs_named(given: Mapping[str, Any]) -> int:
     """With one input, a start of "2,5" can only have a decimal comma."""
     text = f"{given['plant.formula']} {given.get('plant.states', '')}"[: 2 * LONGEST_TEXT]
     return int(not re.search(r"x_?(?!1\b)\d", text, re.IGNORECASE) and " " not in given["controller.theta0"])
-
-
-def _as_on_the_form(message: str) -> str:
-    def named(match: re.Match[str]) -> str:
-        if match[1] not in _ALL:
-            return match[0]
-        name = _SHORT_NAMES.get(match[1], PARAMETERS[match[1]].label)
-        return name + (f" {match[2]}" if match[2] else "")
-
-    return re.sub(r"\b((?:plant|controller|labels)\.\w+)(?:\[(\d+)\])?", named, message)

@@ -1,5 +1,6 @@
 """The routes behind the page's own scripts. They parse, check and lay out; they never simulate."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -8,16 +9,18 @@ from typing import Any
 from flask import Blueprint, Response, abort, jsonify, request
 from plotly.io.json import to_json_plotly
 
-from components.charts import describe_charts
+from components.charts import charts_for
 from components.extension import Extension, Part
+from components.help import HELP, help_panel
+from components.labels import on_screen
 from components.own_plant import OWN_PLANT, own_plant_form, own_plant_scenario
 from components.panels import form_of, panel
 from components.presets import OPENING, preset_behind, presets
 from components.ranges import slider_ranges
 from components.switches import apply_edit
+from components.titles import retitled
 from esc_core import Scenario, theory
-from esc_core.analysis.optimum import reference
-from esc_core.engine.plants import drifts, exact_peak
+from esc_core.engine.plants import drifts
 from esc_core.errors import InputError
 from esc_core.laws import LAWS
 from esc_core.plants import PLANTS
@@ -34,13 +37,12 @@ from esc_server.web.requests import mapping_body, upload
 _PART_FACTS = {
     "families": {name: name if plant.inputs else "any" for name, plant in PLANTS.items() if plant.has_model},
     "fitMap": [name for name, law in LAWS.items() if law.fits_map],
-    "keepGamma": [name for name, law in LAWS.items() if law.keeps_gamma],
 }
 
 
 def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprint:
     routes = Blueprint("page", __name__, url_prefix="/page")
-    parts: dict[str, Part] = {"panel": panel, OWN_PLANT: own_plant_form}
+    parts: dict[str, Part] = {"panel": panel, OWN_PLANT: own_plant_form, HELP: help_panel}
     for extension in extensions:
         parts |= {**extension.parts, **{view.name: view.layout for view in extension.views}}
     queries = {name: query for extension in extensions for name, query in extension.queries.items()}
@@ -51,9 +53,11 @@ def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprin
         body = mapping_body(settings)
         changes = _table(body, "changes")
         check_event_count(changes, settings)
-        edited, note = apply_edit(_starting_point(body, settings), changes)
+        start = _starting_point(body, settings)
+        edited, note = apply_edit(start, changes)
+        edited = retitled(start, edited) if changes else edited
         check_scenario(edited, settings)
-        return jsonify(snapshot(edited, note))
+        return jsonify(snapshot(edited, note, request.args.get("display", "")))
 
     @routes.post("/open")
     def open_file() -> Response:
@@ -63,7 +67,7 @@ def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprin
         size = math.ceil(len(text) / KB)
         enforce(settings, "max_body_kb", size, "The file has {} KB", "Check that it is a scenario", None)
         mapping = read_mapping(text, request.args.get("name", ""))
-        return jsonify(snapshot(admit_scenario(mapping, settings)))
+        return jsonify(snapshot(admit_scenario(mapping, settings), display=request.args.get("display", "")))
 
     @routes.post("/parts/<name>")
     def part(name: str) -> Response:
@@ -75,10 +79,19 @@ def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprin
     def query(name: str) -> Response:
         return jsonify((queries.get(name) or abort(404))(mapping_body(settings)))
 
+    @routes.after_app_request
+    def reword(response: Response) -> Response:
+        # Programs, and people who open a file, know a setting by its key.
+        is_typed = "X-ESC-Page" in request.headers and request.endpoint != "page.open_file"
+        if is_typed and response.status_code == 422:
+            refusal = response.get_json()
+            response.set_data(json.dumps(refusal | {"error": on_screen(refusal["error"])}))
+        return response
+
     return routes
 
 
-def snapshot(scenario: Scenario, note: str = "") -> dict[str, Any]:
+def snapshot(scenario: Scenario, note: str = "", display: str = "") -> dict[str, Any]:
     """All that the page shows of a scenario before it has run."""
     preset = preset_behind(scenario)
     return {
@@ -89,13 +102,12 @@ def snapshot(scenario: Scenario, note: str = "") -> dict[str, Any]:
         "isPreset": preset is not None and presets()[preset] == scenario,
         "form": form_of(scenario),
         "ranges": slider_ranges(scenario),
-        "figure": describe_charts(scenario),
-        # Any other plant's optimum takes a search, which is the workers' job.
-        "reference": reference(scenario) if exact_peak(scenario.plant) else None,
+        "figure": charts_for(scenario, display),
+        "display": display,
         "off": {path: scenario.get(path) for path, row in PARAMETERS.items() if row.off_by_default},
         "drifts": drifts(scenario.plant),
         "parts": _PART_FACTS,
-        "warnings": theory.warnings(scenario),
+        "warnings": [on_screen(warning) for warning in theory.warnings(scenario)],
         "note": note,
     }
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from components.presets import OPENING, presets
+from components.ranges import entries
 from components.resizing import INPUTS, resize, transformed
 from esc_core import Scenario
 from esc_core.analysis.optimum import local_optimum
@@ -31,6 +32,8 @@ def apply_edit(scenario: Scenario, changes: Mapping[str, Any]) -> Edited:
     """The scenario after an edit, and a note on anything else that had to change."""
     if len(changes) == 1:
         [(path, value)] = changes.items()
+        if _is_blank(value) and (restored := _restored(scenario, path)):
+            return restored, ""
         if path == INPUTS:
             return resize(scenario, value)
         if path in _SWITCHES and value is not None:
@@ -39,6 +42,26 @@ def apply_edit(scenario: Scenario, changes: Mapping[str, Any]) -> Edited:
         if path in PARAMETERS and PARAMETERS[path].chosen_by == "plant.kind" and value:
             return _edit_plant(scenario, path, value)
     return scenario.replace(changes), ""
+
+
+def _is_blank(value: Any) -> bool:
+    return all(
+        isinstance(each, str) and not each.strip()
+        for each in (value if isinstance(value, list) and value else [value])
+    )
+
+
+def _restored(scenario: Scenario, path: str) -> Scenario | None:
+    """An emptied box of a setting that may be left out goes back to what it is when left out."""
+    key = path.partition("[")[0]
+    parameter = PARAMETERS.get(key)
+    if not parameter or not parameter.slider or not (parameter.optional or parameter.off_by_default):
+        return None
+    without = scenario.replace({key: parameter.default})
+    usual, now = entries(without, parameter), entries(scenario, parameter)
+    if path not in usual or now | {path: usual[path]} == usual:
+        return without
+    return scenario.replace({path: usual[path]})
 
 
 def _edit_plant(scenario: Scenario, path: str, raw: Any) -> Edited:

@@ -47,3 +47,10 @@ def select(options: Mapping[str, str] | Iterable[Component], **named: Any) -> Co
 def slot(identifier: str, class_name: str = "", **named: Any) -> Component:
     """An empty element for a script to fill."""
     return html.Div(id=identifier, className=class_name, disable_n_clicks=True, **attributes(**named))
+
+
+def dialog(identifier: str, title: str) -> Component:
+    """Empty until it is opened."""
+    return html.Dialog(
+        id=identifier, className="dialog", disable_n_clicks=True, **attributes(aria_label=title)
+    )

@@ -2,10 +2,14 @@
 
 import os
 from dataclasses import dataclass
+from typing import Any
 
 from esc_core.analysis.results import Summary
 from esc_core.arrays import Array
 from esc_core.export import FORMATS, export_run
+from esc_core.figures.charts import Display
+from esc_core.figures.run import run_figure
+from esc_core.figures.style import to_plotly
 from esc_core.saving import save_by_suffix
 from esc_core.scenario.model import Scenario
 
@@ -26,6 +30,10 @@ class Run:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the signals and the scenario as a .csv, .npz or .mat file."""
         save_by_suffix(path, FORMATS, lambda kind: export_run(self, kind))
+
+    def plot(self, *, error: bool = False) -> Any:
+        """The page's charts as a Plotly figure. With `error`, also |θ̂ − θ*| on a logarithmic axis."""
+        return to_plotly(run_figure(self, Display(error=error)))
 
     @property
     def outcome(self) -> str:

@@ -16,12 +16,12 @@ ROOT = Path(__file__).parent.parent
 # From the bottom up. Each may import those before it. Names joined by "|" stand side by side.
 ORDER = {
     "esc_core": """arrays|errors|version|signals saving numerics estimation reading schema plants|dithers laws
-        scenario engine analysis export figures run simulation|controller|cost theory fitting studies questions
-        identification __init__""",
+        scenario engine analysis export figures run simulation|controller|cost theory fitting studies
+        questions identification __init__""",
     "esc_server": """errors processes settings version limits scheduling|storage workbooks jobs dispatch
         workers celery web serving batch __init__ cli""",
-    "components": """__init__ widgets extension presets ranges resizing switches controls panels charts
-        own_plant labels teach|tune tabs layout routes page""",
+    "components": """__init__ widgets extension presets labels titles ranges resizing switches controls panels
+        charts help own_plant teach|tune tabs layout routes page""",
     "app": "__init__",
 }
 LEVELS = [(package, names.split("|")) for package, order in ORDER.items() for names in order.split()]

@@ -83,7 +83,7 @@ async function attempt(path, { body, method = body ? "POST" : "GET", headers, bi
   try {
     response = await fetch(urlOf(path), {
       method,
-      headers: { "X-ESC-Client": CLIENT, ...(body && { "Content-Type": type }), ...headers },
+      headers: { "X-ESC-Client": CLIENT, "X-ESC-Page": "1", ...(body && { "Content-Type": type }), ...headers },
       body: upload ? body : JSON.stringify(body),
       signal: upload ? null : AbortSignal.timeout(PATIENCE_MS),
     });

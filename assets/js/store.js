@@ -18,13 +18,16 @@ const future = [];
 let present = null;
 let lastGesture = { name: null, time: 0 };
 let editFilter = null;
+let display = "";
+
+const check = (body) => request(display ? `page/scenario?${new URLSearchParams({ display })}` : "page/scenario", { body });
 
 export const currentSnapshot = () => present;
 export const currentScenario = () => present?.scenario;
 export const canUndo = () => past.length > 0;
 export const canRedo = () => future.length > 0;
 
-/** Calls `listener(snapshot, { cause, merged })`; the cause is "edit", "load", "address" or "undo". */
+/** Calls `listener(snapshot, { cause, merged })`; the cause is "edit", "load", "address", "undo" or "display". */
 export const onScenario = changed.listen;
 /** Calls `listener(refusal, paths)` when a change to those paths is refused. */
 export const onRefusal = refused.listen;
@@ -46,7 +49,7 @@ export function edit(changes, { gesture = null } = {}) {
   }
   return enqueue({ changes, gesture, cause: "edit", time: performance.now() }, (step) => {
     const filtered = editFilter?.(step.changes, currentScenario()) ?? step.changes;
-    return request("page/scenario", { body: { scenario: currentScenario(), changes: filtered } });
+    return check({ scenario: currentScenario(), changes: filtered });
   });
 }
 
@@ -54,9 +57,15 @@ export function edit(changes, { gesture = null } = {}) {
 export function load(source, { cause = "load" } = {}) {
   const { file } = source;
   const send = file
-    ? () => request(`page/open?name=${encodeURIComponent(file.name)}`, { body: file })
-    : () => request("page/scenario", { body: source });
+    ? () => request(`page/open?${new URLSearchParams({ name: file.name, display })}`, { body: file })
+    : () => check(source);
   return enqueue({ cause }, send);
+}
+
+/** Has the charts described anew for the viewer's choices, which components/charts.py reads. */
+export function showChartsAs(choices) {
+  display = choices;
+  return enqueue({ cause: "display" }, () => (present.display === display ? present : check({ scenario: present.scenario })));
 }
 
 /** `filter(changes, scenario)` returns the changes to make instead. Null removes the filter. */
@@ -70,7 +79,8 @@ export const redo = () => enqueue({ cause: "undo" }, () => travel(future, past))
 function travel(from, to) {
   if (from.length === 0) return present;
   to.push(present);
-  return from.pop();
+  const snapshot = from.pop();
+  return snapshot.display === display ? snapshot : check({ scenario: snapshot.scenario });
 }
 
 function enqueue(step, send) {

@@ -3,6 +3,7 @@
 import { topic } from "./topic.js";
 
 const KEY = "esc-workbench-theme";
+const WELCOME = "esc-workbench-welcome";
 const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
 const root = document.documentElement;
 const changed = topic();
@@ -29,6 +30,12 @@ export function toggleTheme() {
   announce();
 }
 
+export function hideWelcome() {
+  root.dataset.welcome = "hidden";
+  withStorage((storage) => storage.setItem(WELCOME, "hidden"));
+  document.querySelector(".view-tab[aria-current]").focus();
+}
+
 function announce() {
   colours.clear();
   changed.emit();
@@ -45,4 +52,5 @@ function withStorage(use) {
 
 const saved = withStorage((storage) => storage.getItem(KEY));
 if (saved) root.dataset.theme = saved;
+root.dataset.welcome = withStorage((storage) => storage.getItem(WELCOME)) ?? "";
 systemIsDark.addEventListener("change", announce);

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 from dash import Input, State
 from dash.exceptions import PreventUpdate
 
+from components.labels import on_screen
 from components.tabs import live
 from esc_core import InputError, Run, Scenario
 from esc_server.jobs.job import Record, progress_key, result_key
@@ -82,7 +83,12 @@ def read_main_run(store: str, data: Mapping[str, Any]) -> Run:
 
 def _read_job(store: str, data: Mapping[str, Any]) -> JobStatus:
     state = str(data.get("state"))
-    outline = (state, data.get("progress") or 0.0, data.get("error"), data.get("note"))
+    outline = (
+        state,
+        data.get("progress") or 0.0,
+        on_screen(str(data.get("error") or "")) or None,
+        data.get("note"),
+    )
     if not data.get("id"):
         return JobStatus(*outline)
     if state == "done" and "scenario" in data:

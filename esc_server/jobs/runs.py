@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 import numpy as np
 
+from esc_core.analysis.results import Summary
 from esc_core.errors import InputError
+from esc_core.figures.charts import true_lines
 from esc_core.run import Run
 from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS
@@ -60,7 +63,8 @@ def compute_run(job: Job, context: Context) -> Record:
         if block.summary is None:
             context.publish({**writer.index, "progress": block.progress})
             context.check()
-    return {**writer.index, "summary": block.summary}
+    truth = None if window else true_lines(scenario, cast(Summary, block.summary)["reference"])
+    return {**writer.index, "summary": block.summary, "truth": truth}
 
 
 def read_run(store: Store, job_id: str, record: Record, scenario: Scenario) -> Run | None:

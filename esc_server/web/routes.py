@@ -87,7 +87,11 @@ class Api:
             frame = pack(header | _outline(self._recompute(job_id)))
         else:
             header |= _outline(status) | {"count": rows.table.shape[1], "columns": rows.columns}
-            header |= {"state": "running"} if rows.more else {"summary": status.record.get("summary")}
+            header |= (
+                {"state": "running"}
+                if rows.more
+                else {key: status.record.get(key) for key in ("summary", "truth")}
+            )
             frame = pack(header, rows.table.tobytes())
         return Response(frame, mimetype="application/octet-stream")
 

@@ -70,12 +70,13 @@ export function currentFigure() {
     annotations: gathered("annotations"),
   };
   const diverged = run.summary?.outcome === "diverged";
-  for (const { name, axis } of figure.charts) {
+  for (const { name, axis, log } of figure.charts) {
     const key = axis.replace("y", "yaxis");
     const traces = fitted.filter(({ yaxis = "y" }) => yaxis === axis);
+    const drawnAs = (trace) => (log ? { ...trace, y: trace.y.map(Math.log10).filter(Number.isFinite) } : trace);
     layout[key] = {
       ...layout[key],
-      range: fitRange(traces, { wild: diverged || name === "H", zoomed: isZoomed() }),
+      range: fitRange(traces.map(drawnAs), { wild: diverged || log || name === "H", zoomed: isZoomed() }),
     };
   }
   return themed([...gathered("traces"), ...own], layout);

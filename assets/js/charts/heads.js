@@ -5,6 +5,7 @@ import { timeText } from "../paths.js";
 import { currentRun } from "../runs.js";
 import { onDrawn } from "./charts.js";
 import { isShown, setShown } from "./display.js";
+import { truthOf } from "./traces.js";
 import { finestRun, isZoomed } from "./zoom.js";
 
 let built = "";
@@ -24,7 +25,7 @@ function key(curve, label) {
   return element("button", { ...attributes, click: toggle }, swatch("line", curve.colour), label, note);
 }
 
-function head(chart, reference) {
+function head(chart, truth) {
   const cross = chart.curves.filter((curve) => curve.key === "cross");
   const keys = chart.curves
     .filter((curve) => curve.key !== "cross")
@@ -32,20 +33,23 @@ function head(chart, reference) {
   if (cross.length > 0) keys.push(key(cross[0], cross.length > 1 ? "cross terms" : symbol(cross[0].name)));
   const plain = (kind, ...label) => element("span", { class: "key" }, swatch(kind, "var(--muted)"), label);
   if (chart.band) keys.push(plain("band", chart.band));
-  const kind = reference?.estimated && !chart.known ? "estimated" : "true";
-  if (reference || chart.known) keys.push(plain("dashed", symbol(chart.truth), kind));
+  const kind = truth.estimated && chart.name !== "D" ? "estimated" : "true";
+  if (chart.name === "error" && !truth.lines.theta) keys.splice(0, Infinity, "θ* is not known");
+  if (truth.lines[chart.name]) keys.push(plain("dashed", symbol(chart.truth), kind));
   const classes = chart.curves.length > 4 ? "chart-head crowded" : "chart-head";
   return element("div", { class: classes }, element("h2", {}, chart.title), keys);
 }
 
 function show() {
-  const { snapshot, summary } = currentRun();
-  const { figure, scenario } = snapshot;
-  const reference = summary?.reference ?? snapshot.reference;
-  const wanted = JSON.stringify([figure, reference?.estimated]);
+  const { figure, scenario } = currentRun().snapshot;
+  const truth = truthOf(currentRun());
+  const wanted = JSON.stringify([figure.charts, figure.ownScales, truth.estimated, Object.keys(truth.lines)]);
   if (wanted !== built) {
     built = wanted;
-    byId("chart-heads").replaceChildren(...figure.charts.map((chart) => head(chart, reference)));
+    byId("chart-heads").replaceChildren(...figure.charts.map((chart) => head(chart, truth)));
+    byId("own-scales").ariaPressed = figure.ownScales;
+    byId("own-scales").hidden = scenario.controller.theta0.length === 1;
+    byId("chart-card").style.setProperty("--rows", figure.charts.length);
     for (const [side, size] of Object.entries(figure.layout.margin)) {
       byId("chart-card").style.setProperty(`--margin-${side}`, `${size}px`);
     }

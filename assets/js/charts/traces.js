@@ -1,9 +1,10 @@
-// Turns a run's rows into the traces that components/charts.py describes.
+// Turns a run's rows into the traces that esc_core/figures/charts.py describes.
 
+import { rowAt } from "../rows.js";
+import { currentRun } from "../runs.js";
 import { colourOf } from "../theme.js";
 import { isShown, showsRaw } from "./display.js";
 import { outline, rowsIn, thinLine } from "./thin.js";
-import { truthOf } from "./truth.js";
 
 /** Up to this many samples are drawn one by one; more become a band. */
 export const MOST_SAMPLES = 1500;
@@ -12,7 +13,6 @@ const MOST_MARKERS = 150;
 const MOST_POINTS = 30_000;
 const BAND_STEPS = 300;
 
-const LINE_SIGNALS = { y: "y_mean" };
 const BAND_SIGNALS = { theta: "theta", y: "y", H: "H_hat" };
 
 function shownCurves(figure) {
@@ -21,8 +21,23 @@ function shownCurves(figure) {
   );
 }
 
-function trace(chart, role, points, style) {
-  return { type: "scatter", mode: "lines", yaxis: chart.axis, meta: { role }, ...points, ...style };
+function trace({ chart, curve }, role, points, style) {
+  const made = { type: "scatter", mode: "lines", yaxis: chart.axis, meta: { role }, ...points, ...style };
+  if (!curve.scale) return made;
+  const [offset, unit] = curve.scale;
+  const y = made.y.map((value) => value === null ? null : (value - offset) / unit);
+  return { ...made, y, customdata: made.y, hovertemplate: made.hovertemplate?.replace("%{y", "%{customdata") };
+}
+
+export const truthOf = (run) => run.truth ?? run.snapshot?.figure.truth;
+
+/** How far a signal is from its true value, which runs straight from knot to knot. */
+function distance(time, values, { x, columns }, column) {
+  const knots = columns[column];
+  return values.map((value, row) => {
+    const k = Math.min(rowAt(x, time[row]), x.length - 2);
+    return Math.abs(value - knots[k] - ((time[row] - x[k]) / (x[k + 1] - x[k])) * (knots[k + 1] - knots[k]));
+  });
 }
 
 /**
@@ -32,9 +47,11 @@ function trace(chart, role, points, style) {
 export function lineTraces(run, figure, range, { line, points = MOST_POINTS, ...style } = {}) {
   const curves = shownCurves(figure);
   return curves.flatMap(({ chart, curve }) => {
-    const values = run.signals[LINE_SIGNALS[curve.signal] ?? curve.signal]?.[curve.column];
+    let values = run.signals[curve.signal]?.[curve.column];
+    const truth = (truthOf(run) ?? truthOf(currentRun())).lines.theta;
+    if (chart.name === "error") values = values && truth && distance(run.time, values, truth, curve.column);
     if (!values) return [];
-    return trace(chart, "line", thinLine(run.time, values, range, points / curves.length), {
+    return trace({ chart, curve }, "line", thinLine(run.time, values, range, points / curves.length), {
       name: curve.name,
       line: { color: curve.colour, width: 1.75, ...line },
       hovertemplate: "%{y:.5~g}",
@@ -55,7 +72,7 @@ export function bandTraces(run, figure, range) {
     if (!lows) return [];
     const name = chart.name === "H" ? `${curve.name}, raw` : curve.name.replace("\u0302", "");
     if (singly) {
-      return trace(chart, "samples", thinLine(run.time, lows, range, Infinity), {
+      return trace({ chart, curve }, "samples", thinLine(run.time, lows, range, Infinity), {
         name,
         mode: end - first <= MOST_MARKERS ? "lines+markers" : "lines",
         line: { color: colourOf(curve.colour, 0.5), width: 1 },
@@ -63,7 +80,7 @@ export function bandTraces(run, figure, range) {
         ...(chart.name === "y" ? { hoverinfo: "skip" } : { hovertemplate: "%{y:.5~g}" }),
       });
     }
-    return trace(chart, "band", outline(run.time, lows, highs, range, BAND_STEPS), {
+    return trace({ chart, curve }, "band", outline(run.time, lows, highs, range, BAND_STEPS), {
       name,
       // The edge keeps a slow dither, whose band has no height, in sight.
       line: { color: colourOf(curve.colour, 0.3), width: 0.75 },
@@ -74,12 +91,12 @@ export function bandTraces(run, figure, range) {
   });
 }
 
-export function truthTraces({ summary, snapshot }) {
-  const truth = truthOf(summary?.reference ?? snapshot.reference, snapshot.scenario);
-  return shownCurves(snapshot.figure).flatMap(({ chart, curve }) => {
-    const points = (chart.known ?? truth[chart.name])?.[curve.column];
-    if (!points) return [];
+export function truthTraces(run) {
+  return shownCurves(run.snapshot.figure).flatMap(({ chart, curve }) => {
+    const known = truthOf(run).lines[chart.name];
+    if (!known) return [];
     const line = { color: curve.colour, width: 1.25, dash: "6px,4px" };
-    return trace(chart, "truth", points, { name: chart.truth, line, hoverinfo: "skip" });
+    const points = { x: known.x, y: known.columns[curve.column] };
+    return trace({ chart, curve }, "truth", points, { name: chart.truth, line, hoverinfo: "skip" });
   });
 }

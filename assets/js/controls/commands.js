@@ -45,7 +45,8 @@ export async function openOwnPlant() {
   dialog.querySelector("textarea").focus();
 }
 
-export const closeOwnPlant = () => byId(OWN_PLANT).close();
+export const closeDialog = (button) => button.closest("dialog").close();
+export const openHelp = async () => (await mountPart("help", "help")) && byId("help").showModal();
 
 export async function fitOwnPlant() {
   const rows = [...byId(OWN_PLANT).querySelectorAll("[data-own]")];
@@ -64,7 +65,7 @@ export async function fitOwnPlant() {
     if (!fit) return byId(OWN_PLANT).open || say("");
     if (!fit.scenario) return say("", fit.message);
     say("");
-    closeOwnPlant();
+    byId(OWN_PLANT).close();
     if (await load({ scenario: fit.scenario })) showNote(fit.message);
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;

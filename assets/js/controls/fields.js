@@ -33,7 +33,7 @@ export function showValues({ keepRanges = true } = {}) {
   const { ranges, off } = currentSnapshot();
   for (const row of document.querySelectorAll(ROWS)) {
     const { path } = row.dataset;
-    if (isPending(path)) continue;
+    if (isPending(path) || (row.contains(document.activeElement) && isPending(path.split("[")[0]))) continue;
     const [name, position] = path.split("[");
     const value = valueAt(settings, path) ?? (position ? off[name]?.[parseInt(position) - 1] : off[name]) ?? undefined;
     let text = settingText(value, "\n ");
@@ -61,6 +61,8 @@ function showText(row, text) {
 
 function commit(row) {
   delete row.dataset.typing;
+  // An empty box stands for the true value, which a lesson may be keeping back.
+  if (document.body.dataset.lesson === "open" && !fieldOf(row).value.trim()) return showValues();
   editRow(row, fieldOf(row).value);
 }
 

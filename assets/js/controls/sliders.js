@@ -6,6 +6,7 @@ import { currentScenario, edit } from "../store.js";
 
 // By row: the slider's range, and the position that we last set or saw.
 const known = new WeakMap();
+const ratios = new WeakMap();
 
 const idOf = (row) => ({ slider: row.querySelector("input").id.replace("field-", "") });
 const propsOf = (row) => window.dash_component_api.getLayout(idOf(row)).props;
@@ -20,10 +21,27 @@ function positionOf(value, { log, min, max, step }) {
 }
 
 /** Sets a row's setting. A slider's row holds one number, which may stand for every input. */
-export function editRow(row, value, options) {
+export function editRow(row, value) {
   const { path } = row.dataset;
   const forAll = row.nextElementSibling?.matches(".each-input");
-  edit({ [path]: forAll ? Array(inputCount(currentScenario())).fill(value) : value }, options);
+  edit({ [path]: forAll ? Array(inputCount(currentScenario())).fill(value) : value });
+}
+
+export const toggleTogether = (button) => (button.ariaPressed = button.ariaPressed !== "true");
+
+/** [path, values] if this slider moves every input. They keep their ratios, so each keeps its own unit. */
+function together(row, value) {
+  const control = row.closest(".control");
+  if (!row.nextElementSibling?.matches(".each-input") && !control.querySelector(".together[aria-pressed=true]")) return null;
+  const i = (row.dataset.input ?? 1) - 1;
+  // Taken once, or rounding would wear the ratios away during a drag, and zero would lose them.
+  if (!ratios.has(control)) {
+    ratios.set(control, [...control.querySelectorAll("[data-input]")].map((each) => parseFloat(each.dataset.spoken)));
+    control.addEventListener("focusout", () => ratios.delete(control), { once: true });
+  }
+  const base = ratios.get(control);
+  const scaled = base.map((each) => (base[i] ? (each * value) / base[i] : each + value));
+  return [control.dataset.control, scaled.map((each, j) => (j === i ? value : Number(each.toPrecision(3))))];
 }
 
 /** Turns whatever the user has moved into an edit. Dash calls it when any slider's value changes. */
@@ -33,7 +51,8 @@ export function readSliders() {
     if (!slider || propsOf(row).value === slider.position) continue;
     slider.position = propsOf(row).value;
     const value = valueOf(slider.position, slider.range);
-    editRow(row, value, { gesture: row.dataset.path });
+    const [path, values] = together(row, value) ?? [row.dataset.path, value];
+    edit({ [path]: values }, { gesture: row.dataset.path });
     setProps(row.querySelector("input").id, { value: String(value) });
     speak(row, value);
   }

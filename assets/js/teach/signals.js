@@ -1,7 +1,7 @@
 // Any one signal of a run as Plotly traces, with its key, in the colours of the main charts.
 
 import { outline, thinLine } from "../charts/thin.js";
-import { truthOf } from "../charts/truth.js";
+import { truthOf } from "../charts/traces.js";
 import { inputCount } from "../paths.js";
 import { inputColour, plainLabel } from "../plot.js";
 import { key, subscript } from "./results.js";
@@ -94,7 +94,7 @@ export function wholeRun(name, run, inputs, { style = {}, label = "", bands = tr
 
 /** { traces, keys } of the true values, dashed. */
 export function truths(name, run, inputs) {
-  const lines = truthOf(run.summary.reference, run.scenario)[VIEWS[name].truth] ?? [];
+  const lines = truthOf(run).lines[VIEWS[name].truth]?.columns.map((y) => ({ x: truthOf(run).lines.theta.x, y })) ?? [];
   const traces = componentsOf(name, run.scenario, inputs)
     .filter(({ column }) => lines[column])
     .map(({ column, colour }) =>

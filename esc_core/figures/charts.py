@@ -1,0 +1,219 @@
+"""What the charts of a run show: their rows, curves, true values and scales.
+
+figures/run.py pours a finished run into this description, and assets/js/charts pours one in as it streams.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NotRequired, TypedDict
+
+import numpy as np
+
+from esc_core.analysis.results import Reference
+from esc_core.arrays import Array
+from esc_core.figures.style import input_colour, plain, subscript
+from esc_core.laws import LAWS
+from esc_core.scenario.delays import is_searched, true_samples
+from esc_core.scenario.model import Scenario, stages
+from esc_core.signals import SIGNALS
+
+# With more inputs than this, the terms off the diagonal are hidden until asked for.
+_MOST_WITH_CROSS_TERMS = 2
+# With more inputs than this, rows of their own would be too low to read.
+_MOST_OWN_ROWS = 3
+# A curve is flat to the eye once the axis is this many times its own reach.
+_FLAT = 25
+# Share of each chart's height that is left for its heading.
+_HEADING = 0.2
+
+
+@dataclass(frozen=True)
+class Display:
+    """What the viewer has chosen to see."""
+
+    #: Whether each input has a scale of its own. None leaves it to how far the scales differ.
+    own_scales: bool | None = None
+    error: bool = False
+    #: The names of the only charts to show.
+    only: tuple[str, ...] | None = None
+
+
+class Curve(TypedDict):
+    signal: str
+    #: Counts through a row of the signal.
+    column: int
+    colour: str
+    name: str
+    #: Curves with one key are shown and hidden together.
+    key: str
+    note: str
+    #: What is drawn is (value − offset) / unit.
+    scale: NotRequired[tuple[float, float]]
+
+
+class Chart(TypedDict):
+    name: str
+    title: str
+    curves: list[Curve]
+    #: The words for the band around the curves, and the symbol of their true values.
+    band: NotRequired[str]
+    truth: NotRequired[str]
+    log: NotRequired[bool]
+    axis: NotRequired[str]
+
+
+def describe_charts(
+    scenario: Scenario, display: Display, optimum: tuple[Array, Array] | None
+) -> dict[str, Any]:
+    """`optimum` is θ* and H at the start, if they are known. They only set the scales."""
+    start, a = np.array(scenario.controller.theta0), np.array(scenario.dither.a)
+    goal, curvature = (optimum[0], np.abs(np.diag(optimum[1]))) if optimum else (start, a**-2.0)
+    curvature = curvature if curvature.all() else a**-2.0
+    reach = np.maximum(np.abs(goal - start), 4 * a)
+    spread = np.ptp([*(start - a), *(start + a), *goal])
+    own_inputs, own_matrices = (
+        scenario.n > 1 and bool(differ if display.own_scales is None else display.own_scales)
+        for differ in (spread > _FLAT * reach.min(), curvature.max() > 2 * _FLAT * curvature.min())
+    )
+    output = _curve("y_mean", 0, "var(--output)", "y", "output", scenario.labels.output)
+    charts = [
+        *_input_charts(scenario, reach if own_inputs else None),
+        *[_error_chart(scenario)] * display.error,
+        Chart(name="y", title="Output", band="range", truth="y*", curves=[output]),
+        *_matrix_charts(scenario, curvature if own_matrices else None),
+        *[_delay_chart(scenario)] * is_searched(scenario.controller),
+    ]
+    charts = [chart for chart in charts if display.only is None or chart["name"] in display.only] or charts
+    for row, chart in enumerate(charts):
+        chart["axis"] = f"y{row + 1}" if row else "y"
+    return {
+        "charts": charts,
+        "ownScales": own_inputs or own_matrices,
+        "moreSignals": ["D_hat"] * is_searched(scenario.controller),
+        "foldsCrossTerms": scenario.n > _MOST_WITH_CROSS_TERMS,
+        "layout": _layout(scenario, charts),
+    }
+
+
+def true_lines(scenario: Scenario, reference: Reference | None) -> dict[str, Any]:
+    """For each chart whose truth is known, the times of its knots and a line of values for each column."""
+    duration, dt = scenario.run.duration, scenario.run.dt
+    starts, delays = zip(
+        *((first * dt, true_samples(stage.plant, stage.run)) for first, stage in stages(scenario)),
+        strict=True,
+    )
+    times = np.repeat(np.minimum([*starts, duration], duration), 2)[1:-1]
+    lines = (
+        {"D": _lines(times.tolist(), dt * np.repeat(delays, 2, axis=0))}
+        if is_searched(scenario.controller)
+        else {}
+    )
+    if reference is None:
+        return {"lines": lines, "estimated": False}
+    knots = {"theta": reference["theta"], "y": reference["y"], "H": reference["H"]}
+    lines |= {name: _lines(reference["time"], np.array(values)) for name, values in knots.items()}
+    if LAWS[scenario.controller.law].keeps_gamma:
+        lines["Gamma"] = _lines(reference["time"], np.array([_inverse(np.array(H)) for H in reference["H"]]))
+    return {"lines": lines, "estimated": reference["estimated"]}
+
+
+def _lines(times: list[float], knots: Array) -> dict[str, Any]:
+    columns = knots.reshape(len(times), -1).T
+    return {"x": times, "columns": np.where(np.isfinite(columns), columns, np.array(None)).tolist()}
+
+
+def _inverse(H: Array) -> Array:
+    try:
+        return np.linalg.inv(H)
+    except np.linalg.LinAlgError:
+        return np.full_like(H, np.nan)
+
+
+def _curve(signal: str, column: int, colour: str, name: str, key: str, note: str = "") -> Curve:
+    return Curve(signal=signal, column=column, colour=colour, name=name, key=key, note=note)
+
+
+def _index(scenario: Scenario, *inputs: int) -> str:
+    return subscript(*(i + 1 for i in inputs)) if scenario.n > 1 else ""
+
+
+def _each_input(scenario: Scenario, signal: str, name: str) -> list[Curve]:
+    """`name` has a {} wherever the input's number goes."""
+    return [
+        _curve(signal, i, input_colour(i), name.replace("{}", _index(scenario, i)), f"input-{i + 1}")
+        for i in range(scenario.n)
+    ]
+
+
+def _input_charts(scenario: Scenario, reach: Array | None) -> list[Chart]:
+    curves = _each_input(scenario, "theta_hat", "θ̂{}")
+    for curve, name in zip(curves, scenario.labels.inputs or (), strict=False):
+        curve["note"] = name
+    chart = Chart(name="theta", title="Input", band="θ with dither", truth="θ*", curves=curves)
+    if reach is None:
+        return [chart]
+    if scenario.n <= _MOST_OWN_ROWS:
+        return [{**chart, "title": f"Input {i}", "curves": [curve]} for i, curve in enumerate(curves, 1)]
+    for curve, start, unit in zip(curves, scenario.controller.theta0, reach.tolist(), strict=True):
+        curve["scale"] = start, unit
+    return [{**chart, "title": "Input, normalised"}]
+
+
+def _error_chart(scenario: Scenario) -> Chart:
+    return Chart(
+        name="error", title="Error", log=True, curves=_each_input(scenario, "theta_hat", "|θ̂{} − θ{}*|")
+    )
+
+
+def _delay_chart(scenario: Scenario) -> Chart:
+    return Chart(name="D", title="Delays found", truth="D", curves=_each_input(scenario, "D_hat", "D̂{}"))
+
+
+def _matrix_charts(scenario: Scenario, curvature: Array | None) -> list[Chart]:
+    """Normalised, each is taken in the units of the inputs in which the diagonal of H is ±1."""
+    n = scenario.n
+    pairs = [(i, i) for i in range(n)] + [(i, j) for i in range(n) for j in range(i + 1, n)]
+
+    def curves(signal: str, power: float) -> list[Curve]:
+        found = []
+        for i, j in pairs:
+            colour, key = (input_colour(i), f"input-{i + 1}") if i == j else ("var(--cross)", "cross")
+            found.append(
+                _curve(signal, i * n + j, colour, SIGNALS[signal].symbol + _index(scenario, i, j), key)
+            )
+            if curvature is not None:
+                found[-1]["scale"] = 0.0, float(curvature[i] ** power * curvature[j] ** power)
+        return found
+
+    scaled = "" if curvature is None else ", normalised"
+    gamma = scaled if LAWS[scenario.controller.law].keeps_gamma else ", unused by this law"
+    return [
+        Chart(name="H", title=f"Hessian{scaled}", truth="H", curves=curves("H_smooth", 0.5)),
+        Chart(name="Gamma", title=f"Inverse Hessian{gamma}", truth="H⁻¹", curves=curves("Gamma", -0.5)),
+    ]
+
+
+def _layout(scenario: Scenario, charts: list[Chart]) -> dict[str, Any]:
+    unit = scenario.labels.time
+    layout: dict[str, Any] = {
+        "margin": {"l": 56, "r": 12, "t": 0, "b": 40, "autoexpand": False},
+        "hovermode": "x unified",
+        "xaxis": {
+            "anchor": charts[-1]["axis"],
+            "title": {"text": f"Time ({plain(unit)})" if unit else "Time", "standoff": 4},
+            "tickformat": ".10~g",
+            "spikemode": "across",
+            "spikecolor": "var(--muted)",
+            "spikethickness": 1,
+        },
+    }
+    heading = _HEADING * min(len(charts) / 4, 1.25)
+    for row, chart in enumerate(charts):
+        bottom = (len(charts) - row - 1) / len(charts)
+        layout[chart["axis"].replace("y", "yaxis")] = {
+            "domain": [bottom, bottom + (1 - heading) / len(charts)],
+            "anchor": "x",
+            "fixedrange": True,
+            "nticks": 5,
+            **({"type": "log", "minexponent": 3} if chart.get("log") else {"type": "linear"}),
+        }
+    return layout
