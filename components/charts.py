@@ -10,7 +10,7 @@ from components.widgets import attributes, button, slot
 from esc_core import Scenario
 from esc_core.analysis.optimum import local_optimum, reference
 from esc_core.engine.plants import exact_peak
-from esc_core.figures.charts import Display, describe_charts, true_lines
+from esc_core.figures.charts import Display, describe_charts, scales_of, true_lines
 from esc_core.figures.style import CONFIG
 
 
@@ -40,7 +40,7 @@ def chart_bar(added: list[Component]) -> Component:
         [
             *added,
             switch("Error", "toggleError", "Show |θ̂ − θ*| on a logarithmic axis"),
-            switch("Own scales", "toggleScales", "Give each input a scale of its own", id="own-scales"),
+            switch("Scales", "toggleScales", "Give each input a scale of its own", id="own-scales"),
             switch("Raw Ĥ", "toggleRaw", "Show the Hessian estimate before it is smoothed"),
             slot("resolution", "help resolution"),
             html.Div(zoom, className="tools zoom"),
@@ -61,4 +61,6 @@ def charts_for(scenario: Scenario, choices: str) -> dict[str, Any]:
     optimum = local_optimum(scenario) if scenario.n > 1 else None
     # To follow any other plant's optimum through the run is the workers' job.
     truth = true_lines(scenario, reference(scenario) if exact_peak(scenario.plant) else None)
-    return describe_charts(scenario, display, optimum and (optimum.theta, optimum.H)) | {"truth": truth}
+    return describe_charts(scenario, display, scales_of(scenario, optimum and (optimum.theta, optimum.H))) | {
+        "truth": truth
+    }

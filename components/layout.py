@@ -106,6 +106,7 @@ def _tabs(extensions: Sequence[Extension]) -> Component:
                 **attributes(aria_label=group),
             )
             for group, tabs in groups.items()
+            if tabs
         ],
         className="tabs",
         **attributes(aria_label="Views"),

@@ -40,12 +40,14 @@ def main(arguments: list[str]) -> None:
         install("requirements-dev.txt")
         install_servers()
         install_browser()
+        install_firefox()
         become("-m", "pytest", *PARALLEL, *TIERS[command], *rest)
     elif command == "lint":
         install("requirements-dev.txt")
         run(PYTHON, "-m", "ruff", "check")
         run(PYTHON, "-m", "ruff", "format", "--check")
         run(PYTHON, "-m", "mypy")
+        run(PYTHON, "scripts/check_scripts.py")
     elif command == "benchmark":
         install("benchmarks/requirements.txt")
         install_browser()
@@ -77,6 +79,15 @@ def install_browser() -> None:
     packages = ["chromium", HEADLESS_SHELL, "fonts-dejavu-core"]
     if not find_browser() and not (install_from_apt(packages) and find_browser()):
         run(PYTHON, "-m", "playwright", "install", "chromium")
+
+
+def install_firefox() -> None:
+    if not find_firefox() and not install_from_apt(["firefox-esr"]):
+        sys.exit("One test opens the page in Firefox. Install it, then run this again.")
+
+
+def find_firefox() -> str | None:
+    return os.environ.get("FIREFOX") or find("firefox-esr") or find("firefox")
 
 
 def find_browser() -> str | None:

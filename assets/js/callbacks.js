@@ -25,7 +25,9 @@ async function answer(body, earlier) {
   try {
     const bytes = await request(ROUTE, { body: JSON.parse(body), binary: true });
     if (bytes.byteLength === 0) return new Response(null, { status: 204 });
-    const { sideUpdate: { "page-calls": calls, ...sideUpdate } = {}, ...rest } = await new Response(bytes).json();
+    const { sideUpdate: { "page-calls": calls, ...sideUpdate } = {}, ...rest } = await new Response(
+      bytes,
+    ).json();
     if (calls) await earlier;
     for (const [action, ...values] of calls?.data ?? []) {
       const [path, name] = action.split("#");

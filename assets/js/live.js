@@ -70,7 +70,8 @@ export async function startJob(store, order) {
   const slow = setTimeout(() => reported || report({ state: "queued" }), kind === "study" ? 0 : 200);
   try {
     if (kind === "study") await runStudy(body, options);
-    else if (kind === "run") await runScenario(body, { ...options, signals: [], window: null, spans: null, ...search });
+    else if (kind === "run")
+      await runScenario(body, { ...options, signals: [], window: null, spans: null, ...search });
     else await runTask(kind, body, { ...options, search });
   } catch (error) {
     report({ state: "failed", error: error instanceof Error ? error.message : String(error) });

@@ -4,9 +4,10 @@ figures/run.py pours a finished run into this description, and assets/js/charts 
 """
 
 from dataclasses import dataclass
-from typing import Any, NotRequired, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from esc_core.analysis.results import Reference
 from esc_core.arrays import Array
@@ -61,25 +62,42 @@ class Chart(TypedDict):
     axis: NotRequired[str]
 
 
-def describe_charts(
-    scenario: Scenario, display: Display, optimum: tuple[Array, Array] | None
-) -> dict[str, Any]:
-    """`optimum` is θ* and H at the start, if they are known. They only set the scales."""
+class Scales(NamedTuple):
+    #: How far each input moves, and the size of its entry on the diagonal of H.
+    reach: Array
+    curvature: Array
+    #: Whether one axis for all would flatten some inputs, or some entries of H.
+    inputs_differ: bool
+    curvatures_differ: bool
+
+
+def scales_of(scenario: Scenario, optimum: tuple[ArrayLike, ArrayLike] | None) -> Scales:
+    """`optimum` is θ* and H. Without them, the dither shows the scale of each input."""
     start, a = np.array(scenario.controller.theta0), np.array(scenario.dither.a)
-    goal, curvature = (optimum[0], np.abs(np.diag(optimum[1]))) if optimum else (start, a**-2.0)
+    goal, curvature = (np.asarray(optimum[0]), np.abs(np.diag(optimum[1]))) if optimum else (start, a**-2.0)
     curvature = curvature if curvature.all() else a**-2.0
     reach = np.maximum(np.abs(goal - start), 4 * a)
     spread = np.ptp([*(start - a), *(start + a), *goal])
+    return Scales(
+        reach, curvature, spread > _FLAT * reach.min(), curvature.max() > 2 * _FLAT * curvature.min()
+    )
+
+
+def first_optimum(reference: Reference | None) -> tuple[ArrayLike, ArrayLike] | None:
+    return (reference["theta"][0], reference["H"][0]) if reference else None
+
+
+def describe_charts(scenario: Scenario, display: Display, scales: Scales) -> dict[str, Any]:
     own_inputs, own_matrices = (
         scenario.n > 1 and bool(differ if display.own_scales is None else display.own_scales)
-        for differ in (spread > _FLAT * reach.min(), curvature.max() > 2 * _FLAT * curvature.min())
+        for differ in (scales.inputs_differ, scales.curvatures_differ)
     )
     output = _curve("y_mean", 0, "var(--output)", "y", "output", scenario.labels.output)
     charts = [
-        *_input_charts(scenario, reach if own_inputs else None),
+        *_input_charts(scenario, scales.reach if own_inputs else None),
         *[_error_chart(scenario)] * display.error,
         Chart(name="y", title="Output", band="range", truth="y*", curves=[output]),
-        *_matrix_charts(scenario, curvature if own_matrices else None),
+        *_matrix_charts(scenario, scales.curvature if own_matrices else None),
         *[_delay_chart(scenario)] * is_searched(scenario.controller),
     ]
     charts = [chart for chart in charts if display.only is None or chart["name"] in display.only] or charts
@@ -112,7 +130,7 @@ def true_lines(scenario: Scenario, reference: Reference | None) -> dict[str, Any
     knots = {"theta": reference["theta"], "y": reference["y"], "H": reference["H"]}
     lines |= {name: _lines(reference["time"], np.array(values)) for name, values in knots.items()}
     if LAWS[scenario.controller.law].keeps_gamma:
-        lines["Gamma"] = _lines(reference["time"], np.array([_inverse(np.array(H)) for H in reference["H"]]))
+        lines["Gamma"] = _lines(reference["time"], inverse_hessians(reference))
     return {"lines": lines, "estimated": reference["estimated"]}
 
 
@@ -121,11 +139,13 @@ def _lines(times: list[float], knots: Array) -> dict[str, Any]:
     return {"x": times, "columns": np.where(np.isfinite(columns), columns, np.array(None)).tolist()}
 
 
-def _inverse(H: Array) -> Array:
-    try:
-        return np.linalg.inv(H)
-    except np.linalg.LinAlgError:
-        return np.full_like(H, np.nan)
+def inverse_hessians(reference: Reference) -> Array:
+    """H⁻¹ at each knot, and NaN where there is none."""
+    H = np.array(reference["H"], dtype=float)
+    regular = np.linalg.slogdet(H)[0] != 0
+    inverses = np.full_like(H, np.nan)
+    inverses[regular] = np.linalg.inv(H[regular])
+    return inverses
 
 
 def _curve(signal: str, column: int, colour: str, name: str, key: str, note: str = "") -> Curve:

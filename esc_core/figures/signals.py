@@ -6,9 +6,10 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from esc_core.analysis.results import Reference, Summary
+from esc_core.analysis.results import Summary
 from esc_core.arrays import Array
 from esc_core.figures import time_chart
+from esc_core.figures.charts import inverse_hessians
 from esc_core.figures.style import input_colour, subscript
 from esc_core.figures.time_chart import DASHED, Curve, Key, TimeChart
 from esc_core.laws import LAWS
@@ -124,12 +125,3 @@ def draw_truth(chart: TimeChart, view: View, run: Recorded) -> None:
         chart.add(curve, time_chart.line("truth", "true", reference["time"], column(values, curve), stroke))
     label = "estimated optimum" if reference["estimated"] else "true value"
     chart.keys.append(Key("dashed", "var(--muted)", label))
-
-
-def inverse_hessians(reference: Reference) -> Array:
-    """H⁻¹ at each knot, and NaN where there is none."""
-    H = np.array(reference["H"], dtype=float)
-    regular = np.linalg.slogdet(H)[0] != 0
-    inverses = np.full_like(H, np.nan)
-    inverses[regular] = np.linalg.inv(H[regular])
-    return inverses

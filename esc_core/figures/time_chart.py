@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from esc_core.analysis.results import Reference
 from esc_core.arrays import Array
+from esc_core.figures.charts import first_optimum, scales_of
 from esc_core.figures.style import Figure, plain
 from esc_core.scenario.model import Scenario
 
@@ -16,8 +17,6 @@ Trace = dict[str, Any]
 
 DASHED = {"width": 1.25, "dash": "6px,4px"}
 MODEL = {"color": "var(--theory)", "dash": "2px,4px", "width": 2}
-# On a shared axis, a curve with a smaller share of the height than this is a flat line.
-_LEAST_SHARE = 1 / 12
 _PADDING = 0.07
 _ROW_GAP = 0.1
 
@@ -39,13 +38,8 @@ class Key(NamedTuple):
 
 def scales_differ(scenario: Scenario, reference: Reference | None = None) -> bool:
     """Whether one axis for all inputs would flatten some of them, or of the Hessian's entries."""
-    marks = np.array([scenario.controller.theta0, *(reference["theta"] if reference else ())])
-    low, high = marks.min(axis=0) - scenario.dither.a, marks.max(axis=0) + scenario.dither.a
-    widths = np.abs(np.diag(reference["H"][-1])) ** 0.5 if reference else np.ones(1)
-    return bool(
-        (high - low).min() < _LEAST_SHARE * (high.max() - low.min())
-        or 0 < widths.min() < _LEAST_SHARE * widths.max()
-    )
+    scales = scales_of(scenario, first_optimum(reference))
+    return bool(scales.inputs_differ or scales.curvatures_differ)
 
 
 class TimeChart:
@@ -111,7 +105,7 @@ def row_domain(row: int, count: int) -> list[float]:
 
 def time_axis(scenario: Scenario) -> dict[str, Any]:
     unit = plain(scenario.labels.time)
-    return {"title": {"text": f"Time ({unit})" if unit else "Time", "standoff": 4}}
+    return {"title": {"text": f"Time ({unit})" if unit else "Time", "standoff": 4}, "tickformat": ".10~g"}
 
 
 def line(role: str, name: str, x: ArrayLike, y: ArrayLike, style: dict[str, Any], **more: Any) -> Trace:

@@ -36,7 +36,7 @@ function head(chart, truth) {
   const kind = truth.estimated && chart.name !== "D" ? "estimated" : "true";
   if (chart.name === "error" && !truth.lines.theta) keys.splice(0, Infinity, "θ* is not known");
   if (truth.lines[chart.name]) keys.push(plain("dashed", symbol(chart.truth), kind));
-  const classes = chart.curves.length > 4 ? "chart-head crowded" : "chart-head";
+  const classes = chart.curves.length > 4 || chart.curves[0].scale ? "chart-head crowded" : "chart-head";
   return element("div", { class: classes }, element("h2", {}, chart.title), keys);
 }
 

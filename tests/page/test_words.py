@@ -1,0 +1,75 @@
+"""What the page says is true of the scenario on it, and names settings as the screen does."""
+
+import pytest
+
+from components.labels import on_screen
+from components.presets import presets, presets_by_purpose
+from components.switches import apply_edit
+from components.titles import retitled
+from esc_core import InputError
+from esc_core.scenario.parameters import PARAMETERS
+
+PAPER = presets()["paper"]
+
+
+def edited(scenario, *edits):
+    for changes in edits:
+        scenario = retitled(scenario, apply_edit(scenario, changes)[0])
+    return scenario
+
+
+def test_a_typed_plant_no_longer_passes_for_the_papers():
+    mine = edited(
+        PAPER, {"plant.kind": "formula"}, {"plant.formula": "-x1^2 - x2^4"}, {"plant.delays": "12 30"}
+    )
+    assert mine.name == "Your own plant"
+    assert (
+        mine.description
+        == "Formula with 2 inputs, delayed by 12 s and 30 s. The Newton law seeks its maximum."
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"plant.delays[1]": 100}, "delayed by 100 s."),
+        ({"plant.delays": 0}, "with no delay"),
+        ({"controller.law": "gradient"}, "The Gradient law"),
+        ({"inputs": 3}, "3 inputs"),
+    ],
+)
+def test_the_description_follows_an_edit_that_would_belie_it(changes, words):
+    assert words in edited(PAPER, changes).description
+
+
+def test_a_preset_keeps_its_words_while_they_hold_and_a_user_keeps_theirs():
+    assert edited(PAPER, {"controller.K": 0.01}).description == PAPER.description
+    assert edited(PAPER, {"plant.delays[1]": 5}, {"plant.delays[1]": 50}) == PAPER
+    mine = edited(PAPER, {"name": "Rig 3"}, {"description": "Tuesday"}, {"plant.kind": "formula"})
+    assert (mine.name, mine.description) == ("Rig 3", "Tuesday")
+
+
+def test_an_emptied_box_gives_what_the_setting_is_when_left_out():
+    wrong = edited(PAPER, {"controller.delays": [40, 90]})
+    assert edited(wrong, {"controller.delays[1]": " "}).controller.delays == (50, 90)
+    assert edited(wrong, {"controller.delays[1]": ""}, {"controller.delays[2]": ""}) == PAPER
+    assert edited(wrong, {"controller.delays": ["", ""]}) == PAPER
+    assert edited(PAPER, {"controller.spike_limit": 5}, {"controller.spike_limit": ""}) == PAPER
+    with pytest.raises(InputError, match="a number is missing"):
+        edited(PAPER, {"controller.K[1]": ""})
+
+
+def test_a_refusal_names_labels_and_leaves_the_users_text():
+    with pytest.raises(InputError) as refusal:
+        PAPER.replace({"controller.K[2]": -1})
+    assert on_screen(str(refusal.value)).startswith("“Gain” of input 2 is -1")
+    assert "(“Goal” sets" in on_screen(str(refusal.value))
+    assert (
+        on_screen('events[1]: run.dt is "run.dt".') == 'Change 1 during the run: “Sample time” is "run.dt".'
+    )
+    for path, row in PARAMETERS.items():
+        assert "." not in path or on_screen(f"Raise {path}.") == f"Raise “{row.label}”."
+
+
+def test_every_preset_is_in_the_menu_once():
+    assert sorted(name for names in presets_by_purpose().values() for name in names) == sorted(presets())
