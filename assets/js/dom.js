@@ -37,6 +37,9 @@ export function whenPresent(selector) {
   });
 }
 
+/** Waits for it to be shown. */
+export const focusOn = async (selector) => (await whenPresent(selector)).focus();
+
 const mounting = new Map();
 
 /**

@@ -7,6 +7,7 @@ import { expectCallbacks, onCallbacksIdle } from "./callbacks.js";
 import { byId, loadStyle, mountPart, setProps, whenPresent } from "./dom.js";
 import { Refusal, pause } from "./http.js";
 import { feedStores, firstData } from "./live.js";
+import { keepRolesSound } from "./roles.js";
 import { currentScenario } from "./store.js";
 
 const HOME = "charts";
@@ -58,6 +59,7 @@ async function prepare(name, frame) {
   const { module, styles, stores } = frame.dataset;
   const sheets = Promise.all(listed(styles).map(loadStyle));
   const [view] = await Promise.all([module ? importModule(module) : {}, stores === undefined ? mountPart(frame.id, name) : sheets.then(() => mount(name, frame))]);
+  keepRolesSound(frame);
   await view.setUp?.(frame);
   return view;
 }
