@@ -7,6 +7,7 @@ import argparse
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -99,10 +100,24 @@ def spoilings(scenario: Scenario, random: np.random.Generator) -> Iterator[dict[
             yield options[k]
 
 
+def true_optimum(scenario: Scenario, plant: Plant) -> Array:
+    """With the goal reversed it is the best corner that leaves room for the dither, if there is one."""
+    low, high, a = scenario.controller.theta_min, scenario.controller.theta_max, np.array(scenario.dither.a)
+    if scenario.controller.goal == plant.settings["controller.goal"]:
+        return plant.optimum
+    if low is None or high is None:
+        return np.full(scenario.n, np.inf)
+    corners = np.array(list(product(*zip(low + a, high - a, strict=True))))
+    # Python reads the formula that random_plant wrote, so that the judge shares nothing with the product.
+    inputs = {f"x{i}": column for i, column in enumerate(corners.T, 1)}
+    y = eval(plant.settings["plant.formula"].replace("^", "**"), {"exp": np.exp, "sqrt": np.sqrt, **inputs})
+    return corners[y.argmax() if scenario.controller.goal == "max" else y.argmin()]
+
+
 def converges(scenario: Scenario, plant: Plant, report: Report) -> bool:
     """By the judge, who also notes a verdict that differs from its own. Near the edge either may be right."""
     run = simulate(scenario)
-    errors = np.abs(run.theta_hat[len(run.time) * 4 // 5 :] - plant.optimum)
+    errors = np.abs(run.theta_hat[len(run.time) * 4 // 5 :] - true_optimum(scenario, plant))
     used = (
         (errors / scenario.run.tolerance).max(axis=1)
         if len(run.time) == scenario.rows

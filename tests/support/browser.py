@@ -35,8 +35,6 @@ def running_browser() -> Iterator[Browser]:
         # Tabs of one profile then share a process, and the scripts that it has compiled.
         flags = [*_QUIET, "--process-per-site"]
         browser = playwright.chromium.launch(executable_path=find_browser(), args=flags)
-        # One process can run only one Playwright, so another browser must be started from this one.
-        browser.playwright = playwright
         try:
             yield browser
         finally:
