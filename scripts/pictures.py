@@ -1,4 +1,4 @@
-"""Makes the manual's pictures from its own examples and a real server: python -m scripts.pictures [NAME ...]"""
+"""Makes the manual's pictures from its examples and a real server: python -m scripts.pictures [NAME ...]"""
 
 import sys
 import tempfile
@@ -33,7 +33,7 @@ def heater() -> Any:
     hours = names["wait"] * np.arange(1, len(powers) + 1) / 3600
     minutes = np.arange(1, len(names["powers"]) + 1) / 6
     power, output = input_colour(0), "var(--output)"
-    panels = [
+    panels: list[tuple[str, Any, Any, dict[str, Any]]] = [
         ("Power (%)", minutes, names["powers"], {"line": {"color": power, "shape": "vh"}}),
         ("Temperature (°C)", minutes, names["temperatures"], {"line": {"color": output}}),
         ("Power (%)", hours, powers, {"mode": "markers", "marker": {"color": power}}),
