@@ -52,7 +52,7 @@ _DYNAMICS = {
 }
 _ALL = _FIELDS | _DYNAMICS
 _SHORT_NAMES = {"plant.states": "State equation"} | {
-    path: field.label for path, field in _ALL.items() if field.lines == 1
+    path: field.label.removesuffix(" of each input") for path, field in _ALL.items() if field.lines == 1
 }
 
 

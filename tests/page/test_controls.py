@@ -14,7 +14,8 @@ def test_after_a_burst_of_slider_moves_the_charts_show_the_last_values(workbench
     workbench.nudge("controller.K[1]", 9).nudge("dither.a[2]", -3).nudge("plant.delays[1]", 7)
     workbench.nudge("controller.K[1]", -3).nudge("controller.omega_r", 2)
     last = {"controller.K[1]": 0.01, "dither.a[2]": 0.16, "plant.delays[1]": 57, "controller.omega_r": 0.0089}
-    assert workbench.settle().scenario == PAPER.replace(last)
+    assert workbench.settle().scenario.key == PAPER.replace(last).key
+    expect(workbench.page.locator("#about")).to_contain_text("57 s and 100 s")
     assert_charts_show(workbench, PAPER.replace(last))
     for path, value in last.items():
         expect(workbench.field(path)).to_have_value(str(value))
@@ -64,9 +65,9 @@ def test_a_bad_value_is_explained_beside_its_field_and_the_charts_stay(workbench
     for path, text, message in (
         ("dither.a[2]", "0", "must be above 0"),
         ("plant.delays[1]", "1,000", "1000"),
-        ("controller.K[1]", "", "controller.K"),
+        ("controller.K[1]", "", "“Gain” of input 1"),
         ("plant.H", "[-2 1; 0 -4]", "symmetric"),
-        ("run.duration", "1e9", "limit"),
+        ("run.duration", "1e9", "raise “Sample time”"),
     ):
         workbench.type(path, text)
         expect(workbench.error(path)).to_contain_text(message)

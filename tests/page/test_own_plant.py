@@ -20,7 +20,7 @@ def test_a_formula_goes_from_the_menu_to_converged_without_touching_a_gain(workb
     form.get_by_label("Delay of each input").fill("12 -30")
     form.get_by_label("Input names").fill("Heat (K); Ratio")
     form.get_by_role("button", name="Fit and run").click()
-    expect(form.get_by_role("alert")).to_contain_text("Input delay 2 is -30")
+    expect(form.get_by_role("alert")).to_contain_text("“Delay” of input 2 is -30")
     assert workbench.accessibility_violations() == []
     form.get_by_label("Delay of each input").fill("12 30")
     page.keyboard.press("Enter")
@@ -64,5 +64,5 @@ def test_the_form_reads_what_people_type_and_the_sliders_fit_the_plant():
     ranges = slider_ranges(fitted)
     assert 0.002 < ranges["controller.theta0[1]"]["max"] < 0.01
     assert ranges["plant.noise"]["max"] < 1e-5
-    with pytest.raises(InputError, match=r"^Start is needed"):
+    with pytest.raises(InputError, match=r"^“Start” is needed"):
         own_plant_scenario(Settings(), {"plant.formula": "x1"})
