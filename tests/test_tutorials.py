@@ -28,7 +28,7 @@ def test_the_class_sees_the_predictor_beat_the_speed_limit():
 def test_the_reactor_reaches_its_peak_with_delays_that_it_finds():
     names = followed(DOCS / "tutorials/optimise-your-plant.md")
     assert names["run"].summary["theta_final"] == pytest.approx([350, 1.2], rel=0.005)
-    assert Controller.from_scenario(names["searching"]).theta_hat.tolist() == [310, 1]
+    assert Controller.from_scenario(names["reactor"]).theta_hat.tolist() == [310, 1]
 
 
 def test_the_heater_prints_what_is_shown():
