@@ -47,8 +47,8 @@ export function edit(changes, { gesture = null } = {}) {
     waiting.changes = { ...waiting.changes, ...changes };
     return waiting.done;
   }
-  return enqueue({ changes, gesture, cause: "edit", time: performance.now() }, (step) => {
-    const filtered = editFilter?.(step.changes, currentScenario()) ?? step.changes;
+  return enqueue({ changes, gesture, cause: "edit", time: performance.now() }, async (step) => {
+    const filtered = (await editFilter?.(step.changes, currentScenario())) ?? step.changes;
     return check({ scenario: currentScenario(), changes: filtered });
   });
 }
@@ -68,7 +68,7 @@ export function showChartsAs(choices) {
   return enqueue({ cause: "display" }, () => (present.display === display ? present : check({ scenario: present.scenario })));
 }
 
-/** `filter(changes, scenario)` returns the changes to make instead. Null removes the filter. */
+/** `filter(changes, scenario)` resolves to the changes to make instead. Null removes the filter. */
 export function interceptEdits(filter) {
   editFilter = filter;
 }

@@ -1,7 +1,9 @@
 """Teaching the paper: lessons, its figures, the map, the block diagram, the theory and live play."""
 
+from functools import partial
+
 from components.extension import Extension, View
-from components.teach import diagram, figures, layouts
+from components.teach import layouts, play
 from components.teach.library import Library
 from components.widgets import button, slot
 from esc_server.settings import Settings
@@ -9,7 +11,7 @@ from esc_server.settings import Settings
 
 def extension(settings: Settings) -> Extension:
     library = Library(settings)
-    play = button(
+    start = button(
         "Play",
         "teach/player.js#toggleLive",
         style="small",
@@ -20,19 +22,13 @@ def extension(settings: Settings) -> Extension:
     return Extension(
         views=[
             View("lessons", "Lessons", layouts.lessons, "teach/lessons.js"),
-            View("figures", "Figures", layouts.figures, "teach/figures.js", beside_charts=False),
-            View("map", "Map", layouts.source_map, "teach/map.js"),
-            View("diagram", "Diagram", layouts.diagram, "teach/diagram.js", beside_charts=False),
-            View("theory", "Theory", layouts.theory, "teach/theory.js"),
-            View("ensemble", "Ensemble", layouts.ensemble, "teach/ensemble.js", beside_charts=False),
         ],
-        slots={"chart-bar": [play], "below-charts": [slot("player", "player", hidden=True)]},
+        slots={"chart-bar": [start], "below-charts": [slot("player", "player", hidden=True)]},
         queries={
             "lessons": library.catalogue,
             "lesson-goal": library.check,
-            "figures": figures.catalogue,
-            "figure-curves": lambda body: figures.curves(body, settings),
-            "diagram": lambda body: diagram.describe(settings, body),
-            "live-settings": layouts.live_settings,
+            "live-settings": play.live_settings,
+            "live-edit": partial(play.live_edit, settings),
+            "event-labels": partial(play.event_labels, settings),
         },
     )

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 from components.presets import presets
-from esc_core import Scenario
-from esc_core.schema.values import refuse
-from esc_server.limits import admit_scenario
-from esc_server.settings import Settings
+from esc_core import Run, Scenario
+from esc_core.figures.signals import VIEWS, chart_for, draw_run, draw_truth
+from esc_core.figures.time_chart import Key
+
+_OPENING = "8"
+# Runs of one output differ by colour. Runs of several inputs keep the inputs' colours and differ by stroke.
+_BY_COLOUR: list[dict[str, Any]] = [{"color": f"var(--{name})"} for name in ("output", "cross", "rival")]
+_BY_STROKE: list[dict[str, Any]] = [{"width": 2.25}, {"width": 1.75, "dash": "2px,3px"}]
 
 #: The runs to draw together, by label, made from the scenario on the page so that its sliders move them all.
 Curves = Callable[[Scenario], dict[str, Scenario]]
@@ -63,6 +67,12 @@ class Figure:
     caption: str
     curves: Curves = _alone
 
+    @property
+    def title(self) -> str:
+        if not self.name.isdigit():
+            return self.label
+        return f"Figure {self.name}. {self.group}: {self.label[0].lower()}{self.label[1:]}"
+
 
 _RACE = (
     "At equal starting speed Newton's law wins, as the paper says: it learns the curvature and speeds up. "
@@ -110,23 +120,30 @@ FIGURES = {figure.name: figure for figure in (
 # fmt: on
 
 
-def catalogue(body: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: {
-            "title": f"Figure {name}. {f.group}: {f.label[0].lower()}{f.label[1:]}"
-            if name.isdigit()
-            else f.label,
-            "caption": f.caption,
-            "signal": f.signal,
-            "preset": f.preset,
-        }
-        for name, f in FIGURES.items()
-    }
+def suited_to(preset: str | None, shown: str | None) -> str:
+    """The figure to open on: one of this preset, and if possible the one shown last or one of the inputs."""
+    order = sorted(FIGURES.values(), key=lambda figure: (figure.name != shown, figure.signal == "y"))
+    return next((figure.name for figure in order if figure.preset == preset), _OPENING)
 
 
-def curves(body: Mapping[str, Any], settings: Settings) -> list[dict[str, Any]]:
-    figure = FIGURES.get(str(body.get("figure")))
-    if figure is None:
-        raise refuse("figure", body.get("figure"), f"it must be one of {', '.join(FIGURES)}")
-    runs = figure.curves(admit_scenario(body.get("scenario"), settings))
-    return [{"label": label, "scenario": scenario.to_dict()} for label, scenario in runs.items()]
+def figure_chart(figure: Figure, runs: Mapping[str, Run]) -> dict[str, Any]:
+    """`runs` are those of the figure's curves, by label."""
+    view, first = VIEWS[figure.signal], next(iter(runs.values()))
+    chart, alone = chart_for(view, first), len(runs) == 1
+    styles = _BY_STROKE if chart.curves[0].place else _BY_COLOUR
+    for (label, run), style in zip(runs.items(), [{}] if alone else styles, strict=False):
+        draw_run(chart, view, run, bands=alone, label=label, **style)
+        if not alone:
+            chart.keys.append(
+                Key("dotted" if "dash" in style else "line", style.get("color", "var(--muted)"), label)
+            )
+    draw_truth(chart, view, first)
+    chart.mark_events()
+    ends = [run.summary["ended_at"] for run in runs.values() if run.outcome == "diverged"]
+    for end in ends:
+        chart.mark(end, "var(--bad)")
+        chart.keys.append(Key("line", "var(--bad)", "diverged here"))
+    # Little happens long after a run has diverged.
+    settings = first.scenario.run
+    last = min([settings.duration, *((1.1 if alone else 1.6) * end + settings.dt for end in ends)])
+    return chart.figure(wild=figure.signal == "H" or bool(ends), span=(0, last))

@@ -129,11 +129,11 @@ class Sine(Dither):
 
     def tex(self, setup: Setup, pen: Pen) -> tuple[list[str], str, str]:
         text = "Each input is probed at a frequency of its own, which is how their echoes are told apart."
-        return [pen.in_a_row(lambda i: rf"r_{i}=\word{{sin}}ω_{i}t")], "", text
+        return [pen.in_a_row(lambda i: rf"r_{i}=\sin ω_{i}t")], "", text
 
     def recalled_tex(self, setup: Setup, i: int, time: str) -> str:
         lagging = any(setup.controller.own("phase"))
-        return rf"\word{{sin}}(ω_{i}({time})−φ_{i})" if lagging else super().recalled_tex(setup, i, time)
+        return rf"\sin (ω_{i}({time})−φ_{i})" if lagging else super().recalled_tex(setup, i, time)
 
     def close_span(self, setup: Setup) -> float:
         return 3 * math.tau / min(_omega(setup))

@@ -86,11 +86,11 @@ class Wiener(Dither):
         }, "ω and the hold were set to suit a Wiener dither."
 
     def tex(self, setup: Setup, pen: Pen) -> tuple[list[str], str, str]:
-        mean = r"−\word{E}[\word{sin}η_i]" if setup.controller.demodulation == "exact" else ""
+        mean = r"−\mathrm{E}[\sin η_i]" if setup.controller.demodulation == "exact" else ""
         text = "Each input has a random walk W of its own, which is how their echoes are told apart."
         text += " Each value is held for a while." * bool(setup.dither.hold)
         text += " The first readings after each change are not used." * bool(holding.settle_samples(setup))
-        return [rf"r_i=\word{{sin}}η_i{mean}", r"η_i=ωπ(1+\word{sin}W_i(ωt))"], "11, 14", text
+        return [rf"r_i=\sin η_i{mean}", r"η_i=ωπ(1+\sin W_i(ωt))"], "11, 14", text
 
     def close_span(self, setup: Setup) -> float:
         return 15 * setup.dither.hold

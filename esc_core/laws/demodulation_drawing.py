@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from esc_core.dithers import DITHERS, assumed_moments
 from esc_core.dithers.moments import SINUSOID
-from esc_core.schema.drawing import Box, Drawing, Pen, Wire, Y
+from esc_core.schema.drawing import Box, Drawing, Pen, Wire, Y, tinted
 from esc_core.schema.sections import Setup
 
-_E = r"\tint{output}{e}"
+_E = tinted("output", "e")
 #: For a rule that goes straight from the estimates to the demand.
 FROM_GRADIENT, FROM_HESSIAN = Wire("G", "control", "G", "corner"), Wire("H", "control", "Ĥ", "far corner")
 
@@ -64,7 +64,7 @@ def _recall(setup: Setup, pen: Pen) -> Box:
         "The controller looks up the dither that it believes is behind the y arriving now. Only as far as "
         "the two curves agree is the echo heard. A Wiener dither without a hold is lost after one sample."
     )
-    face = r"r(t−\hat{D})" if aligned else "r(t)"
+    face = "r(t−D̂)" if aligned else "r(t)"
     return Box("Recall", face, (3, 2), "recalled", pen.each(recalled), text, off=not aligned, close=True)
 
 
@@ -96,7 +96,7 @@ def _estimates(setup: Setup, pen: Pen, uses_hessian: bool) -> dict[str, Box]:
 def _predictor(pen: Pen, predicts: bool) -> Box:
     if predicts:
         equations = pen.each(
-            lambda i: rf"{pen.of('I', i)}=∫_{{t−\hat{{D}}_{i}}}^t {pen.of('U', i)}(τ)\word{{d}}τ"
+            lambda i: rf"{pen.of('I', i)}=∫_{{t−\hat{{D}}_{i}}}^t {pen.of('U', i)}(τ)\,\mathrm{{d}}τ"
         )
         text = (
             "The commands that have been sent but whose effect has not come back. "

@@ -27,12 +27,12 @@ def least_squares_drawing(setup: Setup, pen: Pen) -> Drawing:
     is_off = not setup.controller.spike_limit
     boxes = {
         "screen": Box(
-            "Spike screen", "|y−m|/σ", (5, 1), "y", [rf"|{Y}−m|≤\word{{limit}}·σ"], screen, off=is_off
+            "Spike screen", "|y−m|/σ", (5, 1), "y", [rf"|{Y}−m|≤\text{{limit}}·σ"], screen, off=is_off
         ),
-        "recall": Box("Recall", r"θ(t−\hat{D})", (3, 2), "theta", seen, recall),
-        "H": Box("Quadratic fit", r"\hat{H}", (5, 2), "H", model, fit),
+        "recall": Box("Recall", "θ(t−D̂)", (3, 2), "theta", seen, recall),
+        "H": Box("Quadratic fit", "Ĥ", (5, 2), "H", model, fit),
         "G": Box("Gradient", "G", (4, 2), "G", model, slope),
-        "Gamma": Box("Inverse", r"1/\hat{H}", (5, 3), "Gamma", [r"Γ=\hat{H}^{−1}"], inverse),
+        "Gamma": Box("Inverse", "Ĥ⁻¹", (5, 3), "Gamma", [r"Γ=\hat{H}^{−1}"], inverse),
         "z": Box("Newton step", "ΓG", (4, 3), "z", steps, step),
         "control": Box("Safe step", "−z", (1, 3), "U", ["∫U≈−z"], move),
     }

@@ -160,7 +160,7 @@ class Newton(Law):
         )
         boxes = {
             "control": control_box(pen, demand, "−kc/(s+c)", "The speed of θ̂ is k times the error.", "33"),
-            "Gamma": Box("Riccati filter", "Γ→H^{−1}", (5, 3), "Gamma", riccati, inverse, "21"),
+            "Gamma": Box("Riccati filter", "Γ→H⁻¹", (5, 3), "Gamma", riccati, inverse, "21"),
             "z": Box("Newton step", "ΓG", (4, 3), "z", steps, step, "19"),
         }
         wires = [

@@ -12,6 +12,16 @@ def plain(values: ArrayLike) -> Any:
     return np.where(np.isfinite(array), array, np.array(None)).tolist()
 
 
+def to_figures(values: ArrayLike, figures: int = 6) -> Any:
+    """As `plain`, rounded to figures of their variation, so as to travel light."""
+    array = np.asarray(values, dtype=float)
+    array = np.where(np.abs(array) < 1e280, array, np.nan)
+    low, high = np.fmin.reduce(array, initial=np.inf), np.fmax.reduce(array, initial=-np.inf)
+    size = np.fmin(np.abs(array), high - low)
+    scale = 10.0 ** np.clip(figures - np.floor(np.log10(np.fmax(size, 1e-22))), 0, 22)
+    return plain(np.round(array * scale) / scale)
+
+
 def two_figures(values: ArrayLike) -> Any:
     """Rounded to figures that a person would type, as a number or as lists."""
     return np.vectorize(lambda value: float(f"{value:.2g}"), otypes=[float])(values).tolist()

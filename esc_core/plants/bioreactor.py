@@ -38,8 +38,8 @@ class Bioreactor(Plant):
             )
 
     def tex(self, plant: PlantSettings) -> list[str]:
-        rates = r"\dot{q}_1=(μ−θ^D)q_1,\quad \dot{q}_2=(2−q_2)θ^D−\word{1.5}μq_1"
-        return ["3μq_1", rates, r"μ=\word{0.55}q_2"]
+        rates = r"\dot{q}_1=(μ−θ^D)q_1,\quad \dot{q}_2=(2−q_2)θ^D−1.5μq_1"
+        return ["3μq_1", rates, r"μ=0.55q_2"]
 
 
 def _settled_output(dilution: Array) -> Array:

@@ -48,7 +48,7 @@ class Quadratic(Plant):
         return output
 
     def tex(self, plant: PlantSettings) -> list[str]:
-        return [r"y^*+\frac{1}{2}(θ^D−θ^*)^{\word{T}}H(θ^D−θ^*)"]
+        return [r"y^*+\frac{1}{2}(θ^D−θ^*)^{\mathrm{T}}H(θ^D−θ^*)"]
 
     def as_formula(self, plant: PlantSettings) -> str:
         theta_star, y_star, H = self.exact_peak(plant)

@@ -19,7 +19,7 @@ class Tyre(Plant):
         return lambda theta, _: _friction(theta[0])
 
     def tex(self, plant: PlantSettings) -> list[str]:
-        return [r"\word{1.2801}(1−e^{−\word{23.99}θ^D})−\word{0.52}θ^D"]
+        return [r"1.2801(1−e^{−23.99θ^D})−0.52θ^D"]
 
 
 def _friction(slip: Array) -> Array:

@@ -1,14 +1,21 @@
 """How a part draws itself in the block diagram.
 
-Equations are in the subset of TeX that assets/js/teach/diagram/math.js typesets.
+Equations are TeX, for the MathJax that comes with Dash. It has the base and AMS commands, and no others.
 """
 
+import re
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-Y = r"\tint{output}{y}"
+
+def tinted(colour: str, tex: str) -> str:
+    """In a colour of the page. There is no \\color, so a style sheet colours the group with this mark."""
+    return rf'{{\mmlToken{{mi}}[class="tint-{colour}"]{{}}{tex}}}'
+
+
+Y = tinted("output", "y")
 THETA_HAT = r"\hat{θ}"
 _LINE = 34
 
@@ -16,10 +23,11 @@ _LINE = 34
 @dataclass(frozen=True)
 class Box:
     title: str
+    #: Plain text, in which _ lowers the next letter.
     face: str
     #: Column 1 to 5 and row 1 to 3. The first row, but for its last place, and (2, 2) are taken.
     at: tuple[int, int]
-    #: What the chart shows while the box is chosen: a name in assets/js/teach/signals.js.
+    #: What the chart shows while the box is chosen: a name in esc_core.figures.signals.VIEWS.
     signal: str
     equations: Sequence[str]
     text: str
@@ -60,11 +68,11 @@ class Pen:
         return r",\quad ".join(self.each(line))
 
     def of(self, symbol: str, i: int, power: str = "") -> str:
-        return rf"\tint{{input-{i}}}{{{symbol}_{i}{power}}}"
+        return tinted(f"input-{i}", f"{symbol}_{i}{power}")
 
     def entry(self, symbol: str, i: int, j: int) -> str:
         colour = f"input-{i}" if i == j else "cross"
-        return rf"\tint{{{colour}}}{{{symbol}_{{{i}{j}}}}}"
+        return tinted(colour, f"{symbol}_{{{i}{j}}}")
 
     def product(self, matrix: str, vector: str, i: int) -> str:
         """Row i of a matrix times a vector."""
@@ -75,5 +83,6 @@ class Pen:
 
 def typed(before: str, text: str) -> list[str]:
     """The TeX `before`, and then a checked formula as it is spelt, in lines that fit a phone."""
-    lines = textwrap.wrap(text.replace("*", "· ").replace("-", "−"), _LINE, break_long_words=False)
-    return [rf"{'' if k else before}\word{{{line}}}" for k, line in enumerate(lines)]
+    spelt = re.sub(r"[\\{}$`]", " ", " ".join(text.split())).replace("*", "· ").replace("-", "−")
+    lines = [line.replace("· ", "·") for line in textwrap.wrap(spelt, _LINE, break_long_words=False)]
+    return [(r"\quad " if k else before) + rf"\text{{{line}}}" for k, line in enumerate(lines)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from esc_core.analysis.optimum import local_optimum, reference
+from esc_core.analysis.results import Reference
 from esc_core.arrays import Array
 from esc_core.engine.plants import has_model, steady_map
 from esc_core.numerics.plain import plain
@@ -28,7 +29,7 @@ def landscape(scenario: Scenario, options: Mapping[str, Any] | None = None) -> d
     points = read_count(table.get("points", DEFAULT_POINTS), "points", 2, MOST_POINTS)
     optimum = local_optimum(scenario, time)
     through = np.array(optimum.theta if optimum else scenario.controller.theta0)
-    spans = _default_spans(scenario)
+    spans = default_spans(scenario, reference(scenario))
     axes = [
         np.linspace(*_read_range(table.get(name, spans[i - 1].tolist()), name), points)
         for name, i in zip(("x_range", "y_range"), inputs, strict=False)
@@ -63,9 +64,9 @@ def _read_range(raw: object, field: str) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
-def _default_spans(scenario: Scenario) -> Array:
+def default_spans(scenario: Scenario, known: Reference | None) -> Array:
     """(n, 2): the start and every optimum of the run, with room around them to choose another start."""
-    controller, known = scenario.controller, reference(scenario)
+    controller = scenario.controller
     marks = np.array([controller.theta0, *(known["theta"] if known else ())])
     low, high, a = marks.min(axis=0), marks.max(axis=0), np.array(scenario.dither.a)
     # Measured in dither amplitudes, so that inputs in different units each get their share.

@@ -13,7 +13,7 @@ from esc_core.dithers import assumed_moments, true_moments
 from esc_core.engine.plants import exact_peak, has_dynamics, has_model
 from esc_core.errors import InputError
 from esc_core.laws import LAWS
-from esc_core.numerics.plain import plain
+from esc_core.numerics.plain import plain, to_figures
 from esc_core.plants import PLANTS
 from esc_core.plants.filters import filters_of
 from esc_core.scenario.model import Scenario, stages
@@ -31,8 +31,6 @@ __all__ = ["gradient_view", "landscape", "theory_view"]
 
 CURVE_POINTS, GRADIENT_POINTS, FRAMES, LINE_POINTS = 601, 1501, 151, 33
 AVERAGE_SIGNALS = ("time", "theta_hat", "y", "U", "G", "z", "I", "Gamma")
-# More than a chart can show, and half the size of full precision.
-FIGURES = 6
 
 
 def theory_view(scenario: Scenario) -> dict[str, Any]:
@@ -160,10 +158,5 @@ def _spread(count: int, most: int) -> NDArray[np.intp]:
 
 
 def _drawn(rows: Array, time_axis: int = -1) -> Any:
-    """Rows-first values with time moved back, rounded to figures of their variation so as to travel light."""
-    values = np.where(np.isfinite(rows), rows, np.nan)
-    size = np.fmin(
-        np.abs(values), np.fmax.reduce(values, initial=-np.inf) - np.fmin.reduce(values, initial=np.inf)
-    )
-    scale = 10.0 ** np.clip(FIGURES - np.floor(np.log10(np.fmax(size, 1e-22))), 0, 22)
-    return plain(np.moveaxis(np.round(values * scale) / scale, 0, time_axis))
+    """Rows-first values, with time moved back."""
+    return np.moveaxis(np.array(to_figures(rows), dtype=object), 0, time_axis).tolist()

@@ -22,7 +22,7 @@ def test_filters_and_the_phase(tab):
     workbench.type("plant.input_filter[2]", "").type("plant.output_filter", "")
     assert (workbench.scenario.plant.input_filter[1], workbench.scenario.plant.output_filter) == ("", None)
     workbench.show_view("diagram").locator("button[data-block=delay]").click()
-    expect(workbench.page.locator("#block-equations")).to_contain_text("100/(s^2+6·s+100)")
+    expect(workbench.page.locator("#block-equations")).to_contain_text("100/(s^2 + 6·s + 100)")
 
 
 def test_differential_equations(tab):
@@ -44,4 +44,4 @@ def test_a_filter_and_a_phase_changed_during_play_become_events(tab):
     scenario = workbench.scenario
     assert scenario.at(59).key == MIRROR.key
     assert (scenario.at(120).plant.output_filter, scenario.at(120).controller.phase) == ("", (2, 2.55))
-    assert_charts_show(workbench, scenario)
+    assert_charts_show(workbench.press("Done"), scenario)

@@ -22,7 +22,7 @@ def test_the_law_brings_its_own_controls_charts_fit_and_diagram(tab):
     np.testing.assert_allclose([ends["Ĥ₂₂"], ends["Γ₁₁"]], [run.H_smooth[-1, 1, 1], run.Gamma[-1, 0, 0]])
 
     fitted = workbench.show_view("map").locator(".fitted")
-    expect(fitted).to_have_count(1)
+    expect(fitted).not_to_have_attribute("d", "")
     workbench.call("teach/clock.js", "seek", 50)
-    expect(fitted).to_have_count(0)
+    expect(fitted).to_have_attribute("d", "")
     expect(workbench.show_view("diagram").locator("button[data-block=H]")).to_contain_text("Quadratic fit")

@@ -1,7 +1,8 @@
 // A slider for the time under the cursor. Every copy of it moves the same cursor.
 
+import { callbacksAreIdle, expectCallbacks, onCallbacksIdle } from "../callbacks.js";
 import { cursorTime, onCursor, setCursor } from "../charts/cursor.js";
-import { element, loadStyle, setText } from "../dom.js";
+import { element, loadStyle, setProps, setText } from "../dom.js";
 import { timeText } from "../paths.js";
 import { currentRun, onRun } from "../runs.js";
 import { endOfRun, isLive, isPlaying, onClock, rowSpacing, seek } from "./clock.js";
@@ -43,4 +44,24 @@ export function momentSlider(...before) {
   onRun(show);
   show();
   return element("div", { class: "moment" }, before, slider, reading);
+}
+
+/** Puts a slider in each place that components/tabs/viewing.py has left for one. */
+export function fillMoments(root) {
+  for (const place of root.querySelectorAll("[data-moment]"))
+    place.append(momentSlider(place.dataset.moment === "play" && playButton()));
+}
+
+/** While `root` is shown, keeps `valueAt(moment())` in a Store, one round of callbacks at a time. */
+export function reportMoment(root, store, valueAt) {
+  let reported = null;
+  const report = () => {
+    if (root.hidden || !currentRun() || !callbacksAreIdle() || reported === valueAt(moment())) return;
+    reported = valueAt(moment());
+    expectCallbacks();
+    setProps(store, { data: reported });
+  };
+  onCursor(report);
+  onCallbacksIdle(report);
+  return report;
 }

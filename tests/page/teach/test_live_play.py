@@ -77,6 +77,31 @@ def test_a_gain_dragged_during_play_is_one_event_that_leaves_the_past_and_replay
     assert workbench.settle().scenario == load_scenario("paper")
 
 
+def test_play_moves_no_slider_and_keeps_the_verdict_for_the_end(tab):
+    workbench = tab().open(load_scenario("eight-inputs").replace({"run.duration": 200}))
+    page = workbench.page
+    page.locator("#panel-main summary").first.click()
+    rows = "(rows) => rows.filter((row) => row.checkVisibility()).map((row) => row.getBoundingClientRect().toJSON())"
+
+    def places():
+        return page.eval_on_selector_all("#panel-main .row.sliding", rows), page.locator(
+            "#charts"
+        ).bounding_box()["y"]
+
+    sliders, top = places()
+    workbench.press("Play")
+    assert (places()[0][: len(sliders)], places()[1]) == (sliders, top)
+    expect(page.locator("#badge")).to_be_hidden()
+    expect(page.locator("#verdict")).to_be_hidden()
+    page.locator("#player input[type=range]").press("End")
+    expect(page.locator("#verdict")).to_be_visible()
+    scrub(workbench, 20)
+    expect(page.locator("#verdict")).to_be_hidden()
+    workbench.press("Done")
+    expect(page.locator("#verdict")).to_be_visible()
+    assert places() == (sliders, top)
+
+
 def test_every_live_setting_becomes_an_event_until_play_is_left(workbench):
     workbench.press("Play")
     # The click acts at once, so no later input can overtake it.

@@ -1,0 +1,108 @@
+"""The signal of one block of the diagram, over the whole run or sample by sample."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from esc_core import Run, Scenario
+from esc_core.dithers import DITHERS
+from esc_core.figures.signals import VIEWS, chart_for, column, draw_run, draw_truth
+from esc_core.figures.style import Figure
+from esc_core.figures.time_chart import MODEL, Key, line
+from esc_core.figures.words import time_text
+from esc_core.theory.delays import true_delays
+
+Window = tuple[float, float]
+
+#: The signals that the theory has a curve for.
+MODELLED = ("G", "z", "I", "U")
+_LEAST_SAMPLES, _MOST_SAMPLES = 60, 1500
+
+
+class Echo(NamedTuple):
+    label: str
+    delay: float
+
+
+def whole_run(
+    name: str, run: Run, inputs: Sequence[int], theory: Mapping[str, Any] | None, time: float
+) -> Figure:
+    view = VIEWS[name]
+    chart = chart_for(view, run, inputs)
+    # U's range would dwarf its mean, which is what the average model predicts.
+    draw_run(chart, view, run, bands=name != "U")
+    label, source, lines = (
+        ("true gradient", "true_gradient", "gradient") if name == "G" else ("average model", "average", name)
+    )
+    if model := theory and theory[source]:
+        for curve in chart.curves:
+            chart.add(curve, line("model", label, model["time"], model[lines][curve.place[0]], MODEL))
+        chart.keys.append(Key("dotted", "var(--theory)", label))
+    draw_truth(chart, view, run)
+    if run.scenario.events:
+        chart.mark_events()
+        chart.mark(time, "var(--text)")
+    return chart.figure(wild=name == "H" or run.outcome == "diverged")
+
+
+def every_sample(scenario: Scenario) -> Scenario:
+    return scenario.replace({"run.record_every": 1})
+
+
+def close_window(run: Run, time: float) -> Window:
+    """A stretch near `time` that shows the dither's shape, and lies within the run."""
+    scenario, dt = run.scenario, run.scenario.run.dt
+    natural = DITHERS[scenario.dither.kind].close_span(scenario.at(time))
+    width = min(max(natural, _LEAST_SAMPLES * dt), _MOST_SAMPLES * dt)
+    start = dt * scenario.run.in_samples(max(0.0, min(time, run.summary["ended_at"] - width)))
+    return start, min(start + dt * scenario.run.in_samples(width), scenario.run.duration)
+
+
+def up_close(name: str, run: Run, inputs: Sequence[int], samples: Run) -> Figure:
+    view = VIEWS[name]
+    chart = chart_for(view, run, inputs)
+    for curve in chart.curves:
+        values, label = column(samples.signals[view.signal], curve), view.symbol + curve.index
+        chart.add(curve, line("samples", label, samples.time, values, _stepped(curve.colour)))
+        chart.keys.append(Key("line", curve.colour, label))
+    return chart.figure()
+
+
+def echoes(run: Run, i: int, time: float) -> tuple[Window, list[Echo]]:
+    """How long ago the dither behind this y was sent, and how long ago the controller takes it to be."""
+
+    def at(when: float) -> list[Echo]:
+        found = [Echo("arriving", float(true_delays(run.scenario.at(when))[i]))]
+        if len(run.time):
+            row = min(int(np.searchsorted(run.time, when)), len(run.time) - 1)
+            found.append(Echo("expected", float(run.D_hat[row, i])))
+        # A delay that is still being searched for is NaN.
+        return [echo for echo in found if np.isfinite(echo.delay)]
+
+    start, end = close_window(run, max(time, *(echo.delay for echo in at(time))))
+    # One pair of delays holds only between two events.
+    changes = [event.time for event in run.scenario.events if start < event.time <= end]
+    if any(change <= time for change in changes):
+        start = max(change for change in changes if change <= time)
+    end = min([end, *(change - run.scenario.run.dt for change in changes if change > start)])
+    return (start, max(start, end)), [echo for echo in at(start) if echo.delay <= start + 1e-9]
+
+
+def recalled(run: Run, i: int, sent: Mapping[Echo, Run]) -> Figure:
+    """`sent` has the samples from each echo's delay before the window."""
+    chart = chart_for(VIEWS["dither"], run, [i])
+    [curve] = chart.curves
+    for (label, delay), samples in sent.items():
+        kind = "band" if label == "arriving" else "line"
+        stroke = _stepped(f"{curve.colour}/0.3", 6) if kind == "band" else _stepped(curve.colour)
+        chart.add(
+            curve, line("samples", label, samples.time + delay, samples.signals["dither"][:, i], stroke)
+        )
+        text = f"S{curve.index} {label}, from {time_text(delay, run.scenario)} ago"
+        chart.keys.append(Key(kind, curve.colour, text))
+    return chart.figure()
+
+
+def _stepped(colour: str, width: float = 1.5) -> dict[str, Any]:
+    return {"color": colour, "width": width, "shape": "hv"}
