@@ -8,8 +8,8 @@ from esc_core import Scenario
 from esc_core.arrays import Array
 
 
-def with_numba(scenario: Scenario, series: bool) -> Array:
-    return _compiled(problem_of(scenario, series))[:, :2]
+def with_numba(scenario: Scenario) -> Array:
+    return _compiled(problem_of(scenario))[:, :2]
 
 
 def _stepped(q: Problem) -> Array:

@@ -9,7 +9,7 @@ from esc_core import Scenario
 from esc_core.arrays import Array
 from esc_core.dithers import assumed_moments
 from esc_core.dithers.base import CHUNK
-from esc_core.dithers.wiener import Wiener, walk
+from esc_core.dithers.wiener import Wiener
 from esc_core.engine.dither import waveform_of
 from esc_core.numerics.filters import step_share
 
@@ -35,21 +35,14 @@ class Problem(NamedTuple):
     every: int
 
 
-def problem_of(scenario: Scenario, series: bool = False) -> Problem:
-    """The dither is made with np.sin, or with the engine's quicker `series` for the sine."""
+def problem_of(scenario: Scenario) -> Problem:
+    """The dither is drawn as the engine draws it, with the same series for the sine."""
     plant, controller, dt = scenario.plant, scenario.controller, scenario.run.dt
     waveform, m = waveform_of(scenario), assumed_moments(scenario)
     r, angles = np.empty((scenario.samples + CHUNK, scenario.n)), Wiener().first_carried(waveform)
     for first in range(0, scenario.samples, CHUNK):
-        if series:
-            chunk, angles = Wiener().chunk(waveform, first // CHUNK, angles)
-            r[first : first + CHUNK] = chunk.T - m.mean
-            continue
-        W = walk(waveform, first // CHUNK, angles)
-        r[first : first + CHUNK] = (
-            np.sin(np.multiply(scenario.dither.omega, np.pi) * (1 + np.sin(W[:, 1:].T))) - m.mean
-        )
-        angles = W[:, -1]
+        chunk, angles = Wiener().chunk(waveform, first // CHUNK, angles)
+        r[first : first + CHUNK] = chunk.T - m.mean
     return Problem(
         r=r[: scenario.samples],
         delays=np.array([scenario.run.in_samples(delay) for delay in plant.delays]),
