@@ -23,20 +23,18 @@ def step_times(
     steps: int = STEPS,
     seed: int = 0,
 ) -> list[float]:
-    """The seconds of each step on the paper's map, without the time that the plant takes."""
+    """The processor time of each step on the paper's map, without the time that the plant takes."""
     lines = [deque([start] * delay) for start, delay in zip((1.0, 0.0), delays, strict=True)]
-    clock, times = time.perf_counter, []
+    theta, times = ask(), []
     for error in np.random.default_rng(seed).normal(0, noise, steps).tolist():
-        began = clock()
-        theta = ask()
-        asking = clock() - began
         for line, value in zip(lines, theta, strict=True):
             line.append(float(value))
         x1, x2 = (line.popleft() for line in lines)
         y = 5 - x1 * x1 - 2 * x1 * (x2 - 1) - 2 * (x2 - 1) ** 2 + error
-        began = clock()
+        began = time.thread_time()
         tell(y)
-        times.append(asking + clock() - began)
+        theta = ask()
+        times.append(time.thread_time() - began)
     return times
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from esc_core.arrays import Array, all_of
+from esc_core.arrays import Array
 from esc_core.engine.bounds import estimate_range, first_estimate, runaway_size
 from esc_core.engine.checkpoint import (
     Checkpoint,
@@ -30,7 +30,6 @@ from esc_core.engine.seeker import Memory, Seeker
 from esc_core.engine.updating import reshaped, updated
 from esc_core.engine.watch import Watch
 from esc_core.errors import InputError
-from esc_core.laws.steering import Probe
 from esc_core.numerics.symmetric import unpack
 from esc_core.scenario.model import Scenario, require_scenario
 from esc_core.scenario.parameters import PARAMETERS
@@ -57,7 +56,7 @@ class Controller:
         self._seeker = Seeker(self._schedule, self._dither, checkpoint.memory)
         self._watch = Watch(scenario)
         self._watch.restore(checkpoint.watched)
-        self._runaway = runaway_size(scenario)[:, 0]
+        self._runaway = runaway_size(scenario)[:, 0].tolist()
         self._drop_look_ahead()
 
     @classmethod
@@ -107,12 +106,11 @@ class Controller:
         """
         standing = self._standing
         if not standing.asked or standing.overruled:
-            seeker, dither = self._seeker, self._present()[0].dither
+            seeker, dither = self._seeker, self._present()[2]
             standing.asked, standing.overruled, standing.given = True, False, seeker.steering.theta_hat
             base = standing.command if standing.reason else standing.given
-            standing.command = seeker.command(
-                0 * dither if standing.paused or standing.reason else dither, base[:, None]
-            )[:, 0]
+            is_still = standing.paused or standing.reason
+            standing.command = seeker.command_one([0.0] * len(dither) if is_still else dither, base)
         return standing.command.copy()
 
     def tell(self, y: float | None) -> None:
@@ -124,7 +122,7 @@ class Controller:
         standing, seeker, watch = self._standing, self._seeker, self._watch
         if not standing.asked:
             raise RuntimeError(f"tell() came before ask() at sample {self.sample}; call them in turn.")
-        measured, (probe, echo, counts) = _as_measurement(y, seeker.sample), self._present()
+        measured, ahead = _as_measurement(y, seeker.sample), self._present()
         standing.asked, self._now = False, None
         if (
             standing.paused
@@ -141,7 +139,7 @@ class Controller:
             if watch.has_gap:
                 seeker.steering.forget_level()
         else:
-            self._learn(probe, measured, echo, counts)
+            self._learn(ahead, measured)
 
     def update(self, changes: Mapping[str, Any]) -> None:
         """Change live settings, the bounds or the rate limit, by path.
@@ -187,23 +185,21 @@ class Controller:
     def _drop_look_ahead(self) -> None:
         self._now, self._coming = None, samples_ahead(self._seeker)
 
-    def _learn(self, probe: Probe, y: float, echo: list[float], counts: bool) -> None:
-        standing, seeker, reading = self._standing, self._seeker, np.array((y,))
+    def _learn(self, ahead: Ahead, y: float) -> None:
+        standing, seeker, (probe, column, _, echo, counts) = self._standing, self._seeker, ahead
         sample, rejected = seeker.sample, seeker.rejected
         # Until the slowest dither can have come back, y may well stand still.
         is_watched = not seeker.phase.holding or sample > self._schedule.reach()
         if is_watched:
             self._watch.notice(y, sample)
-        with np.errstate(all="ignore"):
-            trace = seeker.respond(probe, seeker.steering.theta_hat[:, None], reading)
-            if trace.escape is None and all_of(np.abs(trace.theta_hat[:, 1]) <= self._runaway):
-                seeker.commit(trace, standing.command[:, None], reading)
-                if is_watched:
-                    self._watch.add(y if counts and seeker.rejected == rejected else math.nan, echo)
-                if seeker.steering.is_answered:
-                    standing.answered_at = self._watch.response.age
-                return
-        cause = "θ̂ ran away" if trace.escape is None or trace.P is None else "Γ escaped to infinity"
+        loss = seeker.step(probe, column, standing.command, y, self._runaway)
+        if loss is None:
+            if is_watched:
+                self._watch.add(y if counts and seeker.rejected == rejected else math.nan, echo)
+            if seeker.steering.is_answered:
+                standing.answered_at = self._watch.response.age
+            return
+        cause = "Γ escaped to infinity" if loss == "escape" else "θ̂ ran away"
         standing.reason = (
             f"{cause} at sample {sample}, so the controller holds its last command; check the delays, "
             "set a curvature floor or lower K, and start a new controller."

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from esc_core.arrays import Array
+from esc_core.arrays import Array, surely_within
 from esc_core.engine.bounds import first_estimate, runaway_size
 from esc_core.engine.dither import DitherReader, unit_noise
 from esc_core.engine.plants import PlantFunction, is_repeatable
@@ -25,13 +25,13 @@ from esc_core.numerics.history import LONGEST_BLOCK, History
 from esc_core.scenario.model import Scenario
 from esc_core.schema.sections import PlantSettings
 
-# Two passes agree when θ̂ differs by less than this share of the dither's amplitude.
-_AGREEMENT = 1e-10
 _FEW_PASSES, _MOST_PASSES = 10, 18
 # Above these lengths, single passes up to the delay cost less than repeated passes over longer blocks.
 _WORTH_ONE_PASS, _WORTH_ONE_STEPPED_PASS = 1024, 16
 # Stepping is slow, and a run can be cancelled only between blocks.
 _LONGEST_STEPPED = 512
+# Events that come close together shorten the blocks, but not below this.
+_SHORTEST_BETWEEN_EVENTS = 256
 _STEPS = np.arange(LONGEST_BLOCK, dtype=float)
 
 FaultKind = Literal["escape", "runaway", "domain"]
@@ -95,6 +95,7 @@ class Loop:
         self._theta = History(theta0[:, None], self._schedule.reach())
         self._may_repeat = is_repeatable(function, theta0) if function else self._plant.is_repeatable
         self._runaway = runaway_size(scenario)
+        self._least_runaway = float(self._runaway.min())
         # Many inputs mean many Hessian entries, and a block is fastest while it fits the processor's cache.
         fits = max(256, 16 * LONGEST_BLOCK // (scenario.n * (scenario.n + 1)))
         self._longest = min(longest_block, fits, _LONGEST_STEPPED if self._plant.is_stepped else fits)
@@ -102,6 +103,8 @@ class Loop:
         #: θ̂'s mean step in the last block. The first guess for the next is that it carries on.
         self._drift = np.zeros((scenario.n, 1))
         self._setting = self._current_setting()
+        #: The sample of the last event, and how long after the one before it that came.
+        self._event, self._between_events = 0, LONGEST_BLOCK
 
     @property
     def sample(self) -> int:
@@ -112,6 +115,8 @@ class Loop:
         seeker, start, phase = self._seeker, self.sample, self._seeker.phase
         end, delays = int(min(stop, phase.until)), seeker.delays
         if self._setting.phase is not phase:
+            if self._setting.phase.setup is not phase.setup:
+                self._event, self._between_events = start, start - self._event
             self._setting = self._current_setting()
         with np.errstate(all="ignore"):
             probe = seeker.probe(self._block_length(end))
@@ -130,7 +135,7 @@ class Loop:
     def _solve(self, probe: Probe) -> tuple[_Measurement, Trace, int, Fault | None]:
         """The block's signals, how many of its samples are exact, and the fault that ends them, if any."""
         seeker, length = self._seeker, probe.dither.shape[1]
-        phase, plant, _, lag_in_y, lag = self._setting
+        phase, plant, _, lag_in_y, least_lag = self._setting
         noise = plant.noise * unit_noise(self._seed, self.sample, length) if plant.noise else None
         # While the controller holds, θ̂ is known to stand still and the block gets one pass only.
         drift = 0.0 if phase.holding else self._drift
@@ -139,12 +144,14 @@ class Loop:
         measured = self._measure(probe, trial, noise)
         trace = seeker.respond(probe, trial, measured.y)
 
-        passes = 1
+        passes, sure = 1, 0
         while True:
             fault = self._first_fault(measured, trace)
             needed = fault.sample - self.sample + 1 if fault else length
             answer = trace.theta_hat[:, :-1]
-            exact = passes * (lag + 1) if known is None else length
+            lag = max(least_lag, min(lag_in_y, trace.latency))
+            sure += lag + 1
+            exact = sure if known is None else length
             if exact < needed:
                 enough = needed - lag if passes < _MOST_PASSES else 1
                 exact = max(exact, self._agreed(trial, answer, enough) + lag)
@@ -168,8 +175,7 @@ class Loop:
 
     def _agreed(self, trial: Array, answer: Array, enough: int) -> int:
         """For how many samples the answer agrees with the guess, or 0 if that is plainly under `enough`."""
-        a, sensitivity = self._seeker.phase.a, self._seeker.steering.sensitivity()
-        tolerance = _AGREEMENT * a / (1 + sensitivity) + 1e-14 * np.abs(trial[:, :1])
+        tolerance = self._seeker.steering.tolerance(self._seeker.phase.a)
         # Errors grow along a block, so one late sample usually decides.
         if (np.abs(answer[:, enough - 1] - trial[:, enough - 1]) > tolerance[:, 0]).any():
             return 0
@@ -184,7 +190,11 @@ class Loop:
 
     def _block_length(self, end: int) -> int:
         _, _, _, lag_in_y, lag = self._setting
-        length = min(self._longest, max(lag + 1, self._length), self._seeker.horizon())
+        # What lies past an event is wasted. A block may not look at the next one, but can expect it.
+        expected = max(
+            self._between_events * 9 // 8, 2 * (self.sample - self._event), _SHORTEST_BETWEEN_EVENTS
+        )
+        length = min(self._longest, max(lag + 1, self._length), self._seeker.horizon(), expected)
         if not self._may_repeat:
             # Such a plant, with noise or state of its own, must be asked about each sample once only.
             return min(length, lag_in_y + 1, end - self.sample)
@@ -193,13 +203,13 @@ class Loop:
 
     def _measure(self, probe: Probe, trial: Array, noise: Array | None) -> _Measurement:
         start, length, delays = self.sample, trial.shape[1], self._setting.delays
-        arriving = max(length - min(delays), 0)
-        self._theta.write(start, self._seeker.command(probe.dither[:, :arriving], trial[:, :arriving]))
+        if (arriving := length - min(delays)) > 0:
+            self._theta.write(start, self._seeker.command(probe.dither[:, :arriving], trial[:, :arriving]))
         delayed = self._theta.read(start, length, delays)  # (1)
         seen, y = self._plant.respond(self._setting.plant, delayed, start - self._schedule.output_delay)
         if noise is not None:
             y = y + noise
-        if np.abs(y).max() <= LARGEST_OUTPUT:
+        if surely_within(y, LARGEST_OUTPUT) or np.abs(y).max() <= LARGEST_OUTPUT:
             return _Measurement(seen, y, None)
         undefined = int((np.abs(y) <= LARGEST_OUTPUT).argmin())
         return _Measurement(seen, np.where(np.arange(length) < undefined, y, 0.0), undefined)
@@ -210,9 +220,10 @@ class Loop:
             faults.append((measured.undefined, "domain"))
         if trace.escape is not None:
             faults.append((trace.escape, "runaway" if trace.P is None else "escape"))
-        within = np.abs(trace.theta_hat[:, 1:]) <= self._runaway
-        if not within.all():
-            faults.append((int(within.all(axis=0).argmin()), "runaway"))
+        if not surely_within(trace.theta_hat, self._least_runaway):
+            within = (np.abs(trace.theta_hat[:, 1:]) <= self._runaway).all(axis=0)
+            if not within.all():
+                faults.append((int(within.argmin()), "runaway"))
         if not faults:
             return None
         index, kind = min(faults)

@@ -3,7 +3,7 @@
 import bisect
 import math
 from dataclasses import replace
-from itertools import chain, groupby
+from itertools import chain, groupby, pairwise
 
 import numpy as np
 
@@ -30,6 +30,10 @@ class Schedule:
         starts_and_stages[:1] = zip(starts, [*before, first], strict=True)
         self._starts = [start for start, _ in starts_and_stages]
         self._stages = [stage for _, stage in starts_and_stages]
+        changes = [(start, old, new) for (_, old), (start, new) in pairwise(starts_and_stages)]
+        #: The starts whose effect comes back later: through each assumed delay, and through the output's.
+        self._new_amplitudes = [0, *(start for start, old, new in changes if old.dither.a != new.dither.a)]
+        self._new_plants = [0, *(start for start, old, new in changes if old.plant != new.plant)]
         self._run = scenario.run
         self._longest = longest
         self.output_delay = self._run.in_samples(scenario.plant.output_delay)
@@ -73,8 +77,11 @@ class Schedule:
             stated = assumed = self._capped(assumed_samples(controller, self.plant_at(sample), self._run))
             waits = sample < max(assumed)
         a_returning = [self._stage(sample - delay).dither.a[i] for i, delay in enumerate(assumed)]
-        # An event is felt when it happens, and again when its effect comes back through each delay.
-        until = min(self._next_start(sample - delay) + delay for delay in (0, self.output_delay, *assumed))
+        until = min(
+            _next(self._starts, sample),
+            _next(self._new_plants, sample - self.output_delay) + self.output_delay,
+            *(_next(self._new_amplitudes, sample - delay) + delay for delay in assumed),
+        )
         a = np.array(stage.dither.a)[:, None]
         return Phase(
             until, stage, a, assumed, np.array(a_returning)[:, None], waits, limits_of(stage), stated
@@ -86,6 +93,7 @@ class Schedule:
     def _stage(self, sample: int) -> Scenario:
         return self._stages[bisect.bisect_right(self._starts, max(sample, 0)) - 1]
 
-    def _next_start(self, sample: int) -> float:
-        index = bisect.bisect_right(self._starts, sample)
-        return self._starts[index] if index < len(self._starts) else math.inf
+
+def _next(starts: list[int], sample: int) -> float:
+    index = bisect.bisect_right(starts, sample)
+    return starts[index] if index < len(starts) else math.inf

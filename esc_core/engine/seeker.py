@@ -1,5 +1,7 @@
 """The controller in time: its law, its dither, the settings in force, and what it finds out for any law."""
 
+import math
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +16,7 @@ from esc_core.estimation.saving import Stateful, gathered, restore_all
 from esc_core.estimation.spikes import SpikeScreen
 from esc_core.laws import LAWS
 from esc_core.laws.finding import dither_hold, inform, new_finder
-from esc_core.laws.steering import Echo, Probe, State, Trace
+from esc_core.laws.steering import Echo, Loss, Probe, State, Trace
 from esc_core.numerics.history import History
 from esc_core.scenario.delays import is_searched
 from esc_core.schema.sections import Setup
@@ -95,6 +97,14 @@ class Seeker:
         # θ̂ already leaves room for the dither; this takes away the last bit of rounding.
         return theta if bounds is None else np.minimum(np.maximum(theta, bounds[0]), bounds[1])
 
+    def command_one(self, dither: list[float], theta_hat: Array) -> Array:
+        """The same for one sample."""
+        theta = list(map(operator.add, theta_hat.tolist(), dither))
+        for i, (low, high) in enumerate(self._each_bound):
+            if not low <= theta[i] <= high:
+                theta[i] = min(max(theta[i], low), high)
+        return np.array(theta)
+
     def respond(self, probe: Probe, trial: Array, y: Array) -> Trace:
         """The law's answer to `y` without its spikes, supposing that θ̂ follows `trial`."""
         self._screened = np.where(self._screen.find(y), np.nan, y) if self._screen.limit else y
@@ -114,6 +124,22 @@ class Seeker:
             self._lent.record.add(theta, screened)
             self._lent.review()
         self._move_on(len(y))
+
+    def step(self, probe: Probe, column: int, theta: Array, y: float, runaway: list[float]) -> Loss | None:
+        """`respond` and `commit` for one column of the last probe. If it loses the loop, nothing changes."""
+        screen = self._screen
+        is_spike = bool(screen.limit) and screen.is_spike(y)
+        screened = math.nan if is_spike else y
+        if loss := self.steering.step(probe, column, theta, screened, runaway):
+            return loss
+        if screen.limit:
+            screen.commit_one(y, is_spike)
+        if self._lent:
+            self._lent.record.add_one(theta, screened)
+            with np.errstate(all="ignore"):
+                self._lent.review()
+        self._move_on(1)
+        return None
 
     def skip(self, theta: Array) -> None:
         """Move past one sample without a reading."""
@@ -148,5 +174,6 @@ class Seeker:
         self.delays = np.array(found, dtype=float)
         self.phase = phase
         self._bounds = command_range(phase.setup) if is_bounded(phase.setup) else None
+        self._each_bound = np.hstack(self._bounds).tolist() if self._bounds else []
         self._screen.limit = phase.setup.controller.spike_limit
         self.steering.enter(phase)

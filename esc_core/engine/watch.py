@@ -29,7 +29,8 @@ class Watch:
         self.patience = max(_LEAST_PATIENCE * self._hold, min(learning, 1e9))
         self.response = Response(setup.n, self._hold, 4 * self.patience)
         self._width = 1 + setup.n
-        self._rows: list[list[float]] = []
+        #: A reading and then its echo, for each sample of the batch so far.
+        self._batch: list[float] = []
         #: Samples in a row with no reading, and with the same one.
         self.missing = self._repeats = 0
         self._last = math.nan
@@ -51,19 +52,26 @@ class Watch:
             self._usual = (math.nan, math.nan)
 
     def add(self, y: float, echo: list[float]) -> None:
-        self._rows.append([y, *echo])
-        if len(self._rows) < GROUPS * self._hold:
-            return
-        rows, self._rows = np.array(self._rows).T, []
+        batch = self._batch
+        batch.append(y)
+        batch += echo
+        if len(batch) >= GROUPS * self._hold * self._width:
+            self._batch = []
+            self._take(np.array(batch).reshape(-1, self._width).T)
+
+    @np.errstate(all="ignore")
+    def _take(self, rows: Array) -> None:
         self.response.add(rows[0], rows[1:])
-        self._ranges = np.vstack([self._ranges[1:], [np.fmin.reduce(rows[0]), np.fmax.reduce(rows[0])]])
+        self._ranges = np.concatenate(
+            [self._ranges[1:], [(np.fmin.reduce(rows[0]), np.fmax.reduce(rows[0]))]]
+        )
         low, high = np.fmin.reduce(self._ranges, axis=None), np.fmax.reduce(self._ranges, axis=None)
         margin = _FAR_OUT * (high - low) or math.nan
         self._usual = (float(low - margin), float(high + margin))
 
     def start_again(self) -> None:
         """For a time y has had no dither to answer, and its level may have changed."""
-        self._rows, self._repeats, self._usual = [], 0, (math.nan, math.nan)
+        self._batch, self._repeats, self._usual = [], 0, (math.nan, math.nan)
 
     @property
     def is_frozen(self) -> bool:
@@ -80,10 +88,11 @@ class Watch:
 
     def state(self) -> dict[str, Array]:
         rows = np.full((GROUPS * self._hold, self._width), np.nan)
-        rows[: len(self._rows)] = np.reshape(self._rows, (-1, self._width))
+        filled = len(self._batch) // self._width
+        rows[:filled] = np.reshape(self._batch, (-1, self._width))
         return self.response.state() | {
             "rows": rows,
-            "counts": np.array([len(self._rows), self.missing, self._repeats], dtype=float),
+            "counts": np.array([filled, self.missing, self._repeats], dtype=float),
             "levels": np.array([self._last, *self._usual]),
             "ranges": self._ranges,
         }
@@ -92,8 +101,8 @@ class Watch:
         self.response.restore(state)
         filled, self.missing, self._repeats = (max(int(count), 0) for count in state["counts"])
         self._last, low, high = state["levels"].tolist()
-        self._rows, self._usual, self._ranges = (
-            state["rows"][:-1][:filled].tolist(),
+        self._batch, self._usual, self._ranges = (
+            state["rows"][:-1][:filled].ravel().tolist(),
             (low, high),
             state["ranges"],
         )

@@ -1,6 +1,7 @@
 """How each input reaches the readings. Every time is in samples."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,14 @@ class Alignment:
     def known(self) -> Mask:
         return np.array([path is not None for path in self.paths])
 
+    @cached_property
+    def known_count(self) -> int:
+        return sum(path is not None for path in self.paths)
+
+    @cached_property
+    def has_lag(self) -> bool:
+        return bool(self.output_lag) or any(path.lag for path in self.paths if path)
+
     @property
     def delays(self) -> Array:
         return np.array([path.delay if path else np.nan for path in self.paths], dtype=float)
@@ -34,7 +43,7 @@ class Alignment:
     def lags(self) -> Array:
         return np.array([path.lag if path else 0.0 for path in self.paths])
 
-    @property
+    @cached_property
     def longest_delay(self) -> int:
         return max((path.delay for path in self.paths if path), default=0)
 

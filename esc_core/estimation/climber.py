@@ -69,6 +69,15 @@ class Climber:
     def samples_until_due(self) -> int:
         return min(max(self._clock.due - self._record.sample, 1), self._record.capacity)
 
+    @property
+    def position(self) -> Array:
+        """θ̂ for the next sample."""
+        return self._course.at(self._record.sample)
+
+    @property
+    def target(self) -> Array:
+        return self._course.target
+
     def path(self, count: int) -> Array:
         """θ̂ for the next samples, as far as the next fit."""
         return self._course.path(self._record.sample, count)
@@ -81,12 +90,21 @@ class Climber:
         """Move past samples in which `theta` was sent and `y` was read. True if a fit was due."""
         self._probing.commit(r, self._record.sample)
         self._record.add(theta, y)
+        return self._record.sample >= self._clock.due and self._review()
+
+    def add_one(self, r: Array, column: int, theta: Array, y: float) -> bool:
+        """The same for one sample, whose unit dither is that `column` of `r`."""
+        record = self._record
+        self._probing.commit(r[:, column, None], record.sample)
+        record.add_one(theta, y)
+        return record.sample >= self._clock.due and self._review()
+
+    @np.errstate(all="ignore")
+    def _review(self) -> bool:
         now, clock, finder = self._record.sample, self._clock, self.finder
-        if now < clock.due:
-            return False
         finder.review()
         self._probing.hold_for(finder.alignment, self._pace, self.responds, now)
-        finder.hold = max(self._pace.hold, int(self._probing.holds.max()))
+        finder.hold = max(self._pace.hold, self._probing.longest_hold)
         if now - clock.fitted >= self._pace.rest(now - max(clock.moved, finder.disturbed)):
             clock.fitted = now
             if fit := self._fitted():
@@ -142,14 +160,16 @@ class Climber:
 
     def _head_for(self, target: Array) -> None:
         task, last = self._task, self._record.sample - 1
-        target, origin = (np.clip(point, task.low, task.high) for point in (target, self._course.at(last)))
+        target, origin = (
+            np.minimum(np.maximum(point, task.low), task.high) for point in (target, self._course.at(last))
+        )
         self._course = Course.towards(target, origin, last, task.rate)
 
     def _fitted(self) -> Quadratic | None:
         alignment, clock, record = self.finder.alignment, self._clock, self._record
-        shortest = self._pace.shortest(int(alignment.known.sum()), self.finder.hold)
+        shortest = self._pace.shortest(alignment.known_count, self.finder.hold)
         count = min(record.answered(alignment, clock.since), max(8 * clock.span, 32 * shortest))
-        windows = record.windows(alignment, count, shortest, self._colour) if alignment.known.any() else None
+        windows = record.windows(alignment, count, shortest, self._colour) if alignment.known_count else None
         if windows is None:
             clock.span = record.capacity
             return None

@@ -30,4 +30,5 @@ class Course:
         return np.where(done >= 1, target, origin + (target - origin) * done)
 
     def at(self, sample: int) -> Array:
-        return self.path(sample, 1)[:, 0]
+        has_arrived = sample - self.departure >= max(self.duration, 1)
+        return self.target if has_arrived else self.path(sample, 1)[:, 0]

@@ -24,10 +24,13 @@ class Estimate(NamedTuple):
     @classmethod
     def of(cls, fit: Quadratic, centre: Array, a: Array, fitted: Mask) -> "Estimate":
         """`fit` is in the `fitted` inputs alone, and in units of `a`."""
-        estimate, z, units = cls.blank(centre), (centre / a)[fitted] - fit.origin, a[fitted]
-        estimate.level[0] = fit.value(z)
-        estimate.gradient[fitted] = fit.unit * fit.gradient(z) / units
-        estimate.hessian[np.ix_(fitted, fitted)] = fit.unit * fit.hessian / np.outer(units, units)
+        z, units = (centre / a)[fitted] - fit.origin, a[fitted]
+        level, gradient = np.array([fit.value(z)]), fit.unit * fit.gradient(z) / units
+        hessian = fit.unit * fit.hessian / (units[:, None] * units)
+        if len(z) == len(centre):
+            return cls(centre, level, gradient, hessian)
+        estimate = cls.blank(centre)._replace(level=level)
+        estimate.gradient[fitted], estimate.hessian[np.ix_(fitted, fitted)] = gradient, hessian
         return estimate
 
     def gradients(self, theta: Array) -> Array:

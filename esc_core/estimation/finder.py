@@ -1,5 +1,6 @@
 """Finds each input's delay and lag while the loop runs, and finds them again when they change."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -80,7 +81,7 @@ class Finder:
 
     def _shortest(self, hold: int) -> int:
         """Enough readings to fit one more input, and a drifting level."""
-        return self.pace.shortest(min(int(self.alignment.known.sum()) + 1, self.pace.inputs), hold) + 4
+        return self.pace.shortest(min(self.alignment.known_count + 1, self.pace.inputs), hold) + 4
 
     def _look(self) -> None:
         record, now, before = self.record, self.record.sample, self.alignment
@@ -127,8 +128,8 @@ class Finder:
         return windows.variances(LEVEL_DRIFTS), windows.misfit(LEVEL_DRIFTS)[1]
 
     def _fits_worse(self) -> bool:
-        usual, freedom = self._usual
-        if np.isnan(usual):
+        usual, freedom = self._usual.tolist()
+        if math.isnan(usual):
             return False
         variances, freedoms = self._variances(
             self.record.sample - self.reviewed + 4 * self._shortest(self.hold)

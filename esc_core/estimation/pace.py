@@ -1,6 +1,7 @@
 """How often to fit, and how many readings to keep, so that fast sampling stays affordable."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from esc_core.estimation.quadratic import coefficients
 
@@ -23,7 +24,7 @@ class Pace:
         wait = max(_PATIENT_SAMPLES, _PATIENT_SECONDS / self.dt, self.reach / 4, 4 * self.hold)
         return int(min(wait, self.capacity / 8, _MOST_PATIENT))
 
-    @property
+    @cached_property
     def capacity(self) -> int:
         wanted = max(
             _FEWEST_KEPT, 16 * _PATIENT_SECONDS / self.dt, 32 * coefficients(self.inputs) * self.hold

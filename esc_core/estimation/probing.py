@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from esc_core.arrays import Array, Mask
+from esc_core.arrays import Array, Mask, all_of
 from esc_core.estimation.alignment import Alignment
 from esc_core.estimation.pace import Pace
 from esc_core.estimation.quadratic import Quadratic, coefficients
@@ -20,7 +20,7 @@ class Probing:
     def __init__(self, inputs: int) -> None:
         #: The share of the amplitude that is sent, and for how many samples each input keeps a value.
         self.share = 1.0
-        self.holds = np.ones(inputs, dtype=int)
+        self.holds, self.longest_hold = np.ones(inputs, dtype=int), 1
         self._held = np.zeros(inputs)
 
     def shaped(self, r: Array, first: int) -> Array:
@@ -32,11 +32,14 @@ class Probing:
 
     def hold_for(self, alignment: Alignment, pace: Pace, responds: Mask, sample: int) -> None:
         """Suit the holds to the lags. An input that has not shown an effect may be too slow to follow."""
+        if self.longest_hold == 1 and not alignment.has_lag and all_of(responds):
+            return
         holds = _HELD_LAGS * (alignment.lags + alignment.output_lag)
         waited = 1 if responds.any() else (sample - pace.reach) / (32 * coefficients(pace.inputs) * pace.hold)
         holds[~responds] = max(holds.max(), pace.hold * 2 ** math.floor(math.log2(min(max(waited, 1), 32))))
         holds = np.minimum(np.rint(holds), pace.capacity // 64).astype(int)
         self.holds = np.where(holds > 1.5 * pace.hold, holds, 1)
+        self.longest_hold = int(self.holds.max())
 
     def state(self) -> dict[str, Array]:
         return {"share": np.array([self.share]), "holds": self.holds.astype(float), "held": self._held}
@@ -44,9 +47,10 @@ class Probing:
     def restore(self, state: Mapping[str, Array]) -> None:
         self.share, self._held = float(np.clip(state["share"][0], 0, 1)), state["held"]
         self.holds = np.clip(state["holds"], 1, 2**31).astype(int)
+        self.longest_hold = int(self.holds.max())
 
     def _after_hold(self, r: Array, first: int) -> Array:
-        if max(self.holds.tolist()) == 1:
+        if self.longest_hold == 1:
             return r
         steps = np.arange(r.shape[1])
         drawn = steps - (first + steps) % self.holds[:, None]

@@ -1,7 +1,7 @@
 """A quadratic in the inputs: its terms, and a fitted one with its uncertainty."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +21,17 @@ def _pairs(n: int) -> tuple[NDArray[np.intp], ...]:
 
 def terms(z: Array) -> Array:
     """The rows z_i and then z_i·z_j, for z as (n, T)."""
-    first, second = _pairs(len(z))
-    return np.concatenate([z, z[first] * z[second]])
+    rows = np.empty((coefficients(len(z)) - 1, z.shape[1]))
+    rows[: len(z)] = z
+    products(z, out=rows[len(z) :])
+    return rows
+
+
+def products(z: Array, out: Array) -> None:
+    first = 0
+    for i in range(len(z)):
+        np.multiply(z[i], z[i:], out=out[first : first + len(z) - i])
+        first += len(z) - i
 
 
 @cache
@@ -56,7 +65,7 @@ class Quadratic:
     colour: float
     drifts: bool
 
-    @property
+    @cached_property
     def hessian(self) -> Array:
         n = len(self.origin)
         upper = np.zeros((n, n))
@@ -84,7 +93,7 @@ class Quadratic:
         places = involving(len(self.origin))
         weights = self.weights[places]
         blocks = self.covariance[places[:, :, None], places[:, None, :]]
-        errors = np.sqrt(np.einsum("ikk->ik", blocks))
+        errors = np.sqrt(self.covariance.diagonal())[places]
         correlations = blocks / errors[:, :, None] / errors[:, None, :] + 1e-12 * np.eye(places.shape[1])
         scores = (weights / errors)[:, :, None]
         explained = (scores * np.linalg.solve(correlations, scores)).sum(axis=(1, 2))

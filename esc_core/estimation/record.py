@@ -39,13 +39,22 @@ class Record:
 
     def add(self, theta: Array, y: Array) -> None:
         """At most `capacity` samples: the commands as (n, T), and the readings."""
-        if self._end + len(y) > self._buffer.shape[1]:
-            self._buffer[:, : self._kept] = self._buffer[:, self._end - self._kept : self._end]
-            self._end = self._kept
+        self._make_room(len(y))
         start, self._end = self._end, self._end + len(y)
         self._buffer[:-1, start : self._end] = theta
         self._buffer[-1, start : self._end] = y
         self.sample += len(y)
+
+    def add_one(self, theta: Array, y: float) -> None:
+        self._make_room(1)
+        self._buffer[:-1, self._end], self._buffer[-1, self._end] = theta, y
+        self._end += 1
+        self.sample += 1
+
+    def _make_room(self, count: int) -> None:
+        if self._end + count > self._buffer.shape[1]:
+            self._buffer[:, : self._kept] = self._buffer[:, self._end - self._kept : self._end]
+            self._end = self._kept
 
     def answered(self, alignment: Alignment, since: int = 0) -> int:
         """How many of the latest readings answer only commands that were sent from sample `since` on."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from esc_core.arrays import Array, Mask
+from esc_core.arrays import Array, Mask, all_of
 
 #: A batch has this many groups of samples, each as long as one value of the dither.
 GROUPS = 32
@@ -34,20 +34,25 @@ class Response:
     def add(self, y: Array, dither: Array) -> None:
         """One batch. A NaN is a reading that does not count."""
         present = np.isfinite(y)
-        terms = np.vstack([dither, dither[self._first] * dither[self._second], y])
-        terms[:, ~present] = 0.0
-        readings = present.reshape(GROUPS, -1).sum(axis=1)
-        means = terms.reshape(len(terms), GROUPS, -1).sum(axis=2)[:, readings > 0] / readings[readings > 0]
+        means = np.concatenate([dither, dither.take(self._first, 0) * dither.take(self._second, 0), y[None]])
+        trend = _TREND
+        if not (self._hold == 1 and all_of(present)):
+            means[:, ~present] = 0.0
+            readings = present.reshape(GROUPS, -1).sum(axis=1)
+            means = (
+                means.reshape(len(means), GROUPS, -1).sum(axis=2)[:, readings > 0] / readings[readings > 0]
+            )
+            if 4 <= means.shape[1] < GROUPS:
+                trend = np.linalg.qr(_TREND[readings > 0])[0]
         self.age, self._answering = self.age + len(y), None
         self._sums *= self._kept[:, None, None]
         self._counts *= self._kept
         if means.shape[1] < 4:
             return
         # θ̂ moves the level of y, and the noise differs from place to place.
-        trend = _TREND if readings.all() else np.linalg.qr(_TREND[readings > 0])[0]
         means -= means[:, :1].copy()
         means -= means @ trend @ trend.T
-        if (size := np.linalg.norm(means[-1])) > 1e-100:
+        if (size := math.sqrt(means[-1] @ means[-1])) > 1e-100:
             means /= size
             self._sums += means @ means.T
             self._counts += means.shape[1] - 2

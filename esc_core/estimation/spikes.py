@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from esc_core.arrays import Array, Mask
+from esc_core.arrays import Array, Mask, all_of
 
 # The standard deviation of a normal variable, in median deviations.
 _DEVIATIONS = 1.4826
@@ -31,6 +31,8 @@ class SpikeScreen:
         self._stride = self._window // _REFRESHES
         self._recent = np.full(self._window + self._stride, np.nan)
         self._count = 0
+        #: Single readings that are counted, and have yet to join the recent ones.
+        self._latest: list[float] = []
         #: The smallest step yet between two readings, which is a coarse sensor's last digit. 0 if none.
         self._resolution = 0.0
         self._usual: tuple[int, float, float] | None = None
@@ -47,6 +49,8 @@ class SpikeScreen:
         if not self.limit or (len(y) == 1 and self._is_usual(y.item())):
             return spikes
         present = np.isfinite(y)
+        if len(y) and all_of(present):
+            return self._judged(y)
         if present.any():
             spikes[present] = self._judged(y[present])
         return spikes
@@ -55,33 +59,58 @@ class SpikeScreen:
         """Move past `y`, of which `find` called these `spikes`."""
         self.rejected += int(np.count_nonzero(spikes))
         y = y[np.isfinite(y)]
-        if len(y) == 1:
-            step = abs(y.item() - self._recent.item(-1))
-            if 0 < step < (self._resolution or math.inf):
-                self._resolution = step
-        elif len(y):
-            self._resolution = float(self._resolutions(y)[-1])
-        self._recent = np.concatenate([self._recent, y])[len(y) :]
+        series = np.concatenate([self._gathered(), y])
+        steps = np.abs(y - series[-len(y) - 1 : -1])
+        least = float(steps.min(where=steps > 0, initial=self._resolution or math.inf))
+        self._resolution = least if least < math.inf else 0.0
+        self._recent = series[len(y) :]
         self._count += len(y)
 
+    def is_spike(self, y: float) -> bool:
+        """`find` for one reading that is present."""
+        return not self._is_usual(y) and bool(self._judged(np.array((y,)))[0])
+
+    def commit_one(self, y: float, is_spike: bool) -> None:
+        step = abs(y - (self._latest[-1] if self._latest else self._recent.item(-1)))
+        if 0 < step < (self._resolution or math.inf):
+            self._resolution = step
+        self._latest.append(y)
+        self.rejected += is_spike
+        self._count += 1
+
     def state(self) -> dict[str, Array]:
-        return {"recent": self._recent, "counts": np.array([self._count, self.rejected, self._resolution])}
+        return {
+            "recent": self._gathered(),
+            "counts": np.array([self._count, self.rejected, self._resolution]),
+        }
 
     def restore(self, state: Mapping[str, Array]) -> None:
         count, rejected, self._resolution = state["counts"].tolist()
         self._recent, self._count, self.rejected = state["recent"], int(count), int(rejected)
-        self._usual = None
+        self._usual, self._latest = None, []
+
+    def _gathered(self) -> Array:
+        """The recent readings."""
+        if self._latest:
+            self._recent, self._latest = np.concatenate([self._recent, self._latest])[len(self._latest) :], []
+        return self._recent
 
     def _is_usual(self, y: float) -> bool:
         """The quick answer for a single reading."""
         refresh = self._count // self._stride
         if self._usual is None or self._usual[0] != refresh:
-            centre, deviation = self._statistics(self._recent, 1)
-            self._usual = refresh, centre.item(), deviation.item()
+            first = self._stride - self._count % self._stride
+            window = self._gathered()[first : first + self._window].copy()
+            middle = min(refresh * self._stride, self._window) // 2
+            window.sort()
+            centre = window.item(middle)
+            window = np.abs(window - centre)
+            window.sort()
+            self._usual = refresh, centre, _DEVIATIONS * window.item(middle)
         return abs(y - self._usual[1]) <= self.limit * self._usual[2]
 
     def _judged(self, y: Array) -> Mask:
-        series = np.concatenate([self._recent, y])
+        series = np.concatenate([self._gathered(), y])
         refresh = (self._count % self._stride + np.arange(len(y))) // self._stride
         centres, deviations = self._statistics(series, int(refresh[-1]) + 1)
         centre = centres[refresh]

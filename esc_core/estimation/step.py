@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esc_core.arrays import Array
+from esc_core.arrays import Array, all_of
 from esc_core.estimation.quadratic import Quadratic
 
 # How far from the middle of its data a fit is trusted, in their standard deviations.
@@ -18,15 +18,17 @@ def best_step(fit: Quadratic, sign: float, z: Array, low: Array, high: Array) ->
     """
     slope = sign * fit.gradient(z)
     values, vectors = np.linalg.eigh(fit.hessian)
-    size = max(np.abs(values).max(), np.abs(slope).max())
+    values = np.abs(values)
+    sharpest = values.max()
+    size = max(sharpest, np.abs(slope).max())
     if not size > 0:
         return np.zeros(len(z)), 0.0
     # A fit is trusted farther if its residual leaves little room for a term of third order.
-    exactness = np.abs(values).max() * fit.spread.min() ** 2 / fit.noise
-    radius = fit.spread * np.clip(np.cbrt(exactness), _LEAST_TRUST, _MOST_TRUST)
+    exactness = sharpest * fit.spread.min() ** 2 / fit.noise
+    radius = fit.spread * min(max(np.cbrt(exactness), _LEAST_TRUST), _MOST_TRUST)
     low = np.maximum(low, np.minimum(fit.middle - radius - z, 0))
     high = np.minimum(high, np.maximum(fit.middle + radius - z, 0))
-    curvature = (vectors * np.abs(values / size)) @ vectors.T
+    curvature = (vectors * (values / size)) @ vectors.T
     steps = _highest_within(curvature + _DAMPINGS[:, None, None] * np.eye(len(z)), slope / size, low, high)
     gains, errors = fit.gains(z, z[:, None] + steps.T)
     merits = sign * gains - errors / 2
@@ -38,6 +40,9 @@ def best_step(fit: Quadratic, sign: float, z: Array, low: Array, high: Array) ->
 def _highest_within(curvatures: Array, slope: Array, low: Array, high: Array) -> Array:
     """For each positive definite C, the s within the box that maximises slope·s − ½·sᵀ·C·s."""
     count, n, _ = curvatures.shape
+    steps = np.linalg.solve(curvatures, slope)
+    if all_of((low < steps) & (steps < high)):
+        return steps
     steps, held = np.zeros((count, n)), np.tile(low >= high, (count, 1))
     for _ in range(4 * n):
         # The free inputs head for their best values, and the first to meet a wall is held there.

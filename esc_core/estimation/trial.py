@@ -30,8 +30,8 @@ class Trial:
 
     def fit(self, alignment: Alignment) -> Windows | None:
         """With one window, or None if the readings are too few."""
-        present = np.isfinite(self.record.readings(self.count)[: self.count - self.skip]).sum()
-        fewest = coefficients(int(alignment.known.sum())) + 5
+        present = np.count_nonzero(np.isfinite(self.record.readings(self.count)[: self.count - self.skip]))
+        fewest = coefficients(alignment.known_count) + 5
         return self.record.windows(alignment, self.count, max(int(present), fewest), self.colour, self.skip)
 
     def misfit(self, alignment: Alignment) -> tuple[float, int]:

@@ -4,17 +4,18 @@ It washes y out, demodulates G and Ĥ, asks a `Rule` what to demand, and filters
 """
 
 import math
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from esc_core.arrays import Array, Mask, all_of
+from esc_core.arrays import Array, Mask, all_of, surely_within
 from esc_core.dithers import assumed_moments
 from esc_core.laws.base import Scales
 from esc_core.laws.demodulators import demodulators
-from esc_core.laws.steering import Echo, Phase, Probe, State, Steering, Trace
+from esc_core.laws.steering import Echo, Loss, Phase, Probe, State, Steering, Trace
 from esc_core.numerics.filters import Lowpass, lowpass
 from esc_core.numerics.history import LONGEST_BLOCK, History
 from esc_core.numerics.integrator import Integrator
@@ -111,6 +112,9 @@ class Demodulation(Steering):
         self._predicts = controller.compensation == "predictor"
         feedback = controller.K if self._linear and self._predicts else (0.0,) * n
         self._integrator = Integrator(controller.c, feedback, dt, phase.limits)
+        is_solved = self._linear and self._integrator.solves_feedback
+        #: The latency while no limit is reached.
+        self._free_latency = min(phase.assumed_delays) * is_solved if self._predicts else LONGEST_BLOCK
         if phase.limits:
             # A larger amplitude needs more room at the bounds.
             self.theta_hat = np.clip(self.theta_hat, phase.limits.low[:, 0], phase.limits.high[:, 0])
@@ -157,7 +161,11 @@ class Demodulation(Steering):
         trace.I = self._integral(trial)
         demand = self._rule.demand(self._gains, trace.z, H, trace.I)
         trace.escape = _silence_from(demand, trace.escape)
-        motion = self._integrator.move(self._state["U"], trial, demand)
+        # At a limit, the integrator may as well try again by itself if no other pass is needed.
+        is_last = self._phase.limits and trial.shape[1] <= self._free_latency + 1
+        tolerance = self.tolerance(self._phase.a) if is_last else None
+        motion = self._integrator.move(self._state["U"], trial, demand, tolerance)
+        trace.latency = self._free_latency if motion.is_solved else 0
         trace.theta_hat, trace.U, trace.paths["U"] = motion.theta_hat, motion.U, motion.filtered
         return trace
 
@@ -177,8 +185,11 @@ class Demodulation(Steering):
         delays = self._phase.assumed_delays
         if not self._predicts or not any(delays):
             return np.zeros(theta_hat.shape)
-        self._past.write(self._sample, theta_hat)
-        return theta_hat - self._past.read(self._sample, theta_hat.shape[1], delays)
+        count = theta_hat.shape[1]
+        if count > min(delays):
+            self._past.write(self._sample, theta_hat[:, : count - min(delays)])
+        past = self._past.read(self._sample, count, delays)
+        return np.subtract(theta_hat, past, out=past)
 
     def _wash_out(self, y: Array, washout: Lowpass | None) -> tuple[Array, Array]:
         start = self._state["y_mean"]
@@ -208,12 +219,35 @@ class Demodulation(Steering):
         count = len(y)
         if count > 1:
             # It was taken along the guess, which after a single pass is not the answer.
-            trace.I = self._integral(trace.theta_hat[:, :-1])
+            trace.I = self._integral(trace.theta_hat[:, :count])
         self._past.write(self._sample, trace.theta_hat[:, :count])
         self._sample += count
         self.theta_hat = trace.theta_hat[:, count].copy()
         for name, path in trace.paths.items():
             self._state[name] = path[:, count].copy()
+
+    @np.errstate(all="ignore")
+    def step(self, probe: Probe, column: int, theta: Array, y: float, runaway: list[float]) -> Loss | None:
+        state, gains, level = self._state, self._gains, self._state["y_mean"].item()
+        e = y - level if self._washout else y
+        if self._phase.holding or self._lowpass or len(probe.ahead) > 2 or math.isnan(e):
+            return super().step(probe, column, theta, y, runaway)
+        (M, N), here = probe.ahead, self.theta_hat[:, None]
+        G, H = M[:, column, None] * e, N[:, column, None] * e
+        z, paths, definite, _ = self._rule.direction(gains, state, G, H)
+        self._past.write(self._sample, here)
+        demand = self._rule.demand(gains, z, H, self._integral(here))
+        U, theta_hat = self._integrator.step(state["U"], self.theta_hat, demand)
+        is_sound = (definite is None or gains.curvature.floor or definite.item()) and math.isfinite(sum(U))
+        if not (is_sound and all(map(operator.le, map(abs, theta_hat), runaway))):
+            return super().step(probe, column, theta, y, runaway)
+        self._sample += 1
+        self.theta_hat, state["U"] = np.array(theta_hat), np.array(U)
+        if self._washout:
+            state["y_mean"] = np.array((level + self._washout.shares[0] * e,))
+        for name, path in paths.items():
+            state[name] = path[:, 1]
+        return None
 
     def skip(self, theta: Array) -> None:
         self._past.write(self._sample, self.theta_hat[:, None])
@@ -233,9 +267,7 @@ class Demodulation(Steering):
         return {**self._state, "theta_hat": self.theta_hat, "past_theta_hat": self._past.before(self._sample)}
 
     def latency(self) -> int:
-        if not self._predicts:
-            return LONGEST_BLOCK
-        return min(self._phase.assumed_delays) if self._linear and self._integrator.solves_feedback else 0
+        return 0 if self._predicts and self._phase.limits else self._free_latency
 
     def sensitivity(self) -> Array:
         return self._gains.K
@@ -248,7 +280,7 @@ def _still(value: Array, count: int) -> Array:
 
 def _silence_from(demand: Array, escape: int | None) -> int | None:
     """Zero the demand once it is invalid, since a NaN would spread backwards through a matrix product."""
-    if not all_of(np.isfinite(demand)):
+    if not (surely_within(demand, 1e150) or all_of(np.isfinite(demand))):
         first = int(np.isfinite(demand).all(axis=0).argmin())
         escape = first if escape is None else min(escape, first)
     if escape is not None:

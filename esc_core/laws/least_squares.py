@@ -4,6 +4,8 @@ It fits a quadratic to the latest readings, each paired with the commands that i
 that quadratic's optimum. The numerics are in `esc_core.estimation`, and `climber.py` there is their top.
 """
 
+import math
+import operator
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from esc_core.estimation.climber import Climber, Task
 from esc_core.laws.base import Law
 from esc_core.laws.finding import check_fitting, fitting_cost, inform, new_finder
 from esc_core.laws.least_squares_drawing import least_squares_drawing
-from esc_core.laws.steering import Echo, Phase, Probe, State, Steering, Trace
+from esc_core.laws.steering import Echo, Loss, Phase, Probe, State, Steering, Trace
 from esc_core.numerics.history import LONGEST_BLOCK
 from esc_core.numerics.symmetric import pack, unpack
 from esc_core.schema.drawing import Drawing, Pen
@@ -42,14 +44,14 @@ class Fitting(Steering):
         self._climber, self._sample = climber, sample
         self.finder = climber.finder
         self._prepared = sample, Echo(np.empty((0, 0)), np.empty((0, 0)))
-        self._taken: Array | None = None
-        self._take_fit()
+        self._inverted: tuple[Array, Array] | None = None
+        self.is_answered = climber.is_answered
 
     def enter(self, phase: Phase) -> None:
         self._dt = phase.setup.run.dt
         inform(self._climber.finder, phase)
         self._climber.retask(_task(phase))
-        self.theta_hat = self._climber.path(1)[:, 0]
+        self.theta_hat = self._climber.position
 
     def horizon(self) -> int:
         return self._climber.samples_until_due
@@ -70,8 +72,11 @@ class Fitting(Steering):
         G = climber.estimate.gradients(theta_hat[:, :-1])
         e = y - climber.estimate.heights(theta_hat[:, :-1])
         e[np.isnan(e)] = 0.0
-        U, H = (theta_hat[:, 1:] - theta_hat[:, :-1]) / self._dt, self._H[:, None].repeat(count, axis=1)
-        return Trace(theta_hat, U, e, G, H, self._gamma @ G, np.zeros(G.shape), P=H, H_smooth=H)
+        U, H = (
+            (theta_hat[:, 1:] - theta_hat[:, :-1]) / self._dt,
+            pack(climber.estimate.hessian)[:, None].repeat(count, axis=1),
+        )
+        return Trace(theta_hat, U, e, G, H, self._gamma() @ G, np.zeros(G.shape), P=H, H_smooth=H)
 
     def commit(self, trace: Trace, theta: Array, y: Array) -> None:
         count, (first, echo) = len(y), self._prepared
@@ -81,11 +86,23 @@ class Fitting(Steering):
         if count and self._climber.add(
             echo.sent[:, taken], theta, y if echo.used is None else np.where(echo.used[taken], y, np.nan)
         ):
-            self._take_fit()
+            self.is_answered = self._climber.is_answered
             # Only now is it known where the block's last reading has sent θ̂.
-            trace.theta_hat[:, count] = self._climber.path(1)[:, 0]
+            trace.theta_hat[:, count] = self._climber.position
             trace.U[:, count - 1] = (trace.theta_hat[:, count] - trace.theta_hat[:, count - 1]) / self._dt
         self.theta_hat = trace.theta_hat[:, count].copy()
+
+    def step(self, probe: Probe, column: int, theta: Array, y: float, runaway: list[float]) -> Loss | None:
+        climber, (_, echo) = self._climber, self._prepared
+        if not all(map(operator.le, map(abs, climber.target.tolist()), runaway)):
+            return super().step(probe, column, theta, y, runaway)
+        self._sample += 1
+        if climber.add_one(
+            echo.sent, column, theta, y if echo.used is None or echo.used[column] else math.nan
+        ):
+            self.is_answered = self._climber.is_answered
+        self.theta_hat = climber.position
+        return None
 
     def skip(self, theta: Array) -> None:
         first, echo = self._prepared
@@ -97,18 +114,20 @@ class Fitting(Steering):
 
     def estimates(self) -> tuple[Array, Array]:
         """G at the present θ̂, and the packed Ĥ."""
-        return self._climber.estimate.gradients(self.theta_hat[:, None])[:, 0], self._H.copy()
+        return self._climber.estimate.gradients(self.theta_hat[:, None])[:, 0], pack(
+            self._climber.estimate.hessian
+        )
 
     def move_to(self, theta_hat: Array) -> None:
         """Go there within the limits, and seek afresh. A dither that was prepared is void."""
         self._climber.restart_at(theta_hat)
-        self.theta_hat = self._climber.path(1)[:, 0]
+        self.theta_hat = self._climber.position
 
-    def _take_fit(self) -> None:
-        self.is_answered = self._climber.is_answered
-        if self._climber.estimate.hessian is not self._taken:
-            self._taken = hessian = self._climber.estimate.hessian
-            self._H, self._gamma = pack(hessian), _inverse(hessian[None])[0]
+    def _gamma(self) -> Array:
+        hessian = self._climber.estimate.hessian
+        if self._inverted is None or self._inverted[0] is not hessian:
+            self._inverted = hessian, _inverse(hessian[None])[0]
+        return self._inverted[1]
 
 
 def _task(phase: Phase) -> Task:
@@ -126,7 +145,10 @@ def _inverse(H: Array) -> Array:
     size = np.sqrt(np.abs(np.einsum("tii->ti", H)))
     size[size < 1e-100] = np.inf
     scale = size[:, :, None] * size[:, None, :]
-    return np.linalg.pinv(H / scale, hermitian=True) / scale
+    values, vectors = np.linalg.eigh(H / scale)
+    sizes = np.abs(values)
+    values[sizes <= 1e-15 * sizes.max(axis=1, keepdims=True)] = np.inf
+    return vectors / values[:, None, :] @ vectors.swapaxes(1, 2) / scale
 
 
 class LeastSquares(Law):

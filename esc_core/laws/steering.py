@@ -6,11 +6,11 @@ controller's own signals, and nothing of the plant.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from esc_core.arrays import Array, Mask
+from esc_core.arrays import Array, Mask, all_of
 from esc_core.estimation.finder import Finder
 from esc_core.numerics.filters import Lowpass
 from esc_core.numerics.history import LONGEST_BLOCK
@@ -20,6 +20,10 @@ from esc_core.schema.sections import Setup
 #: All that a law carries from one sample to the next, by name. The shapes never change, and only an array
 #: that starts with a NaN in it may ever hold one.
 State = dict[str, Array]
+# Two passes agree when θ̂ differs by less than this share of the dither's amplitude.
+_AGREEMENT = 1e-10
+#: How a loop is lost: Γ escapes to infinity, or θ̂ runs away.
+Loss = Literal["escape", "runaway"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +90,8 @@ class Trace:
     floored: Mask | None = None
     #: The first sample at which Γ, or the demand, is no longer finite. Nothing from there on is valid.
     escape: int | None = None
+    #: The steering's `latency` for this one response, where that is better than it can promise for all.
+    latency: int = 0
 
 
 class Steering(ABC):
@@ -123,6 +129,22 @@ class Steering(ABC):
     def move_to(self, theta_hat: Array) -> None:
         """Put θ̂ there for the next sample. It is within the limits."""
 
+    @np.errstate(all="ignore")
+    def step(self, probe: Probe, column: int, theta: Array, y: float, runaway: list[float]) -> Loss | None:
+        """Respond to one column of a probe and commit it, unless that loses the loop.
+
+        `runaway` is the largest |θ̂|. A law may do the same more quickly, and leave the rare cases to this.
+        """
+        sample, reading = slice(column, column + 1), np.array((y,))
+        one = Probe(probe.dither[:, sample], tuple(part[:, sample] for part in probe.ahead))
+        trace = self.respond(one, self.theta_hat[:, None], reading)
+        if trace.escape is not None:
+            return "runaway" if trace.P is None else "escape"
+        if not all_of(np.abs(trace.theta_hat[:, 1]) <= runaway):
+            return "runaway"
+        self.commit(trace, theta[:, None], reading)
+        return None
+
     def forget_level(self) -> None:
         """Readings were skipped for so long that the level of y may have changed."""
         return
@@ -150,3 +172,7 @@ class Steering(ABC):
     def sensitivity(self) -> Array:
         """A column of how strongly an error in `trial` shows in U."""
         return np.zeros((1, 1))
+
+    def tolerance(self, a: Array) -> Array:
+        """A column of the largest errors in `trial` that count as none, for dither amplitudes `a`."""
+        return _AGREEMENT * a / (1 + self.sensitivity()) + 1e-14 * np.abs(self.theta_hat[:, None])

@@ -9,6 +9,7 @@ from esc_core.arrays import Array
 from esc_core.numerics.history import LONGEST_BLOCK
 
 PIECE = 32
+_DOUBLINGS = (1, 2, 4, 8, 16)
 _LAG = np.maximum(np.arange(PIECE) - np.arange(PIECE)[:, None], 0)
 
 
@@ -25,20 +26,21 @@ class Recursion:
     """
 
     def __init__(self, A: Array, B: Array, wanted: slice = slice(None)) -> None:
-        channels, states, inputs = B.shape
+        channels, (states, inputs) = len(A), B.shape[-2:]
         powers = np.empty((PIECE + 1, channels, states, states))
-        powers[0] = np.eye(states)
-        for k in range(PIECE):
-            np.matmul(A, powers[k], out=powers[k + 1])
+        powers[0], powers[1] = np.eye(states), A
+        for k in _DOUBLINGS:
+            np.matmul(powers[k], powers[1 : k + 1], out=powers[k + 1 : 2 * k + 1])
         powers[np.abs(powers) < 1e-150] = 0.0  # subnormal numbers are slow
-        # impulse[k] is the state k steps after a unit input went in.
-        impulse = np.concatenate([np.zeros((1, *B.shape)), powers[:-1] @ B])
+        # impulse[:, :, k] is the state k steps after a unit went into each input.
+        impulse = np.zeros((channels, inputs, PIECE + 1, states))
+        impulse[:, :, 1:] = (powers[:-1] @ B).transpose(1, 3, 0, 2)
         from_inputs = (
-            impulse[_LAG][:, :, :, wanted].transpose(2, 0, 4, 1, 3).reshape(channels, PIECE * inputs, -1)
+            impulse[..., wanted].take(_LAG, axis=2).swapaxes(1, 2).reshape(channels, PIECE * inputs, -1)
         )
         from_start = powers[:-1, :, wanted].transpose(1, 3, 0, 2).reshape(channels, states, -1)
         self._response = np.concatenate([from_inputs, from_start], axis=1)
-        self._to_end = impulse[:0:-1].transpose(1, 0, 3, 2).reshape(channels, -1, states).copy()
+        self._to_end = impulse[:, :, :0:-1].swapaxes(1, 2).reshape(channels, -1, states).copy()
         self._across_piece = powers[-1]
 
     @cached_property
@@ -47,7 +49,7 @@ class Recursion:
         A = self._across_piece
         if A.shape[-1] == 1 and A.min() > _SlowDecay.LEAST:
             return _SlowDecay(A)
-        return Recursion(A, np.broadcast_to(np.eye(A.shape[-1]), A.shape))
+        return Recursion(A, np.eye(A.shape[-1]))
 
     def path(self, start: Array, u: Array) -> Array:
         """x[0..T] as (channels, T + 1, states), from x[0] and u as (channels, T, inputs)."""
@@ -56,8 +58,9 @@ class Recursion:
         width = PIECE * inputs
         # Each row holds one piece's inputs, then the state at its start.
         pieces = np.empty((channels, whole + 1, width + start.shape[1]))
-        pieces[:, whole, : rest * inputs] = u[:, whole * PIECE :].reshape(channels, -1)
-        pieces[:, whole, rest * inputs : width] = 0.0
+        pieces[:, whole] = 0.0
+        if rest:
+            pieces[:, whole, : rest * inputs] = u[:, whole * PIECE :].reshape(channels, -1)
         if whole:
             body = u[:, : whole * PIECE].reshape(channels, whole, width)
             pieces[:, :whole, :width] = body
@@ -85,14 +88,17 @@ class Lowpass:
 
     def __init__(self, shares: tuple[float, ...]) -> None:
         self.shares = shares
-        self._shares = np.array(shares)
-        column = self._shares[:, None, None]
-        self._recursion = Recursion(1 - column, column)
+        self._shares = np.array(shares[0] if len(shares) == 1 else shares)
+
+    @cached_property
+    def _recursion(self) -> Recursion:
+        column = self._shares.reshape(-1, 1, 1)
+        return Recursion(1 - column, column)
 
     def path(self, start: Array, u: Array) -> Array:
         """(channels, T + 1): column t is the state before sample t, and column t + 1 the state after."""
         if u.shape[1] == 1:
-            return np.array((start, start + self._shares * (u[:, 0] - start))).T
+            return np.array((start, start + self._shares * (u.ravel() - start))).T
         return self._recursion.path(start[:, None], u[:, :, None])[:, :, 0]
 
 

@@ -23,13 +23,17 @@ class History:
         """Store samples from `start` on, over any that were written there before."""
         at = start - self._origin
         if at + values.shape[1] > self._buffer.shape[1]:
-            self._buffer[:, : self._reach] = self._buffer[:, at - self._reach : at]
+            # Row by row, or NumPy would fear an overlap and copy it all twice.
+            for row in self._buffer:
+                row[: self._reach] = row[at - self._reach : at]
             self._origin, at = start - self._reach, self._reach
         self._buffer[:, at : at + values.shape[1]] = values
 
     def read(self, start: int, count: int, delays: Sequence[int]) -> Array:
         """`count` samples, with channel i taken from `start − delays[i]` on."""
         at = start - self._origin
+        if count == 1:
+            return np.array([self._buffer.item(i, at - delay) for i, delay in enumerate(delays)])[:, None]
         values = np.empty((len(delays), count))
         for i, delay in enumerate(delays):
             values[i] = self._buffer[i, at - delay : at - delay + count]

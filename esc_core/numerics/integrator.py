@@ -1,12 +1,15 @@
 """From the control law's demand to U and θ̂: the filter c/(s + c) of (33), then θ̂' = U."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.numerics.filters import Recursion, lowpass, step_share
+
+# While feedback × a block's duration is at most 1, this many tries take its effect far below rounding.
+_MOST_TRIES = 24
 
 
 @dataclass(slots=True)
@@ -16,6 +19,8 @@ class Motion:
     theta_hat: Array
     #: The rate at which θ̂ really moved during each sample.
     U: Array
+    #: The feedback is allowed for in full, as it always is until a limit is reached.
+    is_solved: bool = True
 
 
 @dataclass(frozen=True)
@@ -26,9 +31,20 @@ class Limits:
     high: Array
     rate: Array
 
-    def allow(self, motion: Motion) -> bool:
-        inside = (motion.theta_hat >= self.low) & (motion.theta_hat <= self.high)
-        return bool(inside.all() and (np.abs(motion.U) <= self.rate).all())
+    @cached_property
+    def by_input(self) -> list[list[float]]:
+        return np.hstack([self.low, self.high, self.rate]).tolist()
+
+    def broken_by(self, motion: Motion) -> list[int]:
+        """The inputs that leave their range or move too fast."""
+        lows, highs = motion.theta_hat.min(axis=1).tolist(), motion.theta_hat.max(axis=1).tolist()
+        return [
+            i
+            for i, (low, high, rate) in enumerate(self.by_input)
+            if not (
+                low <= lows[i] and highs[i] <= high and (rate == np.inf or np.abs(motion.U[i]).max() <= rate)
+            )
+        ]
 
 
 class Integrator:
@@ -41,54 +57,82 @@ class Integrator:
     def __init__(
         self, c: tuple[float, ...], feedback: tuple[float, ...], dt: float, limits: Limits | None
     ) -> None:
-        self._filter = lowpass(dt, *c)
-        self._dt = dt
-        self._limits = limits
-        # Past this gain the powers of the closed loop can grow until they overflow.
-        gentle = max(feedback) * dt <= 1
-        solved = feedback if gentle else (0.0,) * len(c)
-        #: One pass is always exact for a linear law. With limits it is so only while none is reached.
-        self.solves_feedback = gentle and limits is None
-        self._feedback = np.array(solved)[:, None]
-        self._closed_loop = _closed_loop(c, solved, dt)
+        self._c, self._dt, self._limits = c, dt, limits
+        self._shares = [step_share(rate, dt) for rate in c]
+        #: Past this gain the powers of the closed loop can grow until they overflow, so it is left unsolved.
+        self.solves_feedback = max(feedback) * dt <= 1
+        self._feedback = feedback if self.solves_feedback else (0.0,) * len(c)
 
-    def move(self, filtered: Array, trial: Array, demand: Array) -> Motion:
-        """`filtered` is the filter's state; the first column of `trial` is the true θ̂."""
-        start = trial[:, :1]
-        limits = self._limits
-        if demand.shape[1] > 1:
-            free = self._move_freely(filtered, trial, demand)
-            if limits is None or limits.allow(free):
-                return free
-        path = self._filter.path(filtered, demand)
-        U = path[:, 1:]
-        if limits is None:
-            return Motion(path, np.concatenate([start, start + self._dt * U], axis=1), U)
-        return self._move_within(limits, path, start)
+    def move(self, filtered: Array, trial: Array, demand: Array, tolerance: Array | None = None) -> Motion:
+        """`filtered` is the filter's state; the first column of `trial` is the true θ̂.
+
+        With a `tolerance` for each input, one that reaches a limit is tried again until it is that exact.
+        """
+        if demand.shape[1] == 1:
+            after, theta_hat = self.step(filtered, trial[:, 0], demand)
+            path, motion = np.array((filtered, after)).T, np.array((trial[:, 0], theta_hat)).T
+            U = path[:, 1:]
+            if limits := self._limits:
+                U = np.clip(np.diff(motion) / self._dt, -limits.rate, limits.rate)
+            return Motion(path, motion, U)
+        free = self._move_freely(filtered, trial, demand)
+        if self._limits is None:
+            return free
+        free.U = free.U.copy()  # at a limit it parts from the filter's state
+        for i in self._limits.broken_by(free):
+            self._confine(free, i, trial[i], demand[i], None if tolerance is None else tolerance.item(i))
+        return free
+
+    def step(self, filtered: Array, start: Array, demand: Array) -> tuple[list[float], list[float]]:
+        """The filter's state and θ̂ after a single sample, in plain floats."""
+        dt, limits = self._dt, self._limits
+        U, theta_hat = filtered.tolist(), start.tolist()
+        for i, share in enumerate(self._shares):
+            U[i] = rate = U[i] + share * (demand.item(i) - U[i])
+            if limits is None:
+                theta_hat[i] += dt * rate
+            else:
+                low, high, fastest = limits.by_input[i]
+                theta_hat[i] = min(max(theta_hat[i] + dt * min(max(rate, -fastest), fastest), low), high)
+        return U, theta_hat
 
     def _move_freely(self, filtered: Array, trial: Array, demand: Array) -> Motion:
         start = trial[:, :1]
-        corrected = trial - start
-        corrected *= self._feedback
-        corrected += demand
+        corrected = demand
+        if any(self._feedback):
+            corrected = trial - start
+            corrected *= np.array(self._feedback)[:, None]
+            corrected += demand
         state = np.zeros((len(start), 2))
         state[:, 0] = filtered
-        travel = self._closed_loop.path(state, corrected[:, :, None])[:, :, 0]
+        travel = _closed_loop(self._c, self._feedback, self._dt).path(state, corrected[:, :, None])[:, :, 0]
         path = np.empty_like(travel)
         path[:, 0] = filtered
         U = np.subtract(travel[:, 1:], travel[:, :-1], out=path[:, 1:])
         U *= 1 / self._dt
         return Motion(path, start + travel, U)
 
-    def _move_within(self, limits: Limits, filtered: Array, start: Array) -> Motion:
-        U = np.minimum(np.maximum(filtered[:, 1:], -limits.rate), limits.rate)
-        theta_hat = np.concatenate([start, self._dt * U], axis=1).cumsum(axis=1)
-        outside = (theta_hat < limits.low) | (theta_hat > limits.high)
-        if outside.any():
-            for i in np.flatnonzero(outside.any(axis=1)):
-                _keep_between(theta_hat[i], limits.low[i, 0], limits.high[i, 0])
-                U[i] = np.clip(np.diff(theta_hat[i]) / self._dt, -limits.rate[i], limits.rate[i])
-        return Motion(filtered, theta_hat, U)
+    def _confine(self, motion: Motion, i: int, trial: Array, demand: Array, tolerance: float | None) -> None:
+        """Put input i's motion within its limits in place of the free one."""
+        assert self._limits
+        dt, feedback, (low, high, rate) = self._dt, self._feedback[i], self._limits.by_input[i]
+        smoothing, start = lowpass(dt, self._c[i]), motion.filtered[i, :1]
+        guess, corrected, is_solved = trial, demand, not feedback
+        for _ in range(_MOST_TRIES):
+            filtered = smoothing.path(start, corrected[None])[0]
+            steps = dt * (filtered if rate == np.inf else filtered.clip(-rate, rate))
+            steps[0] = trial[0]
+            theta_hat = steps.cumsum()
+            _keep_between(theta_hat, low, high)
+            if is_solved or tolerance is None or feedback * dt * len(trial) > 1:
+                break
+            if is_solved := bool(np.abs(theta_hat[:-1] - guess).max() <= tolerance):
+                break
+            guess = theta_hat[:-1]
+            corrected = demand - feedback * (guess - trial)
+        motion.filtered[i], motion.theta_hat[i] = filtered, theta_hat
+        motion.U[i] = ((theta_hat[1:] - theta_hat[:-1]) / dt).clip(-rate, rate)
+        motion.is_solved &= is_solved
 
 
 @lru_cache(maxsize=64)
@@ -106,8 +150,8 @@ def _closed_loop(c: tuple[float, ...], feedback: tuple[float, ...], dt: float) -
 def _keep_between(path: Array, low: float, high: float) -> None:
     """Turn a running sum into one that is clipped after every step, in place."""
     rest = path
-    while (outside := np.flatnonzero((rest < low) | (rest > high))).size:
-        rest = rest[outside[0] :]
+    while (outside := (rest < low) | (rest > high))[first := outside.argmax()]:
+        rest = rest[first:]
         # A wall takes away the furthest that the path has yet pushed into it. That is exact until the
         # path meets the other wall, where the loop starts over.
         if rest[0] > high:

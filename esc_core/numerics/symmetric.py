@@ -1,12 +1,16 @@
 """Symmetric matrices that vary in time, packed as (entries, T): the diagonal, then the rows above it."""
 
+import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from esc_core.arrays import Array, Mask
+
+_ONE_SAMPLE = {each: np.broadcast_to(each, 1) for each in (False, True)}
 
 
 @cache
@@ -18,8 +22,13 @@ def positions(n: int) -> NDArray[np.intp]:
     return table
 
 
+@cache
+def _packed_places(n: int) -> NDArray[np.intp]:
+    return np.unique(positions(n), return_index=True)[1]
+
+
 def pack(matrix: Array) -> Array:
-    return np.concatenate([np.diag(matrix), matrix[np.triu_indices(len(matrix), 1)]])
+    return matrix.take(_packed_places(len(matrix)))
 
 
 def unpack(packed: Array, n: int) -> Array:
@@ -31,6 +40,9 @@ def times(packed: Array, vector: Array) -> Array:
     """The matrix times an (n, T) vector, at each sample."""
     n = len(vector)
     product = packed[:n] * vector
+    if n == 2:
+        product += packed[2] * vector[::-1]
+        return product
     first = n
     for i in range(n - 1):
         row = packed[first : first + n - 1 - i]
@@ -52,21 +64,30 @@ class Curvature:
 
     def solve(self, P: Array, G: Array) -> tuple[Array, Mask]:
         """Γ·G, and the samples where P is definite enough to be inverted as it stands."""
-        if isinstance(self.floor, tuple):
-            units = np.array(self.floor)[:, None] ** -0.5
-            z, clear = Curvature(self.sign, 1.0).solve(P * pack(units * units.T)[:, None], G * units)
+        sign, floor, (n, count) = self.sign, self.floor, G.shape
+        if isinstance(floor, tuple):
+            scaled, units, squares = self._in_floors
+            z, clear = scaled.solve(P * squares, G * units)
             return z * units, clear
-        z, definite = _solve_definite(P, G, self.sign)
-        if self.floor == 0:
-            return z, definite
-        n = len(G)
-        shifted = P.copy()
-        shifted[:n] -= self.sign * self.floor
-        clear = _solve_definite(shifted, G, self.sign)[1]
-        if not clear.all():
-            low = np.flatnonzero(~clear) if clear.any() else slice(None)
-            z[:, low] = self.sign * _solve_floored(P[:, low], G[:, low], self.floor)
+        if count == 1 and n <= 2 and (one := _solve_one(P.ravel().tolist(), G.ravel().tolist(), sign, floor)):
+            return np.array(one[0])[:, None], _ONE_SAMPLE[one[1]]
+        if floor == 0:
+            return _solve_definite(P, G, sign)
+        clear = _clears(P, n, sign, floor)
+        cleared = np.count_nonzero(clear)
+        if n == 1 or not cleared:
+            return sign * _solve_floored(P, G, floor), clear
+        z = _solve_definite(P, G, sign)[0]
+        if cleared < count:
+            low = np.flatnonzero(~clear)
+            z[:, low] = sign * _solve_floored(P.take(low, axis=1), G.take(low, axis=1), floor)
         return z, clear
+
+    @cached_property
+    def _in_floors(self) -> tuple["Curvature", Array, Array]:
+        """The same with a floor of 1, and the columns that take G and P into its units."""
+        units = np.array(self.floor)[:, None] ** -0.5
+        return Curvature(self.sign, 1.0), units, pack(units * units.T)[:, None]
 
     def inverse(self, P: Array, n: int) -> Array:
         """Γ itself, as (T, n, n)."""
@@ -75,11 +96,47 @@ class Curvature:
         return (gamma + gamma.swapaxes(1, 2)) / 2
 
 
+def _solve_one(P: list[float], G: list[float], sign: float, floor: float) -> tuple[list[float], bool] | None:
+    """One sample of one or two inputs, in plain floats. It gives the same bits, or None if P is singular."""
+    first = P[0] - sign * floor
+    clear = sign * first > 0 and (len(G) == 1 or first * (P[1] - sign * floor) - P[2] * P[2] > 0)
+    if not (clear or floor):
+        return None
+    if len(G) == 1:
+        return [sign * (G[0] / max(abs(P[0]), floor))], clear
+    if not clear:
+        z1, z2 = _floored_pair(P, G, floor, math.sqrt, max)
+        return [sign * z1, sign * z2], False
+    if determinant := P[0] * P[1] - P[2] * P[2]:
+        return [(P[1] * G[0] - P[2] * G[1]) / determinant, (P[0] * G[1] - P[2] * G[0]) / determinant], True
+    return None
+
+
+def _clears(P: Array, n: int, sign: float, floor: float) -> Mask:
+    """Where every eigenvalue of sign·P is above the floor."""
+    if n <= 2:
+        diagonal = P[:n] - sign * floor
+        clear = diagonal[0] > 0 if sign > 0 else diagonal[0] < 0
+        return clear if n == 1 else clear & (diagonal[0] * diagonal[1] > P[2] * P[2])
+    if P.shape[1] and np.isfinite(ends := np.array([P.min(axis=1), P.max(axis=1)]).T).all():
+        # P moves slowly, and no eigenvalue moves further than the matrix does.
+        low, high = unpack(ends, n)
+        values = np.linalg.eigvalsh(sign * (low + high) / 2)
+        if values[0] - np.linalg.norm(high - low) / 2 > floor + 1e-9 * values[-1]:
+            return np.ones(P.shape[1], dtype=bool)
+    shifted = P.copy()
+    shifted[:n] -= sign * floor
+    return _solve_definite(shifted, P[:n], sign)[1]
+
+
 def _solve_definite(P: Array, G: Array, sign: float) -> tuple[Array, Mask]:
     n = len(G)
     has_sign = np.greater if sign > 0 else np.less
+    if n == 1:
+        return G / P, has_sign(P[0], 0)
     if n == 2:
-        determinant = P[0] * P[1] - P[2] * P[2]
+        determinant = P[0] * P[1]
+        determinant -= P[2] * P[2]
         z = P[1::-1] * G
         z -= P[2] * G[::-1]
         z /= determinant
@@ -107,12 +164,19 @@ def _solve_floored(P: Array, G: Array, floor: float) -> Array:
     if n == 1:
         return G / np.maximum(np.abs(P), floor)
     if n == 2:
-        middle, skew = (P[0] + P[1]) / 2, (P[0] - P[1]) / 2
-        radius = np.sqrt(skew * skew + P[2] * P[2])
-        upper, lower = (1 / np.maximum(np.abs(value), floor) for value in (middle + radius, middle - radius))
-        spread = (upper - lower) / np.maximum(2 * radius, 1e-300)
-        traceless = np.array([skew * G[0] + P[2] * G[1], P[2] * G[0] - skew * G[1]])
-        return (upper + lower) / 2 * G + spread * traceless
+        return np.array(_floored_pair(P, G, floor, np.sqrt, np.maximum))
     values, vectors = np.linalg.eigh(np.nan_to_num(unpack(P, n)))
     along = np.einsum("tij,it->tj", vectors, G) / np.maximum(np.abs(values), floor)
     return np.einsum("tij,tj->it", vectors, along)
+
+
+def _floored_pair(P: Any, G: Any, floor: float, root: Any, greater: Any) -> tuple[Any, Any]:
+    """The same for two inputs, in rows of samples or in plain floats."""
+    middle, skew = (P[0] + P[1]) * 0.5, (P[0] - P[1]) * 0.5
+    radius = root(skew * skew + P[2] * P[2])
+    upper, lower = 0.5 / greater(abs(middle + radius), floor), 0.5 / greater(abs(middle - radius), floor)
+    mean, spread = upper + lower, (upper - lower) / greater(radius, 1e-300)
+    return (
+        mean * G[0] + spread * (skew * G[0] + P[2] * G[1]),
+        mean * G[1] + spread * (P[2] * G[0] - skew * G[1]),
+    )

@@ -4,6 +4,7 @@ Only the random numbers come from the product: the unit dither r and the unit no
 """
 
 import math
+from collections import defaultdict
 from functools import cache
 
 import numpy as np
@@ -28,6 +29,10 @@ def dither_statistics(scenario):
     return np.mean(r**2), np.mean(r**3), np.mean(r**4), -1 - s.mean(), 1 - s.mean()
 
 
+def quadratic(y_star, theta_star, H):
+    return lambda theta, _: y_star + (theta - theta_star) @ H @ (theta - theta_star) / 2
+
+
 def plain_loop(scenario, plant=None):
     """Every sample's signals by name, up to the one at which Γ escapes. `plant` is f(θ, t)."""
     n, dt, total = scenario.n, scenario.run.dt, scenario.samples
@@ -50,45 +55,52 @@ def plain_loop(scenario, plant=None):
         return np.minimum(np.maximum(value, lowest - a * r_low), highest - a * r_high) if bounded else value
 
     def delayed(record, t, delays, before):
-        if t >= max(delays):
-            return record[t - delays, inputs]
-        return np.where(t >= delays, record[np.maximum(t - delays, 0), inputs], before)
+        return np.array([record[t - d, i] if t >= d else before[i] for i, d in enumerate(delays)])
 
-    changes = {math.ceil(event.time / dt - 1e-6): scenario.at(event.time) for event in scenario.events}
-    settings = [changes.get(0, scenario)]
-    for t in range(1, total):
-        settings.append(changes.get(t, settings[-1]))
+    stages = {0: scenario} | {math.ceil(e.time / dt - 1e-6): scenario.at(e.time) for e in scenario.events}
+    stage_of = np.maximum.accumulate([t * (t in stages) for t in range(total)]).tolist()
+
+    @cache
+    def controller_from(first):
+        now, dither = stages[first].controller, stages[first].dither
+        settle = round((dither.settle or 0) / dt)
+        return now, np.array(dither.a), np.array(now.K), settle, now.phase if any(now.phase or ()) else None
+
+    @cache
+    def plant_from(first):
+        then = stages[first].plant
+        lag = alpha(tuple(1 / lag if lag else np.inf for lag in then.lag))
+        return lag, then.noise, plant or quadratic(then.y_star, np.array(then.theta_star), np.array(then.H))
+
+    @cache
+    def delays_from(controllers, plants):
+        """The true ones and those assumed, in samples."""
+        now, true = stages[controllers].controller, stages[plants].plant.delays
+        true = [round(delay / dt) + late for delay in true]
+        assumed = [round(delay / dt) for delay in now.delays] if now.delays else true
+        return true, [delay * (now.compensation != "none") for delay in assumed]
 
     start = theta_hat = actuator = inside(np.array(fixed.theta0), np.array(scenario.dither.a))
     P = np.linalg.inv(fixed.gamma0) if newton else np.zeros((n, n))
     G_filtered, H_filtered, U, y_mean = np.zeros(n), P.copy(), np.zeros(n), None
     thetas, theta_hats, amplitudes = np.zeros((3, total, n))
-    record = {}
+    v, zeros, gamma0 = m4 - m3**2 / m2 - m2**2, np.zeros(n), np.array(fixed.gamma0)
+    record = defaultdict(list)
     for t in range(total):
-        now, then = settings[t].controller, settings[max(t - late, 0)].plant
-        a = amplitudes[t] = np.array(settings[t].dither.a)
+        present, earlier = stage_of[t], stage_of[max(t - late, 0)]
+        now, a, K, settle, phase = controller_from(present)
+        (lag, spread, height), (true, assumed) = plant_from(earlier), delays_from(present, earlier)
+        amplitudes[t] = a
         theta_hat = theta_hats[t] = inside(theta_hat, a)
         thetas[t] = theta_hat + a * r[t]
 
-        true = np.array([round(delay / dt) for delay in then.delays]) + late
-        arriving = delayed(thetas, t, true, start)
-        actuator = actuator + alpha(tuple(1 / lag if lag else np.inf for lag in then.lag)) * (
-            arriving - actuator
-        )
-        if plant:
-            y = plant(actuator, max(t - late, 0) * dt)
-        else:
-            offset = actuator - then.theta_star
-            y = then.y_star + offset @ np.array(then.H) @ offset / 2
-        y += then.noise * noise[t]
-
-        assumed = np.array([round(delay / dt) for delay in now.delays]) if now.delays else true
-        assumed = assumed * (now.compensation != "none")
+        actuator = actuator + lag * (delayed(thetas, t, true, start) - actuator)
+        y = height(actuator, max(t - late, 0) * dt) + spread * noise[t]
 
         used, share = True, 1.0
-        if settle := round((settings[t].dither.settle or 0) / dt):
+        if settle:
             hold = round(scenario.dither.hold / dt)
-            counting = [((k - assumed) % hold >= settle).all() for k in range(t, t + hold)]
+            counting = [all((k - d) % hold >= settle for d in assumed) for k in range(t, t + hold)]
             used, share = counting[0], np.mean(counting)
         e = 0.0
         if used:
@@ -97,27 +109,26 @@ def plain_loop(scenario, plant=None):
             y_mean += alpha(fixed.washout / share) * e
 
         integral = (theta_hat - delayed(theta_hats, t, assumed, start)) * (now.compensation == "predictor")
-        Gamma = np.array(fixed.gamma0)
+        Gamma = gamma0
         if newton:
             values, vectors = np.linalg.eigh(sign * P)
             if not fixed.curvature_floor and values[0] <= 0:
                 break
             Gamma = sign * vectors / np.maximum(abs(values), fixed.curvature_floor) @ vectors.T
 
-        G, H_raw, moved = np.zeros(n), np.zeros((n, n)), np.zeros(n)
+        G, H_raw, moved = zeros, np.zeros((n, n)), zeros
         if t >= max(assumed):
-            s, sent_with = delayed(r, t, assumed, 0), delayed(amplitudes, t, assumed, 0)
-            if any(now.phase or ()):
-                s = np.sin(np.multiply(scenario.dither.omega, (t - assumed) * dt) - now.phase)
-            p, v = s**2 - m3 / m2 * s - m2, m4 - m3**2 / m2 - m2**2
-            N = np.outer(s / sent_with, s / sent_with) / m2**2
-            N[inputs, inputs] = 2 * p / (sent_with**2 * v)
-            G, H = (s - m3 / v * p) / (sent_with * m2) * e / share, N * e / share
+            s, sent_with = delayed(r, t, assumed, zeros), delayed(amplitudes, t, assumed, zeros)
+            if phase:
+                s = np.sin(np.multiply(scenario.dither.omega, (t - np.array(assumed)) * dt) - phase)
+            p, scaled = s * (s - m3 / m2) - m2, s / (sent_with * m2)
+            N = scaled[:, None] * scaled
+            N[inputs, inputs] = 2 / v * p / sent_with**2
+            G, H = (s - m3 / v * p) / (sent_with * m2) * (e / share), N * (e / share)
             H_raw = H
             if fixed.lowpass:
                 G = G_filtered = G_filtered + alpha(fixed.lowpass) * (G - G_filtered)
                 H = H_filtered = H_filtered + alpha(fixed.lowpass) * (H - H_filtered)
-            K = np.array(now.K)
             demand = -K * (Gamma @ G + integral) if newton else -sign * K * (G + H @ integral)
             P = P + alpha(now.omega_r) * (H - P)
             U = U + alpha(now.c) * (demand - U)
@@ -126,6 +137,6 @@ def plain_loop(scenario, plant=None):
         row = {"theta": thetas[t], "theta_hat": theta_hat, "theta_seen": actuator, "y": y, "e": e}
         row |= {"G": G, "H_hat": H_raw, "Gamma": Gamma, "I": integral, "U": moved / dt}
         for name, value in row.items():
-            record.setdefault(name, []).append(value)
+            record[name].append(value)
         theta_hat = theta_hat + moved
     return {name: np.array(values) for name, values in record.items()}
