@@ -11,7 +11,7 @@ from esc_core.analysis.ending import Ending
 from esc_core.analysis.results import Summary, WindowSummary
 from esc_core.analysis.summary import SUMMARY_SIGNALS, summarise
 from esc_core.analysis.verdict import describe_stretch
-from esc_core.arrays import Array
+from esc_core.arrays import Array, keep_freed_memory
 from esc_core.engine.loop import Loop
 from esc_core.engine.plants import PlantFunction
 from esc_core.engine.recorder import Recorder
@@ -68,6 +68,7 @@ def stream(
     if unknown := [name for name in spans if name not in ALL_SPANS]:
         raise InputError(f"spans has {unknown[0]!r}; it may name {', '.join(ALL_SPANS)}.", "spans")
     first, stop = window_samples(scenario, window)
+    keep_freed_memory()
     recorder = Recorder(scenario, first, [name for name in ALL_SPANS if name in (*MAIN_SPANS, *spans)])
     return _blocks(scenario, plant, Loop(scenario, plant), recorder, stop, whole=window is None)
 

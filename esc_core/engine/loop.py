@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from esc_core.arrays import Array, surely_within
+from esc_core.arrays import Array, still, surely_within
 from esc_core.engine.bounds import first_estimate, runaway_size
 from esc_core.engine.dither import DitherReader, unit_noise
 from esc_core.engine.plants import PlantFunction, is_repeatable
@@ -135,12 +135,15 @@ class Loop:
     def _solve(self, probe: Probe) -> tuple[_Measurement, Trace, int, Fault | None]:
         """The block's signals, how many of its samples are exact, and the fault that ends them, if any."""
         seeker, length = self._seeker, probe.dither.shape[1]
-        phase, plant, _, lag_in_y, least_lag = self._setting
+        _, plant, _, lag_in_y, least_lag = self._setting
         noise = plant.noise * unit_noise(self._seed, self.sample, length) if plant.noise else None
-        # While the controller holds, θ̂ is known to stand still and the block gets one pass only.
-        drift = 0.0 if phase.holding else self._drift
-        known = seeker.steering.course(length)
-        trial = seeker.steering.theta_hat[:, None] + drift * _STEPS[:length] if known is None else known
+        trial = known = seeker.steering.course(length)
+        if trial is None:
+            # Where one pass is exact, as it is while the controller holds, any guess will do.
+            theta_hat, is_easy = seeker.steering.theta_hat, length <= least_lag + 1
+            trial = (
+                still(theta_hat, length) if is_easy else theta_hat[:, None] + self._drift * _STEPS[:length]
+            )
         measured = self._measure(probe, trial, noise)
         trace = seeker.respond(probe, trial, measured.y)
 

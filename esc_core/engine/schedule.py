@@ -37,7 +37,9 @@ class Schedule:
         self._run = scenario.run
         self._longest = longest
         self.output_delay = self._run.in_samples(scenario.plant.output_delay)
-        true = (true_samples(stage.plant, self._run) for stage in self._stages)
+        true = (
+            true_samples(self.plant_at(start + self.output_delay), self._run) for start in self._new_plants
+        )
         stated = (map(self._run.in_samples, stage.controller.delays or ()) for stage in self._stages)
         searched = self._run.in_samples(scenario.controller.max_delay or 0)
         self._reach = min(max(searched, *chain(*true, *stated)), longest)

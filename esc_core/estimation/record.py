@@ -53,7 +53,8 @@ class Record:
 
     def _make_room(self, count: int) -> None:
         if self._end + count > self._buffer.shape[1]:
-            self._buffer[:, : self._kept] = self._buffer[:, self._end - self._kept : self._end]
+            for row in self._buffer:
+                row[: self._kept] = row[self._end - self._kept : self._end]
             self._end = self._kept
 
     def answered(self, alignment: Alignment, since: int = 0) -> int:

@@ -5,10 +5,11 @@ for a white dither. The sums that the fits need are correlations, which the FFT 
 """
 
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 
 import numpy as np
 
-from esc_core.arrays import Array
+from esc_core.arrays import Array, gram_of
 from esc_core.estimation.lags import lagged
 
 # A signal with less than this share of its energy left, once others are taken off it, is rounding error.
@@ -24,17 +25,17 @@ class DelaySearch:
     def __init__(self, y: Array, delays: range, known: Array | None = None) -> None:
         self._delays = delays
         self._present = np.isfinite(y)
+        self._count = int(np.count_nonzero(self._present))
         self._length = len(y) + len(delays) - 1
         self._size = _fast_size(self._length)
         basis = _orthonormal(self._centred(np.empty((0, len(y))) if known is None else known))
         residual = self._centred(y[None])[0]
         residual -= (basis @ residual) @ basis
-        count = int(self._present.sum())
-        self._rows = np.vstack([self._present / np.sqrt(max(count, 1)), basis, residual])
+        self._rows = np.concatenate([[self._present / max(self._count, 1) ** 0.5], basis, [residual]])
         self._spectra = self._spectrum(self._rows).conj()
         #: The sum of squares that the constant and `known` leave, and its degrees of freedom.
         self.unexplained = float(residual @ residual)
-        self.freedom = count - 1 - len(basis)
+        self.freedom = self._count - 1 - len(basis)
 
     def explained(self, features: Array, partners: Array | None = None) -> Array:
         """For each delay, by how much the rows of `features`, delayed together, lower `unexplained`.
@@ -44,23 +45,28 @@ class DelaySearch:
         that row, not delayed. A partner should also be a row of `known`.
         """
         late = self._within_reach(features)
-        late = late - late.mean(axis=1, keepdims=True)
-        own = len(late)
-        factors = np.empty((0, len(self._present))) if partners is None else self._centred(partners)
-        spectra = self._spectrum(late)
+        late = late - late.sum(axis=1, keepdims=True) / late.shape[1]
+        spectra, own = self._spectrum(late), len(late)
+        factors = late[:0] if partners is None else self._centred(partners)
         # overlap[k, m] is term k's product with row m of the basis, and in the last place with y.
-        overlap = np.array(
-            [self._correlation(spectrum * self._spectra) for spectrum in spectra]
-            + [self._correlation(spectra[0] * self._spectrum(self._rows * by).conj()) for by in factors]
-        )
-        late = np.vstack([late, np.tile(late[0], (len(factors), 1))])
-        factors = np.vstack([np.tile(self._present, (own, 1)), factors])
-        gram = np.zeros((len(late), len(late), len(self._delays)))
-        for k in range(len(late)):
-            products = self._spectrum(late[k] * late[k:]) * self._spectrum(factors[k] * factors[k:]).conj()
-            gram[k, k:] = self._correlation(products)
+        overlaps = [self._correlation(spectra[:, None] * self._spectra)]
+        overlaps += [
+            self._correlation(spectra[0] * self._spectrum(self._rows * by).conj())[None] for by in factors
+        ]
+        overlap = np.concatenate(overlaps)
+        gram = np.zeros((len(overlap), len(overlap), len(self._delays)))
+        for k in range(own):
+            gram[k, k:own] = self._sums(late[k] * late[k:])
+        energy = np.vecdot(late, late)
+        if len(factors):
+            with_first = self._spectrum(late * late[0])
+            gram[:own, own:] = self._correlation(with_first[:, None] * self._spectrum(factors).conj())
+            for k, factor in enumerate(factors):
+                products = with_first[0] * self._spectrum(factor * factors[k:]).conj()
+                gram[own + k, own + k :] = self._correlation(products)
+            energy = np.concatenate([energy, energy[0] * (factors**2).max(axis=1)])
+        for k in range(len(gram)):
             gram[k, k:] -= np.einsum("md,kmd->kd", overlap[k, :-1], overlap[k:, :-1])
-        energy = (late**2).sum(axis=1) * (factors**2).max(axis=1)
         return np.minimum(_eliminated(gram, overlap[:, -1], _NOTHING_NEW * energy), self.unexplained)
 
     def over_lags(
@@ -78,33 +84,53 @@ class DelaySearch:
 
     def _centred(self, rows: Array) -> Array:
         """Without their means, and zero wherever y is missing."""
-        if not self._present.any():
+        if not self._count:
             return np.zeros(rows.shape)
         # Taking off one of its own values first leaves a constant row at exactly zero.
-        rows = np.where(self._present, rows - rows[:, self._present.argmax(), None], 0.0)
-        return (rows - rows.sum(axis=1, keepdims=True) / self._present.sum()) * self._present
+        rows = rows - rows[:, self._present.argmax(), None]
+        if self._count == len(self._present):
+            return rows - rows.sum(axis=1, keepdims=True) / self._count
+        rows = np.where(self._present, rows, 0.0)
+        return (rows - rows.sum(axis=1, keepdims=True) / self._count) * self._present
 
     def _within_reach(self, features: Array) -> Array:
         stop = features.shape[1] - self._delays[0]
-        return features[:, np.maximum(np.arange(stop - self._length, stop), 0)]
+        if stop >= self._length:
+            return features[:, stop - self._length : stop]
+        return features.take(np.maximum(np.arange(stop - self._length, stop), 0), axis=1)
+
+    def _sums(self, rows: Array) -> Array:
+        """Of each row at each delay, over the samples at which y is present."""
+        samples = len(self._present)
+        if self._count < samples:
+            return self._correlation(self._spectrum(rows) * self._spectra[0]) * self._count**0.5
+        changes = np.empty((len(rows), len(self._delays)))
+        changes[:, 0] = rows[:, :samples].sum(axis=1)
+        np.subtract(rows[:, samples:], rows[:, :-samples], out=changes[:, 1:])
+        return changes.cumsum(axis=1)[:, ::-1]
 
     def _spectrum(self, rows: Array) -> Array:
-        return np.fft.rfft(rows, self._size)  # type: ignore[return-value]
+        # NumPy transforms several rows at once only if it need not pad them.
+        padded = np.zeros((len(rows), self._size))
+        padded[:, : rows.shape[1]] = rows
+        return np.fft.rfft(padded)  # type: ignore[return-value]
 
     def _correlation(self, spectra: Array) -> Array:
-        return np.fft.irfft(spectra, self._size)[:, len(self._delays) - 1 :: -1].copy()
+        values = np.fft.irfft(spectra.reshape(-1, spectra.shape[-1]), self._size)
+        return values[:, len(self._delays) - 1 :: -1].copy().reshape(*spectra.shape[:-1], -1)
 
 
+@lru_cache(maxsize=64)
 def _fast_size(length: int) -> int:
     return min(odd << ((length - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15))
 
 
 def _orthonormal(rows: Array) -> Array:
     """Rows of the same span. The second pass removes the rounding of the first."""
-    sizes = np.linalg.norm(rows, axis=1)
+    sizes = np.sqrt(np.vecdot(rows, rows))
     rows = rows[sizes > 0] / sizes[sizes > 0, None]
-    for _ in range(2):
-        values, vectors = np.linalg.eigh(rows @ rows.T)
+    for _ in range(2 if len(rows) > 1 else 0):
+        values, vectors = np.linalg.eigh(gram_of(rows))
         kept = values > _NOTHING_NEW
         rows = (vectors[:, kept] / np.sqrt(values[kept])).T @ rows
     return rows
@@ -116,7 +142,10 @@ def _eliminated(gram: Array, overlap: Array, least: Array) -> Array:
     for k in range(len(gram)):
         pivot = np.where(gram[k, k] > least[k], gram[k, k], np.inf)
         total += overlap[k] ** 2 / pivot
+        if k + 1 == len(gram):
+            break
         ratios = gram[k, k + 1 :] / pivot
         overlap[k + 1 :] -= ratios * overlap[k]
-        gram[k + 1 :, k + 1 :] -= ratios[:, None] * gram[k, k + 1 :]
+        for m, ratio in enumerate(ratios, k + 1):
+            gram[m, m:] -= ratio * gram[k, m:]
     return total

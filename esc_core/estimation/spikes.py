@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from esc_core.arrays import Array, Mask, all_of
 
@@ -118,21 +117,26 @@ class SpikeScreen:
         spikes = distance > self.limit * deviations[refresh]
         if (far := np.flatnonzero(spikes)).size:
             before = series[far[:, None] + len(self._recent) - np.arange(1, _RUN + 1)]
-            lately = _DEVIATIONS * np.median(np.abs(before - centre[far, None]), axis=1)
+            lately = _DEVIATIONS * np.sort(np.abs(before - centre[far, None]), axis=1)[:, _RUN // 2]
             spikes[far] = distance[far] > self.limit * np.maximum(lately, self._resolutions(y)[far] / 2)
         return spikes
 
     def _statistics(self, series: Array, refreshes: int) -> tuple[Array, Array]:
         """The median and robust deviation at the latest refresh and at later ones; NaN before any reading."""
         first = self._stride - self._count % self._stride
-        windows = sliding_window_view(series, self._window)[first :: self._stride][:refreshes]
+        windows = np.ndarray(
+            (refreshes, self._window), float, series, 8 * first, (8 * self._stride, 8)
+        ).copy()
         known = np.minimum((self._count // self._stride + np.arange(refreshes)) * self._stride, self._window)
         middle = np.arange(refreshes), known // 2  # sorting puts the NaN of a young window last
-        centres = np.sort(windows, axis=1)[middle]
-        return centres, _DEVIATIONS * np.sort(np.abs(windows - centres[:, None]), axis=1)[middle]
+        windows.sort(axis=1)
+        centres = windows[middle]
+        windows -= centres[:, None]
+        np.abs(windows, out=windows).sort(axis=1)
+        return centres, _DEVIATIONS * windows[middle]
 
     def _resolutions(self, y: Array) -> Array:
         """The resolution before each reading, and after the last."""
-        steps = np.concatenate([[self._resolution], np.abs(np.diff(y, prepend=self._recent[-1]))])
+        steps = np.concatenate([[self._resolution], np.abs(y - np.concatenate([self._recent[-1:], y[:-1]]))])
         least = np.minimum.accumulate(np.where(steps > 0, steps, np.inf))
         return np.where(least < np.inf, least, 0.0)

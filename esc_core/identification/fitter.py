@@ -7,12 +7,13 @@ from itertools import compress
 
 import numpy as np
 
-from esc_core.arrays import Array
+from esc_core.arrays import Array, gram_of
 from esc_core.estimation.lags import lagged
 from esc_core.identification.model import OUTPUT_LAG, Dynamics, Inputs, Knob, Term, inverse_gram
 from esc_core.identification.noise import cosines, deviance, noise_variances
 
 _REMEMBERED_NUMBERS = 12_000_000
+_REMEMBERED_BACKGROUNDS = 12
 _NUDGE = 1e-5
 _SLOWEST = 256
 # A lag of more than this many lengths of the log is an integrator, as far as the log can tell.
@@ -27,6 +28,7 @@ class Fit:
     design: Array  # their cosine coefficients, in units of the noise
     residual: Array  # likewise
     misfit: float  # χ²
+    inverse: Array  # of the design's Gram matrix
 
 
 class Fitter:
@@ -42,6 +44,7 @@ class Fitter:
         self.has_transients = not all(each.steps for each in inputs.excitations)
         self._lost, self._read = (np.flatnonzero(np.isnan(y[rows]) == lost) for lost in (True, False))
         self._columns: dict[object, Array] = {}
+        self._backgrounds: dict[tuple[float, float], Array] = {}
         self._target = self.transformed(y[rows])
         self.set_noise(noise_variances(self._target, floor))
 
@@ -54,7 +57,8 @@ class Fitter:
         """Bridging the lost rows of y and of each term alike keeps the fit exact."""
         if len(self._lost):
             values = values.copy()
-            values[self._lost] = np.interp(self._lost, self._read, values[self._read])
+            for row in np.atleast_2d(values):
+                row[self._lost] = np.interp(self._lost, self._read, row[self._read])
         return cosines(values)
 
     def solve(self, dynamics: Dynamics) -> Fit:
@@ -66,19 +70,21 @@ class Fitter:
         decays = self._decays(dynamics, dynamics.lags)
         if len(self._columns) * self.length > _REMEMBERED_NUMBERS:
             self._columns = {key: self._columns[key] for key in keys if key in self._columns}
-        for key, term in zip(keys, terms, strict=True):
-            if key not in self._columns:
-                self._columns[key] = self.transformed(self.inputs.column(term, dynamics)[self.rows])
-        for decay in decays:
-            if decay not in self._columns:
-                self._columns[decay] = self.transformed(self._background(*decay))
+        new: dict[object, Array] = {
+            key: self.inputs.column(term, dynamics)[self.rows]
+            for key, term in zip(keys, terms, strict=True)
+            if key not in self._columns
+        }
+        new |= {decay: self._background(*decay) for decay in decays if decay not in self._columns}
+        if new:
+            self._columns |= zip(new, self.transformed(np.array(list(new.values()))), strict=True)
         design = np.array([self._columns[key] for key in (*keys, *decays)])
         design *= self.weights
         design[len(terms)] *= self.has_drift
         target, inverse = self._target * self.weights, inverse_gram(design)
         coefficients = inverse @ (design @ target)
         residual = target - coefficients @ design
-        return Fit(dynamics, terms, coefficients, design, residual, float(residual @ residual))
+        return Fit(dynamics, terms, coefficients, design, residual, float(residual @ residual), inverse)
 
     def modelled(self, fit: Fit, dynamics: Dynamics | None = None) -> Array:
         """y over the fitted rows, up to a constant, with the fit's coefficients."""
@@ -97,7 +103,9 @@ class Fitter:
         base, slopes = self.modelled(fit), np.empty((len(knobs), self.length))
         for k, knob in enumerate(knobs):
             nudged = fit.dynamics.changed({knob: _turned(knob, fit.dynamics[knob], nudge)})
-            slopes[k] = self.transformed(self.modelled(fit, nudged) - base) * (self.weights / nudge)
+            np.subtract(self.modelled(fit, nudged), base, out=slopes[k])
+        slopes = self.transformed(slopes)
+        slopes *= self.weights / nudge
         return slopes
 
     def design(self, fit: Fit, knobs: Sequence[Knob]) -> Array:
@@ -142,13 +150,19 @@ class Fitter:
 
     def _background(self, start: float, lag: float) -> Array:
         """A steady drift for an infinite lag, and otherwise 1 before the row `start` and then a decay."""
-        if lag == math.inf:
-            return np.arange(self.length) / self.length
-        return lagged(np.clip(start - np.arange(-1, self.length), 0, 1), lag)[1:]
+        if (start, lag) not in self._backgrounds:
+            if len(self._backgrounds) > _REMEMBERED_BACKGROUNDS:
+                self._backgrounds.clear()
+            if lag == math.inf:
+                values = np.arange(self.length) / self.length
+            else:
+                values = lagged(np.clip(start - np.arange(-1, self.length), 0, 1), lag)[1:]
+            self._backgrounds[start, lag] = values
+        return self._backgrounds[start, lag]
 
     def _step(self, fit: Fit, knobs: Sequence[Knob]) -> tuple[Array, float]:
         """Gauss-Newton's step over the knobs that can move, and the fall in χ² that it promises."""
-        inverse, values = inverse_gram(fit.design), np.array([fit.dynamics[knob] for knob in knobs])
+        inverse, values = fit.inverse, np.array([fit.dynamics[knob] for knob in knobs])
         is_delay = np.array([kind == "delay" for kind, _ in knobs])
 
         def new_part(slopes: Array) -> Array:
@@ -181,7 +195,7 @@ class Fitter:
         )
         return dynamics.changed(
             {
-                knob: float(np.clip(value, *self._range(knob)))
+                knob: float(min(max(value, self._range(knob)[0]), self._range(knob)[1]))
                 for knob, value in zip(knobs, values, strict=True)
             }
         )
@@ -193,7 +207,7 @@ def _turned(knob: Knob, value: float, step: float) -> float:
 
 def _least_squares(slopes: Array, residual: Array, way: Array) -> Array:
     """Without the slopes whose step would go against their `way`."""
-    gram, pull = slopes @ slopes.T, slopes @ residual
+    gram, pull = gram_of(slopes), slopes @ residual
     free = np.diag(gram) > 0
     while True:
         step, part = np.zeros(len(pull)), gram[np.ix_(free, free)]

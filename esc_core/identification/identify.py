@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from esc_core.arrays import Array
+from esc_core.arrays import Array, keep_freed_memory
 from esc_core.errors import InputError
 from esc_core.identification.estimate import Estimate, estimate
 from esc_core.identification.notes import notes_on
@@ -82,6 +82,7 @@ def identify(
         )
     elif not isinstance(log, Log):
         log = _from_arrays(Log(*log), time_unit)
+    keep_freed_memory()
     samples = even_samples(log, step)
     found = estimate(samples, round(min(longest / samples.dt, len(samples.y) - 1)))
     scenario, remarks = starting_scenario(found, goal)

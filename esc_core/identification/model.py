@@ -6,12 +6,12 @@ Time is in rows. With the dynamics fixed, y is linear in the map's coefficients.
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from esc_core.arrays import Array
+from esc_core.arrays import Array, gram_of
 from esc_core.estimation.lags import lagged
 from esc_core.identification.excitation import Excitation
 
@@ -34,7 +34,7 @@ class Dynamics:
         return self.values.get(knob, 0.0)
 
     def changed(self, changes: dict[Knob, float]) -> "Dynamics":
-        return replace(self, values=self.values | changes)
+        return Dynamics(self.values | changes)
 
     def without(self, i: int) -> "Dynamics":
         return Dynamics({knob: value for knob, value in self.values.items() if knob[1] != i})
@@ -88,7 +88,7 @@ class Inputs:
                 self._seen.clear()
             rows, whole = self.values.shape[1], math.floor(delay)
             late = np.concatenate([np.full(whole + 2, self.rest[i]), self.values[i]])[: rows + 2]
-            late = late[1:] + (delay - whole) * (late[:-1] - late[1:])
+            late = late[1:] + (delay - whole) * (late[:-1] - late[1:]) if delay > whole else late[1:]
             self._seen[i, delay, lag] = lagged(late, lag)[1:]
         return self._seen[i, delay, lag]
 
@@ -96,13 +96,18 @@ class Inputs:
         return lagged(self._product(term, dynamics), dynamics[OUTPUT_LAG])
 
     def output(self, terms: Sequence[Term], coefficients: Array, dynamics: Dynamics) -> Array:
+        # Each input times all that it multiplies, which takes fewer passes than term by term.
+        factors: dict[int, Array | float] = {}
+        for (first, *others), coefficient in zip(terms, coefficients.tolist(), strict=False):
+            part = coefficient * self._product(tuple(others), dynamics) if others else coefficient
+            factors[first] = factors[first] + part if first in factors else part
         total = np.zeros(self.values.shape[1])
-        for term, coefficient in zip(terms, coefficients, strict=False):
-            total += coefficient * self._product(term, dynamics)
+        for i, factor in factors.items():
+            total += factor * self._product((i,), dynamics)
         return lagged(total, dynamics[OUTPUT_LAG])
 
     def _product(self, term: Term, dynamics: Dynamics) -> Array:
-        first, *others = (self.seen(i, dynamics["delay", i], dynamics["lag", i]) for i in term)
+        first, *others = [self.seen(i, dynamics["delay", i], dynamics["lag", i]) for i in term]
         return first * others[0] if others else first
 
     def _telling_terms(self) -> list[Term]:
@@ -125,11 +130,14 @@ class Inputs:
 
 
 def inverse_gram(design: Array) -> Array:
-    return scaled_inverse(design @ design.T)
+    return scaled_inverse(gram_of(design))
 
 
 def scaled_inverse(gram: Array) -> Array:
     """A term that repeats others gets a vast variance, and no failure."""
-    scale = np.sqrt(np.maximum(np.diag(gram), 0))
-    scale = np.outer(scale, scale) if scale.all() else np.outer(*[np.where(scale > 0, scale, 1)] * 2)
-    return np.linalg.inv(gram / scale + 1e-13 * np.eye(len(gram))) / scale
+    energy = gram.diagonal()
+    scale = np.sqrt(np.where(energy > 0, energy, 1))
+    scale = scale[:, None] * scale
+    scaled = gram / scale
+    scaled.flat[:: len(gram) + 1] += 1e-13
+    return np.linalg.inv(scaled) / scale

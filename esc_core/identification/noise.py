@@ -33,24 +33,33 @@ def fast_size_within(most: int) -> int:
 
 @lru_cache(maxsize=8)
 def _turns(rows: int) -> Array:
-    return np.exp(-0.5j * np.pi * np.arange(rows // 2 + 1) / rows) * math.sqrt(2 / rows)
+    turns = np.exp(-0.5j * np.pi * np.arange(rows // 2 + 1) / rows) * math.sqrt(2 / rows)
+    turns[0] /= math.sqrt(2)
+    return turns
+
+
+@lru_cache(maxsize=8)
+def _turns_back(rows: int) -> Array:
+    return 1 / _turns(rows)
 
 
 def cosines(values: Array) -> Array:
     """The orthonormal cosine transform (DCT-II) along the last axis, by one FFT of the same length."""
     rows = values.shape[-1]
     folded = np.concatenate([values[..., ::2], values[..., 1::2][..., ::-1]], axis=-1)
-    turned = np.fft.rfft(folded) * _turns(rows)
-    turned[..., 0] /= math.sqrt(2)
-    return np.concatenate([turned.real, -turned.imag[..., (rows - 1) // 2 : 0 : -1]], axis=-1)
+    turned = np.fft.rfft(folded)
+    turned *= _turns(rows)
+    folded[..., : rows // 2 + 1] = turned.real
+    np.negative(turned.imag[..., (rows - 1) // 2 : 0 : -1], out=folded[..., rows // 2 + 1 :])
+    return folded
 
 
 def from_cosines(coefficients: Array) -> Array:
     rows = coefficients.shape[-1]
     turned = coefficients[..., : rows // 2 + 1].astype(complex)
-    turned[..., 1:] -= 1j * coefficients[..., : (rows - 1) // 2 : -1]
-    turned[..., 0] *= math.sqrt(2)
-    folded = np.fft.irfft(turned / _turns(rows), rows)
+    np.negative(coefficients[..., : (rows - 1) // 2 : -1], out=turned.imag[..., 1:])
+    turned *= _turns_back(rows)
+    folded = np.fft.irfft(turned, rows)
     values = np.empty(coefficients.shape)
     values[..., ::2], values[..., 1::2] = folded[..., : (rows + 1) // 2], folded[..., : (rows - 1) // 2 : -1]
     return values
@@ -84,15 +93,22 @@ def deviance(residual: Array, variances: Array) -> float:
     return float(np.sum(residual[1:] ** 2 / variances[1:] + np.log(variances[1:])))
 
 
-def whitened(values: Array, variances: Array) -> Array:
-    """Filtered along the last axis, which may have any length, so that such noise comes out white."""
-    rows = values.shape[-1]
-    padding = [(0, 0)] * (values.ndim - 1) + [(0, fast_size(rows) - rows)]
-    coefficients = cosines(np.pad(values, padding, mode="symmetric"))
-    places = np.arange(coefficients.shape[-1]) * (len(variances) / coefficients.shape[-1])
-    gains = np.interp(places, np.arange(1, len(variances)), variances[1:] ** -0.5)
-    gains[0] = 0
-    return from_cosines(coefficients * gains)[..., :rows]
+class Whitener:
+    """Filters rows of any length so that noise of these `variances` comes out white."""
+
+    def __init__(self, variances: Array) -> None:
+        self._variances, self._gains = variances, np.empty(0)
+
+    def __call__(self, values: Array) -> Array:
+        rows, variances = values.shape[1], self._variances
+        size = fast_size(rows)
+        if len(self._gains) != size:
+            places = np.arange(size) * (len(variances) / size)
+            self._gains = np.interp(places, np.arange(1, len(variances)), variances[1:] ** -0.5)
+            self._gains[0] = 0
+        coefficients = cosines(np.concatenate([values, values[:, : -1 - (size - rows) : -1]], axis=1))
+        coefficients *= self._gains
+        return from_cosines(coefficients)[:, :rows]
 
 
 @lru_cache(maxsize=8)
@@ -112,8 +128,12 @@ def _bands(rows: int) -> tuple[Indices, Array, Array]:
 def _mixture(levels: Array, counts: Array, shapes: Array) -> Array:
     """The likeliest sum of the shapes with positive weights, by multiplicative updates."""
     weights = (shapes**2 @ (counts / levels)) / (shapes**3 @ (counts / levels**2))
-    weights = np.maximum(weights, np.quantile(levels / shapes, 0.1, axis=1)) / len(shapes)
+    # Each shape starts at least as high as a tenth of the bands allow.
+    allowed, (place, part) = np.sort(levels / shapes), divmod(0.1 * (len(levels) - 1), 1)
+    below, above = allowed[:, int(place)], allowed[:, math.ceil(place + part)]
+    weights = np.maximum(weights, below + part * (above - below)) / len(shapes)
+    counted = shapes * counts
     for _ in range(60):
-        model = weights @ shapes
-        weights *= (shapes @ (counts * levels / model**2)) / (shapes @ (counts / model))
+        inverse = np.reciprocal(weights.dot(shapes))
+        weights *= counted.dot(levels * inverse * inverse) / counted.dot(inverse)
     return weights @ shapes

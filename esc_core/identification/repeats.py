@@ -10,7 +10,7 @@ from esc_core.errors import InputError
 from esc_core.identification.excitation import Excitation
 from esc_core.identification.fitter import Fit, Fitter
 from esc_core.identification.model import OUTPUT_LAG
-from esc_core.identification.noise import fast_size, whitened
+from esc_core.identification.noise import Whitener, fast_size
 from esc_core.identification.samples import Samples
 from esc_core.identification.scan import bridged
 
@@ -52,7 +52,7 @@ def begins_at_rest(fitter: Fitter, fit: Fit, repeats: Mapping[int, Repeat]) -> b
         for i in repeats:
             history[i] = before(i)
         residual = fitter.y - inputs.preceded_by(history).output(fit.terms, fit.coefficients, dynamics)[lead:]
-        return float(np.sum(whitened(bridged(residual), fitter.variances)[:judged] ** 2))
+        return float(np.sum(Whitener(fitter.variances)(bridged(residual)[None])[0, :judged] ** 2))
 
     def repeated(i: int) -> Array:
         turns, places = np.divmod(np.arange(-lead, 0), repeats[i].rows)

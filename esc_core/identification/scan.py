@@ -14,7 +14,7 @@ from esc_core.estimation.lags import lagged
 from esc_core.estimation.search import DelaySearch
 from esc_core.identification.excitation import moving_mean
 from esc_core.identification.model import Inputs
-from esc_core.identification.noise import cosines, fast_size_within, noise_variances, whitened
+from esc_core.identification.noise import Whitener, cosines, fast_size_within, noise_variances
 
 #: A score that chance does not reach.
 CLEAR = 70.0
@@ -76,11 +76,12 @@ class Scanner:
         scores, best_lags = np.zeros((2, inputs.longest_delays[i] + 1))
         for lag in lags:
             x = lagged(signal, lag)[reached]
-            squares = [x * x, lagged(signal * signal, lag)[reached]] if lag else [x * x]
+            squares = [] if excitation.has_two_levels else [x * x]
+            if lag and squares:
+                squares.append(lagged(signal * signal, lag)[reached])
             now = np.zeros(len(scores))
             for search, source in zip(searches, sources, strict=True):
-                is_curved = source is self._own and not excitation.has_two_levels
-                features = whitened(np.array([x, *squares * is_curved]), source[2])
+                features = source[2](np.array([x, *squares * (source is self._own)]))
                 now[delays.start : delays.stop] += search.explained(features)
             if around is not None and now.max() < scores.max():
                 break
@@ -88,7 +89,7 @@ class Scanner:
             scores = np.maximum(scores, now)
         return Scan(scores, best_lags)
 
-    def _with_partner(self, partner: Array, hold: int) -> tuple[Array, Array, Array]:
+    def _with_partner(self, partner: Array, hold: int) -> tuple[Array, Array, Whitener]:
         """What is left, times a partner, follows this input if y has their product in it."""
         pair, trend = (
             (self._unexplained, partner[-len(self._is_read) :]),
@@ -96,16 +97,17 @@ class Scanner:
         )
         return self._whitened(np.prod([each - moving_mean(each, trend) for each in pair], axis=0))
 
-    def _whitened(self, values: Array, variances: Array | None = None) -> tuple[Array, Array, Array]:
-        """The values and a steady drift, both whitened, and the spectrum that did it."""
+    def _whitened(self, values: Array, variances: Array | None = None) -> tuple[Array, Array, Whitener]:
+        """The values and a steady drift, both whitened, and the filter that did it."""
         if variances is None:
             variances = noise_variances(cosines(values[-fast_size_within(len(values)) :]), self._floor)
-        white, drift = whitened(np.array([values, np.linspace(0, 1, len(values))]), variances)
+        whiten = Whitener(variances)
+        white, drift = whiten(np.array([values, np.linspace(0, 1, len(values))]))
         if self._is_guess:
             # No glitch or transient may drown the rest.
             white = np.clip(white, -5 * white.std(), 5 * white.std())
             white /= white.std() or 1.0
-        return np.where(self._is_read, white, np.nan), drift, variances
+        return np.where(self._is_read, white, np.nan), drift, whiten
 
 
 def bridged(values: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from esc_core.arrays import Array
+from esc_core.arrays import Array, gram_of
 from esc_core.identification.fitter import Fit, Fitter, leverage
 from esc_core.identification.model import OUTPUT_LAG, Dynamics, Knob, scaled_inverse
 from esc_core.identification.noise import from_cosines, noise_variances
@@ -20,7 +20,7 @@ class Covariance:
 
     def __init__(self, fitter: Fitter, fit: Fit, knobs: Sequence[Knob] = ()) -> None:
         design = fitter.design(fit, knobs)
-        gram = design @ design.T
+        gram = gram_of(design)
         inverse = scaled_inverse(gram)
         if fitter.is_plain:
             variances = noise_variances(fit.residual, 1e-12, leverage(design))[1:]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from esc_core.arrays import Array, Mask, all_of, surely_within
+from esc_core.arrays import Array, Mask, all_of, still, surely_within
 from esc_core.dithers import assumed_moments
 from esc_core.laws.base import Scales
 from esc_core.laws.demodulators import demodulators
@@ -171,10 +171,10 @@ class Demodulation(Steering):
 
     def _hold(self, e: Array, y_mean: Array, trial: Array) -> Trace:
         """Until every input's dither has come back there is nothing to demodulate: only the washout runs."""
-        (n, count), zeros = trial.shape, np.zeros_like(trial)
+        (n, count), zeros = trial.shape, np.zeros(trial.shape)
         H_hat, P = np.zeros((n * (n + 1) // 2, count)), self._state.get("P")
-        still_P = None if P is None else _still(P, count)
-        theta_hat, I = _still(self.theta_hat, count), self._integral(trial)
+        still_P = None if P is None else still(P, count + 1)
+        theta_hat, I = still(self.theta_hat, count + 1), self._integral(trial)
         return Trace(theta_hat, zeros, e, zeros, H_hat, zeros, I, {"y_mean": y_mean}, still_P)
 
     def _integral(self, theta_hat: Array) -> Array:
@@ -196,10 +196,7 @@ class Demodulation(Steering):
         if math.isnan(start.item()):
             start = y[:1]
         if washout is None:
-            return y, _still(start, len(y))
-        if len(y) == 1:
-            level = start.item()
-            return y - level, np.array([[level, level + washout.shares[0] * (y.item() - level)]])
+            return y, still(start, len(y) + 1)
         # Filtering the change from ȳ keeps a large offset in y from costing digits.
         change = y - start
         drift = washout.path(np.zeros(1), change[None])
@@ -209,7 +206,7 @@ class Demodulation(Steering):
         """The washout of the readings that count. e is 0 at the others, and ȳ stands still."""
         e, setup = np.zeros_like(y), self._phase.setup
         if not used.any():
-            return e, _still(self._state["y_mean"], len(y))
+            return e, still(self._state["y_mean"], len(y) + 1)
         washout = self._washout and lowpass(setup.run.dt, setup.controller.washout / self._used_share)
         e[used], y_mean = self._wash_out(y[used], washout)
         y_mean = np.concatenate([self._state["y_mean"][None], y_mean[:, 1:]], axis=1)
@@ -230,7 +227,7 @@ class Demodulation(Steering):
     def step(self, probe: Probe, column: int, theta: Array, y: float, runaway: list[float]) -> Loss | None:
         state, gains, level = self._state, self._gains, self._state["y_mean"].item()
         e = y - level if self._washout else y
-        if self._phase.holding or self._lowpass or len(probe.ahead) > 2 or math.isnan(e):
+        if self._phase.holding or self._lowpass or len(probe.ahead) > 2 or math.isnan(y - level):
             return super().step(probe, column, theta, y, runaway)
         (M, N), here = probe.ahead, self.theta_hat[:, None]
         G, H = M[:, column, None] * e, N[:, column, None] * e
@@ -271,11 +268,6 @@ class Demodulation(Steering):
 
     def sensitivity(self) -> Array:
         return self._gains.K
-
-
-def _still(value: Array, count: int) -> Array:
-    """The path of a state that does not change, as a view that costs no memory."""
-    return np.ndarray((len(value), count + 1), buffer=np.ascontiguousarray(value), strides=(8, 0))
 
 
 def _silence_from(demand: Array, escape: int | None) -> int | None:

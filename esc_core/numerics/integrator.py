@@ -99,7 +99,8 @@ class Integrator:
     def _move_freely(self, filtered: Array, trial: Array, demand: Array) -> Motion:
         start = trial[:, :1]
         corrected = demand
-        if any(self._feedback):
+        # A trial that stands still needs no correction.
+        if any(self._feedback) and trial.strides[1]:
             corrected = trial - start
             corrected *= np.array(self._feedback)[:, None]
             corrected += demand

@@ -5,9 +5,10 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
@@ -32,13 +33,13 @@ _READERS = {path: attrgetter(path) for path in PARAMETERS}
 _SECTIONS = {"plant": PlantSettings, "dither": DitherSettings, "controller": ControllerSettings}
 
 
-def _place(path: str) -> tuple[str, str, str, bool]:
-    """The path, its section and its key, and whether the section has a field of that name."""
+def _place(path: str) -> tuple[str, str, bool]:
+    """The path's section and its key, and whether the section has a field of that name."""
     section, _, key = path.rpartition(".")
-    return path, section, key, section not in _SECTIONS or key in {f.name for f in fields(_SECTIONS[section])}
+    return section, key, section not in _SECTIONS or key in {f.name for f in fields(_SECTIONS[section])}
 
 
-_PLACES = [_place(path) for path in PARAMETERS]
+_PLACES = {path: _place(path) for path in PARAMETERS}
 
 
 @dataclass(frozen=True)
@@ -114,11 +115,7 @@ class Scenario:
 
     def at(self, time: float) -> Scenario:
         """The settings in force at `time`, as a scenario without events."""
-        settings = _settings(self)
-        for event in self.events:
-            if event.time <= time:
-                settings.update(event.changes)
-        return _assembled(settings, ())
+        return _after(self, (event for event in self.events if event.time <= time))
 
     @property
     def n(self) -> int:
@@ -148,15 +145,30 @@ def require_scenario(value: object) -> None:
 
 def stages(scenario: Scenario) -> Iterator[tuple[int, Scenario]]:
     """Each first sample from which other settings are in force, with those settings. It starts at 0."""
-    settings = _settings(scenario)
-    first = 0
-    for event in scenario.events:
-        sample = scenario.run.first_sample_from(event.time)
+    first, stage = 0, _after(scenario, ())
+    for sample, events in groupby(scenario.events, lambda event: scenario.run.first_sample_from(event.time)):
         if sample > first:
-            yield first, _assembled(settings, ())
-            first = sample
-        settings.update(event.changes)
-    yield first, _assembled(settings, ())
+            yield first, stage
+        first, stage = sample, _after(stage, events)
+    yield first, stage
+
+
+def _after(scenario: Scenario, events: Iterable[Event]) -> Scenario:
+    """With these events' changes made, and no events. The sections that they leave alone are shared."""
+    changes: dict[str, Settings] = {}
+    for path, value in dict(change for event in events for change in event.changes).items():
+        section, key, is_field = _PLACES[path]
+        own = changes.setdefault(section, {})
+        if is_field:
+            own[key] = value
+        else:
+            own["brought"] = tuple(
+                (dict(own.get("brought", getattr(scenario, section).brought)) | {key: value}).items()
+            )
+    if not (changes or scenario.events):
+        return scenario
+    sections = {section: replace(getattr(scenario, section), **own) for section, own in changes.items()}
+    return replace(scenario, events=(), **sections)
 
 
 def _settings(scenario: Scenario) -> Settings:
@@ -184,7 +196,7 @@ def _assembled(settings: Settings, events: tuple[Event, ...]) -> Scenario:
         "labels": {},
         **{name: {"brought": ()} for name in _SECTIONS},
     }
-    for path, section, key, is_field in _PLACES:
+    for path, (section, key, is_field) in _PLACES.items():
         if is_field:
             tables[section][key] = settings[path]
         else:
