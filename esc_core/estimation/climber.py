@@ -169,7 +169,8 @@ class Climber:
         alignment, clock, record = self.finder.alignment, self._clock, self._record
         shortest = self._pace.shortest(alignment.known_count, self.finder.hold)
         count = min(record.answered(alignment, clock.since), max(8 * clock.span, 32 * shortest))
-        windows = record.windows(alignment, count, shortest, self._colour) if alignment.known_count else None
+        fewest = record.readings_in(shortest, alignment)
+        windows = record.windows(alignment, count, fewest, self._colour) if alignment.known_count else None
         if windows is None:
             clock.span = record.capacity
             return None

@@ -122,7 +122,9 @@ class Finder:
         """What the fit leaves on each of the latest windows, and its degrees of freedom."""
         shortest = self._shortest(self.hold)
         count = min(self.record.answered(self.alignment), max(16 * shortest, at_least))
-        windows = self.record.windows(self.alignment, count, shortest)
+        windows = self.record.windows(
+            self.alignment, count, self.record.readings_in(shortest, self.alignment)
+        )
         if windows is None:
             return np.empty(0), np.empty(0)
         return windows.variances(LEVEL_DRIFTS), windows.misfit(LEVEL_DRIFTS)[1]

@@ -8,6 +8,7 @@ import numpy as np
 from esc_core.arrays import Array
 from esc_core.estimation.alignment import Alignment, Path
 from esc_core.estimation.lags import lagged
+from esc_core.estimation.quadratic import coefficients
 from esc_core.estimation.windows import Windows
 
 # A lag has forgotten its start after this many time constants.
@@ -24,6 +25,8 @@ class Record:
         self.sample = 0
         self.units = units
         self.capacity = capacity
+        #: The share of the samples whose readings a settling wait leaves.
+        self.used_share = 1.0
         self._window = capacity + capacity // 2
         self._fill(np.broadcast_to(theta0[:, None], (len(theta0), reach + self._window)), np.nan)
 
@@ -78,6 +81,11 @@ class Record:
         count += self._lead_in(alignment.output_lag)
         rows = [self.seen(i, path, count) for i, path in enumerate(alignment.paths) if path]
         return np.array(rows).reshape(len(rows), count)
+
+    def readings_in(self, samples: int, alignment: Alignment) -> int:
+        """The readings that a settling wait leaves of so many samples, but always enough for a fit."""
+        fewest = min(2 * coefficients(alignment.known_count), samples)
+        return max(round(samples * self.used_share), fewest)
 
     def windows(
         self, alignment: Alignment, count: int, shortest: int, colour: float = 0.0, skip: int = 0

@@ -24,7 +24,7 @@ def refined(
     record: Record, alignment: Alignment, count: int, shortest: int, hold: int, max_delay: int | None
 ) -> Alignment:
     """The best alignment near this one on the latest `count` samples. Without `max_delay`, delays stay."""
-    windows = record.windows(alignment, count, shortest)
+    windows = record.windows(alignment, count, record.readings_in(shortest, alignment))
     if windows is None or not alignment.known.any():
         return alignment
     fit = windows.best()

@@ -49,10 +49,11 @@ class Trial:
     def shown(self, alignment: Alignment, hold: int, needed: float) -> Mask:
         """The inputs whose effect shows by `needed` standard deviations, and in both halves too."""
         shown, known = alignment.known, alignment.known
+        held = max(round(hold * self.record.used_share), 1)
         for trial, least in ((self, needed), *((half, _IN_EACH_HALF) for half in self._halves())):
             if not shown.any() or not (windows := trial.fit(alignment)):
                 return np.zeros_like(known)
-            shown[known] &= careful_effects(*windows.design(LEVEL_DRIFTS), int(known.sum()), hold) > least
+            shown[known] &= careful_effects(*windows.design(LEVEL_DRIFTS), int(known.sum()), held) > least
         return shown
 
     def _halves(self) -> tuple["Trial", "Trial"]:

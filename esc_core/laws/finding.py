@@ -39,6 +39,8 @@ def new_finder(setup: Setup, theta0: Array, reach: int) -> Finder:
 def inform(finder: Finder, phase: Phase) -> None:
     """Give it the settings in force."""
     finder.record.units = phase.a[:, 0]
+    used = DITHERS[phase.setup.dither.kind].used(phase.setup, 0, 0, phase.assumed_delays)
+    finder.record.used_share = used[1] if used else 1.0
     finder.assume(phase.stated_delays)
 
 

@@ -215,3 +215,12 @@ def test_settings_that_cannot_work_are_refused(changes, field):
     with pytest.raises(InputError) as caught:
         BASE.replace(changes)
     assert caught.value.field == field
+
+
+@pytest.mark.parametrize("settle", [24, 29])
+def test_a_long_settling_wait_costs_no_more_values_of_the_dither(settle):
+    plant = {"H": [[-2]], "theta_star": [2], "delays": [2], "lag": 5, "noise": 0.01}
+    held = {"plant": plant, "dither": {"a": 0.5, "hold": 30, "settle": settle}}
+    steps = {"controller": {"law": "least-squares", "theta0": [0]}, "run": {"dt": 1, "duration": 60 * 30}}
+    run = simulate(Scenario.from_dict(held | steps))
+    assert run.theta_hat[-1] == pytest.approx([2], abs=0.1)
