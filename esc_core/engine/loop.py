@@ -135,7 +135,7 @@ class Loop:
     def _solve(self, probe: Probe) -> tuple[_Measurement, Trace, int, Fault | None]:
         """The block's signals, how many of its samples are exact, and the fault that ends them, if any."""
         seeker, length = self._seeker, probe.dither.shape[1]
-        _, plant, _, lag_in_y, least_lag = self._setting
+        phase, plant, _, lag_in_y, least_lag = self._setting
         noise = plant.noise * unit_noise(self._seed, self.sample, length) if plant.noise else None
         trial = known = seeker.steering.course(length)
         if trial is None:
@@ -147,7 +147,7 @@ class Loop:
         measured = self._measure(probe, trial, noise)
         trace = seeker.respond(probe, trial, measured.y)
 
-        passes, sure = 1, 0
+        passes, sure, tolerance = 1, 0, None
         while True:
             fault = self._first_fault(measured, trace)
             needed = fault.sample - self.sample + 1 if fault else length
@@ -157,7 +157,8 @@ class Loop:
             exact = sure if known is None else length
             if exact < needed:
                 enough = needed - lag if passes < _MOST_PASSES else 1
-                exact = max(exact, self._agreed(trial, answer, enough) + lag)
+                tolerance = seeker.steering.tolerance(phase.a) if tolerance is None else tolerance
+                exact = max(exact, _agreed(trial, answer, tolerance, enough) + lag)
             if exact >= needed:
                 if passes <= _FEW_PASSES:
                     self._length = min(2 * self._length, self._longest)
@@ -175,15 +176,6 @@ class Loop:
                 trace = seeker.respond(probe, trial, measured.y)
             else:
                 trace = seeker.respond_again(probe, trial, trace)
-
-    def _agreed(self, trial: Array, answer: Array, enough: int) -> int:
-        """For how many samples the answer agrees with the guess, or 0 if that is plainly under `enough`."""
-        tolerance = self._seeker.steering.tolerance(self._seeker.phase.a)
-        # Errors grow along a block, so one late sample usually decides.
-        if (np.abs(answer[:, enough - 1] - trial[:, enough - 1]) > tolerance[:, 0]).any():
-            return 0
-        differs = (np.abs(answer - trial) > tolerance).any(axis=0)
-        return int(differs.argmax()) if differs.any() else trial.shape[1]
 
     def _current_setting(self) -> _Setting:
         phase, delays = self._seeker.phase, self._schedule.true_delays(self.sample)
@@ -232,3 +224,13 @@ class Loop:
         index, kind = min(faults)
         trouble = self._plant.trouble if kind == "domain" else ""
         return Fault(kind, self.sample + index, tuple(measured.theta_seen[:, index].tolist()), trouble)
+
+
+def _agreed(trial: Array, answer: Array, tolerance: Array, enough: int) -> int:
+    """For how many samples the answer agrees with the guess, or 0 if that is plainly under `enough`."""
+    # Errors grow along a block, so one late sample usually decides.
+    for i in range(len(trial)):
+        if abs(answer.item(i, enough - 1) - trial.item(i, enough - 1)) > tolerance.item(i):
+            return 0
+    differs = (np.abs(answer - trial) > tolerance).any(axis=0)
+    return int(differs.argmax()) if differs.any() else trial.shape[1]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from esc_core.arrays import Array
+from esc_core.arrays import Array, still
 from esc_core.engine.loop import Stretch
 from esc_core.laws import LAWS
 from esc_core.numerics.filters import lowpass
@@ -53,9 +53,7 @@ class Recorder:
             **trace.more,
         }
         picked = {name: values[:, rows] for name, values in signals.items()}
-        picked["D_hat"] = (stretch.delays * self._scenario.run.dt)[:, None].repeat(
-            picked["y"].shape[1], axis=1
-        )
+        picked["D_hat"] = still(stretch.delays * self._scenario.run.dt, picked["y"].shape[1])
         own = trace.H_smooth
         picked["H_smooth"] = self._average.add(stretch, rows) if own is None else own[:, rows]
         if not self._heights:

@@ -40,7 +40,7 @@ def best_step(fit: Quadratic, sign: float, z: Array, low: Array, high: Array) ->
 def _highest_within(curvatures: Array, slope: Array, low: Array, high: Array) -> Array:
     """For each positive definite C, the s within the box that maximises slope·s − ½·sᵀ·C·s."""
     count, n, _ = curvatures.shape
-    steps = np.linalg.solve(curvatures, slope)
+    steps: Array = np.linalg.solve(curvatures, slope).astype(float, copy=False)
     if all_of((low < steps) & (steps < high)):
         return steps
     steps, held = np.zeros((count, n)), np.tile(low >= high, (count, 1))

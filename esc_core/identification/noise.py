@@ -46,7 +46,7 @@ def _turns_back(rows: int) -> Array:
 def cosines(values: Array) -> Array:
     """The orthonormal cosine transform (DCT-II) along the last axis, by one FFT of the same length."""
     rows = values.shape[-1]
-    folded = np.concatenate([values[..., ::2], values[..., 1::2][..., ::-1]], axis=-1)
+    folded = np.concatenate([values[..., ::2], values[..., 1::2][..., ::-1]], axis=-1, dtype=float)
     turned = np.fft.rfft(folded)
     turned *= _turns(rows)
     folded[..., : rows // 2 + 1] = turned.real

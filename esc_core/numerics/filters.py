@@ -79,8 +79,11 @@ class _SlowDecay:
         self._powers = decay ** np.arange(LONGEST_BLOCK // PIECE + 1)[:, None]
 
     def path(self, start: Array, u: Array) -> Array:
-        powers = self._powers[:, : u.shape[1] + 1]
-        return (np.concatenate([start[:, None], u], axis=1) / powers).cumsum(axis=1) * powers
+        powers, path = self._powers[:, : u.shape[1] + 1], np.concatenate([start[:, None], u], axis=1)
+        path /= powers
+        np.add.accumulate(path, axis=1, out=path)
+        path *= powers
+        return path
 
 
 class Lowpass:

@@ -18,12 +18,24 @@ Node = Callable[[Sequence[float]], float]
 _SAME_IN_MATH = "sin cos tan asin acos atan sinh cosh tanh exp log log10 log2 sqrt cbrt atan2 pow"
 _PLAIN: dict[Callable[..., Any], Callable[..., Any]] = {
     **{FUNCTIONS[name].apply: getattr(math, name) for name in _SAME_IN_MATH.split()},
-    **{same: same for same in (operator.add, operator.sub, operator.mul, operator.truediv)},
     operator.neg: operator.neg,
     FUNCTIONS["abs"].apply: abs,
     # Python's own power of a negative number is complex.
     operator.pow: math.pow,
 }
+# Arithmetic in line saves a call. Each takes a constant and a node, a node and a constant, or two nodes.
+# fmt: off
+_IN_LINE: dict[Callable[..., Any], tuple[Callable[[Any, Any], Node], ...]] = {
+    operator.add: (lambda c, g: lambda v: c + g(v), lambda f, c: lambda v: f(v) + c,
+                   lambda f, g: lambda v: f(v) + g(v)),
+    operator.sub: (lambda c, g: lambda v: c - g(v), lambda f, c: lambda v: f(v) - c,
+                   lambda f, g: lambda v: f(v) - g(v)),
+    operator.mul: (lambda c, g: lambda v: c * g(v), lambda f, c: lambda v: f(v) * c,
+                   lambda f, g: lambda v: f(v) * g(v)),
+    operator.truediv: (lambda c, g: lambda v: c / g(v), lambda f, c: lambda v: f(v) / c,
+                       lambda f, g: lambda v: f(v) / g(v)),
+}
+# fmt: on
 
 
 def at_single_values(
@@ -31,10 +43,11 @@ def at_single_values(
 ) -> Callable[[Sequence[float]], list[float]]:
     """A function from the values of `names` to those of the formulas, with NumPy's infinities and NaN."""
     nodes = [_closure(formula, names) for formula in formulas]
+    only = nodes[0] if len(nodes) == 1 else None
 
     def evaluate(values: Sequence[float]) -> list[float]:
         try:
-            return [node(values) for node in nodes]
+            return [only(values)] if only else [node(values) for node in nodes]
         except (ArithmeticError, ValueError, RecursionError):
             # Plain floats raise where NumPy carries on, as in 1/(1 + exp(1000)).
             variables = dict(zip(names, map(np.float64, values), strict=True))
@@ -63,14 +76,14 @@ def _applied(function: Callable[..., Any], operands: list[Node | float]) -> Node
     if len(constants) == len(operands):
         with np.errstate(all="ignore"):
             return float(function(*constants))
+    if function in _IN_LINE:
+        return _IN_LINE[function][2 if not constants else int(callable(operands[0]))](*operands)
     plain, nodes = _PLAIN.get(function), [_as_node(operand) for operand in operands]
     if plain is None:
         return lambda values: float(function(*[node(values) for node in nodes]))
-    first, last, left, right = nodes[0], nodes[-1], operands[0], operands[-1]
+    first, last, right = nodes[0], nodes[-1], operands[-1]
     if len(nodes) == 1:
         return lambda values: plain(first(values))
-    if not callable(left):
-        return lambda values: plain(left, last(values))
     if not callable(right):
         return lambda values: plain(first(values), right)
     return lambda values: plain(first(values), last(values))

@@ -14,7 +14,10 @@ class Section:
 
     def own(self, name: str) -> Any:
         """A setting that a part has declared, such as "sunlight" for plant.sunlight."""
-        return dict(self.brought)[name]
+        for key, value in self.brought:
+            if key == name:
+                return value
+        raise KeyError(name)
 
     # Users read these as attributes too. Hidden from the type checker, which would miss misspelt fields.
     if not TYPE_CHECKING:

@@ -3,6 +3,7 @@ import pytest
 
 from esc_core import simulate, theory
 from esc_core.studies import parse_study
+from tests.support.tapes import many_tapes  # noqa: F401
 
 H = np.array([[-2.0, -2.0], [-2.0, -4.0]])
 THETA_STAR = np.array([0.0, 1.0])

@@ -83,6 +83,16 @@ CASES = {
     "gradient, long delays": LIVELY.replace(
         {"controller.law": "gradient", "controller.K": 0.02, "plant.delays": [11, 12], "run.duration": 50}
     ),
+    "rate limit, long delays": LIVELY.replace(
+        {
+            "controller.rate_limit": [0.05, 9],
+            "controller.theta_max": [1.25, 0.3],
+            "plant.delays": [5, 6],
+        }
+    ),
+    "many events": LIVELY.replace(
+        {"events": [{"time": k / 2, "set": {"controller.K": 0.05 + k / 1000}} for k in range(1, 30)]}
+    ),
     "rate limit": LIVELY.replace({"controller.rate_limit": [0.02, 0.01]}),
     "lag, output delay": LIVELY.replace({"plant.lag": [0.02, 0], "plant.output_delay": 0.25}),
     "events": LIVELY.replace({"events": EVENTS}),

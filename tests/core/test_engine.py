@@ -48,6 +48,15 @@ def test_block_length_does_not_matter(name, block):
     np.testing.assert_allclose(np.hstack(parts).T, stepped(name)["theta"][:1500], rtol=0, atol=1e-8)
 
 
+def test_close_events_waste_few_samples():
+    events = [{"time": 6 * k, "set": {"controller.K": 0.005 + k / 1e5}} for k in range(1, 100)]
+    loop, solved = Loop(PAPER.replace({"events": events})), []
+    while loop.sample < 60_000:
+        solved.append(len(loop.step(60_000).y))
+    assert len(solved) <= 105
+    assert sum(solved) < 1.3 * 60_000
+
+
 @pytest.mark.slow
 @settings(max_examples=20)
 @given(

@@ -6,12 +6,13 @@ from scipy.integrate import solve_ivp
 from scipy.special import j0
 
 from esc_core import Scenario, simulate
+from esc_core.arrays import gram_of
 from esc_core.dithers.moments import SINUSOID
 from esc_core.dithers.wiener import wiener_moments
 from esc_core.laws.demodulators import demodulators
 from esc_core.numerics.filters import lowpass
 from esc_core.numerics.sines import sine_of_turns
-from esc_core.numerics.symmetric import unpack
+from esc_core.numerics.symmetric import Curvature, pack, unpack
 from esc_core.plants.bioreactor import reactor_path
 from esc_core.plants.solar import solar_power
 from tests.core.cases import PAPER
@@ -23,6 +24,30 @@ from tests.support.plain_loop import unit_dither
 def test_step_response(rate, length):
     path = lowpass(0.01, rate).path(np.array([3.0]), np.ones((1, length)))
     np.testing.assert_allclose(path[0], 1 + 2 * np.exp(-rate * 0.01 * np.arange(length + 1)), rtol=1e-12)
+
+
+@pytest.mark.parametrize("wander", [1e-3, 1])
+@pytest.mark.parametrize("sign", [-1, 1])
+@pytest.mark.parametrize("n", [1, 2, 4])
+def test_the_floor_acts_on_the_eigenvalues_and_one_sample_gives_a_blocks_bits(n, sign, wander):
+    rng = np.random.default_rng(n)
+    noise, G = wander * rng.standard_normal((60, n, n)), rng.standard_normal((n, 60))
+    matrices = sign * (2 * np.eye(n) + noise + noise.swapaxes(1, 2))
+    P, curvature = np.array([pack(each) for each in matrices]).T, Curvature(sign, 1.5)
+    values, vectors = np.linalg.eigh(sign * matrices)
+    gammas = sign * vectors / np.maximum(np.abs(values), 1.5)[:, None] @ vectors.swapaxes(1, 2)
+    z, clear = curvature.solve(P, G)
+    np.testing.assert_allclose(z, np.einsum("tij,jt->it", gammas, G), atol=1e-12)
+    np.testing.assert_array_equal(clear, values[:, 0] > 1.5)
+    singles = [curvature.solve(P[:, [t]], G[:, [t]]) for t in range(60)]
+    np.testing.assert_array_equal(np.hstack([each[1] for each in singles]), clear)
+    np.testing.assert_allclose(np.hstack([each[0] for each in singles]), z, rtol=0, atol=1e-14 * (n > 2))
+
+
+@pytest.mark.parametrize("shape", [(1, 500), (2, 300), (11, 20_000), (17, 400), (5, 0)])
+def test_the_quick_gram_matrix_is_the_plain_one(shape):
+    rows = np.random.default_rng(0).standard_normal(shape)
+    np.testing.assert_allclose(gram_of(rows), np.einsum("it,jt->ij", rows, rows), rtol=1e-12, atol=1e-10)
 
 
 @pytest.mark.parametrize("omega", [0.001, 0.2, 1, 10, 10.5, 1e4])

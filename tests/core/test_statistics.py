@@ -5,6 +5,7 @@ import pytest
 
 from esc_core import simulate, theory
 from tests.core.cases import PAPER
+from tests.support.tapes import many_tapes  # noqa: F401
 
 pytestmark = pytest.mark.slow
 

@@ -22,9 +22,12 @@ def dither_statistics(scenario):
     if scenario.dither.kind == "sine" or scenario.controller.demodulation == "printed":
         return 0.5, 0.0, 0.375, -1.0, 1.0
     assert scenario.dither.omega >= 1, "a slower dither does not reach ±1"
-    s = np.sin(
-        scenario.dither.omega * np.pi * (1 + np.sin(np.linspace(0, 2 * np.pi, 50_000, endpoint=False)))
-    )
+    return wiener_statistics(scenario.dither.omega)
+
+
+@cache
+def wiener_statistics(omega):
+    s = np.sin(omega * np.pi * (1 + np.sin(np.linspace(0, 2 * np.pi, 50_000, endpoint=False))))
     r = s - s.mean()
     return np.mean(r**2), np.mean(r**3), np.mean(r**4), -1 - s.mean(), 1 - s.mean()
 
