@@ -73,7 +73,7 @@ def event_labels(settings: Settings, body: Mapping[str, Any]) -> list[dict[str, 
         changes = [
             change
             for path, value in event.changes
-            for change in _changes(path, value, in_force.get(path, scenario.get(path)))
+            for change in _changes(path, value, in_force.get(path) or _at_start(scenario, path))
         ]
         in_force.update(event.changes)
         labels.append(
@@ -85,6 +85,12 @@ def event_labels(settings: Settings, body: Mapping[str, Any]) -> list[dict[str, 
             }
         )
     return labels
+
+
+def _at_start(scenario: Scenario, path: str) -> Any:
+    """A setting that was left out has the values that its sliders show."""
+    value = scenario.get(path)
+    return tuple(entries(scenario, PARAMETERS[path]).values()) if value is None else value
 
 
 def _changes(path: str, value: Any, before: Any) -> Iterator[tuple[str, str]]:

@@ -35,7 +35,7 @@ def whole_run(
     label, source, lines = (
         ("true gradient", "true_gradient", "gradient") if name == "G" else ("average model", "average", name)
     )
-    if model := theory and theory[source]:
+    if theory and name in MODELLED and (model := theory[source]):
         for curve in chart.curves:
             chart.add(curve, line("model", label, model["time"], model[lines][curve.place[0]], MODEL))
         chart.keys.append(Key("dotted", "var(--theory)", label))

@@ -159,4 +159,4 @@ def _spread(count: int, most: int) -> NDArray[np.intp]:
 
 def _drawn(rows: Array, time_axis: int = -1) -> Any:
     """Rows-first values, with time moved back."""
-    return np.moveaxis(np.array(to_figures(rows), dtype=object), 0, time_axis).tolist()
+    return np.moveaxis(np.array(to_figures(rows), dtype=object).reshape(rows.shape), 0, time_axis).tolist()

@@ -81,7 +81,7 @@ def test_play_moves_no_slider_and_keeps_the_verdict_for_the_end(tab):
     workbench = tab().open(load_scenario("eight-inputs").replace({"run.duration": 200}))
     page = workbench.page
     page.locator("#panel-main summary").first.click()
-    rows = "(rows) => rows.filter((row) => row.checkVisibility()).map((row) => row.getBoundingClientRect().toJSON())"
+    rows = "(all) => all.filter((r) => r.checkVisibility()).map((r) => r.getBoundingClientRect().toJSON())"
 
     def places():
         return page.eval_on_selector_all("#panel-main .row.sliding", rows), page.locator(

@@ -204,9 +204,7 @@ def test_the_ensemble_streams_stops_and_scales(tab):
     workbench.call("store.js", "edit", {"run.dt": 0.005, "run.record_every": 200})
     expect(page.locator("#ensemble-note")).to_contain_text("The settings have changed")
     pick(workbench, "#ensemble-seeds", "200 seeds").button("Run the seeds").click()
-    page.wait_for_function(
-        "() => { const bar = document.getElementById('ensemble-progress'); return !bar.hidden && bar.value > 0; }"
-    )
+    page.wait_for_function("() => document.querySelector('#ensemble-progress:not([hidden])')?.value > 0")
     page.click("#ensemble-stop")
     expect(page.locator("#ensemble-note")).to_have_text("Stopped early.")
     expect(finding).not_to_contain_text("of 200")
