@@ -35,7 +35,7 @@ function write(method) {
 function record(snapshot, { cause, merged }) {
   // The address is ahead of the page.
   if (navigating) return;
-  if (cause === "address") return write("replaceState");
+  if (cause === "address" || cause === "display") return write("replaceState");
   if (merged && resting) return;
   write(merged ? "replaceState" : "pushState");
   if (resting) return;

@@ -12,8 +12,8 @@ from esc_core.analysis.summary import METRICS
 from esc_core.errors import InputError
 from esc_core.scenario.build import dotted
 from esc_core.scenario.model import stages
-from esc_core.scenario.options import read_table
-from esc_core.scenario.parameters import PARAMETERS, split_path
+from esc_core.scenario.options import read_list, read_table
+from esc_core.scenario.parameters import PARAMETERS, PARTS, split_path
 from esc_core.schema.values import read_finite, refuse, unknown_key
 
 OUTCOMES = {
@@ -59,10 +59,34 @@ class Bound:
 
 
 @dataclass(frozen=True)
+class Allowed:
+    """The choices of a menu that count."""
+
+    path: str
+    choices: tuple[str, ...]
+
+    def check(self, scenario: Scenario, summary: Mapping[str, Any]) -> Check:
+        parameter = PARAMETERS[self.path]
+        used = dict.fromkeys(stage.get(self.path) for _, stage in stages(scenario))
+        text = f"{parameter.label}: {' or '.join(map(self._label, self.choices))}"
+        return Check(text, ", ".join(map(self._label, used)), all(each in self.choices for each in used))
+
+    def _label(self, choice: str) -> str:
+        return choice_label(self.path, choice)
+
+
+def choice_label(path: str, choice: str) -> str:
+    """As its menu has it."""
+    return PARTS[path][choice].label if path in PARTS else PARAMETERS[path].choice_label(choice)
+
+
+@dataclass(frozen=True)
 class Goal:
     text: str
     outcome: str
-    bounds: tuple[Bound, ...]
+    bounds: tuple[Bound | Allowed, ...]
+    #: Whether a change during the run fails it: a gain timed by hand can stand in for a predictor.
+    steady: bool
 
     def checks(self, scenario: Scenario, summary: Mapping[str, Any]) -> list[Check]:
         outcome = str(summary.get("outcome"))
@@ -70,19 +94,27 @@ class Goal:
         return [first, *(bound.check(scenario, summary) for bound in self.bounds)]
 
 
-def read_bounds(raw: object, scenario: Scenario) -> tuple[Bound, ...]:
+def read_bounds(raw: object, scenario: Scenario) -> tuple[Bound | Allowed, ...]:
     if not isinstance(raw, Mapping):
         raise refuse("lesson.goal.bounds", raw, "it must be a table, such as { loss = { max = 0.03 } }")
     return tuple(_read_bound(subject, ends, scenario) for subject, ends in dotted(raw).items())
 
 
-def _read_bound(subject: str, raw: object, scenario: Scenario) -> Bound:
+def _read_bound(subject: str, raw: object, scenario: Scenario) -> Bound | Allowed:
     field = f"lesson.goal.bounds.{subject[:60]}"
     if subject not in METRICS:
         if subject.partition("[")[0] not in PARAMETERS:
             raise unknown_key(subject, [*METRICS, *PARAMETERS])
-        if split_path(subject)[0].shape not in _NUMERIC:
-            raise InputError(f"{field} cannot be bounded; only numbers can.", field)
+        parameter = split_path(subject)[0]
+        if parameter.choices and isinstance(raw, Mapping) and set(raw) == {"one_of"}:
+            choices = read_list(raw["one_of"], f"{field}.one_of", len(parameter.choices))
+            if not all(choice in parameter.choices for choice in choices):
+                raise refuse(f"{field}.one_of", choices, f"it may list {', '.join(parameter.choices)}")
+            return Allowed(parameter.path, tuple(choices))
+        if parameter.shape not in _NUMERIC:
+            raise InputError(
+                f"{field} cannot be bounded; only numbers can. A menu takes one_of = […].", field
+            )
         # Refuses an input that the scenario does not have.
         scenario.get(subject)
     ends = read_table(raw, field, ("min", "max"))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from components.teach.goal import OUTCOMES, Check, Goal, read_bounds
+from components.teach.lesson_pictures import CHARTS, PICTURES, Picture
 from esc_core import Scenario
 from esc_core.errors import InputError
 from esc_core.reading.settings import read_settings
@@ -36,6 +37,9 @@ class Lesson:
     title: str
     text: str
     controls: tuple[str, ...]
+    #: The main charts to show, or None for all.
+    charts: tuple[str, ...] | None
+    picture: Picture | None
     start: Scenario
     prediction: Prediction
     goal: Goal
@@ -46,7 +50,10 @@ class Lesson:
         """What the goal asks, each with whether this run meets it."""
         checks = self.goal.checks(scenario, summary)
         if changed := self.changed_elsewhere(scenario):
-            checks.append(Check("Only this lesson's controls change", f"also {', '.join(changed)}", False))
+            labels = ", ".join(PARAMETERS[path].label for path in changed)
+            checks.append(Check("Only this lesson's controls change", f"also {labels}", False))
+        if self.goal.steady and scenario.events != self.start.events:
+            checks.append(Check("The settings stay fixed during the run", "changed in play", False))
         return checks
 
     def changed_elsewhere(self, scenario: Scenario) -> list[str]:
@@ -73,7 +80,7 @@ def read_lesson(data: bytes, settings: Settings) -> Lesson:
     mapping = read_settings(data, "The file")
     if "lesson" not in mapping:
         raise InputError("There is no [lesson] table; a lesson is a scenario file with one.", "lesson")
-    known = ("title", "text", "controls", "prediction", "goal", "answer")
+    known = ("title", "text", "controls", "pictures", "prediction", "goal", "answer")
     raw = mapping.pop("lesson")
     # The scenario comes first, so that a newer format is named before the keys that it brings.
     start = admit_scenario(mapping, settings)
@@ -81,10 +88,13 @@ def read_lesson(data: bytes, settings: Settings) -> Lesson:
     title = " ".join(_text(table, "lesson.title", LONGEST_TITLE).split())
     start = start.replace({"name": f"Lesson: {title}"})
     answer = _table(table, "answer", ("text", "set"))
+    charts, picture = _read_pictures(table)
     lesson = Lesson(
         title=title,
         text=_text(table, "lesson.text"),
         controls=_read_controls(table, start),
+        charts=charts,
+        picture=picture,
         start=start,
         prediction=_read_prediction(table),
         goal=_read_goal(table, start),
@@ -128,6 +138,23 @@ def _read_controls(lesson: Mapping[str, Any], start: Scenario) -> tuple[str, ...
     return tuple(dict.fromkeys(paths))
 
 
+def _read_pictures(lesson: Mapping[str, Any]) -> tuple[tuple[str, ...] | None, Picture | None]:
+    field, known = "lesson.pictures", (*CHARTS, *PICTURES)
+    if "pictures" not in lesson:
+        return None, None
+    raw = lesson["pictures"]
+    names = read_list([raw] if isinstance(raw, str) else raw, field, len(known))
+    for name in names:
+        if name not in known:
+            raise refuse(field, name, f"it must be one of {', '.join(known)}")
+    charts = tuple(chart for chart in CHARTS if chart in names)
+    pictures = [picture for name, picture in PICTURES.items() if name in names]
+    if len(pictures) > 1:
+        raise refuse(field, raw, f"there is room for only one of {', '.join(PICTURES)}")
+    # The chart of the delays is there only while they are searched for.
+    return charts if set(charts) - {"D"} else ("theta", *charts), pictures[0] if pictures else None
+
+
 def _read_prediction(lesson: Mapping[str, Any]) -> Prediction:
     field = "lesson.prediction"
     table = _table(lesson, "prediction", ("question", "choices", "correct", "explanation"))
@@ -143,11 +170,16 @@ def _read_prediction(lesson: Mapping[str, Any]) -> Prediction:
 
 
 def _read_goal(lesson: Mapping[str, Any], start: Scenario) -> Goal:
-    table = _table(lesson, "goal", ("text", "outcome", "bounds"))
+    table = _table(lesson, "goal", ("text", "outcome", "bounds", "steady"))
     outcome = "_".join(_read_text(table.get("outcome", "converged"), "lesson.goal.outcome").lower().split())
     if outcome not in OUTCOMES:
         raise refuse("lesson.goal.outcome", table["outcome"], f"it must be one of {', '.join(OUTCOMES)}")
-    return Goal(_text(table, "lesson.goal.text"), outcome, read_bounds(table.get("bounds", {}), start))
+    steady = table.get("steady", False)
+    if not isinstance(steady, bool):
+        raise refuse("lesson.goal.steady", steady, "it must be true or false")
+    return Goal(
+        _text(table, "lesson.goal.text"), outcome, read_bounds(table.get("bounds", {}), start), steady
+    )
 
 
 def _read_answer(answer: Mapping[str, Any], start: Scenario, settings: Settings) -> Scenario:

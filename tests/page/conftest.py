@@ -8,8 +8,13 @@ from tests.support.shared_profile import SharedProfile
 
 
 @pytest.fixture(scope="package")
-def server(tmp_path_factory):
-    with running_server(tmp_path_factory.mktemp("page")) as server:
+def lessons_dir(tmp_path_factory):
+    return tmp_path_factory.mktemp("lessons")
+
+
+@pytest.fixture(scope="package")
+def server(tmp_path_factory, lessons_dir):
+    with running_server(tmp_path_factory.mktemp("page"), ESC_LESSONS_DIR=str(lessons_dir)) as server:
         yield server
 
 

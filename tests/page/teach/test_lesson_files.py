@@ -5,11 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from components.teach.lesson import read_lesson
-from components.teach.library import MOST_OWN_LESSONS, Library
+from components.teach.library import MOST_OWN_LESSONS, OWN, catalogue, find_lesson
 from esc_core import simulate
 from esc_core.errors import InputError
 from esc_server.settings import Settings
@@ -23,9 +21,9 @@ def read(text, encoding="utf-8"):
 
 
 def own_part(folder):
-    catalogue = Library(Settings(lessons_dir=folder)).catalogue({})
-    assert sum(not lesson["own"] for lesson in catalogue["lessons"]) == 11
-    return [lesson["id"] for lesson in catalogue["lessons"] if lesson["own"]], catalogue["problems"]
+    lessons, problems = catalogue(Settings(lessons_dir=folder))
+    assert sum(not name.startswith(OWN) for name in lessons) == 11
+    return [name for name in lessons if name.startswith(OWN)], problems
 
 
 def test_the_sample_of_format_1_still_reads_and_works():
@@ -35,6 +33,7 @@ def test_the_sample_of_format_1_still_reads_and_works():
         ("controller.K",),
         2,
     )
+    assert (lesson.charts, lesson.picture, lesson.goal.steady) == (None, None, False)
     checks = lesson.assess(lesson.answer, simulate(lesson.answer).summary)
     assert [(check.text, check.met) for check in checks] == [
         ("The run converges", True),
@@ -47,6 +46,20 @@ def test_the_sample_of_format_1_still_reads_and_works():
 def test_the_manual_shows_the_sample():
     manual = (ROOT / "docs/guides/lessons.md").read_text(encoding="utf-8")
     assert read(re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)[0]) == read(SAMPLE)
+
+
+@pytest.mark.parametrize(
+    ("listed", "charts", "picture"),
+    [
+        ('["y", "hillside", "theta"]', ("theta", "y"), "The hillside"),
+        ('"Gamma"', ("Gamma",), None),
+        ('["D"]', ("theta", "D"), None),
+        ('["in-flight"]', ("theta",), "Commands in flight"),
+    ],
+)
+def test_a_lesson_chooses_its_pictures_and_always_has_a_chart(listed, charts, picture):
+    lesson = read(SAMPLE.replace("controls =", f"pictures = {listed}\ncontrols ="))
+    assert (lesson.charts, lesson.picture and lesson.picture.title) == (charts, picture)
 
 
 def test_a_bound_on_a_setting_holds_at_every_moment():
@@ -95,6 +108,11 @@ def test_a_file_as_people_save_it_gives_the_same_lesson(text, encoding):
         ('"controller.K" = { max', '"controller.law" = { max', "only numbers"),
         ("bounds =", 'outcome = "wins"\nbounds =', "one of converged"),
         ('"controller.K" = 0.02', '"controller.K" = -1', "lesson.answer.set: controller.K[1] is -1"),
+        ("controls =", 'pictures = ["hill"]\ncontrols =', "one of theta, y, H, Gamma, D, hillside"),
+        ("controls =", 'pictures = [["y"]]\ncontrols =', "lesson.pictures"),
+        ("controls =", 'pictures = ["hillside", "echo"]\ncontrols =', "room for only one"),
+        ('"controller.K" = { max = 0.05', '"controller.law" = { one_of = ["best"]', "it may list newton"),
+        ("bounds =", 'steady = "yes"\nbounds =', "true or false"),
         ("duration = 600", "duration = 1e9", "this server's limit"),
     ],
 )
@@ -107,14 +125,15 @@ def test_a_mistake_is_named(old, new, message):
 ODD_VALUES = ["0", "nan", "true", '""', '"x"', "[]", "[[1]]", "[{}]", "{}", "{ events = 1 }", "1979-05-27"]
 
 
-@settings(max_examples=300, derandomize=True, deadline=None)
-@given(
-    st.sampled_from([match.span(1) for match in re.finditer(r" = (.+)", SAMPLE)]), st.sampled_from(ODD_VALUES)
-)
-def test_any_value_anywhere_is_read_or_refused(span, value):
-    with suppress(InputError):
-        lesson = read(SAMPLE[: span[0]] + value + SAMPLE[span[1] :])
-        assert lesson.changed_elsewhere(lesson.answer) == []
+@pytest.mark.parametrize("value", ODD_VALUES)
+def test_any_value_anywhere_is_read_or_refused(value):
+    text = SAMPLE.replace("controls =", 'pictures = ["y"]\ncontrols =').replace(
+        "bounds =", "steady = true\nbounds ="
+    )
+    for place in re.finditer(r" = (.+)", text):
+        with suppress(InputError):
+            lesson = read(text[: place.start(1)] + value + text[place.end(1) :])
+            assert lesson.changed_elsewhere(lesson.answer) == []
 
 
 def test_a_folder_is_listed_in_order_and_a_broken_file_costs_only_itself(tmp_path):
@@ -140,9 +159,7 @@ def test_a_folder_that_is_gone_or_overfull_is_reported(tmp_path):
     assert "only the first 100" in problems[0]
 
 
-@pytest.mark.parametrize(
-    "body", [{}, {"lesson": "gone"}, {"lesson": "why-dither", "summary": {}, "scenario": 3}]
-)
-def test_a_bad_request_for_a_check_is_refused(body):
-    with pytest.raises(InputError):
-        Library(Settings()).check(body)
+@pytest.mark.parametrize("name", [None, "gone", "../lessons/1-why-dither", {}])
+def test_a_lesson_that_is_not_listed_is_refused(name):
+    with pytest.raises(InputError, match="no such lesson"):
+        find_lesson(name, Settings())

@@ -1,19 +1,75 @@
-"""Every lesson can be passed, is not passed already, and says true things."""
+"""Every lesson can be passed, cannot be passed without its idea, and says true things."""
 
-from itertools import product
-
+import numpy as np
 import pytest
 
-from components.teach.lesson import read_lesson
-from components.teach.library import BUILT_IN
+from components.teach.library import catalogue
 from esc_core import simulate
+from esc_core.laws import LAWS
+from esc_core.scenario.parameters import PARAMETERS
 from esc_server.settings import Settings
 
 SEEDS = range(4)
-LESSONS = {
-    path.stem.partition("-")[2]: read_lesson(path.read_bytes(), Settings())
-    for path in sorted(BUILT_IN.glob("*.toml"))
+LESSONS = catalogue(Settings())[0]
+
+
+def span(low, high):
+    """Any value between the two, evenly on a logarithmic scale."""
+    return lambda rng: float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def each(*draws):
+    return lambda rng: [draw(rng) if callable(draw) else draw for draw in draws]
+
+
+def one_of(*values):
+    return lambda rng: values[rng.integers(len(values))]
+
+
+A, K, LAW = "dither.a", "controller.K", "controller.law"
+COMPENSATION, OMEGA_R, WASHOUT = "controller.compensation", "controller.omega_r", "controller.washout"
+TINY, ANY_GAIN = span(0.01, 0.015), span(1e-4, 1)
+#: For each lesson, regions of its controls that leave out its idea, with how many runs to try in each.
+#: Narrow ones lie where a wider search came closest to the goal.
+WITHOUT_THE_IDEA = {
+    "why-dither": [(1, {A: each(TINY, span(0.01, 2))}), (2, {A: each(span(0.01, 2), TINY)})],
+    "price-of-dither": [
+        (1, {A: each(TINY, span(0.01, 0.2))}),
+        (2, {A: each(span(0.01, 0.2), TINY)}),
+        (1, {A: each(span(0.3, 2), span(0.01, 2))}),
+        (1, {A: each(span(0.01, 2), span(0.3, 2))}),
+    ],
+    "why-washout": [(2, {WASHOUT: span(0.01, 20)}), (1, {"controller.demodulation": "exact"})],
+    "why-newton": [(1, {LAW: law}) for law in LAWS if law != "newton"],
+    "learning-curvature": [(2, {OMEGA_R: span(0.003, 0.007)}), (2, {OMEGA_R: span(0.3, 1)})],
+    "late-echo": [
+        (3, {"controller.delays": each(40, one_of(10, 40, 80, 100, 130))}),
+        (3, {"controller.delays": each(one_of(10, 30, 50, 90), 90)}),
+    ],
+    "speed-limit": [(2, {K: ANY_GAIN}), (8, {K: span(0.004, 0.007)})],
+    "why-predictor": [
+        (4, {COMPENSATION: one_of("aligned", "none"), K: each(ANY_GAIN, ANY_GAIN)}),
+        (12, {K: each(span(0.002, 0.005), span(0.0016, 0.0024))}),
+    ],
+    "delay-mismatch": [
+        (4, {"dither.hold": one_of(0, 0.02, 0.04, 0.05), "dither.omega": span(7, 1000)}),
+        (3, {"dither.kind": "sine", "dither.omega": each(span(32, 94), span(1, 94))}),
+    ],
+    "fit-or-average": [
+        (10, {LAW: one_of("newton", "gradient"), K: each(ANY_GAIN, ANY_GAIN), OMEGA_R: span(1e-4, 1)}),
+        (20, {K: each(span(0.002, 0.01), span(0.002, 0.01)), OMEGA_R: span(0.002, 0.02)}),
+    ],
+    "finding-delays": [(2, {"controller.max_delay": span(10, 80)})],
 }
+
+
+def tries_without_the_idea(name, effort=1):
+    """Changes to the lesson's start, each with a seed of its own, since a student may press New seed."""
+    rng = np.random.default_rng(0)
+    for count, region in WITHOUT_THE_IDEA[name]:
+        for _ in range(count * effort):
+            drawn = {path: draw(rng) if callable(draw) else draw for path, draw in region.items()}
+            yield {**drawn, "run.seed": int(rng.integers(10**6))}
 
 
 def passes(lesson, scenario):
@@ -30,7 +86,16 @@ def test_the_answer_passes_and_the_start_does_not(name):
     lesson = LESSONS[name]
     for seed in SEEDS:
         assert passes(lesson, lesson.answer.replace({"run.seed": seed})), seed
-        assert not passes(lesson, lesson.start.replace({"run.seed": seed})), seed
+    assert not passes(lesson, lesson.start)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", LESSONS)
+def test_a_search_of_the_visible_controls_does_not_reach_the_goal_without_the_idea(name):
+    lesson = LESSONS[name]
+    assert {path for _, region in WITHOUT_THE_IDEA[name] for path in region} == set(lesson.controls)
+    for changes in tries_without_the_idea(name):
+        assert not passes(lesson, lesson.start.replace(changes)), changes
 
 
 @pytest.mark.parametrize("name", LESSONS)
@@ -42,19 +107,19 @@ def test_no_lesson_hands_over_the_plant_or_the_tolerance(name):
     ("changes", "named"),
     [
         ({"run.tolerance": 2}, "run.tolerance"),
-        ({"plant.delays": 0}, "plant.delays"),
+        ({"plant.delays": 0, K: 0.015}, "plant.delays"),
         ({"controller.theta0": [0, 1]}, "controller.theta0"),
         ({"controller.compensation": "predictor", "controller.K": 0.015}, "controller.compensation"),
-        ({"events": [{"time": 0, "set": {"plant.delays": 0}}]}, "plant.delays"),
+        ({"events": [{"time": 0, "set": {"plant.delays": 0}}], K: 0.015}, "plant.delays"),
     ],
 )
 def test_a_goal_met_by_other_means_does_not_count(changes, named):
     lesson = LESSONS["speed-limit"]
     scenario = lesson.answer.replace(changes)
-    *goal, fairness = lesson.assess(scenario, simulate(scenario).summary)
-    assert all(check.met for check in goal)
+    converged, quick, fairness, *_ = lesson.assess(scenario, simulate(scenario).summary)
+    assert converged.met and quick.met
     assert not fairness.met
-    assert fairness.found == f"also {named}"
+    assert fairness.found == f"also {PARAMETERS[named].label}"
 
 
 def test_a_control_may_be_moved_during_play():
@@ -67,10 +132,28 @@ def test_the_delays_must_be_found_not_left_blank():
     assert not passes(lesson, lesson.start.replace({"controller.delays": ""}))
 
 
-def test_no_gain_passes_the_predictor_lesson_without_the_predictor():
+def test_the_best_gains_without_a_predictor_converge_but_too_late():
     lesson = LESSONS["why-predictor"]
-    for gains in product([0.002, 0.004, 0.007], [0.001, 0.0018, 0.0025, 0.004]):
-        assert not passes(lesson, lesson.start.replace({"controller.K": gains})), gains
+    tuned = lesson.start.replace({K: [0.0037, 0.0019]})
+    assert [check.met for check in lesson.assess(tuned, simulate(tuned).summary)] == [True, False]
+
+
+def test_a_gain_timed_by_hand_does_not_pass_for_a_predictor():
+    lesson = LESSONS["why-predictor"]
+    timed = lesson.start.replace({"events": [{"time": 300, "set": {K: 0.001}}]})
+    checks = lesson.assess(timed, {"outcome": "converged", "settling_time": 500})
+    assert [check.text for check in checks if not check.met] == ["The settings stay fixed during the run"]
+
+
+@pytest.mark.parametrize(("gains", "i"), [([0.0314, 0.005], 0), ([0.01, 0.0157], 1)])
+def test_each_input_has_the_speed_limit_of_its_own_delay(gains, i):
+    def growth(factor):
+        scaled = [gain * factor if j == i else gain for j, gain in enumerate(gains)]
+        run = simulate(LESSONS["speed-limit"].start.replace({K: scaled}))
+        first, second = (np.ptp(half) for half in np.array_split(run.theta_hat[:, i], 2))
+        return second / first
+
+    assert growth(0.9) < 1 < growth(1.1)
 
 
 def test_halving_the_dither_quarters_the_loss():
@@ -89,19 +172,11 @@ def test_too_fast_a_riccati_filter_diverges():
     assert summary_with("learning-curvature", {"controller.omega_r": 0.3})["outcome"] == "diverged"
 
 
-def test_a_slow_sine_bears_the_mismatch_and_a_fast_one_does_not():
+def test_a_slow_dither_bears_the_mismatch_and_a_fast_one_does_not():
     lesson = LESSONS["delay-mismatch"]
+    assert passes(lesson, lesson.start.replace({"dither.omega": 0.7}))
     assert passes(lesson, lesson.start.replace({"dither.kind": "sine", "dither.omega": [7, 5]}))
     assert not passes(lesson, lesson.start.replace({"dither.kind": "sine", "dither.omega": [45, 35]}))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("law", ["newton", "gradient"])
-def test_no_gain_passes_the_fitting_lesson_without_the_fit(law):
-    lesson = LESSONS["fit-or-average"]
-    for gain, rate in product([0.003, 0.008, 0.02, 0.05], [0.0001, 0.01] if law == "newton" else [0.001]):
-        changes = {"controller.law": law, "controller.K": gain, "controller.omega_r": rate}
-        assert not passes(lesson, lesson.start.replace(changes)), changes
 
 
 def test_too_short_a_search_finds_only_the_first_delay():
