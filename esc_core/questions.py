@@ -9,6 +9,9 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.errors import InputError
+from esc_core.figures.style import to_plotly
+from esc_core.figures.sweep import sweep_figure
+from esc_core.figures.sweep_cells import USUAL_MEASURE
 from esc_core.scenario.model import Scenario, require_scenario
 from esc_core.scenario.presets import load_mapping
 from esc_core.studies import parse_study
@@ -57,6 +60,10 @@ class SweepTable:
             raise InputError(f"A sweep has no {name!r}; it has {', '.join(grids)}.", "name")
         values = np.array(grids[name], dtype=float).T
         return values if result["y"] else values[:, 0]
+
+    def plot(self, measure: str = USUAL_MEASURE) -> Any:
+        """A Plotly figure of "converged" or of a metric: a map, or columns if one setting was varied."""
+        return to_plotly(sweep_figure(self._result, self._scenario, measure))
 
 
 def fit_settings(scenario: Scenario | Mapping[str, Any] | str | os.PathLike[str]) -> Scenario:

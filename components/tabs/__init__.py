@@ -1,6 +1,6 @@
 """The page's tabs. Each is one file here, and one line in this table."""
 
-from components.tabs import diagram, ensemble, figures, lessons, map, theory
+from components.tabs import compare, diagram, ensemble, figures, lessons, log, map, suggest, sweep, theory
 from components.tabs.base import Tab
 
 TABS: list[Tab] = [
@@ -13,5 +13,9 @@ TABS: list[Tab] = [
     theory.TAB,
     # Tune
     ensemble.TAB,
+    compare.TAB,
+    sweep.TAB,
+    suggest.TAB,
     # Your data
+    log.TAB,
 ]

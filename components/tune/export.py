@@ -12,14 +12,11 @@ from esc_core import InputError, Scenario
 from esc_core.export import PLAIN_CSV, file_name
 from esc_core.scenario.files import to_json, to_toml
 from esc_core.signals import SIGNALS
-from esc_core.version import __version__
 from esc_server.jobs.runs import width
 from esc_server.limits import read_scenario
 from esc_server.settings import Settings
 
 _SCENARIO_WRITERS = {"toml": to_toml, "json": to_json}
-# The browser makes these itself, and only asks for the name.
-_BROWSER_FILES = ("png", "svg", "sweep.csv")
 _FEWEST_ROWS = 100
 
 
@@ -64,7 +61,9 @@ def export_menu(settings: Settings, scenario: Scenario, options: Mapping[str, An
                 "As on screen, with the zoom and the baselines.",
                 buttons("saveCharts", png="PNG", svg="SVG"),
             ),
-            work_line("export"),
+            work_line(
+                "export", button("Stop", "tune/export.js#stop", style="small", id="export-stop", hidden=True)
+            ),
         ],
         className="stack",
     )
@@ -93,12 +92,15 @@ def _resolutions(scenario: Scenario, settings: Settings) -> list[Component]:
     return options
 
 
-def describe_file(settings: Settings, body: Mapping[str, Any]) -> dict[str, str | None]:
-    """A safe name, and for a scenario file its text. The scenario need not be one that can be simulated."""
-    extension, known = body.get("format"), (*_SCENARIO_WRITERS, *_BROWSER_FILES)
-    if extension not in known:
-        raise InputError(f"format must be one of {', '.join(known)}.", "format")
+def describe_file(settings: Settings, body: Mapping[str, Any]) -> dict[str, str]:
+    """A scenario file's name and text. The scenario need not be one that can be simulated."""
+    extension = body.get("format")
+    if not isinstance(extension, str) or extension not in _SCENARIO_WRITERS:
+        raise InputError(f"format must be one of {', '.join(_SCENARIO_WRITERS)}.", "format")
     scenario = read_scenario(body.get("scenario"), settings)
-    write = _SCENARIO_WRITERS.get(extension)
-    text = write(scenario) if write else None
-    return {"name": file_name(scenario, extension), "text": text, "version": __version__}
+    return {"name": file_name(scenario, extension), "content": _SCENARIO_WRITERS[extension](scenario)}
+
+
+def scenario_download(scenario: Scenario) -> dict[str, str]:
+    """The data of a dcc.Download."""
+    return {"content": to_toml(scenario), "filename": file_name(scenario, "toml")}

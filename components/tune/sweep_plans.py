@@ -12,41 +12,33 @@ from esc_core.scenario.parameters import PARAMETERS, is_used
 from esc_core.schema.parameter import Parameter
 from esc_core.studies.sweep_axis import sweepable
 from esc_core.theory.stability import gain_margin, loop_rates
-from esc_server.limits import admit_scenario
-from esc_server.settings import Settings
 
 # With seven steps, each of the ranges below has the present value among them.
 _STEPS = 7
 _REACH = 8
 _PREDICTOR_STEPS = 8
+# Entries this many times apart are likely in different units, so no one value suits them all.
+_OTHER_UNITS = 10
 
 Axis = dict[str, Any]
+#: By path, and then by the label of a way to vary it.
+Choices = dict[str, dict[str, Axis]]
 
 
-def sweep_choices(settings: Settings, body: Mapping[str, Any]) -> list[dict[str, Any]]:
-    scenario = admit_scenario(body.get("scenario"), settings)
+def sweep_choices(scenario: Scenario) -> Choices:
     sliders = slider_ranges(scenario)
-    return [
-        {
-            "path": path,
-            "label": PARAMETERS[path].label,
-            "group": path.partition(".")[0].capitalize(),
-            "variants": _variants(scenario, PARAMETERS[path], sliders),
-        }
-        for path in sweepable(scenario)
-        if is_used(PARAMETERS[path], scenario.get)
-    ]
+    used = [path for path in sweepable(scenario) if is_used(PARAMETERS[path], scenario.get)]
+    return {path: _variants(scenario, PARAMETERS[path], sliders) for path in used}
 
 
-def _variants(scenario: Scenario, parameter: Parameter, sliders: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The ways to vary one parameter: as a whole, input by input, or by a factor."""
+def _variants(scenario: Scenario, parameter: Parameter, sliders: Mapping[str, Any]) -> dict[str, Axis]:
+    """The ways to vary one parameter: as a whole, input by input, or by a factor. The best comes first."""
     path, value = parameter.path, scenario.get(parameter.path)
     if parameter.shape == "choice":
-        choices = {"path": path, "values": list(parameter.choices)}
-        return [{"label": "Each choice", "axis": choices}]
-    factor = {"label": "× factor", "axis": {**_around(path, 1.0), "relative": True}}
+        return {"Each choice": {"path": path, "values": list(parameter.choices)}}
+    factor = {"× factor": {**_around(path, 1.0), "relative": True}}
     if parameter.shape == "matrix":
-        return [factor]
+        return factor
     # An unset bound starts from where the search does, and an unset rate limit from 1.
     fallback = 1.0 if parameter.sign == "positive" else float(np.mean(scenario.controller.theta0))
     if parameter.unit == "s":
@@ -54,14 +46,20 @@ def _variants(scenario: Scenario, parameter: Parameter, sliders: Mapping[str, An
     each = entries(scenario, parameter) or {path: fallback}
     whole = _span(parameter, path, max(each.values(), key=abs), sliders)
     if scenario.n == 1 or (parameter.shape == "number" and len(each) == 1):
-        return [{"label": "Value", "axis": whole}]
-    variants = [{"label": "All inputs", "axis": whole}]
-    if value is not None:
-        variants += [
-            {"label": f"Input {i}", "axis": _span(parameter, entry, present, sliders)}
-            for i, (entry, present) in enumerate(each.items(), 1)
-        ]
-    return [*variants, factor] if value is not None and np.any(value) else variants
+        return {"Value": whole}
+    together = {"All inputs": whole}
+    if value is None:
+        return together
+    apart = {
+        f"Input {i}": _span(parameter, entry, present, sliders)
+        for i, (entry, present) in enumerate(each.items(), 1)
+    }
+    sizes = [abs(entry) for entry in each.values() if entry]
+    if not sizes:
+        return together | apart
+    if max(sizes) < _OTHER_UNITS * min(sizes):
+        return together | apart | factor
+    return (factor | apart if parameter.sign == "positive" else apart | factor) | together
 
 
 def _span(parameter: Parameter, path: str, present: float, sliders: Mapping[str, Any]) -> Axis:
@@ -87,9 +85,8 @@ def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def predictor_plan(settings: Settings, body: Mapping[str, Any]) -> dict[str, Axis]:
+def predictor_plan(scenario: Scenario) -> dict[str, Axis]:
     """Ranges of D and K that put the stability limit without a predictor across the middle of the map."""
-    scenario = admit_scenario(body.get("scenario"), settings)
     if not is_used(PARAMETERS["controller.K"], scenario.get):
         raise InputError(
             "This law has no gain and no predictor to compare. Choose the Newton or the gradient law."

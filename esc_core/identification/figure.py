@@ -1,50 +1,40 @@
 """The fit as a Plotly figure, in plain dicts and lists: y beside its model, and each delay's likelihood."""
 
-import html
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from esc_core.arrays import Array, Indices
+from esc_core.figures.style import Figure, input_colour, plain
+from esc_core.figures.words import shortened
 from esc_core.identification.estimate import Estimate
-from esc_core.identification.identify import Identification
 
+if TYPE_CHECKING:
+    from esc_core.identification.identify import Identification
+
+DESCRIPTION = "The measured and the modelled output over time, and the likelihood of each delay"
+#: A delay with less confidence than this is reported with its error.
+SURE = 0.95
 _MOST_POINTS = 1500
 _UNLIKELY = 1e-4
 
 
-class Palette(NamedTuple):
-    measured: str = "#aab2c0"
-    model: str = "#5b2fb0"
-    inputs: Sequence[str] = (
-        "#0072b2",
-        "#c85400",
-        "#008a65",
-        "#b85c92",
-        "#b58400",
-        "#3a9fd8",
-        "#882255",
-        "#6f7020",
-    )
-
-
-def fit_figure(found: Identification, palette: Palette | None = None) -> dict[str, Any]:
-    estimate, palette = found._estimate, palette or Palette()
+def fit_figure(found: "Identification") -> Figure:
+    estimate = found._estimate
     samples, fitter = estimate.samples, estimate.fitter
     rows = _shown_rows(estimate)
     modelled = fitter.modelled(estimate.fit)[rows - fitter.rows.start]
     modelled += np.nanmean(fitter.left_over(estimate.fit))
     time = _rounded(rows * samples.dt)
     data = [
-        _line("Measured", time, _rounded(fitter.y[rows]), palette.measured, 3.5),
-        _line("Model", time, _rounded(modelled), palette.model, 1.4),
+        _line("Measured", time, _rounded(fitter.y[rows]), "var(--edge)/0.7", 3.5),
+        _line("Model", time, _rounded(modelled), "var(--output)", 1.4),
     ]
     likelihoods = [np.exp(-(delay.excess - delay.excess.min()) / 2) for delay in estimate.delays]
     last = int(1.4 * max(np.flatnonzero(each > 0.01)[-1] for each in likelihoods)) + 8
-    for name, likelihood, colour in zip(samples.inputs, likelihoods, palette.inputs, strict=False):
-        delays = _telling(likelihood[: last + 1])
+    for i, (name, likelihood) in enumerate(zip(samples.inputs, likelihoods, strict=True)):
+        delays, colour = _telling(likelihood[: last + 1]), input_colour(i)
         line = _line(_as_text(name), _rounded(delays * samples.dt), _rounded(likelihood[delays]), colour, 2)
         data.append({**line, "xaxis": "x2", "yaxis": "y2", "legend": "legend2"})
     legend = {"orientation": "h", "x": 1, "xanchor": "right", "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"}
@@ -98,9 +88,7 @@ def _axis(title: str, **settings: Any) -> dict[str, Any]:
 
 
 def _as_text(name: str) -> str:
-    """Plotly reads its labels as markup."""
-    short = name if len(name) <= 32 else f"{name[:31]}…"
-    return html.escape(short, quote=False).replace("%", "&#37;").replace("$", "&#36;")
+    return plain(shortened(name, 32))
 
 
 def _rounded(values: NDArray[np.floating[Any]]) -> list[float | None]:

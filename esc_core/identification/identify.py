@@ -9,7 +9,9 @@ import numpy as np
 
 from esc_core.arrays import Array, keep_freed_memory
 from esc_core.errors import InputError
+from esc_core.figures.style import to_plotly
 from esc_core.identification.estimate import Estimate, estimate
+from esc_core.identification.figure import fit_figure
 from esc_core.identification.notes import notes_on
 from esc_core.identification.samples import even_samples
 from esc_core.identification.start import starting_scenario
@@ -53,6 +55,10 @@ class Identification:
         """Ready for JSON, with None for what the log cannot show."""
         names = (each.name for each in fields(self) if not each.name.startswith("_"))
         return {name: _plain(getattr(self, name)) for name in names}
+
+    def plot(self) -> Any:
+        """A Plotly figure of the log beside the fitted model, and of each delay's likelihood."""
+        return to_plotly(fit_figure(self))
 
 
 def identify(

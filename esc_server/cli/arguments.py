@@ -97,6 +97,9 @@ def _add_jobs(parser: argparse.ArgumentParser) -> None:
 
 def _add_results(parser: argparse.ArgumentParser, saves: str) -> None:
     parser.add_argument("--out", metavar="FILE", help=saves)
+    parser.add_argument(
+        "--plot", metavar="FILE.html", help="save the charts, the verdict and the settings as one page"
+    )
     parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
 
 

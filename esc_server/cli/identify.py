@@ -2,18 +2,24 @@
 
 import sys
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 from esc_core import InputError, identify
+from esc_core.figures.report import Chart, Section, Verdict
+from esc_core.figures.words import Table
+from esc_core.identification.figure import DESCRIPTION, SURE, fit_figure
+from esc_core.identification.identify import Identification
 from esc_core.reading.numbers import format_number
 from esc_core.reading.source import read_log_file, read_log_stream
 from esc_server.cli.console import readable, show, show_json, show_table
 from esc_server.cli.outputs import SCENARIO_KINDS, checked_target, save_scenario
+from esc_server.cli.plots import checked_plot, save_plot
 from esc_server.workbooks import read_any_log
 
 
 def execute(options: Namespace) -> None:
-    target = checked_target(options.out, SCENARIO_KINDS)
+    target, plot = checked_target(options.out, SCENARIO_KINDS), checked_plot(options.plot)
     timing = {"dt": options.dt, "time_unit": options.time_unit}
     log = read_any_log(
         _content(options.log), time=options.time, inputs=options.inputs, output=options.output, **timing
@@ -21,6 +27,9 @@ def execute(options: Namespace) -> None:
     found = identify(log, max_delay=options.max_delay, goal=options.goal, **timing)
     if target:
         save_scenario(target, found.scenario)
+    if plot:
+        name = "a log" if options.log == "-" else Path(options.log).name
+        save_plot(plot, f"Delays from {name}", _sections(found), found.scenario, "Starting scenario")
     if options.json:
         show_json(found.to_dict())
         return
@@ -38,17 +47,46 @@ def _content(name: str) -> bytes:
 
 
 def _show_report(found: dict[str, Any]) -> None:
+    show(_outline(found))
+    for table in _tables(found):
+        show("")
+        show_table([table.headings, *table.rows])
+    for note in found["notes"]:
+        show(f"\n{note}")
+
+
+def _sections(identified: Identification) -> list[Section]:
+    found = identified.to_dict()
+    delays, *hessian = _tables(found)
+    doubtful = [
+        name for name, chance in zip(found["inputs"], found["confidence"], strict=True) if chance < SURE
+    ]
+    doubt = f"The delay of {' and of '.join(doubtful)} is not known to the sample."
+    verdict = f"{doubt if doubtful else 'Every delay is known to the sample.'} {_outline(found)}"
+    return [
+        Verdict(verdict, "plain"),
+        delays,
+        *(Verdict(note, "warn") for note in found["notes"]),
+        Chart(DESCRIPTION, fit_figure(identified), height=520),
+        *hessian,
+    ]
+
+
+def _outline(found: dict[str, Any]) -> str:
+    return f"{found['rows']:,} rows; noise {found['noise']:.2g}. {found['timing']}"
+
+
+def _tables(found: dict[str, Any]) -> list[Table]:
     unit = "rows" if found["time_unit"] == "rows" else "s"
-    show(f"{found['rows']:,} rows; noise {found['noise']:.2g}. {found['timing']}\n")
     rows = [
         (
             name,
             format_number(found["delays"][i]),
             found["delay_samples"][i],
             f"{found['confidence'][i]:.1%}" if found["confidence"][i] < 0.999 else ">99.9%",
-            f"± {found['delay_error'][i]:.2g}" if found["confidence"][i] < 0.95 else "-",
+            f"± {found['delay_error'][i]:.2g}" if found["confidence"][i] < SURE else "-",
             _with_error(found["lags"][i], found["lag_error"][i]),
-            found["point"][i],
+            readable(found["point"][i]),
             _with_error(found["gradient"][i], found["gradient_error"][i]),
         )
         for i, name in enumerate(found["inputs"])
@@ -63,15 +101,12 @@ def _show_report(found: dict[str, Any]) -> None:
         "at",
         "gradient",
     )
-    show_table([titles, *rows])
+    tables = [Table("Delays, lags and gradient", titles, rows)]
     if any(value is not None for row in found["hessian"] for value in row):
-        show("")
         hessian = zip(found["inputs"], found["hessian"], found["hessian_error"], strict=True)
-        show_table(
-            [("Hessian", *found["inputs"]), *((name, *map(_with_error, *row)) for name, *row in hessian)]
-        )
-    for note in found["notes"]:
-        show(f"\n{note}")
+        bends = [(name, *map(_with_error, *row)) for name, *row in hessian]
+        tables.append(Table("Curvature", ("Hessian", *found["inputs"]), bends))
+    return tables
 
 
 def _with_error(value: float | None, error: float | None) -> str:

@@ -1,4 +1,4 @@
-"""The file that --out names: checked before the work, and replaced only by a whole new one."""
+"""A file that a flag names: checked before the work, and replaced only by a whole new one."""
 
 import os
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from esc_server.cli.console import tell
 SCENARIO_KINDS = ("toml", "json")
 
 
-def checked_target(name: str | None, kinds: Sequence[str]) -> Path | None:
+def checked_target(name: str | None, kinds: Sequence[str], flag: str = "--out") -> Path | None:
     if name is None:
         return None
     try:
@@ -23,7 +23,7 @@ def checked_target(name: str | None, kinds: Sequence[str]) -> Path | None:
     except (OSError, ValueError, RuntimeError) as error:
         fault = str(getattr(error, "strerror", None) or error).rstrip(".").lower()
     if fault:
-        raise InputError(f"--out is {quoted(name, 200)}: {fault}.")
+        raise InputError(f"{flag} is {quoted(name, 200)}: {fault}.")
     return path
 
 

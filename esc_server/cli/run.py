@@ -6,24 +6,32 @@ from typing import Any
 
 from esc_core import Run, Scenario, fit_settings, stream, theory
 from esc_core.analysis.summary import METRICS
+from esc_core.figures.report import Verdict
+from esc_core.figures.words import Table, in_shown_unit, unit_text
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.simulation import collect
 from esc_core.studies.fit import with_stand_ins
 from esc_server.cli.console import readable, show, show_json, show_table, tell, with_progress
 from esc_server.cli.inputs import changes_from, scenario_from
 from esc_server.cli.outputs import checked_run_target, save_run
+from esc_server.cli.plots import checked_plot, run_sections, save_plot, titled
 
 
 def execute(options: Namespace) -> None:
     scenario = scenario_from(options, with_stand_ins if options.fit else Scenario.from_dict)
-    target = checked_run_target(options.out, options.plain)
+    target, plot = checked_run_target(options.out, options.plain), checked_plot(options.plot)
     scenario = _fitted(scenario, changes_from(options)) if options.fit else scenario
     blocks = stream(scenario)
-    for warning in theory.warnings(scenario):
-        tell(f"Warning: {warning}\n")
+    warnings = [f"Warning: {warning}" for warning in theory.warnings(scenario)]
+    for warning in warnings:
+        tell(f"{warning}\n")
     run = collect(scenario, with_progress("Running", blocks, attrgetter("progress")))
     if target:
         save_run(target, run, options.plain)
+    if plot:
+        cautions = [Verdict(warning, "warn") for warning in warnings]
+        metrics = Table("Metrics", ["Metric", "Value"], _metric_rows(run))
+        save_plot(plot, titled("Run", scenario), [*cautions, *run_sections(run), metrics], scenario)
     if options.json:
         show_json(run.summary)
     else:
@@ -43,9 +51,13 @@ def _fitted(scenario: Scenario, typed: dict[str, Any]) -> Scenario:
 
 def _show_summary(run: Run) -> None:
     show(f"{run.outcome if run.summary['judged'] else 'not judged'}: {run.reason}\n")
+    show_table(_metric_rows(run))
+
+
+def _metric_rows(run: Run) -> list[tuple[str, str]]:
     rows = [("Final estimate", readable(run.summary["theta_final"]))]
     for key, metric in METRICS.items():
         if (value := run.summary[key]) is not None:
-            unit = run.scenario.labels.time if metric.unit == "s" else metric.unit
-            rows.append((metric.label, f"{readable(100 * value if unit == '%' else value)} {unit}"))
-    show_table(rows)
+            unit = unit_text(metric.unit, run.scenario)
+            rows.append((metric.label, f"{readable(in_shown_unit(metric, value))} {unit}"))
+    return rows

@@ -1,20 +1,24 @@
 """`esc-workbench sweep`."""
 
-import csv
-import io
 import re
 from argparse import Namespace
 from typing import Any
 
-from esc_core import InputError
+from esc_core import InputError, Scenario
+from esc_core.export.table import csv_text
+from esc_core.figures.report import Chart, Section, Verdict
+from esc_core.figures.sweep import sweep_figure
+from esc_core.figures.sweep_cells import MEASURES, SHARE, USUAL_MEASURE, Result, cells_of, scale_of
+from esc_core.figures.words import Table
 from esc_core.reading.numbers import parse_array
 from esc_core.reading.text import quoted
 from esc_core.scenario.parameters import split_path
 from esc_core.studies import parse_study
 from esc_core.studies.sweep import sweep_table
-from esc_server.cli.console import show_json, show_table
+from esc_server.cli.console import readable, show_json, show_table
 from esc_server.cli.inputs import scenario_from, split_assignment
 from esc_server.cli.outputs import checked_target, save
+from esc_server.cli.plots import checked_plot, save_plot, titled
 from esc_server.cli.studies import finish
 
 
@@ -28,19 +32,41 @@ def execute(options: Namespace) -> None:
         )
     except InputError as error:
         raise _in_flags(error, axes) from None
-    target = checked_target(options.out, ("csv",))
+    target, plot = checked_target(options.out, ("csv",)), checked_plot(options.plot)
     result = finish(study, "Sweeping", options.jobs)
     header, rows = sweep_table(result)
     if target:
-        file = io.StringIO()
-        csv.writer(file, lineterminator="\n").writerows([header, *rows])
-        save(target, file.getvalue().encode())
+        save(target, csv_text([header, *rows]).encode())
+    shown = [row if result["invalid"] else row[:-1] for row in (header, *rows)]
+    if plot:
+        table = Table("Cells", shown[0], [list(map(readable, row)) for row in shown[1:]])
+        sections = [_verdict(result, study.scenario), *_charts(result, study.scenario), table]
+        save_plot(
+            plot, titled("Sweep", study.scenario), sections, study.scenario, "Settings before the sweep"
+        )
     if options.json:
         cells = [dict(zip(header, row, strict=True)) for row in rows]
         show_json({"seeds": result["seeds"], "cells": cells, "stability_limit": result["limit"]})
     else:
-        has_problems = any(row[-1] for row in rows)
-        show_table([row if has_problems else row[:-1] for row in (header, *rows)])
+        show_table(shown)
+
+
+def _verdict(result: Result, scenario: Scenario) -> Verdict:
+    shares = [share for row in result["converged"] for share in row]
+    text = f"Every seed converged in {shares.count(1)} of {len(shares)} cells."
+    sound = [cell for cell in cells_of(result, scenario, "settling_time") if cell.state == "sound"]
+    if sound:
+        text += f" The fastest of those is at {min(sound, key=lambda cell: cell.value or 0.0).sentence}."
+    return Verdict(text, "plain" if 1 in shares else "warn")
+
+
+def _charts(result: Result, scenario: Scenario) -> list[Section]:
+    """One for each measure that some cell has."""
+    return [
+        Chart(f"{MEASURES[measure].label} over the sweep", sweep_figure(result, scenario, measure))
+        for measure in dict.fromkeys([USUAL_MEASURE, *MEASURES])
+        if measure == SHARE or scale_of(cells_of(result, scenario, measure), measure)
+    ]
 
 
 def _axis(text: str) -> dict[str, Any]:

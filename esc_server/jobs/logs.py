@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from esc_core.errors import InputError
-from esc_core.identification.figure import Palette, fit_figure
+from esc_core.identification.figure import fit_figure
 from esc_core.identification.identify import identify
 from esc_core.reading.preview import preview
 from esc_server.jobs.context import Context
@@ -15,8 +15,6 @@ from esc_server.scheduling.tiers import Tier
 from esc_server.workbooks import from_any_file, read_any_log
 
 _CHOICES = ("time", "output", "dt", "time_unit", "max_delay", "goal", "preview")
-# The page turns these into the colours of its theme.
-_PAGE_COLOURS = Palette("var(--edge)", "var(--output)", [f"var(--input-{i + 1})" for i in range(8)])
 
 
 def identify_job(log: bytes, inputs: list[str], choices: Mapping[str, str]) -> Job:
@@ -50,4 +48,4 @@ def _identified(job: Job, context: Context) -> dict[str, Any]:
     )
     context.check()
     found = identify(log, **{key: spec[key] for key in ("max_delay", "goal", "dt", "time_unit")})
-    return {**found.to_dict(), "figure": fit_figure(found, _PAGE_COLOURS)}
+    return {**found.to_dict(), "figure": fit_figure(found)}

@@ -9,6 +9,7 @@ from esc_core import Scenario, __version__, load_scenario, simulate
 from esc_core.scenario.files import to_toml
 from esc_core.scenario.link import to_link
 from esc_core.scenario.presets import preset_names
+from tests.cli.reports import Report
 from tests.io.logs import as_csv, open_loop
 
 PAPER = load_scenario("paper")
@@ -148,20 +149,26 @@ def test_sweep_prints_why_a_cell_is_invalid(cli):
 @pytest.mark.slow
 def test_tune_saves_a_faster_scenario(cli):
     scenario = Scenario.from_dict(QUICK)
-    status, out, _ = cli("tune", to_link(scenario), "--out", "tuned.toml", "--jobs", "1")
+    status, out, _ = cli("tune", to_link(scenario), "--out", "tuned.toml", "--jobs", "1", "--plot", "t.html")
     tuned = load_scenario("tuned.toml")
     assert status == 0
     assert "new seeds" in out
     assert (tuned.plant, tuned.dither) == (scenario.plant, scenario.dither)
     assert simulate(tuned).summary["settling_time"] < simulate(scenario).summary["settling_time"] / 2
+    report = Report("t.html")
+    assert out.splitlines()[0] in report.texts
+    assert report.scenario_file == to_toml(tuned)
+    seeds, suggested, present = report.figures
+    assert [len(strip["x"]) for strip in seeds["data"]] == [20, 20] and suggested != present
 
 
-def test_tune_writes_nothing_when_it_finds_nothing(cli):
+def test_tune_writes_no_scenario_when_it_finds_nothing(cli):
     hopeless = to_link(Scenario.from_dict(QUICK).replace({"run.duration": 20}))
-    status, out, _ = cli("tune", hopeless, "--out", "tuned.toml", "--jobs", "1")
+    status, out, _ = cli("tune", hopeless, "--out", "tuned.toml", "--jobs", "1", "--plot", "t.html")
     assert status == 1
     assert "nothing" in out
     assert not Path("tuned.toml").exists()
+    assert out.strip() in Report("t.html").texts
 
 
 def test_from_a_run_to_its_delays_to_a_new_run(cli):

@@ -1,17 +1,15 @@
 // The export menu.
 
 import { copyLink } from "../controls/commands.js";
-import { byId, loadStyle, mountPart } from "../dom.js";
-import { Refusal } from "../http.js";
-import { runTask } from "../jobs.js";
+import { byId, element, loadStyle, mountPart, setText } from "../dom.js";
+import { query } from "../http.js";
+import { cancel, runTask } from "../jobs.js";
 import { showError } from "../notice.js";
-import { currentRun } from "../runs.js";
 import { currentScenario } from "../store.js";
-import { describeFile, saveContent, saveScenario, saveUrl } from "./files.js";
 import { chartImage } from "./image.js";
-import { work } from "./work.js";
 
-const WORK = "export";
+// Long enough for any browser to have begun reading a file.
+const KEPT_MS = 60_000;
 let unsaved = 0;
 let lastSave = Promise.resolve();
 
@@ -30,48 +28,46 @@ export async function openMenu() {
 }
 
 export const closeMenu = () => byId("export-menu").close();
+export const stop = () => cancel("export");
 
 export function copyAndClose() {
   closeMenu();
   return copyLink();
 }
 
-function explain({ message }) {
-  if (!byId("export-menu").open) showError(`The export failed. ${message}`);
-  return message;
+function say(status, error = "", working = false) {
+  setText(byId("export-status"), status);
+  setText(byId("export-error"), error);
+  byId("export-progress").hidden = byId("export-stop").hidden = !working;
+  if (error && !byId("export-menu").open) showError(`The export failed. ${error}`);
+}
+
+function download({ name, content, href = URL.createObjectURL(new Blob([content])) }) {
+  element("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), KEPT_MS);
+  return `Saved ${name}.`;
 }
 
 /** Files are made one after another, so three quick clicks give three files. */
-async function save(task) {
-  const announced = (tools) => {
-    tools.report(null, "Preparing the file…");
-    return task(tools);
-  };
+function save(button, make) {
   unsaved++;
-  lastSave = lastSave.then(() => work(WORK, [WORK], announced, explain));
-  await lastSave;
-  unsaved--;
+  lastSave = lastSave
+    .then(() => say("Preparing the file…", "", true))
+    .then(() => make(button.dataset.format))
+    .finally(() => document.activeElement === byId("export-stop") && button.focus())
+    .then((file) => say(file ? download(file) : "Stopped."))
+    .catch((error) => say("", error.message))
+    .finally(() => unsaved--);
 }
 
-export function saveSettings({ dataset: { format } }) {
-  const scenario = currentScenario();
-  return save(() => saveScenario(scenario, format));
-}
+export const saveCharts = (button) => save(button, chartImage);
+export const saveSettings = (button, scenario = currentScenario()) =>
+  save(button, (format) => query("file", { scenario, format }));
 
-export function saveRun({ dataset: { format } }) {
-  const scenario = structuredClone(currentScenario());
-  if (format !== "py") scenario.run.record_every = Number(byId("export-resolution").value);
-  return save(async () => {
-    const done = await runTask("export", { scenario, format }, { lane: WORK });
-    return done && saveUrl(done.fileUrl, done.result.name);
-  });
-}
-
-export function saveCharts({ dataset: { format } }) {
-  return save(async ({ signal }) => {
-    if (!currentRun()) throw new Refusal("There are no charts yet. Wait for the run to begin.");
-    const { name, version } = await describeFile(currentRun().scenario, format);
-    const image = await chartImage(format, version);
-    return signal.aborted ? null : saveContent(image, name);
+export function saveRun(button, scenario = structuredClone(currentScenario())) {
+  if (button.dataset.format !== "py") scenario.run.record_every = Number(byId("export-resolution").value);
+  save(button, async (format) => {
+    const done = await runTask("export", { scenario, format });
+    return done && { name: done.result.name, href: done.fileUrl };
   });
 }

@@ -3,14 +3,11 @@
 import { inputCount } from "../paths.js";
 import { currentRun } from "../runs.js";
 import { currentSnapshot, onScenario } from "../store.js";
-import { topic } from "../topic.js";
 
-const changed = topic();
 let before = currentSnapshot();
 let ghost = null;
 
 export const previousRun = () => ghost;
-export const onGhost = changed.listen;
 
 /** Whether runs of these two scenarios make sense on the same axes. */
 export function shareAxes(first, second) {
@@ -27,5 +24,4 @@ onScenario((snapshot, { cause, merged }) => {
   // A preset, a file or a lesson is a fresh start, not a step from the last run.
   const freshStart = cause === "load" || (cause === "address" && snapshot.scenario.name !== left.scenario.name);
   if (ghost && (freshStart || !shareAxes(ghost.scenario, snapshot.scenario))) ghost = null;
-  changed.emit();
 });

@@ -5,13 +5,11 @@ import { lineTraces } from "../charts/traces.js";
 import { byId, element, loadStyle } from "../dom.js";
 import { plainLabel } from "../plot.js";
 import { currentRun } from "../runs.js";
-import { onGhost, previousRun, shareAxes } from "./ghost.js";
-import { MARKS, computePins, currentPins, drawPin, onPins } from "./pins.js";
+import { onScenario } from "../store.js";
+import { previousRun, shareAxes } from "./ghost.js";
+import { LOOKS, computePins, currentPins, drawPin, onPins } from "./pins.js";
 
-// These are redrawn with every step of a slider, so they get fewer points than the run itself.
-const POINTS = { ghost: 2400, pin: 12_000 };
 const NO_HOVER = { hoverinfo: "skip", hovertemplate: null };
-const GHOST = "Previous run";
 let ghostDrawn = true;
 let keysShown = "";
 
@@ -23,27 +21,19 @@ function ghostLayer({ run, figure, range }) {
   const ghost = ghostFor(run);
   const pinned = pinsFor(run).some((pin) => pin.drawn && pin.run.snapshot.key === ghost?.snapshot.key);
   if (!ghostDrawn || pinned || !fitsOn(run, ghost)) return {};
-  const style = { opacity: 0.28, line: { width: 1.5 }, points: POINTS.ghost, meta: { role: "ghost", label: GHOST } };
   // Every trace slows a drag, so the ghost keeps to the input and the output.
   const charts = figure.charts.filter(({ name }) => name === "theta" || name === "y");
-  return { traces: lineTraces(ghost, { ...figure, charts }, range, { ...style, ...NO_HOVER }) };
+  return { traces: lineTraces(ghost, { ...figure, charts }, range, { ...LOOKS.ghost, ...NO_HOVER }) };
 }
 
 function pinTraces({ run, name, mark }, figure, range) {
-  const style = { opacity: 0.65, line: { width: 1 }, mode: "lines+markers", points: POINTS.pin };
-  return lineTraces(run, figure, range, { ...style, meta: { role: "pin", label: plainLabel(name) } }).map((trace) => ({
+  const meta = { role: "pin", label: plainLabel(name) };
+  return lineTraces(run, figure, range, { ...LOOKS.pin, meta }).map((trace) => ({
     ...trace,
     name: `${trace.name}, ${plainLabel(name)}`,
     // One set of values for each pin would not fit in the hover box beside those of many inputs.
     ...(figure.foldsCrossTerms && NO_HOVER),
-    marker: {
-      symbol: MARKS[mark].symbol,
-      size: 8,
-      // Each pin has another count, so that their markers seldom hide each other.
-      maxdisplayed: 7 + mark,
-      color: "var(--surface)",
-      line: { color: trace.line.color, width: 1.5 },
-    },
+    marker: { ...LOOKS.markers[mark], line: { color: trace.line.color, width: 1.5 } },
   }));
 }
 
@@ -74,11 +64,11 @@ function showKeys() {
   const box = byId("overlay-keys");
   const focused = [...box.children].indexOf(document.activeElement);
   const keys = pins.map(({ name, link, mark, drawn }) =>
-    key(element("span", { class: "pin-mark", "aria-hidden": "true" }, MARKS[mark].glyph), name, drawn, () =>
+    key(element("span", { class: "pin-mark", "aria-hidden": "true" }, LOOKS.glyphs[mark]), name, drawn, () =>
       drawPin(link, !drawn),
     ),
   );
-  if (hasGhost) keys.push(key(element("span", { class: "swatch ghost" }), GHOST, ghostDrawn, toggleGhost));
+  if (hasGhost) keys.push(key(element("span", { class: "swatch ghost" }), LOOKS.ghost.meta.label, ghostDrawn, toggleGhost));
   box.replaceChildren(...keys);
   keys[focused]?.focus();
 }
@@ -87,14 +77,8 @@ await loadStyle("tune/keys.css");
 const layers = { ghost: ghostLayer, pins: pinLayer(false), "diverged pins": pinLayer(true) };
 
 // The layers wait until there is something in them, which spares the opening view a redraw.
-function addLayers() {
-  for (const [name, layer] of Object.entries(layers)) setLayer(name, layer);
-}
-
-const stopWaiting = onGhost(() => {
-  stopWaiting();
-  addLayers();
-});
+const addLayers = () => Object.entries(layers).forEach(([name, layer]) => setLayer(name, layer));
+const stopWaiting = onScenario(() => stopWaiting() && addLayers());
 onPins(addLayers);
 onDrawn(showKeys);
 if (previousRun() || currentPins().some((pin) => pin.run)) addLayers();

@@ -3,6 +3,7 @@
 // The list is shared by this browser's tabs. Which pins are drawn belongs to one tab, so a new one opens clean.
 
 import { setBusy } from "../busy.js";
+import { byId } from "../dom.js";
 import { request } from "../http.js";
 import { runScenario } from "../jobs.js";
 import { showError, showNote } from "../notice.js";
@@ -13,66 +14,49 @@ import { topic } from "../topic.js";
 const KEY = "esc-workbench-pins";
 const FORMAT = 1;
 const SIGNALS = ["theta_hat", "y_mean", "H_smooth", "Gamma"];
-export const LONGEST_NAME = 60;
-/** Hues belong to the inputs and dashes to the true values, so pins are told apart by their markers. */
-export const MARKS = [
-  { glyph: "◇", symbol: "diamond" },
-  { glyph: "△", symbol: "triangle-up" },
-  { glyph: "▽", symbol: "triangle-down" },
-  { glyph: "☆", symbol: "star" },
-  { glyph: "□", symbol: "square" },
-  { glyph: "○", symbol: "circle" },
-];
+/** See components/tune/overlays.py. */
+export const LOOKS = JSON.parse(byId("overlay-keys").dataset.looks);
 
 const changed = topic();
 const results = new Map();
 let computations = 0;
+export let chosen = null;
 let pins = storedPins();
 const drawn = new Set([read("sessionStorage").drawn ?? []].flat());
 
 /** Each pin as { link, name, mark, drawn }, with its `run` or an `error` once it has been computed. */
 export const currentPins = () => pins.map((pin) => ({ ...pin, drawn: drawn.has(pin.link), ...results.get(pin.link) }));
-/** Calls `listener(link)`; the link is given when that run has just been pinned. */
 export const onPins = changed.listen;
 
 export function pinCurrent() {
-  const { link, key } = currentSnapshot();
-  const run = currentRun();
+  const [{ link, key }, run] = [currentSnapshot(), currentRun()];
   if (run?.state === "done" && run.snapshot.key === key) results.set(link, { run });
   const same = pins.find((pin) => pin.link === link);
+  const mark = LOOKS.glyphs.findIndex((_, each) => pins.every((pin) => pin.mark !== each));
   if (same) showNote(`This run is pinned already, as “${same.name}”.`);
-  addPin(same ?? { link });
+  else if (mark < 0) return showError(`There is room for ${pins.length} pins. Remove one under Compare.`);
+  setPins(same ? pins : [...pins, { link, name: `Pin ${mark + 1}`, mark }], link);
 }
 
-/** Adds a new pin, or puts a removed one back. */
-export function addPin({ link, name, mark }) {
-  if (!pins.some((pin) => pin.link === link)) {
-    const free = [...MARKS.keys()].filter((each) => pins.every((pin) => pin.mark !== each));
-    if (free.length === 0) return showError(`There is room for ${MARKS.length} pins. Remove one under Compare.`);
-    const mine = free.includes(mark) ? mark : free[0];
-    pins = [...pins, { link, name: name ?? `Pin ${mine + 1}`, mark: mine }];
-  }
-  drawn.add(link);
-  save(link);
-}
-
-export function removePin(link) {
-  pins = pins.filter((pin) => pin.link !== link);
-  drawn.delete(link);
-  if (results.get(link)?.run) results.delete(link);
-  save();
-}
-
-export function renamePin(link, text) {
-  pins = pins.map((pin) => (pin.link === link ? { ...pin, name: text.trim() || pin.name } : pin));
-  save();
+/** `baseline` is the link of the run to compare with, which is then drawn too. */
+export function setPins(list, baseline) {
+  [pins, chosen] = [list, baseline ?? chosen];
+  for (const [link, { run }] of results) if (run && !pins.some((pin) => pin.link === link)) results.delete(link);
+  drawPin(baseline, Boolean(baseline));
 }
 
 export function drawPin(link, wanted) {
   drawn[wanted ? "add" : "delete"](link);
   // Asking for it again is a second try.
   if (results.get(link)?.error) results.delete(link);
-  save();
+  try {
+    localStorage.setItem(KEY, JSON.stringify({ format: FORMAT, pins }));
+    sessionStorage.setItem(KEY, JSON.stringify({ format: FORMAT, drawn: [...drawn] }));
+  } catch {
+    showNote("This browser does not let the page store anything, so pins last until you reload.");
+  }
+  computePins();
+  changed.emit();
 }
 
 /** Computes the runs that are missing: of all pins, or of those that are drawn. */
@@ -95,17 +79,6 @@ async function compute(link) {
   setBusy(lane, false);
 }
 
-function save(added) {
-  try {
-    localStorage.setItem(KEY, JSON.stringify({ format: FORMAT, pins }));
-    sessionStorage.setItem(KEY, JSON.stringify({ format: FORMAT, drawn: [...drawn] }));
-  } catch {
-    if (added) showNote("This browser does not let the page store anything, so pins last until you reload.");
-  }
-  computePins();
-  changed.emit(added);
-}
-
 function read(storage) {
   try {
     const stored = JSON.parse(window[storage].getItem(KEY));
@@ -116,8 +89,8 @@ function read(storage) {
 }
 
 function storedPins() {
-  const whole = (pin) => typeof pin?.link === "string" && typeof pin.name === "string" && MARKS[pin.mark]?.glyph;
-  return [read("localStorage").pins ?? []].flat().filter(whole).slice(0, MARKS.length);
+  const whole = (pin) => typeof pin?.link === "string" && typeof pin.name === "string" && LOOKS.markers[pin.mark]?.symbol;
+  return [read("localStorage").pins ?? []].flat().filter(whole).slice(0, LOOKS.markers.length);
 }
 
 addEventListener("storage", ({ key }) => {

@@ -3,6 +3,7 @@
 import csv
 import io
 from pathlib import Path
+from typing import Any
 
 from playwright.sync_api import Locator
 
@@ -35,10 +36,30 @@ def finish(workbench: Workbench, work: str) -> Workbench:
     moved_or_ended = """([work, before]) => document.getElementById(`${work}-stop`).hidden
         || document.getElementById(`${work}-progress`).getAttribute("value") !== before"""
     page = workbench.page
+    workbench.settle()
     while page.is_visible(f"#{work}-stop"):
         before = page.get_attribute(f"#{work}-progress", "value")
-        page.wait_for_function(moved_or_ended, arg=[work, before], polling=500, timeout=4 * PATIENCE_MS)
+        page.wait_for_function(moved_or_ended, arg=[work, before], polling=200, timeout=4 * PATIENCE_MS)
     return workbench.settle()
+
+
+def choose(workbench: Workbench, menu: str, label: str) -> Workbench:
+    workbench.page.click(f"#{menu}")
+    workbench.page.locator(".dash-dropdown-content").get_by_text(label, exact=True).last.click()
+    return workbench.settle()
+
+
+def text_of(part: Any) -> str:
+    """The text of Dash components."""
+    if isinstance(part, list):
+        return "".join(map(text_of, part))
+    return part if isinstance(part, str) else text_of(part.children or "")
+
+
+def rows_in(table: Any) -> dict[str, list[str]]:
+    """As `rows_of`, for a table that is not on a page."""
+    rows = (map(text_of, row.children) for row in table.children.children[-1].children)
+    return {name: cells for name, *cells in rows}
 
 
 def rows_of(view: Locator, caption: str) -> dict[str, list[str]]:

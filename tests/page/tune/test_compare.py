@@ -38,6 +38,7 @@ def test_a_pin_is_overlaid_compared_renamed_restored_and_kept(fresh_tab):
 
     view.get_by_label("Name of pin 1").fill(AWKWARD)
     page.keyboard.press("Enter")
+    expect(page.locator("#overlay-keys .key-name").first).to_have_text(AWKWARD)
     page.reload()
     workbench.settle()
     assert_overlay(workbench, "pin", QUICK)
@@ -48,7 +49,9 @@ def test_a_pin_is_overlaid_compared_renamed_restored_and_kept(fresh_tab):
     assert workbench.press(f"Restore {AWKWARD}").scenario == QUICK
     assert workbench.press("Undo").scenario == changed
     assert workbench.press(f"Remove {AWKWARD}").traces("pin") == []
+    expect(workbench.button("Put it back")).to_be_focused()
     assert_overlay(workbench.press("Put it back"), "pin", QUICK)
+    expect(view.get_by_label(f"Compare with {AWKWARD}")).to_be_focused()
 
     # Its rows do not belong on another plant's axes, but its figures can still be compared.
     assert workbench.choose_preset("solar").traces("pin") == workbench.traces("ghost") == []

@@ -53,14 +53,14 @@ def test_a_spreadsheets_log_gives_the_delays_and_a_scenario(tab, tmp_path):
 
 def test_logs_that_cannot_tell_are_refused_with_the_reason(tab, tmp_path):
     workbench = tab().open(QUICK, view="log")
-    page, error = workbench.page, workbench.page.locator("#log-error")
+    page, error = workbench.page, workbench.page.locator("#view-log [role=alert]:not(:empty)")
     header = "time,theta_1,theta_2,y"
     sent = []
     page.on("request", lambda request: sent.append(request.url))
     expect(page.locator("#log-drop")).to_contain_text("up to 32 MB")
     upload(workbench, tmp_path / "rig.csv", b"0" * (32 * 2**20 + 1))
     expect(error).to_contain_text("rig.csv is 32.1 MB; this server's limit is 32 MB")
-    assert not [url for url in sent if "identify" in url or "log-columns" in url]
+    assert not [url for url in sent if "identify" in url]
 
     sine = RIG.replace({"dither.kind": "sine", "dither.omega": [7, 5]})
     for content, reason in [
@@ -101,7 +101,12 @@ def test_a_workbook_is_previewed_and_a_question_on_time_is_answered_in_the_form(
         workbook(*open_loop(0, (3, 8), 120, at=(1, 1), noise=0.01, dt=0.5), name="time (ticks)"),
     )
     expect(view.locator("#log-error")).to_contain_text("Give its unit, or the seconds between rows.")
-    expect(view.locator("select").nth(1)).not_to_contain_text("remark")
+    expect(view.get_by_role("checkbox")).to_have_count(2)
+    view.get_by_label("Time between rows").fill("0")
+    expect(workbench.press("Find the delays").page.locator("#log-error")).to_contain_text(
+        "“Time between rows (s)” is 0"
+    )
+    view.get_by_label("Time between rows").fill("")
     view.get_by_label("Unit of time").fill("ms")
     finish(workbench.press("Find the delays"), "log")
     assert [row[0] for row in rows_of(view, "Delays").values()] == ["0.0015 s", "0.004 s"]
