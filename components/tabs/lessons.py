@@ -123,10 +123,12 @@ def reveal(presses: int, name: str) -> tuple[bool, str]:
     return not answer, "true" if answer else "false"
 
 
-@TAB.callback(Output("lesson-answer-state", "children"), ANSWER.status, OPEN_LESSON)
+@TAB.callback(
+    Output("lesson-answer-state", "children"), ANSWER.status, OPEN_LESSON, prevent_initial_call=True
+)
 def judge_answer(job: JobStatus | None, name: str) -> str:
     if job is None or job.note != name or job.run is None:
-        return (job and job.note == name and job.error) or "Running it…"
+        return (job and job.note == name and job.error) or page.RUNNING
     drawn = "Its run is dotted on the charts; your own settings are untouched."
     if all(each.met for each in _lesson(name).assess(job.run.scenario, job.run.summary)):
         return drawn

@@ -15,6 +15,7 @@ from components.teach.library import OWN
 from components.widgets import attributes, button
 from esc_core.scenario.parameters import PARAMETERS
 
+RUNNING = "Running it…"
 _CHOOSE = "teach/lessons.js#choose"
 
 
@@ -157,7 +158,7 @@ def _answer(lesson: Lesson) -> list[Component]:
     return [
         html.Ul(settings),
         *_paragraphs(lesson.answer_text),
-        html.P(id="lesson-answer-state", className="help"),
+        html.P(RUNNING, id="lesson-answer-state", className="help"),
         html.Div(adopt),
     ]
 

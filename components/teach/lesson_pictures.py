@@ -90,8 +90,10 @@ def hillside(scene: Scene) -> Figure:
     if landscape["optimum"]:
         cross = {"symbol": "x", "size": 11, "color": "var(--bad)"}
         traces.append(points("optimum", "θ*", np.array([landscape["optimum"]]), **cross))
-    ground = [{**trace, "showlegend": False} for trace in figure["data"]]
-    return _with_legend(ground + traces, {**figure["layout"], "hovermode": False})
+    return {
+        "data": figure["data"] + traces,
+        "layout": {**figure["layout"], "hovermode": False, "dragmode": False},
+    }
 
 
 def in_flight(scene: Scene) -> Figure:
@@ -158,7 +160,10 @@ def _with_legend(traces: list[Trace], layout: dict[str, Any]) -> Figure:
 
 PICTURES = {
     "hillside": Picture(
-        "The hillside", "Contours of y, which the controller cannot see.", hillside, needs_map=True
+        "The hillside",
+        "θ̂ walks from the ring towards θ*, the cross. Dots are where the dither steps, late in the run.",
+        hillside,
+        needs_map=True,
     ),
     "in-flight": Picture("Commands in flight", "How far θ̂ has moved that y does not yet show.", in_flight),
     "echo": Picture("The slope that is heard", "The dashed line is this controller's error.", echo),
