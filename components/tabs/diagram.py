@@ -50,10 +50,9 @@ def layout(scenario: Scenario) -> list[Component]:
         viewing.small_button("Up close", "block-close"),
     ]
     signal = [
-        html.Div(spans, className="tools"),
-        viewing.chart("block-plot", "The signal of this block"),
-        viewing.moment_slider("block", play=False, hidden=True),
+        html.Div([*spans, viewing.moment_slider("block", play=False, hidden=True)], className="tools"),
         html.P(id="block-stage", className="help"),
+        viewing.chart("block-plot", "The signal of this block"),
     ]
     summary = html.Summary("All equations of the loop", id="all-equations-opener")
     parts = [

@@ -70,7 +70,12 @@ def default_spans(scenario: Scenario, known: Reference | None) -> Array:
     marks = np.array([controller.theta0, *(known["theta"] if known else ())])
     low, high, a = marks.min(axis=0), marks.max(axis=0), np.array(scenario.dither.a)
     # Measured in dither amplitudes, so that inputs in different units each get their share.
-    room = np.maximum(a * max(5.0, 0.75 * np.max((high - low) / a)), 1e-9 * np.abs(high))
+    room = a * 0.75 * np.max((high - low) / a)
+    if known and np.diag(known["H"][0]).all():
+        # Amplitudes that do not suit the units would bury the peak in the steepest input's far slopes.
+        widths = np.abs(np.diag(known["H"][0])) ** -0.5
+        room = np.minimum(room, widths * 1.5 * np.max((high - low) / widths))
+    room = np.max([room, 5 * a, 1e-9 * np.abs(high)], axis=0)
     lowest = np.maximum(low - room, np.minimum(controller.theta_min or -np.inf, low))
     highest = np.minimum(high + room, np.maximum(controller.theta_max or np.inf, high))
     return np.stack([lowest, highest], axis=1)

@@ -201,6 +201,12 @@ def test_the_maps_frame_stays_put_until_the_start_leaves_it_or_the_map_changes()
     assert after(first, {"plant.theta_star": [0, 9]})["ranges"][1][1] > 9
 
 
+def test_the_map_frames_the_peak_even_with_amplitudes_that_do_not_suit_the_units():
+    picture = landscape(MIXED_UNITS.replace({"dither.a": 0.22}), {"points": 2})
+    assert picture["x"] == pytest.approx([262.5, 387.5])
+    assert picture["y"] == pytest.approx([-0.1, 2.3])
+
+
 def test_the_map_is_drawn_anew_at_each_event_that_reshapes_it_and_never_ahead_of_one():
     events = [{"time": 130, "set": {"plant.y_star": 1}}, {"time": 200, "set": {"plant.noise": 1}}]
     assert terrain.picture_times(QUICK.replace({"events": events})) == {0: 0, 130: 130}
