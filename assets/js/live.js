@@ -80,6 +80,11 @@ export async function startJob(store, order) {
   if (orders.get(store) === order) setBusy(store, false);
 }
 
+/** @param {string} store @param {Order} order Dropped if the latest order has the same note. */
+export function needJob(store, order) {
+  if (JSON.stringify(orders.get(store)?.note) !== JSON.stringify(order.note)) startJob(store, order);
+}
+
 /** @param {string} store */
 export function stopJob(store) {
   cancel(store);

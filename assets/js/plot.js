@@ -62,7 +62,9 @@ export function themeGraphs() {
     graphs.set(target, figure);
     const busy = `graph-${++drawings}`;
     setBusy(busy, true);
-    const drawing = react(target, { ...figure, ...themed(figure.data ?? [], figure.layout ?? {}) });
+    // On a phone a drag must scroll the page.
+    const layout = { ...(matchMedia("(hover: none)").matches && { dragmode: false }), ...figure.layout };
+    const drawing = react(target, { ...figure, ...themed(figure.data ?? [], layout) });
     return drawing.finally(() => setBusy(busy, false));
   };
   onTheme(() => {

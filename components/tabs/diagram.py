@@ -1,6 +1,5 @@
 """The block diagram, which follows the switches and the events, and a chosen block's equations and signal."""
 
-import hashlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -72,10 +71,6 @@ SAMPLES, EARLIER, THEORY = TAB.job("samples"), TAB.job("earlier"), TAB.job("mode
 _TIME = Input("diagram-time", "data")
 
 
-def _digest(value: object) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
-
-
 def _block(scenario: Scenario, name: str) -> tuple[str, Box]:
     """The block of that name, or another if this law has none."""
     boxes = drawing(scenario, (1,)).boxes
@@ -97,21 +92,27 @@ def _typeset(box: Box, place: str) -> Component:
         for line in box.equations
     ]
     # A Markdown that is merely updated keeps what MathJax drew before. A new id makes new ones.
-    return html.Div(lines, id=f"{place}-{_digest(box.equations)}", className="lines")
+    return html.Div(lines, id=f"{place}-{viewing.digest(box.equations)}", className="lines")
 
 
 @TAB.callback(
     Output("loop", "children"),
     Output("diagram-loop", "data"),
+    Output("block-input", "options"),
+    Output("block-input", "value"),
     TAB.scenario,
     _TIME,
     State("diagram-loop", "data"),
+    State("block-input", "value"),
 )
-def draw_loop(scenario: Scenario, time: float | None, drawn: str | None) -> tuple[Any, ...]:
-    loop = wired(drawing(scenario.at(time or 0), (1,)))
-    if _digest(loop) == drawn:
+def draw_loop(scenario: Scenario, time: float | None, drawn: str | None, picked: int) -> tuple[Any, ...]:
+    loop = drawing(scenario.at(time or 0), (1,))
+    faces = [(name, box.title, box.face, box.off) for name, box in loop.boxes.items()]
+    wanted = viewing.digest([faces, loop.wires, scenario.n])
+    if wanted == drawn:
         raise PreventUpdate
-    return loop, _digest(loop)
+    options = viewing.menu_options(_input_names(scenario))
+    return wired(loop), wanted, options, no_update if picked in range(scenario.n) else 0
 
 
 @TAB.callback(
@@ -149,8 +150,6 @@ def choose(blocks: list[Any], _whole: Any, _close: Any, old: Any, scenario: Scen
 @TAB.callback(
     Output("block-title", "children"),
     Output("block-text", "children"),
-    Output("block-input", "options"),
-    Output("block-input", "value"),
     Output("block-inputs", "hidden"),
     Output("block-moment", "hidden"),
     Output("block-stage", "children"),
@@ -175,7 +174,10 @@ def explain(
     box, listed = boxes[name], list(boxes.values()) * bool(opened)
     source = html.Span(f" in the paper: ({box.number.replace(', ', '), (')})", className="help")
     # Typesetting is slow, and most settings change no equation.
-    digests = [_digest(box.equations), _digest([(each.title, each.equations) for each in listed])]
+    digests = [
+        viewing.digest(box.equations),
+        viewing.digest([(each.title, each.equations) for each in listed]),
+    ]
     sections = [
         html.Section([html.H3(each.title), _typeset(each, f"all-{k}")]) for k, each in enumerate(listed)
     ]
@@ -183,8 +185,6 @@ def explain(
     return (
         [box.title, *[source] * bool(box.number)],
         box.text,
-        viewing.menu_options(_input_names(now)),
-        no_update if picked in range(now.n) else 0,
         now.n == 1 or not _is_one_at_a_time(now, box),
         not (choice["close"] or scenario.events),
         f"The diagram shows the settings in force at {time_text(time or 0, now)}." * bool(scenario.events),

@@ -66,6 +66,11 @@ class Job:
         order = {"kind": kind, "body": body, "note": note, "search": search}
         live.call("live.js#startJob", self.status.store, order)
 
+    def need(self, kind: str, body: Mapping[str, Any], note: Any, **search: str) -> None:
+        """As `start`, unless the latest job has this note: its status may just not have arrived yet."""
+        order = {"kind": kind, "body": body, "note": note, "search": search}
+        live.call("live.js#needJob", self.status.store, order)
+
     def stop(self) -> None:
         live.call("live.js#stopJob", self.status.store)
 

@@ -77,10 +77,11 @@ def choose(address: Any, _picks: Any, _restores: Any, chosen: Any, scenario: Sce
         name = address["figure"] if address["figure"] in FIGURES else suited_to(preset_behind(scenario), name)
     figure = FIGURES[name]
     live.call("teach/figures.js#reveal", name, clicked)
-    if clicked:
+    loading = clicked and scenario != presets()[figure.preset]
+    if loading:
         live.load({"preset": figure.preset})
     pressed = [str(other == name).lower() for other in FIGURES]
-    return {"name": name, "loading": clicked}, figure.title, figure.caption, pressed
+    return {"name": name, "loading": loading}, figure.title, figure.caption, pressed
 
 
 @TAB.callback(

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from dash import Output, html, no_update
+from dash import Output, State, dcc, html, no_update
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
@@ -53,7 +53,7 @@ def layout(scenario: Scenario) -> Component:
         slot("theory-facts", "stack tight result"),
         viewing.moment_slider("theory", class_name="sticky"),
     ]
-    return html.Div([*parts, *sections], className="stack tight")
+    return html.Div([*parts, *sections, dcc.Store(id="theory-frames")], className="stack tight")
 
 
 TAB = Tab("theory", "Theory", "Look inside", layout, True, (viewing.STYLE,), "teach/theory.js")
@@ -62,6 +62,7 @@ THEORY = TAB.job("model")
 
 @TAB.callback(
     Output("theory-facts", "children"),
+    Output("theory-frames", "data"),
     *(
         output
         for name in _SECTIONS
@@ -69,8 +70,9 @@ THEORY = TAB.job("model")
     ),
     TAB.run,
     THEORY.status,
+    State("theory-frames", "data"),
 )
-def draw(run: Run | None, status: JobStatus | None) -> list[Any]:
+def draw(run: Run | None, status: JobStatus | None, drawn: dict[str, str] | None) -> list[Any]:
     if run is None:
         raise PreventUpdate
     needs = viewing.Needs("theory")
@@ -78,13 +80,16 @@ def draw(run: Run | None, status: JobStatus | None) -> list[Any]:
     needs.wait()
     average, charts = theory["average"], proof_charts(theory, run)
     live.call("teach/theory.js#showModel", run.scenario.key, _as_a_run(average), busiest_time(average))
-    values: list[Any] = [facts(theory, run)]
+    frames = {name: viewing.digest(chart.figure) for name, chart in charts.items()}
+    values: list[Any] = [facts(theory, run), frames]
     for name in _SECTIONS:
         if name in charts:
             viewing.animate(f"theory-{name}", charts[name].tracks)
-            values += [False, *viewing.chart_values(charts[name].figure)]
-        else:
-            values += [True, no_update, no_update, no_update]
+        is_new = name in charts and frames[name] != (drawn or {}).get(name)
+        values += [
+            name not in charts,
+            *(viewing.chart_values(charts[name].figure) if is_new else [no_update] * 3),
+        ]
     return values
 
 

@@ -1,5 +1,6 @@
 """What the tabs that draw a run share: charts with their keys, and waiting for the workers."""
 
+import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -18,6 +19,11 @@ from esc_core.figures.time_chart import Key
 from esc_core.numerics.plain import to_figures
 
 STYLE = "teach/views.css"
+
+
+def digest(value: object) -> str:
+    """Kept in a Store, it tells a callback what is on screen, which then need not be drawn again."""
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
 
 
 def help_text(text: str) -> Component:
@@ -128,8 +134,10 @@ class Needs:
         if mine and mine.state == "done":
             return mine
         self._missing = True
-        # Loading the same settings again is the way to retry.
-        if not mine or (mine.error and str(ctx.triggered_id).endswith("-live-run")):
+        if not mine:
+            job.need(kind, body, note, **search)
+        elif mine.error and str(ctx.triggered_id).endswith("-live-run"):
+            # Loading the same settings again is the way to retry.
             job.start(kind, body, note, **search)
         elif mine.error:
             self._errors.append(mine.error)

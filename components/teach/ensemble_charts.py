@@ -45,7 +45,7 @@ def _spread(chart: TimeChart, curve: Curve, name: str, time: Array, values: Band
 def estimate_chart(result: EnsembleResult, scenario: Scenario, average: Mapping[str, Any] | None) -> Figure:
     chart = TimeChart(scenario, "θ̂", curves_of(VIEWS["theta_hat"], scenario.n), scales_differ(scenario))
     for i, curve in enumerate(chart.curves):
-        name = f"θ̂{curve.index}"
+        name = f"θ̂{curve.subscript}"
         _spread(chart, curve, name, _numbers(result["time"]), result["theta_hat"][i])
         if average:
             model = line("model", f"{name}, average model", average["time"], average["theta_hat"][i], MODEL)

@@ -63,7 +63,7 @@ def up_close(name: str, run: Run, inputs: Sequence[int], samples: Run) -> Figure
     view = VIEWS[name]
     chart = chart_for(view, run, inputs)
     for curve in chart.curves:
-        values, label = column(samples.signals[view.signal], curve), view.symbol + curve.index
+        values, label = column(samples.signals[view.signal], curve), view.symbol + curve.subscript
         chart.add(curve, line("samples", label, samples.time, values, _stepped(curve.colour)))
         chart.keys.append(Key("line", curve.colour, label))
     return chart.figure()
@@ -99,7 +99,7 @@ def recalled(run: Run, i: int, sent: Mapping[Echo, Run]) -> Figure:
         chart.add(
             curve, line("samples", label, samples.time + delay, samples.signals["dither"][:, i], stroke)
         )
-        text = f"S{curve.index} {label}, from {time_text(delay, run.scenario)} ago"
+        text = f"S{curve.subscript} {label}, from {time_text(delay, run.scenario)} ago"
         chart.keys.append(Key(kind, curve.colour, text))
     return chart.figure()
 

@@ -13,10 +13,8 @@ from esc_core.arrays import Array
 from esc_core.figures.signals import VIEWS, curves_of
 from esc_core.figures.style import Figure, plain
 from esc_core.figures.time_chart import (
-    MODEL,
     Key,
     axis_name,
-    line,
     padded_range,
     row_domain,
     scales_differ,
@@ -64,6 +62,13 @@ def commands_sent(run: Run, longest: float) -> tuple[Array, Array]:
     return edges, np.diff(estimates) / np.diff(edges)
 
 
+def _round_range(values: Array) -> tuple[float, float]:
+    """So that a small change of settings leaves the frame as it is."""
+    low, high = padded_range(values)
+    step = 2.0 ** math.floor(math.log2((high - low) / 4))
+    return step * math.floor(low / step), step * math.ceil(high / step)
+
+
 def _along_the_delays(name: str, transport: Theory, run: Run) -> Moving:
     scenario, x = run.scenario, np.array(transport["x"])
     longest, unit = float(x.max()), plain(scenario.labels.time)
@@ -77,7 +82,7 @@ def _along_the_delays(name: str, transport: Theory, run: Run) -> Moving:
     )
 
     title = f"← to the plant · x{f' ({unit})' * bool(unit)} · from the controller ←"
-    keys = [Key("line", curve.colour, name + curve.index) for curve in curves]
+    keys = [Key("line", curve.colour, name + curve.subscript) for curve in curves]
     keys += [
         Key("line", "var(--muted)", "this run"),
         Key("dotted", "var(--muted)", "average model"),
@@ -87,7 +92,7 @@ def _along_the_delays(name: str, transport: Theory, run: Run) -> Moving:
     tracks = []
     for row, members in enumerate(rows):
         inputs = [curve.place[0] for curve in members]
-        low, high = padded_range(np.r_[0, model[inputs].ravel(), sent[inputs].ravel()])
+        low, high = _round_range(np.r_[0, model[inputs].ravel(), sent[inputs].ravel()])
         bottom, top = row_domain(row, len(rows))
         layout[axis_name(row, "yaxis")] = {"range": [low, high], "domain": [bottom, top], **_BOXED}
         # The row's own range, carried on over the whole plotting area.
@@ -98,9 +103,7 @@ def _along_the_delays(name: str, transport: Theory, run: Run) -> Moving:
             own = [motion.belt(ranges, edges, sent[i], lengths, "simulated")] * simulated
             own.append(motion.frames(ranges, transport["time"], x[i], model[i], "model"))
             tracks += [each | {"colour": curve.colour} for each in own]
-    # Plotly draws an axis only for a trace that lies on it.
-    data = [{"type": "scatter", "x": [0], "y": [None], "yaxis": axis_name(row)} for row in range(len(rows))]
-    return Moving({"data": data, "layout": layout}, tracks)
+    return Moving({"data": _anchors(len(rows)), "layout": layout}, tracks)
 
 
 def _lyapunov(lyapunov: Theory, run: Run) -> Moving:
@@ -111,8 +114,14 @@ def _lyapunov(lyapunov: Theory, run: Run) -> Moving:
     layout = _frame({"range": ranges[0]}, time_axis(run.scenario)["title"]["text"])
     decades = {"type": "log", "dtick": math.ceil((ranges[1][1] - ranges[1][0]) / 4), "minexponent": 0}
     layout["yaxis"] = {"range": ranges[1], **decades, **_BOXED}
+    whole = motion.frames(ranges, [0], time, [powers], "model") | {"colour": "var(--theory)"}
     now = motion.track(ranges, time, time, powers, motion.DISC, glider="estimate")
-    return Moving({"data": [line("model", "V", time, V, MODEL)], "layout": layout}, [now])
+    return Moving({"data": _anchors(1), "layout": layout}, [whole, now])
+
+
+def _anchors(rows: int) -> list[dict[str, Any]]:
+    """Plotly draws an axis only for a trace that lies on it."""
+    return [{"type": "scatter", "x": [0], "y": [None], "yaxis": axis_name(row)} for row in range(rows)]
 
 
 def _frame(xaxis: dict[str, Any], title: str) -> dict[str, Any]:

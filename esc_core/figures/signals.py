@@ -96,11 +96,11 @@ def draw_run(
     time, bands = run.signals["time"], bands and view.band
     symbol = SIGNALS.get(view.line, SIGNALS[view.signal]).symbol
     for curve in chart.curves if len(time) else ():
-        values, name = column(run.signals[view.line], curve), symbol + curve.index
+        values, name = column(run.signals[view.line], curve), symbol + curve.subscript
         if bands:
             low, high = (column(run.signals[f"{view.signal}_{side}"], curve) for side in ("low", "high"))
             edges = time_chart.envelope(time, low, high, _BAND_STEPS)
-            chart.add(curve, time_chart.band(view.symbol + curve.index, *edges, curve.colour))
+            chart.add(curve, time_chart.band(view.symbol + curve.subscript, *edges, curve.colour))
         if view.averaged:
             x, y = (time_chart.averaged(each, _AVERAGED_POINTS) for each in (time, values))
         else:

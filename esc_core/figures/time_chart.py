@@ -25,8 +25,7 @@ class Curve(NamedTuple):
     #: Its place in a row of the signal: (), (i,) or (i, j).
     place: tuple[int, ...]
     colour: str
-    #: The subscript of its symbol.
-    index: str
+    subscript: str
 
 
 class Key(NamedTuple):
@@ -81,7 +80,7 @@ class TimeChart:
         for row, (curve, traces) in enumerate(zip(self.curves, self._rows, strict=False)):
             title: dict[str, Any] = {"text": self.symbol, "standoff": 6}
             if self.apart:
-                title |= {"text": self.symbol + curve.index, "font": {"color": curve.colour}}
+                title |= {"text": self.symbol + curve.subscript, "font": {"color": curve.colour}}
             layout[axis_name(row, "yaxis")] = {
                 "domain": row_domain(row, count),
                 "range": fitted_range(traces, wild),

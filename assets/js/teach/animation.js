@@ -16,7 +16,12 @@ const RECENT_DOTS = 40;
 const ANGLES = Array.from({ length: 121 }, (_, k) => (k * Math.PI) / 60);
 /** @type {Map<Element, Track[]>} */
 const layers = new Map();
-const resizes = new ResizeObserver(redraw);
+/** @type {Map<Element, number[]>} Asking for a size in each frame would lay the page out again. */
+const sizes = new Map();
+const resizes = new ResizeObserver((entries) => {
+  for (const { target, contentRect } of entries) sizes.set(target, [contentRect.width, contentRect.height]);
+  redraw();
+});
 
 /** @param {number[]} times @param {number} time @param {(row: number) => number | null} valueAt */
 export function between(times, time, valueAt) {
@@ -83,7 +88,7 @@ function pathData(track, kind, [width, height]) {
 
 export function redraw() {
   for (const [holder, tracks] of layers) {
-    const size = [holder.clientWidth, holder.clientHeight];
+    const size = sizes.get(holder) ?? [holder.clientWidth, holder.clientHeight];
     if (size[0] === 0) continue;
     const data = tracks.flatMap((track) => track.shapes.map(([kind]) => pathData(track, kind, size)));
     for (const [k, path] of holder.querySelectorAll("path").entries()) path.setAttribute("d", data[k]);

@@ -165,7 +165,10 @@ def test_the_theory_stands_beside_the_run(tab):
     )
 
     def shapes():
-        return [page.get_attribute(f"#theory-{name}-motion path", "d") for name in "uwV"]
+        conveyor = page.get_attribute("#theory-u-motion .simulated", "d")
+        return [conveyor] + [
+            page.get_attribute(f"#theory-{name}-motion path:last-child", "d") for name in "uwV"
+        ]
 
     early = shapes()
     page.locator("#theory-moment input").fill("2000")
