@@ -64,8 +64,8 @@ def trails(run: Run, landscape: Landscape) -> dict[str, Motion]:
     tracks["start"] = start
     if reference := run.summary["reference"]:
         shapes = {"glider": "optimum"} if is_curve else {"line": "optimum-path", "glider": "optimum"}
-        knots = np.array(reference["time"]), np.array(reference["theta"])
-        tracks["optimum"] = on_map(*knots, motion.CROSS, **shapes)
+        time, theta = np.array(reference["time"]), np.array(reference["theta"])
+        tracks["optimum"] = on_map(time, theta, motion.CROSS, **shapes)
     shapes = {"line": "estimate-path", "held": "estimate"}
     return tracks | {"estimate": on_map(rows["time"], rows["theta_hat"], motion.DISC, **shapes)}
 

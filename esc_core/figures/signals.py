@@ -86,7 +86,7 @@ def chart_for(view: View, run: Recorded, inputs: Sequence[int] | None = None) ->
 
 
 def column(values: Array, curve: Curve) -> Array:
-    return values[(slice(None), *curve.place)]
+    return np.moveaxis(values, 0, -1)[curve.place]
 
 
 def draw_run(

@@ -163,11 +163,11 @@ class Workbench:
         expect(self.slider(path)).not_to_have_attribute("aria-valuetext", before or "")
         return self
 
-    def accessibility_violations(self) -> list[str]:
-        """What axe-core objects to on the page as it stands."""
+    def accessibility_violations(self, within: str | None = None) -> list[str]:
+        """What axe-core objects to on the page as it stands, or within a selector."""
         from axe_playwright_python.sync_playwright import Axe  # type: ignore[import-untyped]
 
-        violations = Axe().run(self.page).response["violations"]
+        violations = Axe().run(self.page, within).response["violations"]
         return [
             f"{v['id']}: {node['html'][:200]} {node['failureSummary']}"
             for v in violations

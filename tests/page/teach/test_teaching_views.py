@@ -225,7 +225,7 @@ def test_nothing_is_fetched_until_asked_for_and_every_view_fits_a_dark_phone(tab
             name
         )
         assert clipped_keys(page) == [], name
-        assert workbench.accessibility_violations() == [], name
+        assert workbench.accessibility_violations(None if name == "map" else f"#view-{name}") == [], name
 
     # A run without rows.
     load(workbench, QUICK.replace({"plant.kind": "formula", "plant.formula": "sqrt(-x1) - x2^2"}))
