@@ -61,6 +61,6 @@ def charts_for(scenario: Scenario, choices: str) -> dict[str, Any]:
     optimum = local_optimum(scenario) if scenario.n > 1 else None
     # To follow any other plant's optimum through the run is the workers' job.
     truth = true_lines(scenario, reference(scenario) if exact_peak(scenario.plant) else None)
-    return describe_charts(scenario, display, scales_of(scenario, optimum and (optimum.theta, optimum.H))) | {
-        "truth": truth
-    }
+    return describe_charts(
+        scenario, display, scales_of(scenario, (optimum.theta, optimum.H) if optimum else None)
+    ) | {"truth": truth}

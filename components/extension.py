@@ -1,4 +1,4 @@
-"""How a group of features adds itself to the page."""
+"""How a feature that is not a tab adds its buttons and its queries to the page."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,21 +16,7 @@ Slot = Literal["toolbar", "chart-bar", "below-charts"]
 
 
 @dataclass(frozen=True)
-class View:
-    """A tab. Its layout and its script are fetched when it is first opened."""
-
-    name: str
-    title: str
-    layout: Part
-    #: Path under assets/js of a module that exports `setUp(root)`, and may export `show` and `hide`.
-    module: str
-    #: Whether the charts stay on screen beside it.
-    beside_charts: bool = True
-
-
-@dataclass(frozen=True)
 class Extension:
-    views: Sequence[View] = ()
     #: Components of the opening layout. Each one delays the first curves, so keep them few.
     slots: Mapping[Slot, Sequence[Component]] = field(default_factory=dict)
     parts: Mapping[str, Part] = field(default_factory=dict)

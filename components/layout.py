@@ -7,22 +7,20 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from components.charts import chart_area, chart_bar
-from components.extension import Extension, Slot, View
-from components.help import HELP, welcome
-from components.own_plant import OWN_PLANT
+from components.extension import Extension, Slot
 from components.panels import sidebar
 from components.presets import OPENING, presets, presets_by_purpose
-from components.tabs import TABS
+from components.tabs import TABS, own_plant
 from components.tabs.base import Group, Tab
+from components.tabs.help import welcome
 from components.titles import OWN_TITLE
-from components.widgets import attributes, button, dialog, select, slot
+from components.widgets import attributes, button, select, slot
 
 
 def page_layout(extensions: Sequence[Extension]) -> Component:
     def added(name: Slot) -> list[Component]:
         return [component for extension in extensions for component in extension.slots.get(name, ())]
 
-    views = [view for extension in extensions for view in extension.views]
     charts = html.Section(
         [chart_bar(added("chart-bar")), chart_area(), *added("below-charts")],
         id="chart-card",
@@ -30,8 +28,8 @@ def page_layout(extensions: Sequence[Extension]) -> Component:
         disable_n_clicks=True,
         **attributes(aria_label="Charts"),
     )
-    stage = html.Div([charts, *map(_view_frame, views), *map(_tab_frame, TABS)], className="stage")
-    main = html.Main([_tabs(extensions), _status(), stage], className="main")
+    stage = html.Div([charts, *(_frame(tab) for tab in TABS if tab.group)], className="stage")
+    main = html.Main([_tabs(), _status(), stage], className="main")
     idle_modules = " ".join(module for extension in extensions for module in extension.idle_modules)
     return html.Div(
         [
@@ -39,8 +37,7 @@ def page_layout(extensions: Sequence[Extension]) -> Component:
             welcome(),
             sidebar(presets()[OPENING]),
             main,
-            dialog(OWN_PLANT, OWN_TITLE),
-            dialog(HELP, "Help"),
+            *(_frame(tab) for tab in TABS if not tab.group),
             dcc.Store(id="tab-to-open"),
             slot("notice", "notice", role="alert"),
         ],
@@ -62,7 +59,7 @@ def _top_bar(added: list[Component]) -> Component:
         button("Open…", "controls/commands.js#openFile", title="Open a scenario file, TOML or JSON"),
         button("Copy link", "controls/commands.js#copyLink", title="The link holds the whole scenario"),
         *added,
-        button("Help", "controls/commands.js#openHelp", aria_haspopup="dialog"),
+        button("Help", "views.js#openDialog", data_dialog="help", aria_haspopup="dialog"),
         button("Switch between light and dark", "theme.js#toggleTheme", icon="theme", style="quiet"),
     ]
     return html.Header(
@@ -82,18 +79,21 @@ def _preset_options() -> list[Component]:
         )
         for purpose, names in presets_by_purpose().items()
     ]
-    return [html.Option(value="", hidden=True), html.Option(f"{OWN_TITLE}…", value=OWN_PLANT), *groups]
+    return [
+        html.Option(value="", hidden=True),
+        html.Option(f"{OWN_TITLE}…", value=own_plant.DIALOG.name),
+        *groups,
+    ]
 
 
-def _tabs(extensions: Sequence[Extension]) -> Component:
+def _tabs() -> Component:
     groups: dict[str, dict[str, str]] = {
         "Run": {"charts": "Charts"},
         **{group: {} for group in get_args(Group)},
     }
     for tab in TABS:
-        groups[tab.group][tab.name] = tab.title
-    for extension in extensions:
-        groups["Your data"] |= {view.name: view.title for view in extension.views}
+        if tab.group:
+            groups[tab.group][tab.name] = tab.title
     return html.Nav(
         [
             html.Div(
@@ -106,35 +106,26 @@ def _tabs(extensions: Sequence[Extension]) -> Component:
                 **attributes(aria_label=group),
             )
             for group, tabs in groups.items()
-            if tabs
         ],
         className="tabs",
         **attributes(aria_label="Views"),
     )
 
 
-def _view_frame(view: View) -> Component:
-    return slot(
-        f"view-{view.name}",
-        "card view" if view.beside_charts else "card view wide",
-        role="region",
-        hidden=True,
-        aria_label=view.title,
-        data_module=view.module,
-    )
-
-
-def _tab_frame(tab: Tab) -> Component:
-    return slot(
-        f"view-{tab.name}",
-        "card view" if tab.beside_charts else "card view wide",
-        role="region",
-        hidden=True,
-        aria_label=tab.title,
-        data_module=tab.module,
-        data_styles=" ".join(tab.styles),
-        data_stores=" ".join(tab.stores),
-    )
+def _frame(tab: Tab) -> Component:
+    """Empty until it is opened."""
+    needs = {
+        "data_module": tab.module,
+        "data_styles": " ".join(tab.styles),
+        "data_stores": " ".join(tab.stores),
+    }
+    named = {"aria_label": tab.title, **needs}
+    if tab.group is None:
+        return html.Dialog(
+            id=f"view-{tab.name}", className="dialog", disable_n_clicks=True, **attributes(**named)
+        )
+    style = "card view" if tab.beside_charts else "card view wide"
+    return slot(f"view-{tab.name}", style, role="region", hidden=True, **named)
 
 
 def _status() -> Component:

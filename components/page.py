@@ -79,8 +79,7 @@ def _register_tabs(app: Dash, settings: Settings) -> None:
         ]
 
     frames = [Output(f"view-{tab.name}", "children") for tab in TABS]
-    if frames:
-        app.callback(frames, Input("tab-to-open", "data"), prevent_initial_call=True)(open_tab)
+    app.callback(frames, Input("tab-to-open", "data"), prevent_initial_call=True)(open_tab)
     for tab in TABS:
         tab.register(app)
 

@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 from flask import Blueprint, Response, abort, jsonify, request
@@ -11,42 +10,30 @@ from plotly.io.json import to_json_plotly
 
 from components.charts import charts_for
 from components.extension import Extension, Part
-from components.help import HELP, help_panel
 from components.labels import on_screen
-from components.own_plant import OWN_PLANT, own_plant_form, own_plant_scenario
 from components.panels import form_of, panel
 from components.presets import OPENING, preset_behind, presets
 from components.ranges import slider_ranges
 from components.switches import apply_edit
 from components.titles import retitled
+from components.values import rounding_note, shown_values
 from esc_core import Scenario, theory
-from esc_core.engine.plants import drifts
 from esc_core.errors import InputError
-from esc_core.laws import LAWS
 from esc_core.plants import PLANTS
 from esc_core.scenario.embedded import embedded_scenario
 from esc_core.scenario.files import read_mapping
 from esc_core.scenario.link import link_mapping, to_link
-from esc_core.scenario.parameters import PARAMETERS
 from esc_server.limits import admit_scenario, check_event_count, check_scenario, enforce
 from esc_server.settings import KB, Settings
 from esc_server.web.requests import mapping_body, upload
 
-# What the scripts know of the parts. Plants of one family are in the same units, so their runs can be
-# overlaid.
-_PART_FACTS = {
-    "families": {name: name if plant.inputs else "any" for name, plant in PLANTS.items() if plant.has_model},
-    "fitMap": [name for name, law in LAWS.items() if law.fits_map],
-}
-
 
 def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprint:
     routes = Blueprint("page", __name__, url_prefix="/page")
-    parts: dict[str, Part] = {"panel": panel, OWN_PLANT: own_plant_form, HELP: help_panel}
+    parts: dict[str, Part] = {"panel": panel}
     for extension in extensions:
-        parts |= {**extension.parts, **{view.name: view.layout for view in extension.views}}
+        parts |= extension.parts
     queries = {name: query for extension in extensions for name, query in extension.queries.items()}
-    queries[OWN_PLANT] = partial(own_plant_scenario, settings)
 
     @routes.post("/scenario")
     def scenario() -> Response:
@@ -104,9 +91,10 @@ def snapshot(scenario: Scenario, note: str = "", display: str = "") -> dict[str,
         "ranges": slider_ranges(scenario),
         "figure": charts_for(scenario, display),
         "display": display,
-        "off": {path: scenario.get(path) for path, row in PARAMETERS.items() if row.off_by_default},
-        "drifts": drifts(scenario.plant),
-        "parts": _PART_FACTS,
+        "values": shown_values(scenario),
+        "rounding": rounding_note(scenario),
+        # Runs can be overlaid when they have the same axes. A built-in plant has units of its own.
+        "axes": f"{scenario.n} {scenario.labels.time} {PLANTS[scenario.plant.kind].inputs and scenario.plant.kind}",
         "warnings": [on_screen(warning) for warning in theory.warnings(scenario)],
         "note": note,
     }

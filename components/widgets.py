@@ -49,8 +49,6 @@ def slot(identifier: str, class_name: str = "", **named: Any) -> Component:
     return html.Div(id=identifier, className=class_name, disable_n_clicks=True, **attributes(**named))
 
 
-def dialog(identifier: str, title: str) -> Component:
-    """Empty until it is opened."""
-    return html.Dialog(
-        id=identifier, className="dialog", disable_n_clicks=True, **attributes(aria_label=title)
-    )
+def dialog_heading(title: str) -> Component:
+    close = button("Close", "views.js#closeDialog", icon="close", style="quiet small")
+    return html.Div([html.H2(title), close], className="own-line")

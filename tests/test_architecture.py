@@ -21,7 +21,7 @@ ORDER = {
     "esc_server": """errors processes settings version limits scheduling|storage workbooks jobs dispatch
         workers celery web serving batch __init__ cli""",
     "components": """__init__ widgets extension presets labels titles ranges resizing switches controls panels
-        charts help own_plant teach|tune tabs layout routes page""",
+        charts values teach|tune tabs layout routes page""",
     "app": "__init__",
 }
 LEVELS = [(package, names.split("|")) for package, order in ORDER.items() for names in order.split()]

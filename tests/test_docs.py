@@ -169,7 +169,7 @@ def test_every_command_and_flag_is_documented():
 
 
 def test_the_symbols_are_those_of_the_help_panel():
-    from components.help import SYMBOLS
+    from components.tabs.help import SYMBOLS
 
     first_table = text("reference/symbols.md").replace("\\", "").split("\n\n")[2]
     assert dict(re.findall(r"^\| (.*?) \| (.*?) \|", first_table, re.M)[1:]) == SYMBOLS

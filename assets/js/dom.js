@@ -84,3 +84,9 @@ export function chooseFile(accept) {
     input.click();
   });
 }
+
+/** Marks one field of a form as the one at fault and goes to it, or with null marks none. */
+export function markInvalid(form, id) {
+  for (const box of document.querySelectorAll(`${form} :is(input, textarea)`)) box.ariaInvalid = box.id === id || null;
+  byId(id)?.focus();
+}

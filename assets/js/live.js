@@ -16,8 +16,8 @@ const latest = new Map();
 const delivered = new Map();
 /** @type {Map<string, Order>} */
 const orders = new Map();
-/** @type {string[]} */
-let openStores = [];
+/** @type {Record<string, string[]>} */
+const openStores = {};
 /** @type {number[]} */
 let restarts = [];
 
@@ -34,15 +34,15 @@ export function firstData(stores) {
 }
 
 /** @param {string[]} stores Those of the open tab. A hidden tab costs nothing, and catches up when it is shown. */
-export function feedStores(stores) {
-  openStores = stores;
+export function feedStores(stores, place = "tab") {
+  openStores[place] = stores;
   deliver();
 }
 
 // One round of callbacks at a time, so that a drag never queues up work.
 function deliver() {
   if (!callbacksAreIdle()) return;
-  const stale = openStores.filter((store) => delivered.get(store) !== dataFor(store));
+  const stale = Object.values(openStores).flat().filter((store) => delivered.get(store) !== dataFor(store));
   if (stale.length > 0) expectCallbacks();
   for (const [store, data] of Object.entries(firstData(stale))) setProps(store, { data });
 }

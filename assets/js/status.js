@@ -3,7 +3,6 @@
 import { byId, element, setText } from "./dom.js";
 import { Refusal, currentTrouble, onTrouble } from "./http.js";
 import { cancel, runStudy } from "./jobs.js";
-import { settingText } from "./paths.js";
 import { currentActivity, currentRun, onActivity } from "./runs.js";
 import { currentSnapshot, edit, onScenario } from "./store.js";
 
@@ -24,14 +23,9 @@ function verdict() {
     return ["plain", "Stopped", mine ? "The charts show the run so far." : "This run has not been drawn."];
   }
   if (state === "done" && !run.summary.judged) return ["plain", "Not judged", run.summary.reason];
-  if (state === "done") return [...OUTCOMES[run.summary.outcome], run.summary.reason + rounding(run)];
+  if (state === "done") return [...OUTCOMES[run.summary.outcome], run.summary.reason + run.snapshot.rounding];
   if (run && !slow) return null;
   return ["plain", "Running", state === "queued" && slow ? "Waiting for a free worker…" : "Simulating…"];
-}
-
-function rounding({ scenario, summary }) {
-  const moved = scenario.plant.delays.some((delay, i) => Math.abs(delay - summary.delays[i]) > 1e-9 * delay);
-  return moved ? ` The delays were rounded to whole samples: ${settingText(summary.delays)}.` : "";
 }
 
 function showActivity() {

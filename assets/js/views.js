@@ -4,9 +4,9 @@ import { importModule } from "./actions.js";
 import { fromAddress, keepInAddress, onAddress } from "./address.js";
 import { setBusy } from "./busy.js";
 import { expectCallbacks, onCallbacksIdle } from "./callbacks.js";
-import { byId, loadStyle, mountPart, setProps, whenPresent } from "./dom.js";
+import { byId, loadStyle, setProps, whenPresent } from "./dom.js";
 import { Refusal, pause } from "./http.js";
-import { feedStores, firstData } from "./live.js";
+import { feedStores, firstData, stopJob } from "./live.js";
 import { keepRolesSound } from "./roles.js";
 import { currentScenario } from "./store.js";
 
@@ -33,20 +33,11 @@ export async function openView(name, step = true) {
   wanted = mine;
   arrange(frame);
   if (!frame) return;
-  setBusy(name, true);
-  try {
-    if (!prepared.has(name)) prepared.set(name, prepare(name, frame));
-    const view = await prepared.get(name);
-    if (wanted !== name || showing === view) return;
-    showing = view;
-    feedStores(listed(frame.dataset.stores));
-    view.show?.(frame);
-  } catch (error) {
-    prepared.delete(name);
-    throw error;
-  } finally {
-    setBusy(name, false);
-  }
+  const view = await ready(name, frame);
+  if (wanted !== name || showing === view) return;
+  showing = view;
+  feedStores(listed(frame.dataset.stores));
+  view.show?.(frame);
 }
 
 export function followViewInAddress() {
@@ -55,10 +46,38 @@ export function followViewInAddress() {
   open();
 }
 
+export async function openDialog({ dataset: { dialog: name } }) {
+  const frame = byId(`view-${name}`);
+  const stores = listed(frame.dataset.stores);
+  await ready(name, frame);
+  frame.onclose = () => {
+    stores.forEach(stopJob);
+    feedStores([], "dialog");
+  };
+  frame.showModal();
+  frame.querySelector("textarea")?.focus();
+  feedStores(stores, "dialog");
+}
+
+export const closeDialog = () => document.querySelector("dialog[open]")?.close();
+
+async function ready(name, frame) {
+  setBusy(name, true);
+  try {
+    if (!prepared.has(name)) prepared.set(name, prepare(name, frame));
+    return await prepared.get(name);
+  } catch (error) {
+    prepared.delete(name);
+    throw error;
+  } finally {
+    setBusy(name, false);
+  }
+}
+
 async function prepare(name, frame) {
-  const { module, styles, stores } = frame.dataset;
+  const { module, styles } = frame.dataset;
   const sheets = Promise.all(listed(styles).map(loadStyle));
-  const [view] = await Promise.all([module ? importModule(module) : {}, stores === undefined ? mountPart(frame.id, name) : sheets.then(() => mount(name, frame))]);
+  const [view] = await Promise.all([module ? importModule(module) : {}, sheets.then(() => mount(name, frame))]);
   keepRolesSound(frame);
   await view.setUp?.(frame);
   return view;

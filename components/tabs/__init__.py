@@ -1,6 +1,19 @@
 """The page's tabs. Each is one file here, and one line in this table."""
 
-from components.tabs import compare, diagram, ensemble, figures, lessons, log, map, suggest, sweep, theory
+from components.tabs import (
+    compare,
+    diagram,
+    ensemble,
+    figures,
+    help,
+    lessons,
+    log,
+    map,
+    own_plant,
+    suggest,
+    sweep,
+    theory,
+)
 from components.tabs.base import Tab
 
 TABS: list[Tab] = [
@@ -18,4 +31,7 @@ TABS: list[Tab] = [
     suggest.TAB,
     # Your data
     log.TAB,
+    # Dialogs
+    own_plant.DIALOG,
+    help.DIALOG,
 ]

@@ -21,7 +21,8 @@ Group = Literal["Learn", "Look inside", "Tune", "Your data"]
 class Tab:
     name: str
     title: str
-    group: Group
+    #: With None it is a dialog, which a button opens through views.js#openDialog.
+    group: Group | None
     #: Called once, when the tab is first opened.
     layout: Callable[[Scenario], Component | Sequence[Component]]
     #: Whether the charts stay on screen beside it.

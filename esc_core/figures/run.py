@@ -108,7 +108,7 @@ def _estimate(run: Recorded, chart: Chart, curve: Curve) -> Trace:
 
 def _column(run: Recorded, signal: str, curve: Curve) -> Array:
     values = run.signals[signal]
-    return values[:, *np.unravel_index(curve["column"], values.shape[1:])] if values.ndim > 1 else values
+    return values.reshape(len(values), -1)[:, curve["column"]]
 
 
 def _scaled(values: Array, curve: Curve) -> Array:

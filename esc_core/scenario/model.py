@@ -115,7 +115,7 @@ class Scenario:
 
     def at(self, time: float) -> Scenario:
         """The settings in force at `time`, as a scenario without events."""
-        return _after(self, (event for event in self.events if event.time <= time))
+        return after_events(self, (event for event in self.events if event.time <= time))
 
     @property
     def n(self) -> int:
@@ -145,15 +145,15 @@ def require_scenario(value: object) -> None:
 
 def stages(scenario: Scenario) -> Iterator[tuple[int, Scenario]]:
     """Each first sample from which other settings are in force, with those settings. It starts at 0."""
-    first, stage = 0, _after(scenario, ())
+    first, stage = 0, after_events(scenario, ())
     for sample, events in groupby(scenario.events, lambda event: scenario.run.first_sample_from(event.time)):
         if sample > first:
             yield first, stage
-        first, stage = sample, _after(stage, events)
+        first, stage = sample, after_events(stage, events)
     yield first, stage
 
 
-def _after(scenario: Scenario, events: Iterable[Event]) -> Scenario:
+def after_events(scenario: Scenario, events: Iterable[Event]) -> Scenario:
     """With these events' changes made, and no events. The sections that they leave alone are shared."""
     changes: dict[str, Settings] = {}
     for path, value in dict(change for event in events for change in event.changes).items():

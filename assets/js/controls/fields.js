@@ -2,47 +2,33 @@
 
 import { byId, setProps, setText } from "../dom.js";
 import { showError } from "../notice.js";
-import { inputCount, settingText, settingsAt, valueAt } from "../paths.js";
-import { currentScenario, currentSnapshot, isPending, onRefusal, onScenario } from "../store.js";
+import { currentSnapshot, isPending, onRefusal, onScenario } from "../store.js";
 import { editRow, nameSlider, readSliders, showSlider } from "./sliders.js";
 
 const ROWS = ".row[data-path]";
 let shownTime = null;
 
 const fieldOf = (row) => row.querySelector("input, textarea, select");
-const eventsBefore = (time) => currentScenario().events?.filter((event) => event.time <= time).length ?? 0;
+const eventsBefore = (time) => currentSnapshot().values.events.filter((event) => time !== null && event.time <= time);
 
 /** Makes the controls show the settings in force at `time`; with null, those at the start. */
 export function showSettingsAt(time) {
-  const passed = [shownTime, time].map((each) => (each === null ? 0 : eventsBefore(each)));
+  const passed = [shownTime, time].map((each) => eventsBefore(each).length);
   shownTime = time;
   if (passed[0] !== passed[1]) showValues();
-}
-
-function shownSettings() {
-  const settings = shownTime === null ? currentScenario() : settingsAt(currentScenario(), shownTime);
-  const { plant, controller } = settings;
-  const delays = plant.delays.map((delay) => Number((delay + plant.output_delay).toPrecision(12)));
-  return { ...settings, inputs: inputCount(settings), controller: { delays, ...controller } };
 }
 
 export function showValues({ keepRanges = true } = {}) {
   // A move that Dash has not reported yet must not be overwritten.
   readSliders();
-  const settings = shownSettings();
-  const { ranges, off } = currentSnapshot();
+  const { ranges, values } = currentSnapshot();
+  const texts = Object.assign({}, values.start, ...eventsBefore(shownTime).map((event) => event.texts));
   for (const row of document.querySelectorAll(ROWS)) {
     const { path } = row.dataset;
     if (isPending(path) || (row.contains(document.activeElement) && isPending(path.split("[")[0]))) continue;
-    const [name, position] = path.split("[");
-    const value = valueAt(settings, path) ?? (position ? off[name]?.[parseInt(position) - 1] : off[name]) ?? undefined;
-    let text = settingText(value, "\n ");
-    if (row.classList.contains("sliding") && ranges[path] && value !== undefined) {
-      const entries = [value].flat();
-      showSlider(row, entries[0], ranges[path], { keepRange: keepRanges });
-      text = entries.every((entry) => entry === entries[0]) ? String(entries[0]) : "";
-    }
-    if (!("typing" in row.dataset)) showText(row, text);
+    const first = texts[`${path}[1]`] ?? texts[path];
+    if (row.classList.contains("sliding") && ranges[path] && first) showSlider(row, Number(first), ranges[path], { keepRange: keepRanges });
+    if (!("typing" in row.dataset)) showText(row, texts[path] ?? "");
   }
 }
 

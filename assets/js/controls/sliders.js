@@ -1,7 +1,6 @@
 // Dash's sliders are linear and nameless. This gives them a logarithmic scale, a name and a spoken value.
 
 import { setProps } from "../dom.js";
-import { inputCount } from "../paths.js";
 import { currentScenario, edit } from "../store.js";
 
 // By row: the slider's range, and the position that we last set or saw.
@@ -24,7 +23,7 @@ function positionOf(value, { log, min, max, step }) {
 export function editRow(row, value) {
   const { path } = row.dataset;
   const forAll = row.nextElementSibling?.matches(".each-input");
-  edit({ [path]: forAll ? Array(inputCount(currentScenario())).fill(value) : value });
+  edit({ [path]: forAll ? currentScenario().controller.theta0.map(() => value) : value });
 }
 
 export const toggleTogether = (button) => (button.ariaPressed = button.ariaPressed !== "true");

@@ -2,7 +2,8 @@
 
 import { byId, setText } from "../dom.js";
 import { canRedo, canUndo, currentSnapshot, load, onScenario, redo, undo } from "../store.js";
-import { openOwnPlant } from "./commands.js";
+import { openDialog } from "../views.js";
+import "./commands.js";
 
 function show({ scenario, preset, isPreset }) {
   const menu = byId("preset");
@@ -34,7 +35,7 @@ export function followToolbar() {
   byId("preset").addEventListener("change", async ({ target }) => {
     if (target.value === "own-plant") {
       if (currentSnapshot()) show(currentSnapshot());
-      return openOwnPlant();
+      return openDialog({ dataset: { dialog: "own-plant" } });
     }
     if (!(await load({ preset: target.value })) && currentSnapshot()) show(currentSnapshot());
   });

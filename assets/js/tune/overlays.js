@@ -6,7 +6,7 @@ import { byId, element, loadStyle } from "../dom.js";
 import { plainLabel } from "../plot.js";
 import { currentRun } from "../runs.js";
 import { onScenario } from "../store.js";
-import { previousRun, shareAxes } from "./ghost.js";
+import { previousRun } from "./ghost.js";
 import { LOOKS, computePins, currentPins, drawPin, onPins } from "./pins.js";
 
 const NO_HOVER = { hoverinfo: "skip", hovertemplate: null };
@@ -14,7 +14,7 @@ let ghostDrawn = true;
 let keysShown = "";
 
 const ghostFor = (run) => (previousRun()?.snapshot.key === run.snapshot.key ? null : previousRun());
-const fitsOn = (run, other) => Boolean(other) && shareAxes(other.scenario, run.scenario);
+const fitsOn = (run, other) => other?.snapshot.axes === run.snapshot.axes;
 const pinsFor = (run) => currentPins().filter((pin) => fitsOn(run, pin.run));
 
 function ghostLayer({ run, figure, range }) {

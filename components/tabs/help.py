@@ -1,16 +1,13 @@
 """For a newcomer: the line that says what this is, the three ways in, and the help panel."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from dash import html
 from dash.development.base_component import Component
 
-from components.widgets import attributes, button, typeset
+from components.tabs.base import Tab
+from components.widgets import attributes, button, dialog_heading, typeset
 from esc_core import Scenario
 from esc_core.version import __version__
 
-HELP = "help"
 PAPER = "arXiv:2502.00861"
 SYMBOLS = {
     "θ": "The inputs that are sent to the plant: the estimate plus the dither.",
@@ -43,10 +40,10 @@ _READING = (
 def welcome() -> Component:
     ways = [
         button("Student: take the lessons", "views.js#chooseTab", style="small", data_view="lessons"),
-        button("Engineer: try your plant", "controls/commands.js#openOwnPlant", style="small"),
+        button("Engineer: try your plant", "views.js#openDialog", style="small", data_dialog="own-plant"),
         button("Reader: see the paper's figures", "views.js#chooseTab", style="small", data_view="figures"),
     ]
-    line = [
+    line: list[str | Component] = [
         html.B("Extremum seeking"),
         " finds a plant's best setting without a model, by wiggling its inputs.",
     ]
@@ -58,15 +55,14 @@ def welcome() -> Component:
     )
 
 
-def help_panel(scenario: Scenario, options: Mapping[str, Any]) -> list[Component]:
-    close = button("Close", "controls/commands.js#closeDialog", icon="close", style="quiet small")
+def layout(scenario: Scenario) -> list[Component]:
     symbols = [
         part
         for symbol, meaning in SYMBOLS.items()
         for part in (html.Dt(typeset(symbol), className="symbol"), html.Dd(meaning))
     ]
     link = html.A(PAPER, href="https://arxiv.org/abs/2502.00861", target="_blank", rel="noreferrer")
-    citation = [
+    citation: list[str | Component] = [
         "P. C. S. Silva, P. C. Pellanda and T. R. Oliveira, ",
         html.Cite("Multivariable Stochastic Newton-Based Extremum Seeking with Delays"),
         ", ",
@@ -74,7 +70,7 @@ def help_panel(scenario: Scenario, options: Mapping[str, Any]) -> list[Component
         ". The least-squares law and the search for unknown delays are ours, and not the paper's.",
     ]
     return [
-        html.Div([html.H2(f"ESC Workbench {__version__}"), close], className="own-line"),
+        dialog_heading(f"ESC Workbench {__version__}"),
         html.P(_METHOD),
         html.H3("The paper"),
         html.P(citation),
@@ -83,3 +79,6 @@ def help_panel(scenario: Scenario, options: Mapping[str, Any]) -> list[Component
         html.H3("Reading the charts"),
         html.P(_READING),
     ]
+
+
+DIALOG = Tab("help", "Help", None, layout)

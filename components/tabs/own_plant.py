@@ -4,22 +4,22 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from dash import dcc, html
+from dash import Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 
 from components.labels import on_screen
 from components.presets import preset_behind
+from components.tabs import live
+from components.tabs.base import Tab
+from components.tabs.feeds import JobStatus
 from components.titles import OWN_TITLE
-from components.widgets import attributes, button, select, slot
+from components.widgets import attributes, dialog_heading, slot
 from esc_core import InputError, Scenario
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.schema.values import LONGEST_TEXT, as_items
 from esc_core.studies.fit import with_stand_ins
 from esc_server.limits import check_scenario
 from esc_server.settings import Settings
-
-#: Its value in the preset menu, and the name of its dialog, its part and its query.
-OWN_PLANT = "own-plant"
 
 
 class _Field(NamedTuple):
@@ -56,8 +56,39 @@ _SHORT_NAMES = {"plant.states": "State equation"} | {
 }
 
 
-def own_plant_form(scenario: Scenario, options: Mapping[str, Any]) -> Component:
-    """It opens on the plant on screen, if that is one that the user typed."""
+def _box_id(path: str) -> str:
+    return f"own-{path.replace('.', '-')}"
+
+
+def _is_one_line(path: str) -> bool:
+    return _ALL[path].lines == 1 and not PARAMETERS[path].choices
+
+
+def layout(scenario: Scenario) -> Component:
+    explanation = (
+        "Describe the plant; only the formula and the start are needed. "
+        "The dither, the gains and the timing are then scaled to it, and tried."
+    )
+    fit = html.Button("Fit and run", id="own-fit", className="button primary")
+    return html.Div(
+        [
+            dialog_heading(OWN_TITLE),
+            html.P(explanation, className="help"),
+            html.Div(_form(scenario), id="own-form", className="own-form"),
+            slot("own-error", "field-error", role="alert"),
+            html.Div([slot("own-status", "help", role="status"), fit], className="own-line"),
+        ],
+        className="own-form",
+    )
+
+
+DIALOG = Tab("own-plant", OWN_TITLE, None, layout)
+FIT = DIALOG.job("fit")
+
+
+@DIALOG.callback(Output("own-form", "children"), DIALOG.scenario, prevent_initial_call=True)
+def _form(scenario: Scenario) -> list[Component]:
+    """It shows the plant on screen if the user typed that. What is typed stays while the scenario does."""
     is_own = scenario.get("plant.formula") and not preset_behind(scenario)
 
     def fields(table: Mapping[str, _Field]) -> Component:
@@ -66,57 +97,67 @@ def own_plant_form(scenario: Scenario, options: Mapping[str, Any]) -> Component:
         ]
         return html.Div(rows, className="own-fields")
 
-    close = button("Close", "controls/commands.js#closeDialog", icon="close", style="quiet small")
-    explanation = (
-        "Describe the plant; only the formula and the start are needed. "
-        "The dither, the gains and the timing are then scaled to it, and tried."
-    )
     has_dynamics = bool(is_own and (scenario.get("plant.states") or any(scenario.plant.lag)))
-    return html.Div(
-        [
-            html.Div([html.H2(OWN_TITLE), close], className="own-line"),
-            html.P(explanation, className="help"),
-            fields(_FIELDS),
-            html.Details(
-                [html.Summary("Differential equations and lag"), fields(_DYNAMICS)], open=has_dynamics
-            ),
-            slot("own-error", "field-error", role="alert"),
-            html.Div(
-                [
-                    slot("own-status", "help", role="status"),
-                    button("Fit and run", "controls/commands.js#fitOwnPlant", style="primary"),
-                ],
-                className="own-line",
-            ),
-        ],
-        className="own-form",
-    )
+    dynamics = [html.Summary("Differential equations and lag"), fields(_DYNAMICS)]
+    return [fields(_FIELDS), html.Details(dynamics, open=has_dynamics)]
+
+
+@DIALOG.callback(
+    Output("own-status", "children"),
+    Output("own-error", "children"),
+    FIT.status,
+    Input("own-fit", "n_clicks"),
+    *(Input(_box_id(path), "n_submit") for path in _ALL if _is_one_line(path)),
+    *(State(_box_id(path), "value") for path in _ALL),
+    prevent_initial_call=True,
+)
+def _fit(job: JobStatus | None, *presses_and_texts: Any) -> Any:
+    if ctx.triggered_id == FIT.status.store and job:
+        return _progress(job)
+    # A form that is laid out anew counts as a change too.
+    if not any(each["value"] for each in ctx.triggered):
+        return no_update
+    try:
+        scenario = own_plant_scenario(
+            live.settings(), dict(zip(_ALL, presses_and_texts[-len(_ALL) :], strict=True))
+        )
+    except InputError as error:
+        FIT.stop()
+        live.call("dom.js#markInvalid", "#own-form", _box_id(error.field or ""))
+        return "", str(error)
+    live.call("dom.js#markInvalid", "#own-form", None)
+    FIT.start("study", {"kind": "fit", "scenario": scenario})
+    return "Reading the plant…", ""
+
+
+def _progress(job: JobStatus) -> tuple[str, Any]:
+    if job.is_open:
+        return job.result["message"] if job.result else "Waiting for a free worker…", ""
+    if job.state != "done":
+        return "", job.error or no_update
+    if not job.result["scenario"]:
+        return "", on_screen(job.result["message"], _SHORT_NAMES)
+    live.call("views.js#closeDialog")
+    live.load({"scenario": job.result["scenario"]})
+    live.notify(job.result["message"])
+    return "", ""
 
 
 def _row(path: str, field: _Field, value: str) -> Component:
-    parameter, identifier = PARAMETERS[path], f"own-{path.replace('.', '-')}"
-    box: Component
+    parameter, identifier = PARAMETERS[path], _box_id(path)
     if parameter.choices:
-        choices = sorted(parameter.choices, key=lambda choice: choice != value)
-        box = select({choice: parameter.choice_label(choice) for choice in choices}, id=identifier)
-    elif field.lines > 1:
-        box = dcc.Textarea(
-            id=identifier, value=value, placeholder=field.hint, rows=field.lines, spellCheck=False
-        )
-    else:
-        box = dcc.Input(
-            id=identifier,
-            type="text",
-            value=value,
-            placeholder=field.hint,
-            autoComplete="off",
-            spellCheck=False,
-        )
+        choices = {choice: parameter.choice_label(choice) for choice in parameter.choices}
+        radios = dcc.RadioItems(choices, value or parameter.default, id=identifier, inline=True)
+        return html.Fieldset([html.Legend(field.label), radios], className="own-field")
+    typed: dict[str, Any] = {"id": identifier, "value": value, "placeholder": field.hint, "spellCheck": False}
+    box = (
+        dcc.Input(type="text", autoComplete="off", **typed)
+        if field.lines == 1
+        else dcc.Textarea(rows=field.lines, **typed)
+    )
     style = "row own-field wide" if field.lines > 1 else "row own-field"
     return html.Div(
-        [html.Label(field.label, htmlFor=identifier), box],
-        className=style,
-        **attributes(data_own=path, data_typing=""),
+        [html.Label(field.label, htmlFor=identifier), box], className=style, **attributes(data_typing="")
     )
 
 
