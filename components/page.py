@@ -15,7 +15,7 @@ from components.extension import Extension
 from components.layout import page_layout
 from components.routes import page_routes
 from components.tabs import TABS
-from esc_core.figures.style import CONFIG, DEFAULTS
+from esc_core.figures.style import DEFAULTS
 from esc_server.limits import admit_scenario
 from esc_server.settings import Settings
 
@@ -103,6 +103,6 @@ def _document(prefix: str, folder: str) -> str:
         *(f'<link rel="stylesheet" href="ASSETS/css/{name}.css">' for name in _STYLES),
         *(f'<link rel="modulepreload" href="ASSETS/{script}">' for script in sorted(scripts)),
     ]
-    style = json.dumps({**DEFAULTS, "config": CONFIG})
+    style = json.dumps(DEFAULTS)
     links.append(f'<script type="application/json" id="plot-style">{style}</script>')
     return _DOCUMENT.replace("LINKS", "\n".join(links)).replace('"ASSETS/', f'"{prefix}{folder}/')

@@ -94,7 +94,9 @@ def snapshot(scenario: Scenario, note: str = "", display: str = "") -> dict[str,
         "values": shown_values(scenario),
         "rounding": rounding_note(scenario),
         # Runs can be overlaid when they have the same axes. A built-in plant has units of its own.
-        "axes": f"{scenario.n} {scenario.labels.time} {PLANTS[scenario.plant.kind].inputs and scenario.plant.kind}",
+        "axes": repr(
+            (scenario.n, scenario.labels.time, PLANTS[scenario.plant.kind].inputs and scenario.plant.kind)
+        ),
         "warnings": [on_screen(warning) for warning in theory.warnings(scenario)],
         "note": note,
     }

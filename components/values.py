@@ -37,7 +37,8 @@ def rounding_note(scenario: Scenario) -> str:
     rounded = [scenario.run.dt * scenario.run.in_samples(delay) for delay in scenario.plant.delays]
     if np.allclose(rounded, scenario.plant.delays, rtol=1e-9, atol=0):
         return ""
-    return f" The delays were rounded to whole samples: {_text(tuple(float(f'{each:.12g}') for each in rounded), ' ')}."
+    shown = tuple(float(f"{delay:.12g}") for delay in rounded)
+    return f" The delays were rounded to whole samples: {_text(shown)}."
 
 
 def _texts(scenario: Scenario, paths: list[str]) -> dict[str, str]:

@@ -42,7 +42,9 @@ export function feedStores(stores, place = "tab") {
 // One round of callbacks at a time, so that a drag never queues up work.
 function deliver() {
   if (!callbacksAreIdle()) return;
-  const stale = Object.values(openStores).flat().filter((store) => delivered.get(store) !== dataFor(store));
+  const stale = Object.values(openStores)
+    .flat()
+    .filter((store) => delivered.get(store) !== dataFor(store));
   if (stale.length > 0) expectCallbacks();
   for (const [store, data] of Object.entries(firstData(stale))) setProps(store, { data });
 }

@@ -5,14 +5,8 @@ import { colourOf, onTheme } from "./theme.js";
 
 // esc_core/figures/style.py writes these.
 const STYLE = JSON.parse(document.getElementById("plot-style").textContent);
-const drawn = new Map();
 const graphs = new Map();
 let drawings = 0;
-const resizes = new ResizeObserver((entries) => {
-  for (const { target } of entries) if (target.offsetWidth > 0) Plotly.Plots.resize(target);
-});
-
-export const inputColour = (i) => `var(--input-${(i % 8) + 1})`;
 
 /** Plotly reads its labels as markup, so a user's text must pass through this. */
 export const plainLabel = (text) =>
@@ -38,21 +32,6 @@ function resolved(value) {
   if (Array.isArray(value)) return value.map(resolved);
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, resolved(item)]));
 }
-
-/** Draws into an element that has a height of its own, and again when its size or the theme changes. */
-export async function plot(target, data, layout = {}, config = {}) {
-  drawn.set(target, [data, layout, config]);
-  await Plotly.react(target, { ...themed(data, layout), config: { ...STYLE.config, ...config } });
-  resizes.observe(target);
-  return target;
-}
-
-onTheme(() => {
-  for (const [target, figure] of drawn) {
-    if (target.isConnected) plot(target, ...figure);
-    else drawn.delete(target);
-  }
-});
 
 /** Themes every dcc.Graph in a tab, which Dash draws with Plotly.react. */
 export function themeGraphs() {

@@ -6,6 +6,7 @@ from components.labels import on_screen
 from components.presets import presets, presets_by_purpose
 from components.switches import apply_edit
 from components.titles import retitled
+from components.values import rounding_note, shown_values
 from esc_core import InputError
 from esc_core.scenario.parameters import PARAMETERS
 
@@ -73,3 +74,24 @@ def test_a_refusal_names_labels_and_leaves_the_users_text():
 
 def test_every_preset_is_in_the_menu_once():
     assert sorted(name for names in presets_by_purpose().values() for name in names) == sorted(presets())
+
+
+@pytest.mark.parametrize("name", presets())
+def test_each_box_shows_text_that_reads_back_as_its_value(name):
+    scenario = presets()[name]
+    for path, text in shown_values(scenario)["start"].items():
+        if text and path != "inputs" and not path.startswith("controller.delays"):
+            assert scenario.replace({path: text}) == scenario, path
+
+
+def test_the_boxes_follow_the_events_and_the_assumed_delays_the_true_ones():
+    events = [{"time": 10, "set": {"plant.delays": [5, 7]}}, {"time": 20, "set": {"dither.a": 0.1}}]
+    first, second = shown_values(PAPER.replace({"events": events, "plant.output_delay": 1}))["events"]
+    assert (first["when"], first["said"]) == ("10 s", "Input delay = [5, 7]")
+    assert (first["texts"]["plant.delays[2]"], first["texts"]["controller.delays[2]"]) == ("7", "8")
+    assert second["texts"] == {"dither.a": "0.1", "dither.a[1]": "0.1", "dither.a[2]": "0.1"}
+
+
+def test_rounded_delays_are_those_of_the_engine():
+    assert rounding_note(PAPER) == ""
+    assert rounding_note(PAPER.replace({"run.dt": 0.5, "plant.delays": [1.25, 2]})).endswith("[1, 2].")
