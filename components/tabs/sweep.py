@@ -108,17 +108,19 @@ _OTHER_FIELDS = [field for field in FIELDS if field not in _MENUS]
     Input("sweep-plan", "data"),
     *(Input(field, "value") for field in _MENUS),
     *(State(field, "value") for field in _OTHER_FIELDS),
+    *(State(field, "options") for field in _MENUS),
+    *(State(f"sweep-{name}", "className") for name in TITLES),
     State("sweep-typed", "data"),
     State("sweep-suggested", "data"),
 )
 def fit_form(scenario: Scenario, plan: Plan | None, *values: Any) -> list[Any]:
     """Fits the lists and the suggested ranges to the scenario."""
-    *fields, typed, last = values
+    fields, (*looks, typed, kept) = values[: len(FIELDS)], values[len(FIELDS) :]
     by_id = dict(zip([*_MENUS, *_OTHER_FIELDS], fields, strict=True))
     shown = [by_id[field] for field in FIELDS]
     form: Any = forms.form_from(shown)
     shape, choices = form_of(scenario), sweep_choices(scenario)
-    last = last if last and last["shape"] == shape else {"shape": shape}
+    last = dict(kept) if kept and kept["shape"] == shape else {"shape": shape}
     if form["x"]["path"] is None:
         form = typed or form
     elif plan and plan["is_ready_made"] and "sweep-plan.data" in ctx.triggered_prop_ids:
@@ -132,11 +134,9 @@ def fit_form(scenario: Scenario, plan: Plan | None, *values: Any) -> list[Any]:
         has_range = "low" in variants.get(form[name]["variant"], {})
         options += [forms.path_options(name, choices), list(variants)]
         styles.append("sweep-axis" + " no-range" * (not has_range) + " no-variants" * (not variants))
-    # A field that is left alone keeps what has been typed since this was asked.
-    changed = [
-        no_update if new == old else new for new, old in zip(forms.values_of(form), shown, strict=True)
-    ]
-    return [*changed, *options, *styles, last]
+    # What is left alone keeps what has been typed since this was asked, and costs a drag nothing.
+    pairs = zip([*forms.values_of(form), *options, *styles, last], [*shown, *looks, kept], strict=True)
+    return [no_update if new == old else new for new, old in pairs]
 
 
 @TAB.callback(Output("sweep-typed", "data"), *(Input(field, "value") for field in FIELDS))

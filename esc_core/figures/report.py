@@ -41,9 +41,10 @@ header p, thead th { margin: 0; color: var(--muted) }
 .good { background: var(--good-wash); color: var(--good) }
 .warn { background: var(--warn-wash); color: var(--warn) }
 .bad { background: var(--bad-wash); color: var(--bad) }
+[data-figure] { margin: 20px 0 }
 .frame { margin: 20px 0; overflow-x: auto }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
-caption { font-size: 17px; font-weight: 700; text-align: left }
+caption { font-size: 17px; font-weight: 700; text-align: left; white-space: nowrap }
 th, td { padding: 3px 18px 3px 0; border-bottom: 1px solid var(--grid); font-weight: 400; text-align: left }
 td { white-space: pre-line }
 pre { padding: 12px; background: var(--raised); white-space: pre-wrap; overflow-wrap: anywhere }

@@ -46,6 +46,8 @@ PARTIAL = Look("◥", "not every seed converged", "var(--surface)", "#e69f00")
 LIMIT = "stability limit in theory"
 # From worst to best. It darkens steadily, so it reads without colour vision too.
 _RAMP = ("#dcebaa", "#9ed5b2", "#42a6ad", "#216c99", "#213e78")
+# From here along the ramp, white shows better than black.
+_DEEP = 0.66
 _MOST_TICKS = 9
 # Columns and rows beyond which a number no longer fits in a cell, and then a sign.
 _NUMBERS_FIT, _SIGNS_FIT = (16, 20), (40, 30)
@@ -107,7 +109,7 @@ def map_figure(
         "yaxis": _axis(result["y"], scenario)
         if result["y"]
         else _frame(metric.label, unit_text(metric.unit, scenario)) | {"range": canvas.heights},
-        "shapes": [canvas.outline(i, j) for i, j in outlined],
+        "shapes": [shape for i, j in outlined for shape in canvas.outline(i, j)],
     }
     return {"data": [*data, canvas.sentences(cells)], "layout": layout}
 
@@ -129,9 +131,17 @@ class _Canvas:
         def position(cell: Cell) -> float:
             return round(scale.position(cell.value or 0.0), 4)
 
+        def inked(cell: Cell) -> str:
+            # Plotly's own choice is a grey that is hard to read on the middle colours.
+            depth = position(cell) if self._measure == SHARE else 1 - position(cell)
+            return (
+                text(cell)
+                and f'<span style="color:{"#fff" if depth > _DEEP else "#000"}">{text(cell)}</span>'
+            )
+
         colours = _stops(ramp(self._measure))
         if self._result["y"]:
-            return self._heat(cells, position, colours) | self._words(cells, text)
+            return self._heat(cells, position, colours) | self._words(cells, inked)
         return {
             "type": "bar",
             "x": [cell.i for cell in cells],
@@ -155,6 +165,7 @@ class _Canvas:
             return " <br>".join(map(plain, textwrap.wrap(cell.sentence, _HOVER_WIDTH)))
 
         hover = {"hoverinfo": "text", "hovertext": self._grid(cells, wrapped), "opacity": 0}
+        hover["hoverlabel"] = {"align": "left"}
         return self._heat(cells, lambda _: 0, _stops(_RAMP)) | hover
 
     def corners(self, cells: Sequence[Cell]) -> Trace:
@@ -182,9 +193,11 @@ class _Canvas:
         halo = _line(x, y, color="var(--surface)/0.8", width=4.5)
         return [halo, dotted | {"name": LIMIT, "showlegend": True}] if x and y else []
 
-    def outline(self, i: int, j: int) -> dict[str, Any]:
+    def outline(self, i: int, j: int) -> list[dict[str, Any]]:
+        """In two inks, so that one shows on any colour."""
         box = {"x0": i - 0.5, "x1": i + 0.5, "y0": self.heights[j], "y1": self.heights[j + 1]}
-        return {"type": "rect", "line": {"color": "var(--text)", "width": 3}, **box}
+        inks = {"var(--surface)": 6, "var(--text)": 2.5}
+        return [{"type": "rect", "line": {"color": ink, "width": w}, **box} for ink, w in inks.items()]
 
     def _shown(self, cell: Cell) -> float:
         return in_shown_unit(MEASURES[self._measure], cell.value or 0.0)

@@ -32,8 +32,13 @@ class Cell:
     j: int
     state: State
     value: float | None
-    #: Its settings and what came of them.
-    sentence: str
+    #: Its settings, and what came of them.
+    place: str
+    outcome: str
+
+    @property
+    def sentence(self) -> str:
+        return f"{self.place}: {self.outcome}"
 
 
 @dataclass(frozen=True)
@@ -93,9 +98,9 @@ def cells_of(result: Result, scenario: Scenario, measure: str) -> list[Cell]:
     def cell(i: int, j: int, is_done: bool) -> Cell:
         place = ", ".join(texts[k] for texts, k in zip(places, (i, j), strict=False))
         if not is_done:
-            return Cell(i, j, "pending", None, f"{place}: not run yet")
+            return Cell(i, j, "pending", None, place, "not run yet")
         if (i, j) in problems:
-            return Cell(i, j, "invalid", None, f"{place}: {problems[i, j]}")
+            return Cell(i, j, "invalid", None, place, problems[i, j])
         converged, diverged, seeds = result["converged"][j][i], result["diverged"][j][i], result["seeds"]
         value = converged if measure == SHARE else result["metrics"][measure][j][i]
         state = _state(measure, value, converged, diverged)
@@ -104,7 +109,7 @@ def cells_of(result: Result, scenario: Scenario, measure: str) -> list[Cell]:
         parts += [f"{round(diverged * seeds)} diverged"] * (diverged > 0)
         if value is not None and measure != SHARE:
             parts.append(f"{MEASURES[measure].label}: {metric_text(MEASURES[measure], value, scenario)}")
-        return Cell(i, j, state, value, f"{place}: {', '.join(parts)}")
+        return Cell(i, j, state, value, place, ", ".join(parts))
 
     return [cell(i, j, is_done) for j, row in enumerate(result["done"]) for i, is_done in enumerate(row)]
 

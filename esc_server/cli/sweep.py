@@ -9,7 +9,7 @@ from esc_core.export.table import csv_text
 from esc_core.figures.report import Chart, Section, Verdict
 from esc_core.figures.sweep import sweep_figure
 from esc_core.figures.sweep_cells import MEASURES, SHARE, USUAL_MEASURE, Result, cells_of, scale_of
-from esc_core.figures.words import Table
+from esc_core.figures.words import Table, time_text
 from esc_core.reading.numbers import parse_array
 from esc_core.reading.text import quoted
 from esc_core.scenario.parameters import split_path
@@ -56,7 +56,8 @@ def _verdict(result: Result, scenario: Scenario) -> Verdict:
     text = f"Every seed converged in {shares.count(1)} of {len(shares)} cells."
     sound = [cell for cell in cells_of(result, scenario, "settling_time") if cell.state == "sound"]
     if sound:
-        text += f" The fastest of those is at {min(sound, key=lambda cell: cell.value or 0.0).sentence}."
+        best = min(sound, key=lambda cell: cell.value or 0.0)
+        text += f" The fastest of those settles in {time_text(best.value, scenario, 4)}, at {best.place}."
     return Verdict(text, "plain" if 1 in shares else "warn")
 
 

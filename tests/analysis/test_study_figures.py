@@ -1,5 +1,7 @@
 """The figures of a sweep, as the page, a notebook and --plot all draw them."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -71,7 +73,10 @@ def test_a_sweep_plots_its_own_grid_and_keeps_the_users_text_as_text():
     )
     figure = table.plot("loss")
     shown = np.array(
-        [[float(text.replace("−", "-") or "nan") for text in row] for row in figure.data[0].text]
+        [
+            [float(re.sub("<.*?>", "", text).replace("−", "-") or "nan") for text in row]
+            for row in figure.data[0].text
+        ]
     )
     expected = np.where(table.grid("diverged") == 0, table.grid("loss"), np.nan)
     np.testing.assert_allclose(shown.T, expected, rtol=0.05)

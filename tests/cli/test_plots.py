@@ -49,7 +49,8 @@ def test_a_sweeps_file_names_the_fastest_cell_and_maps_each_measure(cli):
     assert len(report.figures) == 8
     fastest = cells[1 + times.index(min(times))]["controller.K"]
     assert any(
-        f"in 2 of 3 cells. The fastest of those is at Gain {fastest} 1/s" in text for text in report.texts
+        f"in 2 of 3 cells. The fastest of those settles in {min(times):g} s, at Gain {fastest} 1/s" in text
+        for text in report.texts
     )
 
 

@@ -150,7 +150,7 @@ def test_a_large_body_is_413_with_or_without_a_length(deployment, chunked):
     assert "256 KB" in refused.json["error"]
 
 
-@pytest.mark.parametrize("path", ["scenario", "parts/panel", "queries/catalogue"])
+@pytest.mark.parametrize("path", ["scenario", "parts/panel", "queries/file"])
 def test_the_pages_own_routes_have_the_same_limits(deployment, path):
     def post(body):
         return deployment.client().send("POST", f"page/{path}", body, {"Content-Type": "application/json"})

@@ -16,6 +16,7 @@ function point(event) {
   const [width, height] = [area.width / columns, area.height / rows];
   let { x = 0, y = 0 } = map.cell ?? {};
   if (event.clientX) [x, y] = [(event.clientX - area.left) / width, (area.bottom - event.clientY) / height];
+  if (event.clientX && (x < 0 || y < 0)) return;
   map.cell = { x, y } = { x: within(x + (ACROSS[key] ?? 0), columns), y: within(y + (UP[key] ?? 0), rows) };
   const [left, top] = [area.left - frame.left + x * width, area.bottom - frame.top - (y + 1) * height];
   map.lastChild.style = `left: ${left}px; top: ${top}px; width: ${width}px; height: ${height}px`;

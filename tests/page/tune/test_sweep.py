@@ -60,14 +60,14 @@ def test_a_sweep_is_mapped_loaded_downloaded_and_kept(tab, tmp_path):
     )
 
     choose(workbench, "sweep-measure", "Ripple")
-    shown = plotted(page, FIRST, "graph.data[0].text[2][0]")
+    shown = plotted(page, FIRST, "graph.data[0].text[2][0].replace(/<.*?>/g, '')")
     assert number(shown) == pytest.approx(expected["metrics"]["ripple"][2][0], rel=0.05)
     assert click_cell(workbench, 0, 2).scenario == QUICK.replace({"controller.K": 0.001, "dither.a[2]": 0.4})
     for key in ("End", "ArrowDown", "Enter"):
         page.keyboard.press(key)
     loaded = QUICK.replace({"controller.K": 0.004, "dither.a[2]": 0.2})
     assert workbench.settle().scenario == loaded
-    assert plotted(page, FIRST, "graph.layout.shapes.map(({ x0, y0 }) => [x0, y0])") == [[0.5, 0.5]]
+    assert plotted(page, FIRST, "graph.layout.shapes.map(({ x0, y0 }) => [x0, y0])") == [[0.5, 0.5]] * 2
     page.keyboard.press("ArrowDown")
     page.keyboard.press("Enter")
     expect(page.locator("#sweep-readout")).to_contain_text("“Dither amplitude” of input 2 is 0")
