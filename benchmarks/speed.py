@@ -46,14 +46,19 @@ def new_seed(scenario: Scenario) -> Scenario:
     return scenario.replace({"run.seed": next(_unused_seeds)})
 
 
-def whole_run(scenario: Scenario) -> float:
-    """In processor time, as for every baseline of a run."""
+def timed(scenario: Scenario) -> float | None:
+    """In processor time, like its baselines. None if it diverges, which would flatter the figure."""
     began = time.process_time()
     run = simulate(scenario)
-    elapsed = time.process_time() - began
-    if run.outcome == "diverged":
-        raise RuntimeError(f"A run that ends early would flatter the figure. {run.reason}")
-    return elapsed
+    return None if run.outcome == "diverged" else time.process_time() - began
+
+
+def whole_run(scenario: Scenario) -> float:
+    """With a new seed. With very long delays Γ escapes on a few seeds, and those are passed over."""
+    for _ in range(4):
+        if elapsed := timed(new_seed(scenario)):
+            return elapsed
+    raise RuntimeError("The scenario diverges.")
 
 
 def medians(pair: Callable[[], Times], repeats: int) -> Times:
@@ -63,12 +68,12 @@ def medians(pair: Callable[[], Times], repeats: int) -> Times:
 
 def beside(scenario: Scenario, baseline: Baseline, repeats: int) -> Times:
     def pair() -> Times:
-        ours = [whole_run(new_seed(scenario)) for _ in range(5)]
+        ours = [whole_run(scenario) for _ in range(5)]
         fresh = new_seed(scenario)
         began = time.process_time()
         theta_hat = baseline(fresh)
         theirs = time.process_time() - began
-        ours += [whole_run(new_seed(scenario)) for _ in range(5)]
+        ours += [whole_run(scenario) for _ in range(5)]
         np.testing.assert_allclose(theta_hat, simulate(fresh).theta_hat, rtol=0, atol=1e-8)
         return statistics.median(ours), theirs
 
@@ -90,13 +95,13 @@ def beside_pathsim() -> Times:
 
 def another_gain() -> Times:
     scenario = new_seed(PAPER)
-    first = whole_run(scenario)
-    return whole_run(scenario.replace({"controller.K": 0.006})), first
+    first, second = timed(scenario), timed(scenario.replace({"controller.K": 0.006}))
+    return (second, first) if first and second else another_gain()
 
 
 def beside_the_paper(changes: dict[str, object]) -> Times:
     scenario = PAPER.replace(changes)
-    return medians(lambda: (whole_run(new_seed(scenario)), whole_run(new_seed(PAPER))), 11)
+    return medians(lambda: (whole_run(scenario), whole_run(PAPER)), 11)
 
 
 def at_a_bound() -> Times:

@@ -16,8 +16,8 @@ def all_of(mask: Mask) -> bool:
 
 
 def still(value: Array, count: int) -> Array:
-    """`count` columns of a vector, as a view that costs no memory. Its stride in time is 0."""
-    return np.ndarray((len(value), count), buffer=np.ascontiguousarray(value), strides=(8, 0))
+    """`count` columns of a vector, as a read-only view that costs no memory. Its stride in time is 0."""
+    return np.ndarray((len(value), count), buffer=value.tobytes(), strides=(8, 0))
 
 
 def surely_within(values: Array, limit: float) -> bool:

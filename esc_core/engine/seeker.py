@@ -50,7 +50,10 @@ def _aids(screen: SpikeScreen, finder: Finder | None) -> dict[str, Stateful]:
 
 
 class Seeker:
-    """Each block goes `probe`, then `command` and `respond` as often as needed, then `commit`."""
+    """Each block goes `probe`, then `command` and `respond` as often as needed, then `commit`.
+
+    A live loop takes the probe's columns one by one instead, through `command_one` and `step`.
+    """
 
     def __init__(self, schedule: Schedule, dither: DitherReader, memory: Memory) -> None:
         self.sample = memory.sample

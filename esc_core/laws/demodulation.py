@@ -184,7 +184,7 @@ class Demodulation(Steering):
         """
         delays = self._phase.assumed_delays
         if not self._predicts or not any(delays):
-            return np.zeros(theta_hat.shape)
+            return still(np.zeros(len(theta_hat)), theta_hat.shape[1])
         count = theta_hat.shape[1]
         if count > min(delays):
             self._past.write(self._sample, theta_hat[:, : count - min(delays)])
@@ -225,12 +225,13 @@ class Demodulation(Steering):
 
     @np.errstate(all="ignore")
     def step(self, probe: Probe, column: int, theta: Array, y: float, runaway: list[float]) -> Loss | None:
+        """`respond` and `commit` without a trace, for a plain reading that leaves the loop sound."""
         state, gains, level = self._state, self._gains, self._state["y_mean"].item()
         e = y - level if self._washout else y
         if self._phase.holding or self._lowpass or len(probe.ahead) > 2 or math.isnan(y - level):
             return super().step(probe, column, theta, y, runaway)
         (M, N), here = probe.ahead, self.theta_hat[:, None]
-        G, H = M[:, column, None] * e, N[:, column, None] * e
+        G, H = M[:, column, None] * e, N[:, column, None] * e  # (10), (16)
         z, paths, definite, _ = self._rule.direction(gains, state, G, H)
         self._past.write(self._sample, here)
         demand = self._rule.demand(gains, z, H, self._integral(here))

@@ -1,6 +1,7 @@
 """Linear recursions solved for many samples at once, by matrix products over short pieces."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -44,11 +45,9 @@ class Recursion:
         self._across_piece = powers[-1]
 
     @cached_property
-    def _between_pieces(self) -> "Recursion | _SlowDecay":
+    def _between_pieces(self) -> "Recursion":
         """The states at the pieces' starts follow a recursion of the same form."""
         A = self._across_piece
-        if A.shape[-1] == 1 and A.min() > _SlowDecay.LEAST:
-            return _SlowDecay(A)
         return Recursion(A, np.eye(A.shape[-1]))
 
     def path(self, start: Array, u: Array) -> Array:
@@ -70,20 +69,34 @@ class Recursion:
         return (pieces @ self._response).reshape(channels, (whole + 1) * PIECE, -1)[:, : length + 1]
 
 
-class _SlowDecay:
-    """x[k+1] = λ·x[k] + u[k] as a running sum scaled by λ⁻ᵏ. It is quicker, but overflows for a small λ."""
+class _SlowLowpass:
+    """x += α·(u − x) more quickly for a small α. With λ = 1 − α, a sum scaled by λ⁻ᵏ joins pieces."""
 
-    LEAST = 0.5  # λ⁻ᵏ then stays under 1e78 across the longest block
+    #: The range of α. λ⁻ᵏ then stays under 1e78 across the longest block.
+    LEAST, MOST = 1e-60, 0.0215
+    _PIECE = 16
 
-    def __init__(self, decay: Array) -> None:
-        self._powers = decay ** np.arange(LONGEST_BLOCK // PIECE + 1)[:, None]
+    def __init__(self, share: float) -> None:
+        decay, lag = 1 - share, _LAG[: self._PIECE, : self._PIECE]
+        self._share, self._response = share, np.triu(share * decay**lag)
+        self._to_end = self._response[:, -1].copy()
+        self._powers = decay ** np.arange(0, LONGEST_BLOCK + 1, self._PIECE)
+        self._as_input = self._powers * (decay / share)
 
     def path(self, start: Array, u: Array) -> Array:
-        powers, path = self._powers[:, : u.shape[1] + 1], np.concatenate([start[:, None], u], axis=1)
-        path /= powers
-        np.add.accumulate(path, axis=1, out=path)
-        path *= powers
-        return path
+        (channels, length), piece = u.shape, self._PIECE
+        joins = length // piece
+        # Each piece starts from 0, and what came before goes in with its first input.
+        inputs = np.empty((channels, (joins + 1) * piece))
+        inputs[:, 0], inputs[:, 1 : length + 1], inputs[:, length + 1 :] = start / self._share, u, 0.0
+        pieces = inputs.reshape(-1, piece)
+        ends = pieces.dot(self._to_end).reshape(channels, -1)[:, :joins] / self._powers[:joins]
+        np.add.accumulate(ends, axis=1, out=ends)
+        ends *= self._as_input[:joins]
+        inputs[:, piece::piece] += ends
+        path = pieces.dot(self._response).reshape(channels, -1)
+        path[:, 0] = start
+        return path[:, : length + 1]
 
 
 class Lowpass:
@@ -93,16 +106,20 @@ class Lowpass:
         self.shares = shares
         self._shares = np.array(shares[0] if len(shares) == 1 else shares)
 
-    @cached_property
-    def _recursion(self) -> Recursion:
-        column = self._shares.reshape(-1, 1, 1)
-        return Recursion(1 - column, column)
-
     def path(self, start: Array, u: Array) -> Array:
         """(channels, T + 1): column t is the state before sample t, and column t + 1 the state after."""
         if u.shape[1] == 1:
             return np.array((start, start + self._shares * (u.ravel() - start))).T
-        return self._recursion.path(start[:, None], u[:, :, None])[:, :, 0]
+        return self._long_path(start, u)
+
+    @cached_property
+    def _long_path(self) -> Callable[[Array, Array], Array]:
+        share, *others = set(self.shares)
+        if not others and _SlowLowpass.LEAST < share < _SlowLowpass.MOST:
+            return _SlowLowpass(share).path
+        column = self._shares.reshape(-1, 1, 1)
+        recursion = Recursion(1 - column, column)
+        return lambda start, u: recursion.path(start[:, None], u[:, :, None])[:, :, 0]
 
 
 @lru_cache(maxsize=64)
