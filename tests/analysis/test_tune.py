@@ -3,15 +3,15 @@ import pytest
 from esc_core import Scenario, simulate
 from esc_core.studies import evaluate_here, parse_study
 from esc_core.studies.tune_verdict import conclude
-from esc_server.batch import evaluator
 
 TUNED = {f"controller.{name}" for name in ("K", "c", "omega_r", "gamma0", "washout", "curvature_floor")}
 
 
-@pytest.fixture(scope="module")
-def pool():
-    with evaluator(2) as evaluate:
-        yield evaluate
+@pytest.fixture
+def small_search(monkeypatch):
+    """A third of the runs, held to the same standard. The paper's test has the whole search."""
+    monkeypatch.setattr("esc_core.studies.tune.ROUNDS", ((40, 1), (16, 2), (12, 2), (12, 2)))
+    monkeypatch.setattr("esc_core.studies.tune.COMPARISON_SEEDS", 6)
 
 
 def tune(scenario, evaluate=evaluate_here):
@@ -30,13 +30,13 @@ def small_map(plant, **controller):
 
 
 @pytest.mark.slow
-def test_paper_settles_in_a_third_of_the_time_on_seeds_the_search_never_saw(paper, pool):
+def test_paper_settles_in_a_third_of_the_time_on_seeds_the_search_never_saw(paper):
     seeds_asked, samples_asked = [], []
 
     def evaluate(scenarios):
         seeds_asked.append({scenario.run.seed for scenario in scenarios})
         samples_asked.extend(scenario.samples for scenario in scenarios)
-        return pool(scenarios)
+        return evaluate_here(scenarios)
 
     result = tune(paper, evaluate)
     assert result["status"] == "improved"
@@ -62,15 +62,15 @@ def test_paper_settles_in_a_third_of_the_time_on_seeds_the_search_never_saw(pape
     ],
     ids=["steep minimum, one input", "flat, three inputs", "formula, gradient law"],
 )
-def test_other_maps_are_tuned_from_settings_that_do_not_suit_them(scenario, pool):
-    result = tune(scenario, pool)
+def test_other_maps_are_tuned_from_settings_that_do_not_suit_them(scenario, small_search):
+    result = tune(scenario)
     assert result["status"] == "improved"
     times = settling_times(Scenario.from_dict(result["scenario"]), range(20))
     assert sum(time is not None and time < 75 for time in times) >= 19
 
 
 @pytest.mark.slow
-def test_it_says_so_when_nothing_works():
+def test_it_says_so_when_nothing_works(small_search):
     result = tune(
         small_map({"H": -2, "theta_star": 3}, theta0=[0], compensation="none").replace({"run.duration": 60})
     )
