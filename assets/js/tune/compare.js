@@ -1,15 +1,15 @@
 // Lists the pins and the previous run for components/tabs/compare.py, since only this browser knows them.
 
 import { setProps } from "../dom.js";
-import { currentScenario, onScenario } from "../store.js";
-import { previousRun, shareAxes } from "./ghost.js";
+import { currentSnapshot, onScenario } from "../store.js";
+import { previousRun } from "./ghost.js";
 import { chosen, computePins, currentPins, onPins } from "./pins.js";
 
 let subscriptions = [];
 
 function described({ run, link = run.snapshot.link, ...pin }) {
   const outcome = run && { scenario: run.scenario, summary: { ...run.summary, reference: null } };
-  return { ...pin, ...outcome, link, fits: run && shareAxes(run.scenario, currentScenario()) };
+  return { ...pin, ...outcome, link, fits: run?.snapshot.axes === currentSnapshot().axes };
 }
 
 function list() {

@@ -13,14 +13,15 @@ async function open(file) {
   if (!file) return;
   const fits = file.size <= Number(byId("log-drop").dataset.mostBytes);
   // A copy in memory, since a logger may still be writing the file, and an upload of it would then fail.
-  content = fits ? await file.arrayBuffer().catch(() => null) : null;
-  const head = content && btoa(String.fromCharCode(...new Uint8Array(content.slice(0, HEAD_BYTES))));
+  const bytes = fits ? await file.arrayBuffer().catch(() => null) : null;
+  const head = bytes && btoa(String.fromCharCode(...new Uint8Array(bytes.slice(0, HEAD_BYTES))));
+  content = new Blob([bytes]);
   setProps("log-opened", { data: { name: file.name, size: file.size, head, opened: performance.now() } });
 }
 
 export const choose = async () => open(await chooseFile(".csv,.tsv,.txt,.dat,.log,.xlsx,.xlsm,.npz,.mat,text/*"));
 export const openText = (text, name) => open(new File([text], name));
-export const upload = (job, search, note) => startJob(job, { kind: "identify", body: new Blob([content]), search, note });
+export const upload = (job, search, note) => startJob(job, { kind: "identify", body: content, search, note });
 export const loadAndTell = async (source, cause, note) => (await load(source, { cause })) && showNote(note);
 
 export function setUp(root) {

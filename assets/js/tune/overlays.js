@@ -45,7 +45,8 @@ function pinLayer(diverged) {
   };
 }
 
-function key(sign, name, pressed, click) {
+function key(look, glyph, name, pressed, click) {
+  const sign = element("span", { class: look, "aria-hidden": "true" }, glyph);
   const attributes = { class: "key", type: "button", title: "Show or hide", "aria-pressed": String(pressed), click };
   return element("button", attributes, sign, element("span", { class: "key-name" }, name));
 }
@@ -64,11 +65,9 @@ function showKeys() {
   const box = byId("overlay-keys");
   const focused = [...box.children].indexOf(document.activeElement);
   const keys = pins.map(({ name, link, mark, drawn }) =>
-    key(element("span", { class: "pin-mark", "aria-hidden": "true" }, LOOKS.glyphs[mark]), name, drawn, () =>
-      drawPin(link, !drawn),
-    ),
+    key("pin-mark", LOOKS.glyphs[mark], name, drawn, () => drawPin(link, !drawn)),
   );
-  if (hasGhost) keys.push(key(element("span", { class: "swatch ghost" }), LOOKS.ghost.meta.label, ghostDrawn, toggleGhost));
+  if (hasGhost) keys.push(key("swatch ghost", "", LOOKS.ghost.meta.label, ghostDrawn, toggleGhost));
   box.replaceChildren(...keys);
   keys[focused]?.focus();
 }

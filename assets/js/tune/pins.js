@@ -89,7 +89,8 @@ function read(storage) {
 }
 
 function storedPins() {
-  const whole = (pin) => typeof pin?.link === "string" && typeof pin.name === "string" && LOOKS.markers[pin.mark]?.symbol;
+  const whole = (pin) =>
+    typeof pin?.link === "string" && typeof pin.name === "string" && LOOKS.markers[pin.mark]?.symbol;
   return [read("localStorage").pins ?? []].flat().filter(whole).slice(0, LOOKS.markers.length);
 }
 
