@@ -76,10 +76,8 @@ def choose(address: Any, _picks: Any, _restores: Any, chosen: Any, scenario: Sce
     elif not clicked:
         name = address["figure"] if address["figure"] in FIGURES else suited_to(preset_behind(scenario), name)
     figure = FIGURES[name]
-    live.call("teach/figures.js#reveal", name, clicked)
     loading = clicked and scenario != presets()[figure.preset]
-    if loading:
-        live.load({"preset": figure.preset})
+    live.call("teach/figures.js#reveal", name, clicked, figure.preset if loading else None)
     pressed = [str(other == name).lower() for other in FIGURES]
     return {"name": name, "loading": loading}, figure.title, figure.caption, pressed
 

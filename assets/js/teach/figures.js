@@ -2,9 +2,12 @@
 
 import { fromAddress, keepInAddress, onAddress } from "../address.js";
 import { byId, setProps } from "../dom.js";
+import { load } from "../store.js";
 import { currentView } from "../views.js";
 
-export function reveal(name, clicked) {
+/** The preset comes first, so that Back finds the last figure beside its own settings. */
+export async function reveal(name, clicked, preset) {
+  if (preset) await load({ preset });
   if (currentView() !== "figures") return;
   keepInAddress("figure", name);
   // On a phone the menu is one row that scrolls.

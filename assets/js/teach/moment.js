@@ -1,6 +1,6 @@
 // A slider for the time under the cursor. Every copy of it moves the same cursor.
 
-import { callbacksAreIdle, expectCallbacks, onCallbacksIdle } from "../callbacks.js";
+import { expectCallbacks, onCallbacksIdle } from "../callbacks.js";
 import { cursorTime, onCursor, setCursor } from "../charts/cursor.js";
 import { element, loadStyle, setProps, setText } from "../dom.js";
 import { timeText } from "../paths.js";
@@ -52,11 +52,14 @@ export function fillMoments(root) {
     place.append(momentSlider(place.dataset.moment === "play" && playButton()));
 }
 
-/** While `root` is shown, keeps `valueAt(moment())` in a Store, one round of callbacks at a time. */
+/** While `root` is shown, keeps `valueAt(moment())` in a Store, but only once the last value has been drawn. */
 export function reportMoment(root, store, valueAt) {
+  // The names of a tab's jobs begin with its own.
+  const drawing = new RegExp(`callbacks|${root.id.replace("view-", "")}-`);
   let reported = null;
   const report = () => {
-    if (root.hidden || !currentRun() || !callbacksAreIdle() || reported === valueAt(moment())) return;
+    if (root.hidden || !currentRun() || drawing.test(document.body.dataset.busy)) return;
+    if (reported === valueAt(moment())) return;
     reported = valueAt(moment());
     expectCallbacks();
     setProps(store, { data: reported });
