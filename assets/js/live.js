@@ -18,8 +18,8 @@ const delivered = new Map();
 const orders = new Map();
 /** @type {Record<string, string[]>} */
 const openStores = {};
-/** @type {number[]} */
-let restarts = [];
+/** @type {Map<string, number[]>} For each Store, since a restart of the server loses all of a tab's at once. */
+const restarts = new Map();
 
 /** @param {string} store */
 const dataFor = (store) => latest.get(store.replace(/^.*-live-/, "")) ?? null;
@@ -99,8 +99,9 @@ export function stopJob(store) {
  * @param {string} store
  */
 export function startAgain(store) {
-  restarts = [...restarts.filter((time) => time > Date.now() - 10_000), Date.now()];
-  if (restarts.length > MOST_RESTARTS) return;
+  const recent = (restarts.get(store) ?? []).filter((time) => time > Date.now() - 10_000);
+  if (recent.length >= MOST_RESTARTS) return;
+  restarts.set(store, [...recent, Date.now()]);
   const order = orders.get(store);
   if (order) startJob(store, { ...order });
   else rerun();

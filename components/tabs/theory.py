@@ -33,10 +33,17 @@ _SECTIONS = {
     ),
 }
 _MODEL = "Dotted is the average model: the same loop with the true gradient and Hessian for G and Ĥ."
+_OF_THE_MODEL = ("theory-overlay", "theory-about", "theory-moment")
 
 
 def layout(scenario: Scenario) -> Component:
-    overlay = button("Average model", "teach/theory.js#toggleOverlay", style="small", aria_pressed="true")
+    overlay = button(
+        "Average model",
+        "teach/theory.js#toggleOverlay",
+        style="small",
+        id="theory-overlay",
+        aria_pressed="true",
+    )
     sections = [
         html.Section(
             [html.H3(title), viewing.help_text(text), viewing.chart(f"theory-{name}", title, moving=True)],
@@ -48,7 +55,7 @@ def layout(scenario: Scenario) -> Component:
     ]
     parts = [
         viewing.heading_row(html.H2("Theory beside the run"), overlay),
-        viewing.help_text(_MODEL),
+        html.P(_MODEL, id="theory-about", className="help"),
         viewing.problem("theory"),
         slot("theory-facts", "stack tight result"),
         viewing.moment_slider("theory", class_name="sticky"),
@@ -63,6 +70,7 @@ THEORY = TAB.job("model")
 @TAB.callback(
     Output("theory-facts", "children"),
     Output("theory-frames", "data"),
+    *(Output(name, "hidden") for name in _OF_THE_MODEL),
     *(
         output
         for name in _SECTIONS
@@ -81,7 +89,7 @@ def draw(run: Run | None, status: JobStatus | None, drawn: dict[str, str] | None
     average, charts = theory["average"], proof_charts(theory, run)
     live.call("teach/theory.js#showModel", run.scenario.key, _as_a_run(average), busiest_time(average))
     frames = {name: viewing.digest(chart.figure) for name, chart in charts.items()}
-    values: list[Any] = [facts(theory, run), frames]
+    values: list[Any] = [facts(theory, run), frames, *[not average] * len(_OF_THE_MODEL)]
     for name in _SECTIONS:
         if name in charts:
             viewing.animate(f"theory-{name}", charts[name].tracks)

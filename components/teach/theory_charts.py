@@ -45,9 +45,9 @@ def proof_charts(theory: Theory, run: Run) -> dict[str, Moving]:
     return charts | ({"V": _lyapunov(theory["lyapunov"], run)} if theory["lyapunov"] else {})
 
 
-def busiest_time(average: Theory | None) -> float:
+def busiest_time(average: Theory | None) -> float | None:
     if not average:
-        return 0.0
+        return None
     return float(average["time"][np.nan_to_num(np.abs(np.array(average["U"][0], dtype=float))).argmax()])
 
 

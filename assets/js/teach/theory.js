@@ -40,7 +40,8 @@ export const setUp = fillMoments;
 export function show() {
   if (!shown || currentView() !== "theory") return;
   setLayer("average", overlaid ? layer : null);
-  if (cursorTime() === null) seek(shown.busiest);
+  if (shown.busiest === null) releaseCursor();
+  else if (cursorTime() === null) seek(shown.busiest);
 }
 
 export function hide() {

@@ -1,7 +1,18 @@
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from esc_core import load_scenario, simulate
+from tests.support.browser import Workbench
+
+QUICK = load_scenario("paper").replace(
+    {"run.dt": 0.1, "run.record_every": 10, "controller.curvature_floor": 0.4}
+)
+
+
+@pytest.fixture
+def workbench(tab):
+    return tab().open(QUICK)
 
 
 def cursor(workbench):
@@ -25,7 +36,7 @@ def estimate(workbench):
     return np.array(workbench.traces()[0]["y"])
 
 
-def test_a_gain_dragged_during_play_is_one_event_that_leaves_the_past_and_replays(workbench, tab):
+def test_a_gain_dragged_during_play_is_one_event_that_leaves_the_past_and_replays(workbench):
     page = workbench.page
     before = estimate(workbench)
     workbench.press("Play")
@@ -63,9 +74,11 @@ def test_a_gain_dragged_during_play_is_one_event_that_leaves_the_past_and_replay
     wait_past(workbench, event.time + 2)
     player_button(workbench, "Pause").click()
 
-    other = tab()
+    other = Workbench(page.context.new_page(), workbench.url)
     other.page.goto(page.url)
     assert np.array_equal(estimate(other.settle()), after)
+    assert other.problems == []
+    other.page.close()
 
     # The controls show what is in force under the cursor.
     expect(workbench.field("controller.K[1]")).to_have_value(str(gains[0]))
@@ -74,11 +87,11 @@ def test_a_gain_dragged_during_play_is_one_event_that_leaves_the_past_and_replay
     assert workbench.accessibility_violations() == []
 
     player_button(workbench, "Remove k₁").click()
-    assert workbench.settle().scenario == load_scenario("paper")
+    assert workbench.settle().scenario == QUICK
 
 
 def test_play_moves_no_slider_and_keeps_the_verdict_for_the_end(tab):
-    workbench = tab().open(load_scenario("eight-inputs").replace({"run.duration": 200}))
+    workbench = tab().open(load_scenario("eight-inputs").replace({"run.duration": 100, "run.tolerance": 5}))
     page = workbench.page
     page.locator("#panel-main summary").first.click()
     rows = "(all) => all.filter((r) => r.checkVisibility()).map((r) => r.getBoundingClientRect().toJSON())"

@@ -10,7 +10,27 @@ from tests.support.browser import PHONE
 
 PAPER = load_scenario("paper")
 QUICK = PAPER.replace({"run.dt": 0.1, "run.record_every": 10, "controller.curvature_floor": 0.4})
-EIGHT = load_scenario("eight-inputs").replace({"run.duration": 200})
+# Short, with a tolerance that it meets: the page would spend far longer looking for remedies.
+EIGHT = load_scenario("eight-inputs").replace({"run.duration": 100, "run.tolerance": 5})
+
+
+@pytest.fixture(scope="module")
+def one_tab(shared_profile):
+    with shared_profile.tab() as workbench:
+        yield workbench.open(QUICK)
+
+
+@pytest.fixture
+def opened(one_tab):
+    """Opens a view on a scenario. Each test has a view to itself, so they can share the page."""
+
+    def open_view(scenario, name):
+        load(one_tab, scenario).show_view(name)
+        return one_tab
+
+    yield open_view
+    one_tab.show_view("charts")
+    assert one_tab.problems == []
 
 
 def curves(workbench, graph, role="line"):
@@ -43,29 +63,35 @@ def clipped_keys(page):
     return page.eval_on_selector_all(".chart-head, .view .keys", script)
 
 
-def test_a_figure_loads_its_preset_follows_the_sliders_and_stays_in_the_address(tab):
-    workbench = tab().open(view="figures")
+def test_a_figure_loads_its_preset_follows_the_sliders_and_stays_in_the_address(opened):
+    workbench = opened(QUICK, "figures")
     page = workbench.page
     page.click("[data-figure='9']")
     drawn = curves(workbench.settle(), "#figure-plot")["θ̂₂"]
     np.testing.assert_allclose(drawn["y"], simulate(PAPER).theta_hat[:, 1], atol=1e-6)
 
-    page.click("[data-figure='aligned']")
-    assert workbench.settle().scenario == presets()["paper-high-gain-aligned"]
-    expect(page.locator("#figure-outcomes [data-tone=good]")).to_have_text("With the predictor")
-    assert len(curves(workbench, "#figure-plot")) == 4
+    page.click("[data-figure='3']")
+    assert workbench.settle().scenario == presets()["paper-no-delay"]
+    settled = page.locator("#figure-outcomes [data-tone=good]")
+    expect(settled).to_have_text(["Newton", "Gradient, equal K"])
+    assert len(curves(workbench, "#figure-plot")) == 3
     assert workbench.accessibility_violations() == []
 
-    workbench.type("controller.K[1]", "0.005").type("controller.K[2]", "0.005")
-    expect(page.locator("#figure-outcomes [data-tone=good]")).to_have_count(2)
+    workbench.call("store.js", "edit", {"run.tolerance": 5, "run.duration": 100})
+    expect(settled).to_have_count(3)
+    workbench.settle()
+    expect(workbench.button("Use the paper's settings")).to_be_visible()
     page.reload()
     workbench.settle()
-    expect(page.locator("#figure-title")).to_have_text("Aligned, no predictor")
-    assert workbench.press("Use the paper's settings").scenario == presets()["paper-high-gain-aligned"]
+    expect(page.locator("#figure-title")).to_contain_text("Figure 3.")
+    assert workbench.press("Use the paper's settings").scenario == presets()["paper-no-delay"]
+    page.evaluate("history.go(-3)")
+    expect(page.locator("#figure-title")).to_contain_text("Figure 9.")
+    assert workbench.settle().scenario == PAPER
 
 
-def test_the_map_sets_the_start_and_follows_the_cursor(tab):
-    workbench = tab().open(QUICK, view="map")
+def test_the_map_sets_the_start_and_follows_the_cursor(opened):
+    workbench = opened(QUICK, "map")
     page = workbench.page
     assert marker(workbench, "estimate") == pytest.approx(marker(workbench, "optimum"), abs=2)
     # The moving layer lies exactly over Plotly's axes.
@@ -111,8 +137,8 @@ def test_the_map_sets_the_start_and_follows_the_cursor(tab):
     assert workbench.accessibility_violations() == []
 
 
-def test_the_diagram_follows_the_switches_and_the_events(tab):
-    workbench = tab().open(QUICK, view="diagram")
+def test_the_diagram_follows_the_switches_and_the_events(opened):
+    workbench = opened(QUICK, "diagram")
     page = workbench.page
     equations = page.locator("#block-equations")
 
@@ -155,8 +181,8 @@ def test_the_diagram_follows_the_switches_and_the_events(tab):
     expect(page.locator("#block-title")).to_contain_text("Gradient")
 
 
-def test_the_theory_stands_beside_the_run(tab):
-    workbench = tab().open(QUICK, view="theory")
+def test_the_theory_stands_beside_the_run(opened):
+    workbench = opened(QUICK, "theory")
     page = workbench.page
     expect(page.locator("#theory-facts")).to_contain_text("0.0314, 0.0157")
     model, average = workbench.traces("average")[0], theory.average_model(QUICK)
@@ -184,9 +210,9 @@ def test_the_theory_stands_beside_the_run(tab):
     expect(page.locator("#chart-cursor")).to_be_hidden()
 
 
-def test_the_ensemble_streams_stops_and_scales(tab):
-    short = QUICK.replace({"run.duration": 1500})
-    workbench = tab().open(short, view="ensemble")
+def test_the_ensemble_streams_stops_and_scales(opened):
+    short = QUICK.replace({"run.duration": 1500, "run.tolerance": 0.15})
+    workbench = opened(short, "ensemble")
     page = workbench.page
     finding = page.locator("#ensemble-finding")
     converged = sum(simulate(short.replace({"run.seed": seed})).outcome == "converged" for seed in range(20))
@@ -213,11 +239,11 @@ def test_the_ensemble_streams_stops_and_scales(tab):
     expect(finding).not_to_contain_text("of 200")
 
 
-def test_nothing_is_fetched_until_asked_for_and_every_view_fits_a_dark_phone(tab):
-    workbench = tab(**PHONE, color_scheme="dark")
+def test_nothing_is_fetched_until_asked_for_and_every_view_fits_a_dark_phone(fresh_tab):
+    workbench = fresh_tab(**PHONE, color_scheme="dark")
     page, fetched = workbench.page, []
     page.on("request", lambda request: fetched.append(request.url))
-    workbench.open(EIGHT.replace({"run.duration": 100}))
+    workbench.open(EIGHT)
     assert [url for url in fetched if "/teach/" in url or "mathjax" in url] == []
     for name in ("lessons", "figures", "map", "diagram", "theory", "ensemble"):
         view = workbench.show_view(name)
