@@ -42,7 +42,7 @@ def rounding_note(scenario: Scenario) -> str:
 
 
 def _texts(scenario: Scenario, paths: list[str]) -> dict[str, str]:
-    texts = {}
+    texts: dict[str, str] = {}
     for path in paths:
         parameter, value = PARAMETERS[path], scenario.get(path)
         if parameter.slider:

@@ -81,7 +81,9 @@ def test_each_box_shows_text_that_reads_back_as_its_value(name):
     scenario = presets()[name]
     for path, text in shown_values(scenario)["start"].items():
         if text and path != "inputs" and not path.startswith("controller.delays"):
-            assert scenario.replace({path: text}) == scenario, path
+            # The page sends what the box for all inputs holds once for each.
+            sent = [text] * scenario.n if path == "controller.theta0" else text
+            assert scenario.replace({path: sent}) == scenario, path
 
 
 def test_the_boxes_follow_the_events_and_the_assumed_delays_the_true_ones():
