@@ -214,7 +214,7 @@ ROWS = {
     "fitting": Row("the least-squares law", THE_PAPER,
                    partial(beside_the_paper, {"controller.law": "least-squares"}), within=3),
     "events": Row("500 events", THE_PAPER, partial(beside_the_paper, gain_changes(500)), within=5),
-    "inputs": Row("8 inputs", PLAIN, partial(beside, eight_inputs(), plain_numpy, 3), faster=15),
+    "inputs": Row("8 inputs", PLAIN, partial(beside, eight_inputs(), plain_numpy, 2), faster=15),
     "cores": Row("200 seeds on two cores", "one core", two_cores, faster=1.7),
     "online": Row("10,000 steps of ask and tell, Newton", f"the same at {COMMIT}", newton_beside_the_release,
                   faster=1.5),

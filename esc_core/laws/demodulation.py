@@ -44,6 +44,8 @@ class Direction(NamedTuple):
     #: The filter that gave P from Ĥ, if that is all there is to it. The recorder then need not average Ĥ
     #: again.
     P_filter: Lowpass | None = None
+    #: If the rule is not linear, roughly how strongly each demand falls as θ̂ rises. It saves passes.
+    stiffness: Array | None = None
 
 
 class Rule(Protocol):
@@ -142,7 +144,9 @@ class Demodulation(Steering):
         if self._lowpass:
             paths["smoothed"] = self._lowpass.path(self._state["smoothed"], np.concatenate([G, H_hat]))
             G, H = paths["smoothed"][: len(G), 1:], paths["smoothed"][len(G) :, 1:]
-        z, own_paths, definite, P_filter = self._rule.direction(self._gains, self._state, G, H)
+        z, own_paths, definite, P_filter, stiffness = self._rule.direction(self._gains, self._state, G, H)
+        if self._predicts and not self._linear:
+            self._integrator.expect(stiffness, len(y))
         # θ̂, U and I are stand-ins until `_steer`.
         trace = Trace(trial, trial, e, G, H_hat, z, trial, paths | own_paths, own_paths.get("P"))
         trace.P_filter = None if self._lowpass else P_filter
@@ -232,7 +236,7 @@ class Demodulation(Steering):
             return super().step(probe, column, theta, y, runaway)
         (M, N), here = probe.ahead, self.theta_hat[:, None]
         G, H = M[:, column, None] * e, N[:, column, None] * e  # (10), (16)
-        z, paths, definite, _ = self._rule.direction(gains, state, G, H)
+        z, paths, definite, *_ = self._rule.direction(gains, state, G, H)
         self._past.write(self._sample, here)
         demand = self._rule.demand(gains, z, H, self._integral(here))
         U, theta_hat = self._integrator.step(state["U"], self.theta_hat, demand)

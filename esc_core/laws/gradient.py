@@ -16,10 +16,15 @@ from esc_core.numerics.symmetric import times
 from esc_core.schema.drawing import Drawing, Pen
 from esc_core.schema.sections import Setup
 
+# The mean of Ĥ over fewer samples than this is mostly noise.
+_SHOWS_CURVATURE = 512
+
 
 class GradientRule:
     def direction(self, gains: Gains, state: State, G: Array, H: Array) -> Direction:
-        return Direction(G, {})
+        if G.shape[1] < _SHOWS_CURVATURE:
+            return Direction(G, {})
+        return Direction(G, {}, stiffness=gains.curvature.sign * gains.K[:, 0] * H[: len(G)].mean(axis=1))
 
     def demand(self, gains: Gains, z: Array, H: Array, I: Array) -> Array:
         uphill = -gains.curvature.sign

@@ -1,5 +1,6 @@
 """From the control law's demand to U and θ̂: the filter c/(s + c) of (33), then θ̂' = U."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -10,6 +11,8 @@ from esc_core.numerics.filters import Recursion, lowpass, step_share
 
 # While feedback × a block's duration is at most 1, this many tries take its effect far below rounding.
 _MOST_TRIES = 24
+# The most that product may be for a guess. A stronger one that is wrong would hide an error in the trial.
+_STRONGEST_GUESS = 8
 
 
 @dataclass(slots=True)
@@ -62,6 +65,14 @@ class Integrator:
         #: Past this gain the powers of the closed loop can grow until they overflow, so it is left unsolved.
         self.solves_feedback = max(feedback) * dt <= 1
         self._feedback = feedback if self.solves_feedback else (0.0,) * len(c)
+
+    def expect(self, feedback: Array | None, samples: int) -> None:
+        """Take a guess at the feedback over a block. It is rounded, so that few closed loops are needed."""
+        guesses = [0.0] * len(self._c) if feedback is None else feedback.tolist()
+        most = min(_STRONGEST_GUESS / samples, 0.5) / self._dt
+        self._feedback = tuple(
+            2 ** (round(2 * math.log2(min(k, most))) / 2) if k > 1e-30 else 0.0 for k in guesses
+        )
 
     def move(self, filtered: Array, trial: Array, demand: Array, tolerance: Array | None = None) -> Motion:
         """`filtered` is the filter's state; the first column of `trial` is the true θ̂.

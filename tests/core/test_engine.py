@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from esc_core import simulate
+from esc_core import Scenario, simulate
 from esc_core.engine.loop import Loop
 from tests.core.cases import CASES, LIVELY, PAPER
 from tests.support.plain_loop import plain_loop
@@ -46,6 +46,21 @@ def test_block_length_does_not_matter(name, block):
         assert stretch.length <= block
         parts.append(stretch.theta[:, : stretch.length])
     np.testing.assert_allclose(np.hstack(parts).T, stepped(name)["theta"][:1500], rtol=0, atol=1e-8)
+
+
+def test_the_gradient_law_needs_few_passes_once_it_guesses_the_curvature():
+    passes = []
+
+    def plant(theta):
+        passes.append(len(theta))
+        return 5 - 2 * (theta[:, 0] - 2) ** 2
+
+    settings = {"controller.law": "gradient", "controller.K": 0.01, "controller.theta0": [1.5]}
+    scenario = Scenario.from_dict(
+        {**settings, "controller.gamma0": -1, "plant.delays": 0, "run.duration": 400}
+    )
+    assert simulate(scenario, plant).outcome == "converged"
+    assert sum(passes) < 12 * scenario.samples
 
 
 def test_close_events_waste_few_samples():
