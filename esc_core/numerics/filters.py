@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
+from itertools import accumulate
 
 import numpy as np
 
@@ -28,27 +29,44 @@ class Recursion:
 
     def __init__(self, A: Array, B: Array, wanted: slice = slice(None)) -> None:
         channels, (states, inputs) = len(A), B.shape[-2:]
-        powers = np.empty((PIECE + 1, channels, states, states))
-        powers[0], powers[1] = np.eye(states), A
+        # The powers of A stand one below another, so that a single product doubles their number.
+        powers = np.empty((channels, PIECE + 1, states, states))
+        powers[:, 0], powers[:, 1], tall = np.eye(states), A, powers.reshape(channels, -1, states)
         for k in _DOUBLINGS:
-            np.matmul(powers[k], powers[1 : k + 1], out=powers[k + 1 : 2 * k + 1])
+            known = (k + 1) * states
+            np.matmul(tall[:, states:known], powers[:, k], out=tall[:, known : known + k * states])
         powers[np.abs(powers) < 1e-150] = 0.0  # subnormal numbers are slow
         # impulse[:, :, k] is the state k steps after a unit went into each input.
         impulse = np.zeros((channels, inputs, PIECE + 1, states))
-        impulse[:, :, 1:] = (powers[:-1] @ B).transpose(1, 3, 0, 2)
-        from_inputs = (
-            impulse[..., wanted].take(_LAG, axis=2).swapaxes(1, 2).reshape(channels, PIECE * inputs, -1)
+        impulse[:, :, 1:] = (tall[:, :-states] @ B).swapaxes(1, 2).reshape(channels, inputs, PIECE, states)
+        from_inputs = impulse[..., wanted].take(_LAG, axis=2).swapaxes(1, 2)
+        from_start = powers[:, :-1, wanted].transpose(0, 3, 1, 2).reshape(channels, states, -1)
+        self._response = np.concatenate(
+            [from_inputs.reshape(channels, PIECE * inputs, -1), from_start], axis=1
         )
-        from_start = powers[:-1, :, wanted].transpose(1, 3, 0, 2).reshape(channels, states, -1)
-        self._response = np.concatenate([from_inputs, from_start], axis=1)
         self._to_end = impulse[:, :, :0:-1].swapaxes(1, 2).reshape(channels, -1, states).copy()
-        self._across_piece = powers[-1]
+        self._across_piece = powers[:, -1]
 
     @cached_property
     def _between_pieces(self) -> "Recursion":
         """The states at the pieces' starts follow a recursion of the same form."""
         A = self._across_piece
         return Recursion(A, np.eye(A.shape[-1]))
+
+    @cached_property
+    def _leaps(self) -> list[Array]:
+        """What carries a row of states across 1, 2, 4, … pieces."""
+        return list(accumulate(_DOUBLINGS[1:], lambda leap, _: leap @ leap, initial=self._across_piece.mT))
+
+    def _starts(self, start: Array, gains: Array) -> Array:
+        """The state at each piece's start, from what each piece's inputs add to the state at its end."""
+        if gains.shape[1] >= PIECE:
+            return self._between_pieces.path(start, gains)
+        # A few pieces do not repay a recursion of their own. Each pass doubles how many are summed in.
+        starts = np.concatenate([start[:, None], gains], axis=1)
+        for k, leap in zip(_DOUBLINGS[: gains.shape[1].bit_length()], self._leaps, strict=False):
+            starts[:, k:] += starts[:, :-k] @ leap
+        return starts
 
     def path(self, start: Array, u: Array) -> Array:
         """x[0..T] as (channels, T + 1, states), from x[0] and u as (channels, T, inputs)."""
@@ -63,7 +81,7 @@ class Recursion:
         if whole:
             body = u[:, : whole * PIECE].reshape(channels, whole, width)
             pieces[:, :whole, :width] = body
-            pieces[:, :, width:] = self._between_pieces.path(start, body @ self._to_end)
+            pieces[:, :, width:] = self._starts(start, body @ self._to_end)
         else:
             pieces[:, 0, width:] = start
         return (pieces @ self._response).reshape(channels, (whole + 1) * PIECE, -1)[:, : length + 1]
