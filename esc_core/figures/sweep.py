@@ -92,7 +92,7 @@ def map_figure(
     """The map alone. Its last heat map is clear, and holds every cell's sentence."""
     canvas = _Canvas(result, measure, cells)
     valued = [cell for cell in cells if cell.value is not None]
-    data = [canvas.values(valued, scale)] if scale else []
+    data = canvas.values(valued, scale) if scale else []
     for state, look in LOOKS.items():
         if members := [cell for cell in cells if cell.state == state]:
             data.append(canvas.without_values(members, look))
@@ -124,25 +124,25 @@ class _Canvas:
         #: The edges of the rows.
         self.heights = _edges(self._height) if result["y"] else [1.15 * min(shown), 1.15 * max(shown) or 1.0]
 
-    def values(self, cells: Sequence[Cell], scale: Scale) -> Trace:
+    def values(self, cells: Sequence[Cell], scale: Scale) -> list[Trace]:
         def text(cell: Cell) -> str:
             return number_text(self._shown(cell), 2) if self._fits(_NUMBERS_FIT) else ""
 
         def position(cell: Cell) -> float:
             return round(scale.position(cell.value or 0.0), 4)
 
-        def inked(cell: Cell) -> str:
-            # Plotly's own choice is a grey that is hard to read on the middle colours.
-            depth = position(cell) if self._measure == SHARE else 1 - position(cell)
-            return (
-                text(cell)
-                and f'<span style="color:{"#fff" if depth > _DEEP else "#000"}">{text(cell)}</span>'
-            )
+        def is_deep(cell: Cell) -> bool:
+            return (position(cell) if self._measure == SHARE else 1 - position(cell)) > _DEEP
 
         colours = _stops(ramp(self._measure))
         if self._result["y"]:
-            return self._heat(cells, position, colours) | self._words(cells, inked)
-        return {
+            # A trace for each ink, since Plotly's own grey is hard to read on the middle colours.
+            inks = {"black": [c for c in cells if not is_deep(c)], "white": list(filter(is_deep, cells))}
+            return [
+                self._heat(own, position, colours) | self._words(own, text) | {"textfont": {"color": ink}}
+                for ink, own in inks.items()
+            ]
+        columns = {
             "type": "bar",
             "x": [cell.i for cell in cells],
             "y": [self._shown(cell) for cell in cells],
@@ -154,6 +154,7 @@ class _Canvas:
             "hoverinfo": "skip",
             "showlegend": False,
         }
+        return [columns]
 
     def without_values(self, cells: Sequence[Cell], look: Look) -> Trace:
         sign = look.sign if self._fits(_SIGNS_FIT) else ""

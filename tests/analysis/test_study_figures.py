@@ -1,7 +1,5 @@
 """The figures of a sweep, as the page, a notebook and --plot all draw them."""
 
-import re
-
 import numpy as np
 import pytest
 
@@ -72,12 +70,8 @@ def test_a_sweep_plots_its_own_grid_and_keeps_the_users_text_as_text():
         SHORT, {"controller.K": [0.01, 0.022, 0], "controller.law": ["newton", "gradient"]}, seeds=1
     )
     figure = table.plot("loss")
-    shown = np.array(
-        [
-            [float(re.sub("<.*?>", "", text).replace("−", "-") or "nan") for text in row]
-            for row in figure.data[0].text
-        ]
-    )
+    texts = np.char.add(*(np.array(ink.text) for ink in figure.data[:2]))
+    shown = np.array([[float(text.replace("−", "-") or "nan") for text in row] for row in texts])
     expected = np.where(table.grid("diverged") == 0, table.grid("loss"), np.nan)
     np.testing.assert_allclose(shown.T, expected, rtol=0.05)
     assert np.isfinite(shown[0, :2]).all()

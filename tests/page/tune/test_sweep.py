@@ -60,7 +60,7 @@ def test_a_sweep_is_mapped_loaded_downloaded_and_kept(tab, tmp_path):
     )
 
     choose(workbench, "sweep-measure", "Ripple")
-    shown = plotted(page, FIRST, "graph.data[0].text[2][0].replace(/<.*?>/g, '')")
+    shown = plotted(page, FIRST, "graph.data[0].text[2][0] || graph.data[1].text[2][0]")
     assert number(shown) == pytest.approx(expected["metrics"]["ripple"][2][0], rel=0.05)
     assert click_cell(workbench, 0, 2).scenario == QUICK.replace({"controller.K": 0.001, "dither.a[2]": 0.4})
     for key in ("End", "ArrowDown", "Enter"):
@@ -104,9 +104,8 @@ def test_the_predictor_maps_fill_in_beside_working_sliders_and_stay_stopped(tab)
     expect(page.get_by_role("checkbox", name="With and without the predictor")).to_be_checked()
     expect(page.locator("#sweep-x-path")).to_have_text("Input delay")
     expect(page.locator("#sweep-scale, #sweep-keys").filter(has_text="limit in theory")).to_be_visible()
-    page.wait_for_function(
-        f"() => document.querySelector('{FIRST} .js-plotly-plot').data?.at(-1)?.hovertext[0][0].includes('converged')"
-    )
+    plot = f"document.querySelector('{FIRST} .js-plotly-plot')"
+    page.wait_for_function(f"() => {plot}.data?.at(-1)?.hovertext[0][0].includes('converged')")
 
     before = workbench.traces()
     assert workbench.type("controller.K[1]", "0.0031").traces() != before
