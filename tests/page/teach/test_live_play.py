@@ -10,9 +10,20 @@ QUICK = load_scenario("paper").replace(
 )
 
 
+@pytest.fixture(scope="module")
+def one_tab(shared_profile):
+    with shared_profile.tab() as workbench:
+        yield workbench.open(QUICK)
+
+
 @pytest.fixture
-def workbench(tab):
-    return tab().open(QUICK)
+def workbench(one_tab):
+    one_tab.call("store.js", "load", {"scenario": QUICK.to_dict()})
+    yield one_tab.settle()
+    if one_tab.button("Done").is_visible():
+        one_tab.page.get_by_label("Speed").select_option("1")
+        one_tab.press("Done")
+    assert one_tab.problems == []
 
 
 def cursor(workbench):
@@ -90,9 +101,10 @@ def test_a_gain_dragged_during_play_is_one_event_that_leaves_the_past_and_replay
     assert workbench.settle().scenario == QUICK
 
 
-def test_play_moves_no_slider_and_keeps_the_verdict_for_the_end(tab):
-    workbench = tab().open(load_scenario("eight-inputs").replace({"run.duration": 100, "run.tolerance": 5}))
-    page = workbench.page
+def test_play_moves_no_slider_and_keeps_the_verdict_for_the_end(workbench):
+    eight = load_scenario("eight-inputs").replace({"run.duration": 100, "run.tolerance": 5})
+    workbench.call("store.js", "load", {"scenario": eight.to_dict()})
+    page = workbench.settle().page
     page.locator("#panel-main summary").first.click()
     rows = "(all) => all.filter((r) => r.checkVisibility()).map((r) => r.getBoundingClientRect().toJSON())"
 
@@ -103,6 +115,7 @@ def test_play_moves_no_slider_and_keeps_the_verdict_for_the_end(tab):
 
     sliders, top = places()
     workbench.press("Play")
+    player_button(workbench, "Pause").click()
     assert (places()[0][: len(sliders)], places()[1]) == (sliders, top)
     expect(page.locator("#badge")).to_be_hidden()
     expect(page.locator("#verdict")).to_be_hidden()

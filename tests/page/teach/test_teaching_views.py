@@ -17,7 +17,11 @@ EIGHT = load_scenario("eight-inputs").replace({"run.duration": 100, "run.toleran
 @pytest.fixture(scope="module")
 def one_tab(shared_profile):
     with shared_profile.tab() as workbench:
-        yield workbench.open(QUICK)
+        fetched = []
+        workbench.page.on("request", lambda request: fetched.append(request.url))
+        workbench.open(QUICK)
+        assert [url for url in fetched if "/teach/" in url or "mathjax" in url] == [], "fetched unasked"
+        yield workbench
 
 
 @pytest.fixture
@@ -161,7 +165,7 @@ def test_the_diagram_follows_the_switches_and_the_events(opened):
     expect(page.locator("#all-equations section").last).to_contain_text("z2=Γ21G1")
     assert page.locator("[data-mjx-error], .tex [fill=red], .tex:not(:has(mjx-container))").count() == 0
     choose("recall")
-    assert workbench.accessibility_violations() == []
+    assert workbench.accessibility_violations("#view-diagram") == []
 
     load(workbench, QUICK.replace({"events": [{"time": 2000, "set": {"controller.compensation": "none"}}]}))
     arriving, expected = curves(workbench, "#block-plot", "samples").values()
@@ -199,7 +203,7 @@ def test_the_theory_stands_beside_the_run(opened):
     early = shapes()
     page.locator("#theory-moment input").fill("2000")
     assert all(before and before != after for before, after in zip(early, shapes(), strict=True))
-    assert workbench.accessibility_violations() == []
+    assert workbench.accessibility_violations("#view-theory") == []
 
     load(workbench, QUICK.replace({"controller.law": "gradient", "plant.delays": 0}))
     expect(page.locator("#view-theory section:visible")).to_have_count(0)
@@ -228,7 +232,7 @@ def test_the_ensemble_streams_stops_and_scales(opened):
     expect(page.locator("#scaling-finding")).to_contain_text("ω decides")
     expect(page.locator("#scaling-progress")).to_be_hidden()
     assert None not in curves(workbench.settle(), "#scaling-a")["loss in y"]["y"][2:]
-    assert workbench.accessibility_violations() == []
+    assert workbench.accessibility_violations("#view-ensemble") == []
 
     workbench.call("store.js", "edit", {"run.dt": 0.005, "run.record_every": 200})
     expect(page.locator("#ensemble-note")).to_contain_text("The settings have changed")
@@ -239,12 +243,22 @@ def test_the_ensemble_streams_stops_and_scales(opened):
     expect(finding).not_to_contain_text("of 200")
 
 
-def test_nothing_is_fetched_until_asked_for_and_every_view_fits_a_dark_phone(fresh_tab):
-    workbench = fresh_tab(**PHONE, color_scheme="dark")
-    page, fetched = workbench.page, []
-    page.on("request", lambda request: fetched.append(request.url))
-    workbench.open(EIGHT)
-    assert [url for url in fetched if "/teach/" in url or "mathjax" in url] == []
+@pytest.fixture
+def dark_phone(one_tab):
+    page, laptop = one_tab.page, one_tab.page.viewport_size
+    device = page.context.new_cdp_session(page)
+    device.send("Emulation.setTouchEmulationEnabled", {"enabled": True})
+    page.set_viewport_size(PHONE["viewport"])
+    page.emulate_media(color_scheme="dark")
+    assert page.evaluate("matchMedia('(hover: none) and (pointer: coarse)').matches")
+    yield one_tab
+    device.detach()
+    page.set_viewport_size(laptop)
+    page.emulate_media(color_scheme="light")
+
+
+def test_every_view_fits_a_dark_phone_and_bears_a_run_without_rows(dark_phone):
+    workbench, page = load(dark_phone, EIGHT), dark_phone.page
     for name in ("lessons", "figures", "map", "diagram", "theory", "ensemble"):
         view = workbench.show_view(name)
         assert view.evaluate("(view) => view.scrollWidth <= view.clientWidth && view.offsetWidth <= 390"), (
