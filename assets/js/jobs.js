@@ -24,10 +24,10 @@ export function runScenario(scenario, { lane, signals, window, spans, onUpdate }
     const rows = `${path}/rows?from=${run.count}&signals=${names}&wait=1`;
     const buffer = await request(rows, { binary: true, signal });
     if (!buffer) return null;
-    const { state, progress, summary, truth, error, pause: quiet, count, signals: more } = decodeRows(buffer);
+    const { state, progress, summary, truth, badge, error, pause: quiet, count, signals: more } = decodeRows(buffer);
     const joined = appendRows(run.signals, more);
     const time = joined.time?.[0] ?? new Float64Array();
-    run = { ...run, state, progress, summary, truth, error, pause: quiet, count: run.count + count, signals: joined, time };
+    run = { ...run, state, progress, summary, truth, badge, error, pause: quiet, count: run.count + count, signals: joined, time };
     return run;
   });
 }

@@ -6,12 +6,6 @@ import { cancel, runStudy } from "./jobs.js";
 import { currentActivity, currentRun, onActivity } from "./runs.js";
 import { currentSnapshot, edit, onScenario } from "./store.js";
 
-const OUTCOMES = {
-  converged: ["good", "Converged"],
-  not_converged: ["warn", "Not converged"],
-  diverged: ["bad", "Diverged"],
-};
-
 /** [tone, badge, sentence], or null to leave the last verdict up while a quick run is on its way. */
 function verdict() {
   const { state, slow, error } = currentActivity();
@@ -22,8 +16,7 @@ function verdict() {
     const mine = run?.snapshot.key === currentSnapshot().key;
     return ["plain", "Stopped", mine ? "The charts show the run so far." : "This run has not been drawn."];
   }
-  if (state === "done" && !run.summary.judged) return ["plain", "Not judged", run.summary.reason];
-  if (state === "done") return [...OUTCOMES[run.summary.outcome], run.summary.reason + run.snapshot.rounding];
+  if (state === "done") return [...run.badge, run.summary.reason + run.snapshot.rounding];
   if (run && !slow) return null;
   return ["plain", "Running", state === "queued" && slow ? "Waiting for a free worker…" : "Simulating…"];
 }

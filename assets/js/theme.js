@@ -1,5 +1,6 @@
 // Light or dark: the system's choice until the user makes one.
 
+import { withStorage } from "./storage.js";
 import { topic } from "./topic.js";
 
 const KEY = "esc-workbench-theme";
@@ -39,15 +40,6 @@ export function hideWelcome() {
 function announce() {
   colours.clear();
   changed.emit();
-}
-
-function withStorage(use) {
-  try {
-    return use(localStorage);
-  } catch {
-    // Storage is blocked, so the choice lasts for this visit only.
-    return null;
-  }
 }
 
 const saved = withStorage((storage) => storage.getItem(KEY));

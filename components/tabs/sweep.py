@@ -120,7 +120,7 @@ def fit_form(scenario: Scenario, plan: Plan | None, *values: Any) -> list[Any]:
     shown = [by_id[field] for field in FIELDS]
     form: Any = forms.form_from(shown)
     shape, choices = form_of(scenario), sweep_choices(scenario)
-    last = dict(kept) if kept and kept["shape"] == shape else {"shape": shape}
+    last: dict[str, Any] = dict(kept) if kept and kept["shape"] == shape else {"shape": shape}
     if form["x"]["path"] is None:
         form = typed or form
     elif plan and plan["is_ready_made"] and "sweep-plan.data" in ctx.triggered_prop_ids:
@@ -200,9 +200,9 @@ def start_or_stop(*values: Any) -> tuple[Any, str]:
         if plan:
             _start(plan)
     except InputError as error:
-        live.call("tune/sweep.js#markInvalid", forms.field_at_fault(error.field))
+        live.call("dom.js#markInvalid", ".sweep-form", forms.field_at_fault(error.field))
         return no_update, on_screen(forms.in_form_words(str(error)))
-    live.call("tune/sweep.js#markInvalid", None)
+    live.call("dom.js#markInvalid", ".sweep-form", None)
     return plan if ctx.triggered_id else no_update, ""
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from esc_core.analysis.results import Summary
 from esc_core.errors import InputError
 from esc_core.figures.charts import true_lines
+from esc_core.figures.words import outcome_words
 from esc_core.run import Run
 from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS
@@ -63,8 +64,14 @@ def compute_run(job: Job, context: Context) -> Record:
         if block.summary is None:
             context.publish({**writer.index, "progress": block.progress})
             context.check()
-    truth = None if window else true_lines(scenario, cast(Summary, block.summary)["reference"])
-    return {**writer.index, "summary": block.summary, "truth": truth}
+    summary = cast(Summary, block.summary)
+    # What the page draws and says of a whole run.
+    shown = (
+        {}
+        if window
+        else {"truth": true_lines(scenario, summary["reference"]), "badge": outcome_words(summary)}
+    )
+    return {**writer.index, "summary": summary, **shown}
 
 
 def read_run(store: Store, job_id: str, record: Record, scenario: Scenario) -> Run | None:

@@ -90,7 +90,7 @@ class Api:
             header |= (
                 {"state": "running"}
                 if rows.more
-                else {key: status.record.get(key) for key in ("summary", "truth")}
+                else {key: status.record.get(key) for key in ("summary", "truth", "badge")}
             )
             frame = pack(header, rows.table.tobytes())
         return Response(frame, mimetype="application/octet-stream")

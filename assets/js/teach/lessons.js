@@ -10,6 +10,7 @@ import { zoomTo } from "../charts/zoom.js";
 import { byId, setProps } from "../dom.js";
 import { cancel, runScenario } from "../jobs.js";
 import { onActivity, runOptions } from "../runs.js";
+import { withStorage } from "../storage.js";
 import { currentScenario, load, onScenario } from "../store.js";
 import { limitFor } from "./sidebar.js";
 
@@ -23,17 +24,7 @@ let visible = false;
 let turn = 0;
 let whenDrawn = null;
 const scenarios = new Map();
-const passed = new Set(stored((storage) => JSON.parse(storage.getItem(PASSED_KEY))));
-
-function stored(use) {
-  try {
-    const value = use(localStorage);
-    return Array.isArray(value) ? value : [];
-  } catch {
-    // Storage is blocked or damaged, so the ticks last for this visit only.
-    return [];
-  }
-}
+const passed = new Set([withStorage((storage) => JSON.parse(storage.getItem(PASSED_KEY))) ?? []].flat());
 
 const isOnPage = (which) => currentScenario().name === which.start.name;
 
@@ -84,7 +75,7 @@ export function showProgress(name, { solved, over, news }) {
   if (news) whenDrawn = () => byId(news)?.scrollIntoView({ block: "nearest" });
   if (!solved) return;
   passed.add(name);
-  stored((storage) => storage.setItem(PASSED_KEY, JSON.stringify([...passed])));
+  withStorage((storage) => storage.setItem(PASSED_KEY, JSON.stringify([...passed])));
 }
 
 /** Draws the run of the lesson's answer on the charts, or with null takes it away. */

@@ -8,6 +8,7 @@ import { request } from "../http.js";
 import { runScenario } from "../jobs.js";
 import { showError, showNote } from "../notice.js";
 import { currentRun } from "../runs.js";
+import { withStorage } from "../storage.js";
 import { currentSnapshot } from "../store.js";
 import { topic } from "../topic.js";
 
@@ -79,13 +80,9 @@ async function compute(link) {
   setBusy(lane, false);
 }
 
-function read(storage) {
-  try {
-    const stored = JSON.parse(window[storage].getItem(KEY));
-    return stored?.format === FORMAT ? stored : {};
-  } catch {
-    return {};
-  }
+function read(name) {
+  const stored = withStorage((storage) => JSON.parse(storage.getItem(KEY)), name);
+  return stored?.format === FORMAT ? stored : {};
 }
 
 function storedPins() {

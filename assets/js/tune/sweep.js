@@ -34,7 +34,3 @@ export async function showMaps() {
   setText(byId("sweep-readout"), "");
   (await whenPresent("#sweep-result:not([hidden])")).scrollIntoView({ block: "nearest" });
 }
-
-export function markInvalid(id) {
-  for (const box of document.querySelectorAll(".sweep-form input")) box.ariaInvalid = box.id === id || null;
-}
