@@ -227,13 +227,14 @@ def test_the_figure_has_the_log_the_model_and_each_delays_likelihood():
     u = held(rng, 1500, 40)
     clean = 5 + lagging(late(u, 10), 25)
     y = clean + noise(rng, u)
-    figure = json.loads(json.dumps(fit_figure(identify((0.5 * ROWS, u, y))), allow_nan=False))
+    found = identify((0.5 * ROWS, u, y))
+    figure = json.loads(json.dumps(fit_figure(found), allow_nan=False))
     measured, model, likelihood = figure["data"]
     rows = np.round(np.array(measured["x"]) / 0.5).astype(int)
     np.testing.assert_allclose(measured["y"], y[rows], rtol=1e-8)
     np.testing.assert_allclose(model["y"], clean[rows], atol=0.01)
     assert dict(zip(likelihood["x"], likelihood["y"], strict=True))[5] == 1 == round(sum(likelihood["y"]))
-    assert pytest.importorskip("plotly.graph_objects").Figure(figure).layout.xaxis2.title.text == "Delay (s)"
+    assert found.plot().layout.xaxis2.title.text == "Delay (s)"
 
 
 @pytest.mark.parametrize("rows", [40, 45])
