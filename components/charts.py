@@ -29,12 +29,13 @@ def chart_bar(added: list[Component]) -> Component:
         action = f"charts/display.js#{function}"
         return button(label, action, style="small", aria_pressed="false", title=title, **named)
 
+    # A narrow bar shows the first three only during a zoom, and the last two then keep their place.
     zoom = [
-        button("Earlier", "charts/zoom.js#earlier", icon="left", style="quiet small"),
+        button("Show the whole run", "charts/zoom.js#showAll", icon="fit", style="quiet small if-zoomed"),
+        button("Earlier", "charts/zoom.js#earlier", icon="left", style="quiet small if-zoomed"),
+        button("Later", "charts/zoom.js#later", icon="right", style="quiet small if-zoomed"),
         button("Zoom out", "charts/zoom.js#zoomOut", icon="minus", style="quiet small"),
         button("Zoom in", "charts/zoom.js#zoomIn", icon="plus", style="quiet small"),
-        button("Later", "charts/zoom.js#later", icon="right", style="quiet small"),
-        button("Show the whole run", "charts/zoom.js#showAll", icon="fit", style="quiet small"),
     ]
     return html.Div(
         [

@@ -86,7 +86,7 @@ def share_finding(result: EnsembleResult, scenario: Scenario) -> str:
     if settling["median"] is not None:
         usual = f"; nine in ten take {number_text(settling['low'], 4)} to {number_text(settling['high'], 4)}"
         text += f" Median settling time {time_text(settling['median'], scenario, 4)}"
-        text += usual * (settling["high"] is not None) + "."
+        text += usual * (settling["high"] is not None and share["runs"] >= 10) + "."
     if scales_differ(scenario):
         text += " The inputs differ in scale, so the error shows mostly the widest."
     return text

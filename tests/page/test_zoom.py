@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 
 from esc_core import load_scenario, simulate
 from tests.page.charts import assert_charts_show
+from tests.support.browser import PHONE
 
 PAPER = load_scenario("paper")
 
@@ -45,3 +47,15 @@ def test_a_dither_in_step_with_the_rows_keeps_its_envelope(tab):
         top, bottom = np.split(np.array(band["y"]), 2)
         assert np.median(top - bottom[::-1]) == pytest.approx(2 * 0.22, rel=0.03)
         assert (top - bottom[::-1]).min() > 0.43
+
+
+def test_a_phone_shows_the_zoom_buttons_that_can_act_and_keeps_them_in_place(tab):
+    workbench = tab(**PHONE).open()
+    for name in ("Raw Ĥ", "Zoom out", "Zoom in"):
+        expect(workbench.button(name)).to_be_in_viewport(ratio=0.95)
+    before = workbench.button("Zoom in").bounding_box()
+    workbench.press("Zoom in")
+    for name in ("Show the whole run", "Earlier", "Later"):
+        expect(workbench.button(name)).to_be_in_viewport(ratio=0.95)
+    assert workbench.button("Zoom in").bounding_box() == pytest.approx(before, abs=2)
+    assert workbench.press("Show the whole run").axis_range() == [0, 3000]

@@ -296,7 +296,11 @@ def test_the_commands_in_flight_are_whole_and_add_up_to_the_predictor(quick):
 
 def test_the_studies_findings():
     *_, seeds = Ensemble(MIXED_UNITS, {"seeds": 3}).run(evaluate_here)
-    assert "between 43.9% and 100%, with 95% confidence" in ensemble_charts.share_finding(seeds, MIXED_UNITS)
+    finding = ensemble_charts.share_finding(seeds, MIXED_UNITS)
+    assert "between 43.9% and 100%, with 95% confidence" in finding
+    assert "nine in ten" not in finding
+    *_, seeds = Ensemble(QUICK, {"seeds": 10}).run(evaluate_here)
+    assert "nine in ten" in ensemble_charts.share_finding(seeds, QUICK)
     options = {"seeds": 1, "factors": [1, 2, 4], "omega_factors": [1]}
     first, *_, last = Scaling(QUICK, options).run(evaluate_here)
     assert np.isnan(lines(ensemble_charts.residual_charts(first, QUICK)[0])["loss in y"]["y"]).all()
