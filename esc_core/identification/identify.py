@@ -126,12 +126,12 @@ def identify(
 def _from_arrays(log: Log, time_unit: str | None) -> Log:
     if log.time is None:
         return log
-    time: Any = np.asarray(log.time)
-    if time.dtype.kind in "mM" and time.size:
-        time, time_unit = (time - time.flat[0]) / np.timedelta64(1, "s"), "s"
-    if time.ndim != 1 or time.dtype.kind not in "fiuO":
-        return log
     try:
+        time: Any = np.asarray(log.time)
+        if time.dtype.kind in "mM" and time.size:
+            time, time_unit = (time - time.flat[0]) / np.timedelta64(1, "s"), "s"
+        if time.ndim != 1 or time.dtype.kind not in "fiuO":
+            return log
         # Arrays are in seconds unless they say otherwise, so no question is asked.
         seconds, clock = in_seconds(time.astype(float), "time", "", Given(1.0, time_unit))
     except (TypeError, ValueError):

@@ -27,7 +27,8 @@ def stated_step(layout: Layout) -> float | None:
             if _INTERVAL.fullmatch(name) and (named := unit_named(unit) if unit else SECOND):
                 step = value * named.seconds
             elif _RATE.fullmatch(name) and unit in _HERTZ:
-                step = 1 / (value * _HERTZ[unit])
+                # Only its case tells millihertz from megahertz.
+                step = 1 / (value * (1e-3 if "mHz" in "".join(cells) else _HERTZ[unit]))
             if 0 < step < 1e9:
                 return step
     return None

@@ -35,6 +35,8 @@ _MULTIPLE = re.compile(
     r"(?:^|[(\[/_ ])[x×*]? ?(\d+(?:[.,]\d+)?(?:e-?\d+)?)(?:/([1-9]\d*))? ?([^\W\d_]+)[)\]]?$"
 )
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*+)[)\]]")
+# "ms x 10" may count tens of milliseconds or tenths.
+_SCALED = re.compile(r"[^\W\d_]+ ?[/x×*] ?\d")
 # What people put in brackets after "time" that is no unit.
 _REMARKS = re.compile(r"|-|\d+|(utc|gmt|local|sim|rel|abs|elapsed|unix|epoch|posix|pc|cet|cest)\b.*")
 
@@ -53,6 +55,8 @@ def unit_named(text: str) -> Unit | None:
         unit, factor = UNITS[multiple[3]], float(multiple[1].replace(",", ".")) / float(multiple[2] or 1)
         if 0 < factor < 1e12:
             return unit if factor == 1 else Unit(f"{factor:g} {unit.symbol}", factor * unit.seconds)
+    if any(_SCALED.match(inner) for inner in _BRACKETS.findall(spaced)):
+        return None
     words = [
         word if word in UNITS or word == "ts" else re.sub(f"^{_STEM}(?=..)", "", word)
         for word in re.findall(r"[^\W\d_]+", spaced)

@@ -74,6 +74,8 @@ def test_the_step_from_elsewhere(header, stamps, unit):
 DOUBTS = {
     "minutes or hours": ("time,u,y", clock(K), "minutes:seconds", "s", 1),
     "an unknown unit": ("Time (ticks),u,y", K, '"ticks"', "10 ms", 0.01),
+    "a unit divided": ("Time (ms/10),u,y", K, '"ms/10"', "0.1 ms", 1e-4),
+    "a unit multiplied": ("Time (ms x 10),u,y", K, '"ms x 10"', "10 ms", 0.01),
     "m": ("Time (m),u,y", K, '"m"', "min", 60),
     "two units": ("Time (s),u,y\nms,V,V", K, '"ms" below', "ms", 0.001),
     "microseconds since a start": ("timestamp,u,y", 50_000_000 + 4000 * K, "4,000 s apart", "us", 0.004),
@@ -176,3 +178,13 @@ def test_a_rate_that_changes_is_resampled_by_the_clock():
     found = even_samples(Log(time, np.floor(time / 20), 3 * time), None)
     assert found.dt == 1 and "uneven rate" in found.notes[0]
     assert np.array_equal(found.y, 3 * K[:250]) and np.array_equal(found.theta[0], K[:250] // 20)
+
+
+@pytest.mark.parametrize(("rate", "step"), [("100 mHz", 10), ("100 MHz", 1e-8)])
+def test_millihertz_is_not_megahertz(rate, step):
+    assert samples(text(f"Sample rate: {rate}\nu,y")).dt == pytest.approx(step, rel=1e-9, abs=0)
+
+
+def test_a_ragged_time_is_refused():
+    with pytest.raises(InputError, match="arrays of numbers"):
+        identify(([[0], [1, 2]], U, Y))
