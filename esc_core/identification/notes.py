@@ -2,9 +2,8 @@
 
 from esc_core.identification.estimate import Estimate
 from esc_core.identification.feedback import may_be_a_controller
+from esc_core.identification.figure import SURE
 from esc_core.identification.model import OUTPUT_LAG
-
-_SURE = 0.95
 
 
 def notes_on(found: Estimate) -> list[str]:
@@ -48,7 +47,7 @@ def _on_input(found: Estimate, i: int) -> list[str]:
         )
     elif fitted % 1:
         notes.append(f"The delay of {name} falls between two rows, at about {samples.span(fitted, 4)}.")
-    elif delay.confidence < _SURE:
+    elif delay.confidence < SURE:
         notes.append(f"The delay of {name} is not certain to the sample. A longer log would narrow it.")
     if found.local.lags[i] > len(samples.y) / 3:
         notes.append(
