@@ -28,18 +28,21 @@ def write_whole(path: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
+def save_as(path: str | os.PathLike[str], data: bytes) -> None:
+    """Write to a path as a user gave it. An error names that path, and not the draft."""
+    try:
+        write_whole(Path(path).expanduser(), data)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
 def save_by_suffix(
     path: str | os.PathLike[str], kinds: Iterable[str], content: Callable[[str], bytes]
 ) -> None:
     """Write the content for the kind of file that the name's suffix asks for."""
-    target = Path(path).expanduser()
-    kind = target.suffix[1:].lower()
+    kind = Path(path).suffix[1:].lower()
     if kind not in kinds:
         raise InputError(
             f"path is {str(path)!r}; it must end in {' or '.join('.' + each for each in kinds)}.", "path"
         )
-    try:
-        write_whole(target, content(kind))
-    except OSError as error:
-        # Name the user's file, and not the draft.
-        raise OSError(error.errno, error.strerror, str(path)) from None
+    save_as(path, content(kind))

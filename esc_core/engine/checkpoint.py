@@ -15,7 +15,7 @@ from esc_core.errors import InputError
 from esc_core.laws.steering import State
 from esc_core.numerics.plain import plain
 from esc_core.reading.text import decode_text, quoted, read_file
-from esc_core.saving import write_whole
+from esc_core.saving import save_as
 from esc_core.scenario.model import Scenario
 from esc_core.schema.values import LARGEST_INTEGER, show
 from esc_core.version import __version__
@@ -89,7 +89,7 @@ def write_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
         "state": {name: plain(values) for name, values in memory.state.items()},
         "watched": {name: plain(values) for name, values in checkpoint.watched.items()},
     }
-    write_whole(path, json.dumps(content).encode())
+    save_as(path, json.dumps(content).encode())
 
 
 def read_checkpoint(path: Path) -> Checkpoint:

@@ -5,7 +5,7 @@ from typing import Any
 
 from esc_core.dithers import DITHERS
 from esc_core.errors import InputError
-from esc_core.scenario.delays import is_searched
+from esc_core.scenario.delays import assumed_samples, is_searched
 from esc_core.scenario.model import Scenario
 from esc_core.schema.values import LARGEST
 
@@ -35,7 +35,7 @@ def unstated_delays(scenario: Scenario) -> str | None:
     controller = scenario.controller
     if not scenario._delays_left_out or controller.delays is not None or is_searched(controller):
         return None
-    if controller.compensation == "none" or not any(scenario.plant.delays):
+    if not any(assumed_samples(controller, scenario.plant, scenario.run)):
         return None
     listed = " and ".join(f"{delay:g} {scenario.labels.time}".strip() for delay in scenario.plant.delays)
     return (

@@ -176,6 +176,23 @@ def test_delays_that_nobody_gave_are_named(caplog):
     assert "50 s and 100 s" in caplog.text
 
 
+@pytest.mark.parametrize(("law", "assumed"), [("newton", [0, 0]), ("least-squares", [50, 100])])
+def test_without_compensation_they_are_named_only_if_the_law_still_takes_them(caplog, law, assumed):
+    scenario = Scenario.from_dict({"controller.law": law, "controller.compensation": "none"})
+    assert Controller.from_scenario(scenario).delays.tolist() == assumed
+    assert ("50 s and 100 s" in caplog.text) == any(assumed)
+
+
+def test_save_reads_a_path_as_load_does_and_names_it_in_an_error(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    controller = Controller.start(2, 0.1, delays=3)
+    controller.save("~/state.json")
+    assert Controller.load("~/state.json").theta_hat.tolist() == [2]
+    with pytest.raises(FileNotFoundError) as caught:
+        controller.save("~/no/state.json")
+    assert caught.value.filename == "~/no/state.json"
+
+
 @pytest.mark.slow
 def test_a_rotor_that_first_answers_the_wrong_way_settles_within_3_percent_with_the_wait():
     changes = {"plant.theta_star": 3.91 * 0.48 / (8.1 * 8 / 63) ** 3, "dither.hold": 35, "dither.settle": 30}
