@@ -92,5 +92,5 @@ class Run:
 
     @property
     def D_hat(self) -> Array:
-        """(rows, n): the delays that the controller assumes, in s. NaN until a searched one is found."""
+        """(rows, n): the assumed delays, in the unit of `time`. NaN until a searched one is found."""
         return self.signals["D_hat"]

@@ -50,7 +50,6 @@ class Recorder:
             "e": trace.e[None],
             "z": trace.z,
             "I": trace.I,
-            **trace.more,
         }
         picked = {name: values[:, rows] for name, values in signals.items()}
         picked["D_hat"] = still(stretch.delays * self._scenario.run.dt, picked["y"].shape[1])

@@ -1,16 +1,14 @@
-"""How much of y an input explains at each delay and lag.
+"""How much of y an input explains at each delay.
 
 Each answer is that of a whole least-squares fit, so it holds for smooth, held and step inputs as well as
 for a white dither. The sums that the fits need are correlations, which the FFT gives for all delays at once.
 """
 
-from collections.abc import Callable, Iterable
 from functools import lru_cache
 
 import numpy as np
 
 from esc_core.arrays import Array, gram_of
-from esc_core.estimation.lags import lagged
 
 # A signal with less than this share of its energy left, once others are taken off it, is rounding error.
 _NOTHING_NEW = 1e-10
@@ -68,19 +66,6 @@ class DelaySearch:
         for k in range(len(gram)):
             gram[k, k:] -= np.einsum("md,kmd->kd", overlap[k, :-1], overlap[k:, :-1])
         return np.minimum(_eliminated(gram, overlap[:, -1], _NOTHING_NEW * energy), self.unexplained)
-
-    def over_lags(
-        self,
-        signal: Array,
-        lags: Iterable[float],
-        features: Callable[[Array], Array] = np.atleast_2d,
-        partners: Array | None = None,
-    ) -> Array:
-        """`explained` as (lags, delays), for the `features` of `signal` after each first-order lag.
-
-        That puts the lag before the map. For a lag after the map, give the features as the rows of `signal`.
-        """
-        return np.array([self.explained(features(lagged(signal, lag)), partners) for lag in lags])
 
     def _centred(self, rows: Array) -> Array:
         """Without their means, and zero wherever y is missing."""

@@ -36,12 +36,6 @@ class SpikeScreen:
         self._resolution = 0.0
         self._usual: tuple[int, float, float] | None = None
 
-    def screen(self, y: Array) -> Array:
-        """Move past `y`, and give it back with NaN for each spike."""
-        spikes = self.find(y)
-        self.commit(y, spikes)
-        return np.where(spikes, np.nan, y)
-
     def find(self, y: Array) -> Mask:
         """Which of the next readings are spikes. Nothing changes, so a block may be tried many times."""
         spikes = np.zeros(len(y), dtype=bool)

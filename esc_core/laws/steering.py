@@ -84,8 +84,6 @@ class Trace:
     P_filter: Lowpass | None = None
     #: The law's own smooth Hessian. Without one, the recorder averages H_hat.
     H_smooth: Array | None = None
-    #: More to record, by name, with a row for each input.
-    more: State = field(default_factory=dict)
     #: Where the curvature floor acted, if there is one.
     floored: Mask | None = None
     #: The first sample at which Γ, or the demand, is no longer finite. Nothing from there on is valid.

@@ -185,18 +185,11 @@ def _default(parameter: Parameter, settings: Settings, given: Settings, inputs: 
         raise missing(path, f"{not_the_papers(inputs)}. {advice}")
     if path == "dither.omega" and is_per_input(parameter, settings.get) and inputs > 1:
         raise missing(path, f"a {settings['dither.kind']} dither needs a different frequency for each input")
-    if (
-        path == "plant.delays"
-        and not PLANTS[settings["plant.kind"]].has_model
-        and "controller.delays" in given
-    ):
-        return read_vector(PARAMETERS["controller.delays"], given["controller.delays"], inputs)
-    if (
-        path == "plant.delays"
-        and "controller.max_delay" in given
-        and not PLANTS[settings["plant.kind"]].has_model
-    ):
-        return 0.0
+    if path == "plant.delays" and not PLANTS[settings["plant.kind"]].has_model:
+        if "controller.delays" in given:
+            return read_vector(PARAMETERS["controller.delays"], given["controller.delays"], inputs)
+        if "controller.max_delay" in given:
+            return 0.0
     if path in _PAPER and inputs != 2:
         raise missing(path, not_the_papers(inputs))
     return laws_default(path, settings) or _PAPER.get(path, parameter.default)

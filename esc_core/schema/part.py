@@ -19,7 +19,10 @@ class Part:
     unused: ClassVar[tuple[str, ...]] = ()
 
     def default(self, path: str, inputs: int, goal: str) -> Any:
-        """The value of one of its own settings, where that depends on the rest."""
+        """The value of one of its own settings, where that depends on the rest.
+
+        A law is also asked, with `inputs` as 0, about each common setting that is off by default.
+        """
         return None
 
 

@@ -61,7 +61,7 @@ def test_each_delay_and_lag_explains_what_a_plain_fit_does(kind):
     y[rng.random(ROWS) < 0.2] = np.nan
     known, delays, lags = np.array([other, np.arange(ROWS) / ROWS, 2 * other]), range(3, 30), [0, 2, 4, 8]
     search = DelaySearch(y, delays, known)
-    table = search.over_lags(signal, lags, powers, partners=other[None])
+    table = np.array([search.explained(powers(lagged(signal, lag)), other[None]) for lag in lags])
 
     def plain(lag, delay):
         x, square = (late(row, delay) for row in powers(plain_lag(signal, lag)))

@@ -10,9 +10,16 @@ def noise(count=2000, seed=0):
     return np.random.default_rng(seed).standard_normal(count)
 
 
+def screened(screen, y):
+    """Move past `y`, and give it back with NaN for each spike."""
+    spikes = screen.find(y)
+    screen.commit(y, spikes)
+    return np.where(spikes, np.nan, y)
+
+
 def set_aside(y, limit=6, hold=1):
     screen = SpikeScreen(limit, hold)
-    places = np.flatnonzero(np.isnan(screen.screen(y)) & np.isfinite(y)).tolist()
+    places = np.flatnonzero(np.isnan(screened(screen, y)) & np.isfinite(y)).tolist()
     assert screen.rejected == len(places)
     return places
 
@@ -52,9 +59,9 @@ def test_blocks_of_any_length_and_a_restored_state_agree(hold, longest):
     y[rng.random(1500) < 0.1] = np.nan
     screen, parts = SpikeScreen(4, hold), []
     for block in np.split(y, np.cumsum(rng.integers(1, longest + 1, 1500 // longest))):
-        parts.append(screen.screen(block))
+        parts.append(screened(screen, block))
         if rng.random() < 0.1:
             state, screen = screen.state(), SpikeScreen(4, hold)
             screen.restore(state)
-    np.testing.assert_array_equal(np.concatenate(parts), SpikeScreen(4, hold).screen(y))
+    np.testing.assert_array_equal(np.concatenate(parts), screened(SpikeScreen(4, hold), y))
     assert screen.rejected == len(set_aside(y, 4, hold)) > 20
