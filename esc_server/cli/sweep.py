@@ -74,7 +74,7 @@ def _axis(text: str) -> dict[str, Any]:
     path, values = split_assignment(text, "--vary", "controller.K=0.002:0.06:8:log")
     parameter = split_path(path)[0]
     if parameter.shape == "choice":
-        return {"path": path, "values": re.findall(r"\w+", values)}
+        return {"path": path, "values": re.findall(r"[\w-]+", values)}
     # A range of matrices can only mean multiples of the scenario's own.
     axis = {"path": path, "relative": parameter.shape == "matrix"}
     if ":" not in values:

@@ -140,6 +140,12 @@ def test_sweep_writes_a_row_a_cell(cli):
     assert float(rows[0]["settling_time"]) == result["cells"][0]["settling_time"] == expected
 
 
+def test_sweep_takes_a_choice_with_a_hyphen(cli):
+    flags = ["--vary", "controller.law=newton least-squares", "--seeds", "1", "--jobs", "1", "--json"]
+    cells = cli("sweep", "paper", *SHORT, *flags).json()["cells"]
+    assert [cell["controller.law"] for cell in cells] == ["newton", "least-squares"]
+
+
 def test_sweep_prints_why_a_cell_is_invalid(cli):
     lines = cli("sweep", "paper", *SHORT, "--vary", "dither.a=0 0,1 0,2", "--jobs", "1").out.splitlines()
     assert [line.split()[0] for line in lines] == ["dither.a", "0", "0.1", "0.2"]
