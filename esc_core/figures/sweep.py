@@ -141,6 +141,8 @@ class _Canvas:
             return [
                 self._heat(own, position, colours) | self._words(own, text) | {"textfont": {"color": ink}}
                 for ink, own in inks.items()
+                # Plotly hides an empty one, and with it the colour bar that the first carries.
+                if own
             ]
         columns = {
             "type": "bar",

@@ -49,6 +49,12 @@ def test_the_figures_of_runs_that_were_cut_short_are_not_shown():
     assert sentence == "Gain 1 1/s: 3 of 4 converged, 1 diverged, Overshoot: 2000 %"
 
 
+def test_a_map_on_which_every_cell_is_deep_keeps_its_colour_bar():
+    result = row_of((1, 0, 10), (0.75, 0, 20)) | {"y": axis([1])}
+    [with_bar] = [trace for trace in sweep_figure(result, SHORT, "converged")["data"] if "colorbar" in trace]
+    assert with_bar["z"] == [[1, 0.75]]
+
+
 def test_widely_spread_values_are_coloured_by_their_logarithm():
     assert [Scale(1, high).position(10) for high in (19, 100)] == pytest.approx([0.5, 0.5])
     assert [Scale(1, high).value_at(0.5) for high in (19, 100)] == pytest.approx([10, 10])
