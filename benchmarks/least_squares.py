@@ -6,7 +6,7 @@ python -m benchmarks.least_squares [table] [fade] [random] [delays] [peers]
 import argparse
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from statistics import mean, median
 
@@ -109,8 +109,8 @@ def _line(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def main(parts: Iterable[Callable[[range], None]] = (table, fade, random, delays, peers)) -> None:
-    named = {part.__name__: part for part in parts}
+def main() -> None:
+    named = {part.__name__: part for part in (table, fade, random, delays, peers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(named)}; all by default")
     parser.add_argument("--seeds", type=int, default=20)

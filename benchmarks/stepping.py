@@ -20,13 +20,12 @@ def step_times(
     tell: Callable[[float], object],
     delays: tuple[int, int] = (0, 0),
     noise: float = 0.0,
-    steps: int = STEPS,
     seed: int = 0,
 ) -> list[float]:
     """The processor time of each step on the paper's map, without the time that the plant takes."""
     lines = [deque([start] * delay) for start, delay in zip((1.0, 0.0), delays, strict=True)]
     theta, times = ask(), []
-    for error in np.random.default_rng(seed).normal(0, noise, steps).tolist():
+    for error in np.random.default_rng(seed).normal(0, noise, STEPS).tolist():
         for line, value in zip(lines, theta, strict=True):
             line.append(float(value))
         x1, x2 = (line.popleft() for line in lines)

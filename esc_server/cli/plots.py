@@ -28,4 +28,4 @@ def titled(what: str, scenario: Scenario) -> str:
 def run_sections(run: Run) -> list[Section]:
     tone, outcome = outcome_words(run.summary)
     verdict = Verdict(f"{outcome}. {run.reason}", tone)
-    return [verdict, Chart("Charts of θ, y, Ĥ and Γ against time", run_figure(run), height=760)]
+    return [verdict, Chart("Charts of θ, y, Ĥ and Γ against time", run_figure(run))]
