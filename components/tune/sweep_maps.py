@@ -8,6 +8,7 @@ import numpy as np
 from dash import html
 from dash.development.base_component import Component
 
+from components.ranges import entries
 from components.tune.differences import differing
 from components.tune.sweep_form import PAIRED, TITLES
 from esc_core import InputError, Scenario
@@ -15,6 +16,7 @@ from esc_core.export.table import csv_text
 from esc_core.figures.sweep import LIMIT, looks_among, ramp
 from esc_core.figures.sweep_cells import MEASURES, Cell, Scale, axes_of, changes_at
 from esc_core.figures.words import metric_text
+from esc_core.scenario.parameters import PARAMETERS
 from esc_core.studies.sweep import sweep_table
 
 _COMPENSATION = "controller.compensation"
@@ -42,8 +44,17 @@ class Panel:
         return _PAIR[self.fixed[_COMPENSATION]] if self.fixed else ""
 
     def is_outdated(self, present: Scenario) -> bool:
-        swept = [axis["path"].partition("[")[0] for axis in axes_of(self.result)]
-        return bool(differing(self.scenario, present, [*self.fixed, *swept, "run.record_every"]))
+        swept = [axis["path"] for axis in axes_of(self.result)]
+        by_input = [path.partition("[")[0] for path in swept if "[" in path]
+        if differing(self.scenario, present, [*self.fixed, *swept, *by_input, "run.record_every"]):
+            return True
+        # An axis of one input leaves the others' values fixed.
+        return any(
+            entries(present, PARAMETERS[path]).get(entry) != value
+            for path in by_input
+            for entry, value in entries(self.scenario, PARAMETERS[path]).items()
+            if entry not in swept
+        )
 
     def cells_holding(self, present: Scenario) -> list[tuple[int, int]]:
         """The cell that is on the sliders, if any."""

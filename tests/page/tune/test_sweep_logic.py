@@ -158,3 +158,13 @@ def test_the_cell_that_was_loaded_is_the_one_outlined(axis):
     loaded = MIXED_UNITS.from_dict(source["scenario"]).replace(source["changes"])
     assert (panel.cells_holding(loaded), loaded.name) == ([(1, 0)], "Typed since")
     assert panel.cells_holding(loaded.replace({"plant.noise": 1})) == []
+
+
+def test_a_sweep_of_one_inputs_gain_is_outdated_by_anothers():
+    paper, gains = load_scenario("paper"), [0.001, 0.002]
+    across, up = ({"path": f"controller.K[{i}]", "values": gains} for i in (1, 2))
+    one, both = (Panel(paper, {}, outline_of(sweep_of(paper, x=across, **y))) for y in ({}, {"y": up}))
+    first, second = paper.replace({"controller.K[1]": 0.002}), paper.replace({"controller.K": [0.002, 0.001]})
+    assert (one.is_outdated(first), one.cells_holding(first)) == (False, [(1, 0)])
+    assert (one.is_outdated(second), one.cells_holding(second)) == (True, [])
+    assert (both.is_outdated(second), both.cells_holding(second)) == (False, [(1, 0)])
