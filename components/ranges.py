@@ -49,7 +49,7 @@ def _fitted(scenario: Scenario, parameter: Parameter, usual: Slider, values: lis
     if parameter.unit == "rad" and largest <= usual.high:
         return usual
     if parameter.path == "dither.settle" and scenario.dither.hold:
-        return Slider(0, scenario.dither.hold - scenario.run.dt or usual.high)
+        return Slider(0, max(scenario.dither.hold - scenario.run.dt, 0) or usual.high)
     if usual.log:
         if not built_in and usual.low <= min(values) and largest <= usual.high:
             return usual

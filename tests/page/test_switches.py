@@ -103,3 +103,10 @@ def test_every_parameter_has_one_control():
     assert sorted(placed) == sorted([*PARAMETERS, "inputs"])
     with pytest.raises(InputError):
         panel(presets()["paper"], {"only": ["controller.k"]})
+
+
+def test_a_hold_shorter_than_a_sample_leaves_the_settling_wait_its_usual_slider():
+    paper = presets()["paper"]
+    usual = PARAMETERS["dither.settle"].slider
+    ends = slider_ranges(paper.replace({"dither.hold": paper.run.dt / 10}))["dither.settle"]
+    assert (ends["min"], ends["max"]) == (0, usual.high)
