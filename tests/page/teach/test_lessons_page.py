@@ -29,6 +29,15 @@ def charts(workbench):
     return workbench.page.locator(".chart-head h2").all_inner_texts()
 
 
+def test_a_lessons_checks_keep_a_line_each_after_a_tuning_tab(tab):
+    workbench = tab().open(view="sweep")
+    expect(workbench.page.locator("#sweep-paired")).to_have_css("display", "flex")
+    workbench.show_view("lessons")
+    predict(open_lesson(workbench, "speed-limit"), "the same")
+    first, second = (each.bounding_box() for each in workbench.page.locator("#lesson-checks li").all())
+    assert (first["x"], first["width"]) == (second["x"], second["width"])
+
+
 def test_a_student_completes_a_lesson(tab):
     workbench = tab().open(view="lessons")
     page = workbench.page
