@@ -6,8 +6,6 @@ from typing import Any
 from dash import html
 from dash.development.base_component import Component
 
-from esc_core.figures.style import subscript as subscript
-
 
 def attributes(**named: object) -> dict[str, Any]:
     """Keywords for the attributes that Python cannot spell: aria_label becomes aria-label."""
@@ -45,8 +43,12 @@ def select(options: Mapping[str, str] | Iterable[Component], **named: Any) -> Co
 
 
 def slot(identifier: str, class_name: str = "", **named: Any) -> Component:
-    """An empty element for a script to fill."""
+    """An empty element for a script or a callback to fill."""
     return html.Div(id=identifier, className=class_name, disable_n_clicks=True, **attributes(**named))
+
+
+def help_text(text: str) -> Component:
+    return html.P(text, className="help")
 
 
 def dialog_heading(title: str) -> Component:

@@ -14,8 +14,8 @@ from components.tabs.base import Tab
 from components.tune.comparison import Outcome, metric_table
 from components.tune.differences import difference_table
 from components.tune.overlays import MARKS, PREVIOUS_RUN
-from components.tune.widgets import action, callout, heading, help_text, text_box
-from components.widgets import attributes, button, slot
+from components.tune.widgets import action, callout, heading, text_box
+from components.widgets import attributes, button, help_text, slot
 from esc_core import Run, Scenario
 from esc_core.figures.words import outcome_words, time_text
 from esc_server.limits import admit_scenario

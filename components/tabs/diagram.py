@@ -12,7 +12,7 @@ from components.tabs.base import Tab
 from components.tabs.feeds import JobStatus
 from components.teach import probe
 from components.teach.diagram import drawing
-from components.teach.terrain import input_name
+from components.teach.terrain import input_names
 from components.teach.wiring import wired
 from components.widgets import slot
 from esc_core import Run, Scenario
@@ -27,15 +27,11 @@ _RECALLED = "recalled"
 _UPRIGHT_GAMMA = r"\Gamma "
 
 
-def _input_names(scenario: Scenario) -> dict[int, str]:
-    return {i: input_name(scenario, i) for i in range(scenario.n)}
-
-
 def layout(scenario: Scenario) -> list[Component]:
     def equations(identifier: str, label: str) -> Component:
         return slot(identifier, "equations", tabIndex=0, role="group", aria_label=label)
 
-    inputs = viewing.menu("block-input", "Input to show", _input_names(scenario), 0)
+    inputs = viewing.menu("block-input", "Input to show", input_names(scenario), 0)
     about = [
         viewing.heading_row(
             html.H2("Block", id="block-title"), html.Div(inputs, id="block-inputs", hidden=True)
@@ -111,7 +107,7 @@ def draw_loop(scenario: Scenario, time: float | None, drawn: str | None, picked:
     wanted = viewing.digest([faces, loop.wires, scenario.n])
     if wanted == drawn:
         raise PreventUpdate
-    options = viewing.menu_options(_input_names(scenario))
+    options = viewing.menu_options(input_names(scenario))
     return wired(loop), wanted, options, no_update if picked in range(scenario.n) else 0
 
 

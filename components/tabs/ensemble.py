@@ -10,7 +10,7 @@ from components.tabs import live, viewing
 from components.tabs.base import Tab
 from components.tabs.feeds import Job, JobStatus
 from components.teach import ensemble_charts as charts
-from components.widgets import attributes, slot
+from components.widgets import attributes, help_text, slot
 from esc_core import Scenario
 from esc_server.limits import admit_scenario
 
@@ -36,7 +36,7 @@ def _study(
     result = [slot(f"{name}-finding", "finding"), html.Div(panels, className="panels")]
     parts = [
         viewing.heading_row(html.H2(title), html.Div(tools, className="tools")),
-        viewing.help_text(text),
+        help_text(text),
         slot(f"{name}-note", "study-note", role="status"),
         viewing.problem(name),
         html.Div(result, id=f"{name}-result", className="stack tight", hidden=True),

@@ -14,8 +14,8 @@ from components.tabs.feeds import JobStatus
 from components.teach.figures import FIGURES, Figure, figure_chart, suited_to
 from components.widgets import attributes, slot
 from esc_core import Run, Scenario
+from esc_core.figures.words import outcome_words
 
-_TONES = {"converged": "good", "not_converged": "warn", "diverged": "bad"}
 _MOST_CURVES = 3
 _CHOICE_ALONE = {"figure-chosen.data"}
 
@@ -111,5 +111,5 @@ def draw(chosen: Any, main: Run | None, *statuses: JobStatus | None) -> list[Any
 
 
 def _outcome(label: str, run: Run) -> Component:
-    badge = html.Span(label, className="badge", **attributes(data_tone=_TONES[run.outcome]))
+    badge = html.Span(label, className="badge", **attributes(data_tone=outcome_words(run.summary)[0]))
     return html.P([badge, run.reason.partition(";")[0]], className="outcome")

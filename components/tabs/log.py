@@ -17,8 +17,8 @@ from components.tune.export import scenario_download
 from components.tune.log_columns import BOXES, FIELDS, Columns, columns_layout, in_form_words
 from components.tune.log_files import SAMPLE_NAME, first_look, sample_log
 from components.tune.log_report import delay_changes, delay_tables, map_tables
-from components.tune.widgets import Work, action, callout, heading, help_text, work_line
-from components.widgets import attributes, button, slot
+from components.tune.widgets import Work, action, callout, heading, work_line
+from components.widgets import attributes, button, help_text, slot
 from esc_core import InputError, Scenario
 from esc_core.engine.plants import has_model
 from esc_core.identification.figure import DESCRIPTION

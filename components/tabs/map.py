@@ -21,17 +21,13 @@ _SLICE = " The contours are a slice, with the other inputs held at the optimum."
 _MOST_ZOOMS = 20
 
 
-def _input_names(scenario: Scenario) -> dict[int, str]:
-    return {i: terrain.input_name(scenario, i) for i in range(scenario.n)}
-
-
 def layout(scenario: Scenario) -> list[Component]:
     def zoom(identifier: str, label: str, icon: str) -> Component:
         return viewing.small_button("", identifier, "quiet", data_icon=icon, title=label, aria_label=label)
 
     menus = [
-        viewing.menu("map-along", "Input along the bottom", _input_names(scenario), 0),
-        viewing.menu("map-up", "Input up the side", _input_names(scenario), min(1, scenario.n - 1)),
+        viewing.menu("map-along", "Input along the bottom", terrain.input_names(scenario), 0),
+        viewing.menu("map-up", "Input up the side", terrain.input_names(scenario), min(1, scenario.n - 1)),
     ]
     tools = [
         html.Div(menus, id="map-inputs", className="tools", hidden=True),
@@ -90,7 +86,7 @@ def choose_frame(run: Run | None, along: int, up: int, ins: Any, outs: Any, old:
     frame = next_frame(old, run, inputs, (ins or 0) - (outs or 0))
     if frame == old:
         raise PreventUpdate
-    options = viewing.menu_options(_input_names(run.scenario))
+    options = viewing.menu_options(terrain.input_names(run.scenario))
     return frame, inputs[0], inputs[-1], options, options, n <= 2, _HELP + _SLICE * (n > 2)
 
 

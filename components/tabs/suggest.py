@@ -19,14 +19,13 @@ from components.tune.widgets import (
     action,
     callout,
     heading,
-    help_text,
     labelled,
     table,
     text_box,
     with_labels,
     work_line,
 )
-from components.widgets import button, slot
+from components.widgets import button, help_text, slot
 from esc_core import InputError, Scenario
 from esc_core.figures.tuning import DESCRIPTION, TONES, column_names, evidence_table, tuning_figure
 from esc_server.jobs.studies import study_job
@@ -63,7 +62,7 @@ def layout(scenario: Scenario) -> Component:
     found = [
         callout("plain", id="suggest-verdict", role="status"),
         callout("warn", id="suggest-stale"),
-        html.Div(tools, className="tools suggest-tools"),
+        html.Div(tools, className="tools"),
         slot("suggest-evidence"),
         html.Div(live.graph("suggest-seeds", DESCRIPTION, "seed-strips"), id="suggest-strips", hidden=True),
         slot("suggest-changes", "stack"),

@@ -11,7 +11,7 @@ from components.tabs import live, viewing
 from components.tabs.base import Tab
 from components.tabs.feeds import JobStatus
 from components.teach.theory_charts import Theory, busiest_time, proof_charts
-from components.widgets import attributes, button, slot
+from components.widgets import attributes, button, help_text, slot
 from esc_core import Run, Scenario
 from esc_core.figures.words import number_text
 
@@ -46,7 +46,7 @@ def layout(scenario: Scenario) -> Component:
     )
     sections = [
         html.Section(
-            [html.H3(title), viewing.help_text(text), viewing.chart(f"theory-{name}", title, moving=True)],
+            [html.H3(title), help_text(text), viewing.chart(f"theory-{name}", title, moving=True)],
             id=f"theory-{name}-section",
             className="proof",
             hidden=True,
@@ -140,5 +140,5 @@ def facts(theory: Theory, run: Run) -> list[Component]:
     return [
         html.P(stability["text"], className="callout", **attributes(data_tone=tone)),
         *[html.Table([head, html.Tbody(rows)], className="table")] * bool(rows),
-        *map(viewing.help_text, notes + theory["notes"]),
+        *map(help_text, notes + theory["notes"]),
     ]

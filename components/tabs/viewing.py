@@ -26,10 +26,6 @@ def digest(value: object) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
 
 
-def help_text(text: str) -> Component:
-    return html.P(text, className="help")
-
-
 def problem(name: str) -> Component:
     return slot(f"{name}-problem", "field-error", role="alert")
 

@@ -49,8 +49,8 @@ def picture_times(scenario: Scenario) -> dict[float, float]:
     return dict(sorted((times | {change: change for change in changes}).items()))
 
 
-def input_name(scenario: Scenario, i: int) -> str:
-    return f"θ{subscript(i + 1) * (scenario.n > 1)}"
+def input_names(scenario: Scenario) -> dict[int, str]:
+    return {i: f"θ{subscript(i + 1) * (scenario.n > 1)}" for i in range(scenario.n)}
 
 
 def better_sign(scenario: Scenario) -> float:
@@ -68,8 +68,8 @@ def ranges_of(landscape: Landscape) -> list[list[float]]:
 
 def terrain_figure(landscape: Landscape, scenario: Scenario) -> Figure:
     """Contours over two inputs, or a curve along one. The axes' ranges are fixed."""
-    names = scenario.labels.inputs or ("",) * scenario.n
-    titles = [(names[i - 1] or input_name(scenario, i - 1), input_colour(i - 1)) for i in landscape["inputs"]]
+    names, symbols = scenario.labels.inputs or ("",) * scenario.n, input_names(scenario)
+    titles = [(names[i - 1] or symbols[i - 1], input_colour(i - 1)) for i in landscape["inputs"]]
     titles.append((scenario.labels.output or "y", "var(--output)"))
     layout: dict[str, Any] = {"margin": MARGIN | {"autoexpand": False}}
     for name, ends, (title, colour) in zip(("xaxis", "yaxis"), ranges_of(landscape), titles, strict=False):

@@ -7,8 +7,8 @@ from typing import Any
 from dash import html
 from dash.development.base_component import Component
 
-from components.tune.widgets import help_text, table, toned
-from components.widgets import attributes
+from components.tune.widgets import table, toned
+from components.widgets import attributes, help_text
 from esc_core import InputError, Scenario
 from esc_core.figures.words import Table, number_text
 from esc_core.identification.figure import SURE

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from dash import Output, dcc, html
 from dash.development.base_component import Component
 
-from components.widgets import attributes, slot
+from components.widgets import attributes, help_text, slot
 from esc_core.figures.words import Table
 
 WAITING = "Waiting for a free worker…"
@@ -16,10 +16,6 @@ WAITING = "Waiting for a free worker…"
 def heading(title: str, explanation: str, *tools: Component) -> Component:
     top = html.Div([html.H2(title), *tools], className="tools spread")
     return html.Div([top, help_text(explanation)], className="view-heading")
-
-
-def help_text(text: str) -> Component:
-    return html.P(text, className="help")
 
 
 def callout(tone: str, text: str = "", **named: Any) -> Component:
