@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from esc_core.errors import InputError
 from esc_core.identification.adequacy import Richer, richer_model
 from esc_core.identification.delays import Delay, delay_of, fractional_errors, whole_rows
 from esc_core.identification.detection import detected, not_found
@@ -37,7 +38,30 @@ class Estimate:
         return self.fitter.inputs.excitations
 
 
-def estimate(samples: Samples, longest: int) -> Estimate:
+def estimate_within(samples: Samples, max_delay: float) -> Estimate:
+    """Refuses a `max_delay`, in seconds, that the log contradicts: a lag would stand in for the rest."""
+    every = len(samples.y) - 1
+    longest = round(min(max_delay / samples.dt, every))
+    found = _estimate(samples, longest)
+    doubted = [i for i, d in enumerate(found.delays) if d.confidence <= _IN_DOUBT or d.rows == longest]
+    if longest == every or not doubted:
+        return found
+    try:
+        unbounded = _estimate(samples, every).delays
+    except InputError:
+        # A periodic dither tells nothing without the bound.
+        return found
+    for i in doubted:
+        if unbounded[i].rows - 3 * unbounded[i].error > longest:
+            raise InputError(
+                f"The log shows a delay of {samples.span(unbounded[i].rows, 6)} for {samples.name(i)}, but "
+                f"max_delay is {samples.span(longest, 6)}. Raise it, or leave it out.",
+                "max_delay",
+            )
+    return found
+
+
+def _estimate(samples: Samples, longest: int) -> Estimate:
     """No delay is longer than `longest` rows."""
     found, n = detected(samples, longest), len(samples.theta)
     fitter = found.fitter

@@ -10,12 +10,12 @@ import numpy as np
 from esc_core.arrays import Array, keep_freed_memory
 from esc_core.errors import InputError
 from esc_core.figures.style import to_plotly
-from esc_core.identification.estimate import Estimate, estimate
+from esc_core.identification.estimate import Estimate, estimate_within
 from esc_core.identification.figure import fit_figure
 from esc_core.identification.notes import notes_on
 from esc_core.identification.samples import even_samples
 from esc_core.identification.start import starting_scenario
-from esc_core.reading.clock import Given, in_seconds
+from esc_core.reading.clock import Clock, Given, in_seconds
 from esc_core.reading.log import Log, read_log
 from esc_core.reading.source import read_log_file
 from esc_core.reading.units import chosen_unit
@@ -90,7 +90,7 @@ def identify(
         log = _from_arrays(Log(*log), time_unit)
     keep_freed_memory()
     samples = even_samples(log, step)
-    found = estimate(samples, round(min(longest / samples.dt, len(samples.y) - 1)))
+    found = estimate_within(samples, longest)
     scenario, remarks = starting_scenario(found, goal)
     local, delays = found.local, found.delays
 
@@ -129,7 +129,8 @@ def _from_arrays(log: Log, time_unit: str | None) -> Log:
     try:
         time: Any = np.asarray(log.time)
         if time.dtype.kind in "mM" and time.size:
-            time, time_unit = (time - time.flat[0]) / np.timedelta64(1, "s"), "s"
+            seconds = (time - time.flat[0]) / np.timedelta64(1, "s")
+            return replace(log, time=seconds, clock=Clock("s", "time was given as dates or durations"))
         if time.ndim != 1 or time.dtype.kind not in "fiuO":
             return log
         # Arrays are in seconds unless they say otherwise, so no question is asked.

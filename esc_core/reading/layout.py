@@ -33,6 +33,7 @@ class Layout:
     above_header: list[list[str]]  # titles, and an instrument's settings
     first_data: int  # index of a line
     has_header: bool = True
+    date_and_clock: tuple[int, int] | None = None  # two columns that make up the time
 
 
 def split_rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:

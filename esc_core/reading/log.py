@@ -22,6 +22,7 @@ from esc_core.reading.table import (
     rises_like_time,
     sampled_cells,
     text_lines,
+    with_date_column,
 )
 from esc_core.reading.tags import TagColumns, read_tags, tag_columns, tag_names
 from esc_core.reading.text import is_container, is_workbook, quoted
@@ -115,7 +116,7 @@ def _from_table(lines: list[str], layout: Layout, columns: Columns, choice: Choi
     readers = cell_readers(
         [samples[column] for column in columns.all], layout.separator, columns.time is not None
     )
-    table = read_table(lines, layout, columns, readers)
+    table = read_table(lines, with_date_column(layout, samples, columns.time), columns, readers)
     if columns.time is None:
         return _assembled(
             table, layout.header, columns, *_counted(np.arange(len(table), dtype=float), step), notes
@@ -136,6 +137,7 @@ def _from_tags(lines: list[str], layout: Layout, where: TagColumns, choice: Choi
     columns = choose_columns(names, choice._replace(time="1"))
     samples = sampled_cells(lines, layout)
     readers = cell_readers([samples[where.time], samples[where.value]], layout.separator, has_time=True)
+    layout = with_date_column(layout, samples, where.time)
     table = read_tags(lines, layout, where, [names[column] for column in columns.all[1:]], readers)
     time = _times(table[:, 0], readers[0], samples[where.time], names[0], "", given)
     return _assembled(table, names, columns, *time, [])

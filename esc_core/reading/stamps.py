@@ -23,6 +23,16 @@ def is_stamp(cell: str) -> bool:
     return bool(cell.strip()) and len(cell) < 60 and bool(_STAMP.fullmatch(cell.strip()))
 
 
+def is_bare_date(cell: str) -> bool:
+    stamp = _STAMP.fullmatch(cell.strip()) if is_stamp(cell) else None
+    return stamp is not None and not stamp["clock"]
+
+
+def is_bare_clock(cell: str) -> bool:
+    stamp = _STAMP.fullmatch(cell.strip()) if is_stamp(cell) else None
+    return stamp is not None and not stamp["date"]
+
+
 def is_duration(cell: str) -> bool:
     duration = _DURATION.fullmatch(folded(cell))
     return duration is not None and duration[2] in UNITS
@@ -50,7 +60,10 @@ class StampReader:
     A bare 12:34 is read as hours and minutes, and `is_in_doubt` says that it may be minutes and seconds.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, samples: Sequence[str]) -> None:
+        # After a colon stands a count, which may lack its leading zeros: 10:00:00:5 beside 10:00:00:995.
+        counts = (re.search(r":\d\d:\d\d:(\d+)", cell) for cell in samples if len(cell) < 60)
+        self._count_digits = max((len(count[1]) for count in counts if count), default=0)
         self._start: float | None = None
         self._date: str | None = None
         self._days: Sequence[int] = ()
@@ -74,7 +87,10 @@ class StampReader:
         seconds += self._turns + self._elapsed_days * _DAY - _zone_seconds(zone)
         if self._start is None:
             self._start = seconds
-        return seconds - self._start + (float("." + fraction[1:]) if fraction else 0.0)
+        return seconds - self._start + (self._part_of_a_second(fraction) if fraction else 0.0)
+
+    def _part_of_a_second(self, fraction: str) -> float:
+        return float("." + fraction[1:].zfill(self._count_digits if fraction[0] == ":" else 0))
 
     def _turn_date(self, date: str | None) -> None:
         days = _possible_days(date or "")

@@ -1,24 +1,34 @@
 """The numbers in the chosen columns of a text table."""
 
 import math
+import re
 from array import array
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.errors import InputError
 from esc_core.reading.cells import CellError, CellReader, decimal_mark, is_missing, is_number, number_reader
-from esc_core.reading.columns import Columns
+from esc_core.reading.columns import Columns, column_named
 from esc_core.reading.layout import Layout, has_value, is_value, join_broken_cells, split_rows
 from esc_core.reading.source import check_lines
-from esc_core.reading.stamps import StampReader, duration_reader, is_duration, is_stamp
+from esc_core.reading.stamps import (
+    StampReader,
+    duration_reader,
+    is_bare_clock,
+    is_bare_date,
+    is_duration,
+    is_stamp,
+)
 from esc_core.reading.text import decode_text, quoted
 
 _SAMPLED_ROWS = 500
 _FOOTER_ROWS = 20
 # The share of the rows that may lack a reading.
 _MOST_MISSING = 0.2
+_DATE = re.compile(r"(utc|local|log)?(date|datum|day|fecha)(utc|local)?")
 
 
 def text_lines(data: bytes) -> list[str]:
@@ -31,7 +41,29 @@ def text_lines(data: bytes) -> list[str]:
 
 def data_rows(lines: Sequence[str], layout: Layout) -> Iterator[tuple[int, list[str]]]:
     """Each line's number and cells."""
-    return enumerate(split_rows(lines[layout.first_data :], layout.separator), layout.first_data + 1)
+    rows = split_rows(lines[layout.first_data :], layout.separator)
+    if layout.date_and_clock:
+        rows = _dated(rows, *layout.date_and_clock)
+    return enumerate(rows, layout.first_data + 1)
+
+
+def with_date_column(layout: Layout, samples: Sequence[list[str]], time: int | None) -> Layout:
+    """A date in a column of its own belongs to the clock times. One that never changes may be the start's."""
+    date = column_named(layout.header, _DATE)
+    if date is None or time is None or len(set(samples[date])) < 2 or not samples[time]:
+        return layout
+    is_split = is_bare_date(samples[date][0]) and is_bare_clock(samples[time][0])
+    return replace(layout, date_and_clock=(date, time)) if is_split else layout
+
+
+def _dated(rows: Iterator[list[str]], date: int, clock: int) -> Iterator[list[str]]:
+    day = ""
+    for row in rows:
+        if len(row) > max(date, clock) and row[clock].strip()[:1].isdigit():
+            # Some logs write the date only when it changes.
+            day = row[date].strip() or day
+            row[clock] = f"{day} {row[clock].strip()}"
+        yield row
 
 
 def sampled_cells(lines: Sequence[str], layout: Layout) -> list[list[str]]:
@@ -51,7 +83,7 @@ def cell_readers(samples: Sequence[list[str]], separator: str, has_time: bool) -
         overall = ","
     readers = [number_reader(decimal_mark(cells) or overall) for cells in samples]
     if has_time and samples[0] and is_stamp(samples[0][0]):
-        readers[0] = StampReader()
+        readers[0] = StampReader(samples[0])
     elif has_time and samples[0] and is_duration(samples[0][0]):
         readers[0] = duration_reader(readers[0])
     return readers

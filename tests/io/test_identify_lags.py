@@ -135,6 +135,16 @@ def test_a_sequence_that_was_already_repeating_needs_a_longest_delay():
     assert fitted(u, y, max_delay=100).delays == (5,)
 
 
+@pytest.mark.parametrize("max_delay", [0, 1, 3])
+def test_a_longest_delay_that_the_log_contradicts_is_refused(max_delay):
+    rng = np.random.default_rng(0)
+    u = held(rng, 1500, 10)
+    y = late(u, 7) + noise(rng, u)
+    with pytest.raises(InputError, match=f"a delay of 7 s .* max_delay is {max_delay} s"):
+        fitted(u, y, max_delay=max_delay)
+    assert fitted(u, y, max_delay=7).delays == (7,)
+
+
 def test_spikes_and_fault_codes_are_set_aside():
     rng = np.random.default_rng(0)
     u = held(rng, 1500, 10)

@@ -1,5 +1,7 @@
 """Time is read in the right unit and on an even grid, or a question is asked."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 
@@ -188,3 +190,29 @@ def test_millihertz_is_not_megahertz(rate, step):
 def test_a_ragged_time_is_refused():
     with pytest.raises(InputError, match="arrays of numbers"):
         identify(([[0], [1, 2]], U, Y))
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%Y,%H:%M:%S", "%Y-%m-%d,%H:%M", "%m/%d/%Y,%I:%M %p"])
+def test_a_date_in_its_own_column_counts(form):
+    # Twice a day, with three days lost.
+    hours = 12 * K + 72 * (K >= 100)
+    stamps = [(datetime(2024, 2, 1) + timedelta(hours=int(h))).strftime(form) for h in hours]
+    assert np.array_equal(read_log(text("Date,Time,u,y", stamps)).time, 3600 * hours)
+
+
+def test_a_date_counts_in_a_long_table_and_where_it_is_written_once_a_day():
+    stamps = [datetime(2024, 2, 1) + timedelta(hours=12 * int(k)) for k in K]
+    rows = [f"{t:%Y-%m-%d,%H:%M:%S},{tag},{k}" for k, t in enumerate(stamps) for tag in "uy"]
+    assert np.array_equal(read_log("\n".join(["Date,Time,Tag,Value", *rows]).encode()).time, 43_200 * K)
+    sparse = [f"{t:,%H:%M:%S}" if t.hour else f"{t:%Y-%m-%d,%H:%M:%S}" for t in stamps]
+    assert np.array_equal(read_log(text("Date,Time,u,y", sparse)).time, 43_200 * K)
+
+
+def test_milliseconds_after_a_colon_need_no_leading_zeros():
+    stamps = [f"10:00:{ms // 1000:02}:{ms % 1000}" for ms in 5 * K]
+    assert read_log(text("time,u,y", stamps)).time == pytest.approx(0.005 * K)
+
+
+def test_an_array_of_durations_brings_its_own_unit():
+    found = identify((K * np.timedelta64(10, "ms"), U, Y))
+    assert found.delays == (0.07,) and "dates or durations" in found.timing
