@@ -19,17 +19,22 @@ _DAY = 86_400
 _DURATION = re.compile(r"([+-]?[\d.,]{1,30}(?:e[+-]?\d{1,3})?) ?([^\W\d]+)(?:,? (\d\d?):(\d\d):([\d.]+))?")
 
 
+def _stamp(cell: str) -> re.Match[str] | None:
+    text = cell.strip()
+    return _STAMP.fullmatch(text) if text and len(cell) < 60 else None
+
+
 def is_stamp(cell: str) -> bool:
-    return bool(cell.strip()) and len(cell) < 60 and bool(_STAMP.fullmatch(cell.strip()))
+    return _stamp(cell) is not None
 
 
 def is_bare_date(cell: str) -> bool:
-    stamp = _STAMP.fullmatch(cell.strip()) if is_stamp(cell) else None
+    stamp = _stamp(cell)
     return stamp is not None and not stamp["clock"]
 
 
 def is_bare_clock(cell: str) -> bool:
-    stamp = _STAMP.fullmatch(cell.strip()) if is_stamp(cell) else None
+    stamp = _stamp(cell)
     return stamp is not None and not stamp["date"]
 
 
@@ -73,8 +78,8 @@ class StampReader:
         self.is_in_doubt = True
 
     def __call__(self, cell: str) -> float:
-        stamp = _STAMP.fullmatch(cell.strip()) if len(cell) < 60 else None
-        if not stamp or not stamp[0]:
+        stamp = _stamp(cell)
+        if not stamp:
             raise CellError("it must be a time such as 2024-05-01 14:30:00.25, like the rows above")
         date, clock, fraction, half, zone = stamp.groups()
         if date != self._date:
