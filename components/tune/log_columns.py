@@ -28,7 +28,7 @@ FIELDS = ["log-time", "log-output", "log-inputs", "log-goal", *(f"log-{key}" for
 def columns_layout() -> Component:
     inputs = [
         html.Legend("Inputs", className="help"),
-        dcc.Checklist([], [], id="log-inputs", className="checks"),
+        dcc.Checklist([], [], id="log-inputs", className="tick-boxes"),
     ]
     form = [
         labelled("Time", menu("log-time")),

@@ -59,7 +59,7 @@ def menu(identifier: str, **props: Any) -> Component:
 def tick_box(identifier: str, label: str, unseen: str = "") -> Component:
     """Its value is ["on"] or []."""
     option: Any = {"label": html.Span(_words(label, unseen)), "value": "on"}
-    return dcc.Checklist([option], [], id=identifier, className="checks")
+    return dcc.Checklist([option], [], id=identifier, className="tick-boxes")
 
 
 def labelled(label: str, control: Any, unseen: str = "") -> Component:
