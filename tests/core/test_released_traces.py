@@ -1,4 +1,7 @@
-"""A released scenario keeps its trace. The sample was written by commit 7a7bdbd; never write it again."""
+"""A released scenario keeps its trace, and a saved controller goes on as it would have.
+
+traces-1 was written by commit 7a7bdbd, and the other samples here by bd8bca6. Never write them again.
+"""
 
 import json
 from pathlib import Path
@@ -6,11 +9,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from esc_core import Scenario, load_scenario, simulate
+from esc_core import Controller, Scenario, load_scenario, simulate
 
-with np.load(Path(__file__).parents[1] / "samples/traces-1.npz") as archive:
-    STORED = dict(archive)
-RUNS = json.loads(STORED.pop("runs").item())
+SAMPLES = Path(__file__).parents[1] / "samples"
+STORED, RUNS = {}, {}
+for sample in sorted(SAMPLES.glob("traces-*.npz")):
+    with np.load(sample) as archive:
+        STORED |= archive
+    RUNS |= json.loads(STORED.pop("runs").item())
 METRICS = ("settling_time", "final_error", "overshoot", "ripple", "loss", "hessian_error", "ended_at")
 
 
@@ -33,3 +39,12 @@ def test_a_released_scenario_keeps_its_trace(name):
     for metric in METRICS:
         figure = released["summary"][metric]
         assert run.summary[metric] == (figure and pytest.approx(figure, rel=1e-5)), metric
+
+
+def test_a_least_squares_controller_saved_on_its_way_sends_the_same_commands():
+    controller = Controller.load(SAMPLES / "controller-least-squares-2.json")
+    for *command, y in np.loadtxt(SAMPLES / "controller-least-squares-2.csv", delimiter=",", skiprows=1):
+        np.testing.assert_allclose(controller.ask(), command, rtol=1e-7)
+        controller.tell(y)
+    np.testing.assert_allclose(controller.theta_hat, [350, 1.2], rtol=2e-3)
+    assert controller.delays.tolist() == [12, 5]
