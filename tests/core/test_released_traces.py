@@ -33,7 +33,7 @@ def test_a_released_scenario_keeps_its_trace(name):
     for signal in released["signals"]:
         expected = STORED[f"{name}/{signal}"]
         # Another processor's matrix products round differently.
-        slack = 1e-8 * np.abs(expected).max()
+        slack = 1e-8 * np.abs(np.nan_to_num(expected)).max()
         found = run.signals[signal][released["kept"]]
         np.testing.assert_allclose(found, expected, rtol=1e-7, atol=slack, err_msg=signal)
     for metric in METRICS:
