@@ -2,7 +2,7 @@
 
 from dash import Dash
 
-from components import teach, tune
+from components import export, pins, play
 from components.page import build_page
 from esc_server import create_server
 from esc_server.cli import serve_page
@@ -11,7 +11,7 @@ from esc_server.settings import Settings
 
 def create_app() -> Dash:
     settings = Settings.from_environment()
-    extensions = [teach.extension(settings), tune.extension(settings)]
+    extensions = [play.extension(settings), export.extension(settings), pins.extension()]
     return build_page(create_server(settings), settings, extensions)
 
 

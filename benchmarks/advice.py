@@ -15,7 +15,8 @@ import numpy as np
 from esc_core import InputError, Scenario, fit_settings, simulate
 from esc_core.arrays import Array
 from esc_core.scenario.parameters import PARAMETERS, is_used
-from esc_core.studies import evaluate_here, parse_study
+from esc_core.studies.trial import evaluate_here
+from esc_core.study_requests import parse_study
 
 # Hills with their top at z = 0. Q is a positive definite form in z, and SUM a sum over its coordinates.
 SHAPES = ("-Q/2", "exp(-Q/2)", "1/(1 + Q/2)", "-sqrt(1 + Q)", "-Q/4 - SUM")

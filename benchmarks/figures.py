@@ -6,9 +6,9 @@ from statistics import median
 from esc_core import load_scenario
 from esc_core.analysis.results import MetricName
 from esc_core.scenario.presets import preset_names
-from esc_core.studies import Trial
 from esc_core.studies.base import over_seeds
 from esc_core.studies.statistics import count_outcome, metric_quantile
+from esc_core.studies.trial import Trial
 from esc_server.batch import evaluator
 
 COLUMNS: dict[MetricName, str] = {

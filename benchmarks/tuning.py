@@ -4,7 +4,7 @@ import argparse
 import time
 
 from esc_core import Scenario, load_scenario
-from esc_core.studies import parse_study
+from esc_core.study_requests import parse_study
 from esc_server.batch import evaluator
 
 # What each case changes in the paper's scenario. Most so begin with settings that do not suit them.

@@ -12,7 +12,7 @@ from components.panels import sidebar
 from components.presets import OPENING, presets, presets_by_purpose
 from components.tabs import TABS, own_plant
 from components.tabs.base import Group, Tab
-from components.tabs.help import welcome
+from components.tabs.help.tab import welcome
 from components.titles import OWN_TITLE
 from components.widgets import attributes, button, select, slot
 

@@ -8,7 +8,7 @@ from components.ranges import entries
 from components.resizing import INPUTS
 from esc_core import Scenario
 from esc_core.figures.words import time_text
-from esc_core.reading.numbers import format_number
+from esc_core.parsing.numbers import format_number
 from esc_core.scenario.model import after_events
 from esc_core.scenario.parameters import PARAMETERS
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from esc_core.analysis.results import Summary
 from esc_core.arrays import Array
+from esc_core.atomic_write import save_by_suffix
 from esc_core.export import FORMATS, export_run
 from esc_core.figures.charts import Display
 from esc_core.figures.run import run_figure
 from esc_core.figures.style import to_plotly
-from esc_core.saving import save_by_suffix
 from esc_core.scenario.model import Scenario
 
 

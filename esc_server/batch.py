@@ -14,7 +14,7 @@ from itertools import islice
 from typing import Any
 
 from esc_core.scenario.model import Scenario
-from esc_core.studies import Evaluate, Trial, evaluate_here, run_trial
+from esc_core.studies.trial import Evaluate, Trial, evaluate_here, run_trial
 from esc_server.errors import ServiceError
 from esc_server.processes import SIMULATION_ENVIRONMENT, usable_cores
 from esc_server.settings import Settings

@@ -9,7 +9,7 @@ from esc_core.errors import InputError
 from esc_core.scenario.build import count_inputs, flatten
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.parameters import PARAMETERS
-from esc_core.studies import Study
+from esc_core.studies.base import Study
 from esc_server.settings import Settings, variable
 
 

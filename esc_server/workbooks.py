@@ -11,9 +11,9 @@ from functools import partial
 from typing import Any, TypeVar
 
 from esc_core.errors import InputError
-from esc_core.reading.log import Log, read_log
-from esc_core.reading.source import check_lines
-from esc_core.reading.text import is_workbook, quoted
+from esc_core.identification.logs.log import Log, read_log
+from esc_core.identification.logs.source import check_lines
+from esc_core.parsing.text import is_workbook, quoted
 
 Result = TypeVar("Result")
 

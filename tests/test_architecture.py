@@ -15,13 +15,13 @@ from esc_core.scenario.parameters import PARTS
 ROOT = Path(__file__).parent.parent
 # From the bottom up. Each may import those before it. Names joined by "|" stand side by side.
 ORDER = {
-    "esc_core": """arrays|errors|version|signals saving numerics estimation reading schema plants|dithers laws
-        scenario engine analysis export figures run simulation|controller|cost theory fitting studies
-        questions identification __init__""",
+    "esc_core": """arrays|errors|version|signals atomic_write numerics estimation parsing schema
+        plants|dithers laws scenario engine analysis export figures run simulation|controller|cost theory
+        studies tuning study_requests study_functions identification __init__""",
     "esc_server": """errors processes settings version limits scheduling|storage workbooks jobs dispatch
         workers celery web serving batch __init__ cli""",
-    "components": """__init__ widgets extension presets labels titles ranges resizing switches controls panels
-        charts values teach|tune tabs layout routes page""",
+    "components": """__init__ widgets form_widgets extension presets labels titles ranges resizing switches
+        controls panels charts values play|pins|export tabs layout routes page""",
     "app": "__init__",
 }
 LEVELS = [(package, names.split("|")) for package, order in ORDER.items() for names in order.split()]
@@ -156,7 +156,9 @@ def test_no_code_outside_a_part_branches_on_its_name_or_imports_it():
 
 def test_the_controller_never_reads_the_plant():
     folders = [
-        path for name in ("laws", "dithers", "estimation") for path in (ROOT / "esc_core" / name).glob("*.py")
+        path
+        for name in ("laws", "dithers", "estimation")
+        for path in (ROOT / "esc_core" / name).rglob("*.py")
     ]
     for path in [
         *folders,

@@ -12,11 +12,11 @@ import esc_core
 from esc_core import Block, Controller, Run, Scenario, theory
 from esc_core.analysis.results import Summary
 from esc_core.identification.identify import Identification
-from esc_core.questions import Remedy, SweepTable, Tuning
 from esc_core.scenario.files import read_mapping
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.scenario.presets import preset_names
-from esc_core.studies.fit import with_stand_ins
+from esc_core.study_functions import Remedy, SweepTable, Tuning
+from esc_core.tuning.fit_settings import with_stand_ins
 from esc_server.cli.arguments import build_parser
 from tests.support.manual import DOCS, ROOT, blocks, run_examples
 
@@ -169,7 +169,7 @@ def test_every_command_and_flag_is_documented():
 
 
 def test_the_symbols_are_those_of_the_help_panel():
-    from components.tabs.help import SYMBOLS
+    from components.tabs.help.tab import SYMBOLS
 
     first_table = text("reference/symbols.md").replace("\\", "").split("\n\n")[2]
     assert dict(re.findall(r"^\| (.*?) \| (.*?) \|", first_table, re.M)[1:]) == SYMBOLS

@@ -21,7 +21,7 @@ import numpy as np
 from esc_core import load_scenario, simulate
 from esc_core.plants import PLANTS
 from esc_core.scenario.presets import example_of
-from esc_core.studies import parse_study
+from esc_core.study_requests import parse_study
 
 PAPER = load_scenario("paper")
 

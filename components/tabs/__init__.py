@@ -1,4 +1,4 @@
-"""The page's tabs. Each is one file here, and one line in this table."""
+"""The page's tabs. Each has a folder here and a line in this table. The files beside them are shared."""
 
 from components.tabs import (
     compare,

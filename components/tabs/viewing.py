@@ -11,7 +11,7 @@ from dash.exceptions import PreventUpdate
 
 from components.tabs import live
 from components.tabs.feeds import Job, JobStatus
-from components.teach.motion import MARGIN, Motion
+from components.tabs.motion import MARGIN, Motion
 from components.widgets import attributes, slot
 from esc_core import Run, Scenario
 from esc_core.figures.style import Figure

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from esc_core.arrays import Array
+from esc_core.atomic_write import save_as
 from esc_core.engine.schedule import Amplitudes, Schedule
 from esc_core.engine.seeker import Memory
 from esc_core.engine.watch import Watch
 from esc_core.errors import InputError
 from esc_core.laws.steering import State
 from esc_core.numerics.plain import plain
-from esc_core.reading.text import decode_text, quoted, read_file
-from esc_core.saving import save_as
+from esc_core.parsing.text import decode_text, quoted, read_file
 from esc_core.scenario.model import Scenario
 from esc_core.schema.values import LARGEST_INTEGER, show
 from esc_core.version import __version__

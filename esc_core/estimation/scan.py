@@ -5,11 +5,11 @@ from statistics import NormalDist
 import numpy as np
 
 from esc_core.estimation.alignment import Alignment, Path
+from esc_core.estimation.delay_search import DelaySearch
 from esc_core.estimation.evidence import sigmas
 from esc_core.estimation.lags import lagged
 from esc_core.estimation.quadratic import terms
 from esc_core.estimation.record import Record
-from esc_core.estimation.search import DelaySearch
 from esc_core.estimation.trial import Trial
 from esc_core.estimation.windows import LEVEL_DRIFTS
 

@@ -12,7 +12,7 @@ from esc_core.analysis.results import Summary
 from esc_core.arrays import Array
 from esc_core.errors import InputError
 from esc_core.export.mat import mat_file
-from esc_core.reading.text import quoted
+from esc_core.parsing.text import quoted
 from esc_core.scenario.link import to_link
 from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from esc_core.analysis.summary import Metric
-from esc_core.reading.numbers import format_array, format_number
+from esc_core.parsing.numbers import format_array, format_number
 from esc_core.scenario.model import Scenario
 
 MISSING = "–"

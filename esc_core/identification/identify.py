@@ -12,13 +12,13 @@ from esc_core.errors import InputError
 from esc_core.figures.style import to_plotly
 from esc_core.identification.estimate import Estimate, estimate_within
 from esc_core.identification.figure import fit_figure
+from esc_core.identification.logs.clock import Clock, Given, in_seconds
+from esc_core.identification.logs.log import Log, read_log
+from esc_core.identification.logs.source import read_log_file
+from esc_core.identification.logs.units import chosen_unit
 from esc_core.identification.notes import notes_on
 from esc_core.identification.samples import even_samples
 from esc_core.identification.start import starting_scenario
-from esc_core.reading.clock import Clock, Given, in_seconds
-from esc_core.reading.log import Log, read_log
-from esc_core.reading.source import read_log_file
-from esc_core.reading.units import chosen_unit
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.schema.values import read_finite, read_value, refuse

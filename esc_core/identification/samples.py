@@ -6,10 +6,10 @@ import numpy as np
 
 from esc_core.arrays import Array, Indices, Mask
 from esc_core.errors import InputError
-from esc_core.identification.clockwork import Grid, find_grid, longest_stretch
-from esc_core.reading.columns import MAX_INPUTS
-from esc_core.reading.log import Log
-from esc_core.reading.text import quoted
+from esc_core.identification.logs.columns import MAX_INPUTS
+from esc_core.identification.logs.log import Log
+from esc_core.identification.time_grid import Grid, find_grid, longest_stretch
+from esc_core.parsing.text import quoted
 
 FEWEST_ROWS = 40
 _LARGEST = 1e30

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from esc_core.arrays import Array
+from esc_core.estimation.delay_search import DelaySearch
 from esc_core.estimation.lags import lagged
-from esc_core.estimation.search import DelaySearch
 from esc_core.identification.excitation import moving_mean
 from esc_core.identification.model import Inputs
 from esc_core.identification.noise import Whitener, cosines, fast_size_within, noise_variances

@@ -2,7 +2,7 @@
 
 from esc_core.laws.base import Law
 from esc_core.laws.gradient import Gradient
-from esc_core.laws.least_squares import LeastSquares
+from esc_core.laws.least_squares.law import LeastSquares
 from esc_core.laws.newton import Newton
 from esc_core.schema.part import table
 

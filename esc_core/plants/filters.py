@@ -7,7 +7,7 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.numerics.linear import LinearSystem
-from esc_core.reading.transfer import read_transfer_function
+from esc_core.parsing.transfer import read_transfer_function
 from esc_core.schema.sections import PlantSettings
 
 

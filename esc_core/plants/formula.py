@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from esc_core.parsing.formula import Formula, compile_formula
 from esc_core.plants.base import KNOWN_OPTIMUM, Map, Plant
 from esc_core.plants.typed import FORMULA, NEGATED_FORMULA, forget_optimum, resized_output
-from esc_core.reading.formula import Formula, compile_formula
 from esc_core.schema.part import Changes
 from esc_core.schema.sections import PlantSettings, PlantSetup
 

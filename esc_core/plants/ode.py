@@ -7,6 +7,8 @@ from functools import lru_cache
 from itertools import chain
 from typing import Any
 
+from esc_core.parsing.formula import MAX_CHARACTERS, Formula, compile_formula, execute
+from esc_core.parsing.single_values import at_single_values
 from esc_core.plants.base import KNOWN_OPTIMUM, Map, Plant
 from esc_core.plants.equations import Equations
 from esc_core.plants.typed import (
@@ -16,8 +18,6 @@ from esc_core.plants.typed import (
     resized_output,
     without_dropped_inputs,
 )
-from esc_core.reading.formula import MAX_CHARACTERS, Formula, compile_formula, execute
-from esc_core.reading.single_values import at_single_values
 from esc_core.schema.drawing import typed
 from esc_core.schema.parameter import Parameter
 from esc_core.schema.part import Changes

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from esc_core.arrays import Array
+from esc_core.parsing.numbers import format_number, signed
 from esc_core.plants.base import KNOWN_OPTIMUM, Map, Peak, Plant
-from esc_core.reading.numbers import format_number, signed
 from esc_core.schema.parameter import Parameter, Slider
 from esc_core.schema.sections import PlantSettings
 from esc_core.schema.values import missing, not_the_papers

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from esc_core.reading.numbers import format_number, signed
+from esc_core.parsing.numbers import format_number, signed
 from esc_core.schema.parameter import Parameter
 from esc_core.schema.part import Changes
 from esc_core.schema.sections import PlantSettings, Setup

@@ -6,8 +6,8 @@ import zipfile
 import zlib
 
 from esc_core.errors import InputError
-from esc_core.reading.settings import MAX_BYTES
-from esc_core.reading.text import decode_text
+from esc_core.parsing.settings import MAX_BYTES
+from esc_core.parsing.text import decode_text
 from esc_core.scenario.link import link_json
 
 # Saved again, an export may have gained a column of row numbers, or lost or moved others.

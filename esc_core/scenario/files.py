@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from esc_core.reading.settings import read_settings
-from esc_core.reading.text import quoted
+from esc_core.parsing.settings import read_settings
+from esc_core.parsing.text import quoted
 from esc_core.scenario.embedded import embedded_scenario
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.writing import json_text, toml_text

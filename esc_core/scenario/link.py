@@ -12,7 +12,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from esc_core.errors import InputError
-from esc_core.reading.settings import MAX_BYTES, read_settings
+from esc_core.parsing.settings import MAX_BYTES, read_settings
 from esc_core.scenario.model import Scenario
 
 LINK_FORMAT = 1

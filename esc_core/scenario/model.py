@@ -12,8 +12,8 @@ from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
+from esc_core.atomic_write import save_by_suffix
 from esc_core.errors import InputError
-from esc_core.saving import save_by_suffix
 from esc_core.scenario.build import FORMAT, Settings, complete, edited, entries_of, flatten, laws_default
 from esc_core.scenario.checks import check_event, check_start
 from esc_core.scenario.events import read_events

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from esc_core.errors import InputError
+from esc_core.parsing.text import quoted, read_file
 from esc_core.plants.base import Plant
-from esc_core.reading.text import quoted, read_file
 from esc_core.scenario.files import read_mapping
 from esc_core.scenario.model import Scenario
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from esc_core.errors import InputError
-from esc_core.reading.numbers import parse_array, parse_number
+from esc_core.parsing.numbers import parse_array, parse_number
 from esc_core.schema.parameter import Parameter
 
 Vector = tuple[float, ...]

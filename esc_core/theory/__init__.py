@@ -2,9 +2,9 @@
 
 from esc_core.theory.average import AverageRun, average_model
 from esc_core.theory.predictions import c_star, predicted_loss
+from esc_core.theory.run_warnings import warnings
 from esc_core.theory.stability import gain_margin, stability_limit
 from esc_core.theory.transport import backstepping_state, lyapunov, transport_state
-from esc_core.theory.trouble import warnings
 
 __all__ = [
     "AverageRun",

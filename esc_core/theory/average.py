@@ -22,7 +22,7 @@ from esc_core.numerics.symmetric import pack, unpack
 from esc_core.plants import PLANTS
 from esc_core.scenario.delays import is_searched
 from esc_core.scenario.model import Scenario, stages
-from esc_core.theory.echo import heard, linear_route
+from esc_core.theory.dither_response import heard, linear_route
 from esc_core.theory.slopes import probe_steps, slopes
 from esc_core.theory.stability import loop_rates
 

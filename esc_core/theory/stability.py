@@ -13,7 +13,7 @@ from esc_core.plants import PLANTS
 from esc_core.scenario.model import Scenario
 from esc_core.schema.values import read_finite, refuse
 from esc_core.theory.delays import assumed_delays, true_delays
-from esc_core.theory.echo import heard, linear_route
+from esc_core.theory.dither_response import heard, linear_route
 
 Loci = Callable[[Array], NDArray[np.complex128]]
 

@@ -22,10 +22,10 @@ from esc_core.theory.average import AverageRun, average_model
 from esc_core.theory.delays import true_delays
 from esc_core.theory.landscape import landscape
 from esc_core.theory.predictions import c_star, predicted_loss
+from esc_core.theory.run_warnings import warnings
 from esc_core.theory.slopes import slopes
 from esc_core.theory.stability import gain_margin, is_decoupled, stability_limit, why_no_limit
 from esc_core.theory.transport import in_flight, lyapunov_at, transformed
-from esc_core.theory.trouble import warnings
 
 __all__ = ["gradient_view", "landscape", "theory_view"]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from esc_core.studies import parse_study
+from esc_core.study_requests import parse_study
 from esc_server.cli.console import show, show_json
 from esc_server.cli.inputs import scenario_from
 from esc_server.cli.studies import finish

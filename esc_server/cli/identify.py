@@ -10,8 +10,8 @@ from esc_core.figures.report import Chart, Section, Verdict
 from esc_core.figures.words import Table
 from esc_core.identification.figure import DESCRIPTION, SURE, fit_figure
 from esc_core.identification.identify import Identification
-from esc_core.reading.numbers import format_number
-from esc_core.reading.source import read_log_file, read_log_stream
+from esc_core.identification.logs.source import read_log_file, read_log_stream
+from esc_core.parsing.numbers import format_number
 from esc_server.cli.console import readable, show, show_json, show_table
 from esc_server.cli.outputs import SCENARIO_KINDS, checked_target, save_scenario
 from esc_server.cli.plots import checked_plot, save_plot

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from esc_core import InputError, Scenario
-from esc_core.reading.settings import read_settings
-from esc_core.reading.text import quoted
+from esc_core.parsing.settings import read_settings
+from esc_core.parsing.text import quoted
 from esc_core.scenario.link import link_mapping
 from esc_core.scenario.presets import load_mapping
 

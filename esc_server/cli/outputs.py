@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from esc_core import InputError, Run, Scenario
+from esc_core.atomic_write import write_whole
 from esc_core.export import FORMATS, PLAIN_CSV, export_run
-from esc_core.reading.text import quoted
-from esc_core.saving import write_whole
+from esc_core.parsing.text import quoted
 from esc_core.scenario.files import to_json, to_toml
 from esc_server.cli.console import tell
 

@@ -10,7 +10,7 @@ from esc_core.figures.report import Verdict
 from esc_core.figures.words import Table, in_shown_unit, unit_text
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.simulation import collect
-from esc_core.studies.fit import with_stand_ins
+from esc_core.tuning.fit_settings import with_stand_ins
 from esc_server.cli.console import readable, show, show_json, show_table, tell, with_progress
 from esc_server.cli.inputs import changes_from, scenario_from
 from esc_server.cli.outputs import checked_run_target, save_run

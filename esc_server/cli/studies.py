@@ -4,8 +4,8 @@ from collections import deque
 from operator import itemgetter
 from typing import Any
 
-from esc_core.studies import Study
-from esc_core.studies.tune_verdict import best_in_words
+from esc_core.studies.base import Study
+from esc_core.tuning.scoring import best_in_words
 from esc_server.batch import evaluator
 from esc_server.cli.console import with_progress
 

@@ -10,11 +10,11 @@ from esc_core.figures.report import Chart, Section, Verdict
 from esc_core.figures.sweep import sweep_figure
 from esc_core.figures.sweep_cells import MEASURES, SHARE, USUAL_MEASURE, Result, cells_of, scale_of
 from esc_core.figures.words import Table, time_text
-from esc_core.reading.numbers import parse_array
-from esc_core.reading.text import quoted
+from esc_core.parsing.numbers import parse_array
+from esc_core.parsing.text import quoted
 from esc_core.scenario.parameters import split_path
-from esc_core.studies import parse_study
 from esc_core.studies.sweep import sweep_table
+from esc_core.study_requests import parse_study
 from esc_server.cli.console import readable, show_json, show_table
 from esc_server.cli.inputs import scenario_from, split_assignment
 from esc_server.cli.outputs import checked_target, save

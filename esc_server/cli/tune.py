@@ -6,7 +6,7 @@ from esc_core import Scenario, simulate
 from esc_core.figures.report import Chart, Section, Verdict
 from esc_core.figures.tuning import DESCRIPTION, TONES, Result, evidence_table, tuning_figure
 from esc_core.figures.words import Table
-from esc_core.studies import parse_study
+from esc_core.study_requests import parse_study
 from esc_server.cli.console import readable, show, show_json, show_table, tell
 from esc_server.cli.inputs import scenario_from
 from esc_server.cli.outputs import SCENARIO_KINDS, checked_target, save_scenario

@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import islice
 
 from esc_core.scenario.model import Scenario
-from esc_core.studies import Trial
+from esc_core.studies.trial import Trial
 from esc_server.dispatch.dispatcher import Dispatcher
 from esc_server.errors import ServiceError, UnavailableError
 from esc_server.jobs.job import Job, unnamed

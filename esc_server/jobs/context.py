@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from esc_core.studies import Evaluate
+from esc_core.studies.trial import Evaluate
 from esc_server.jobs.job import Record, progress_key
 from esc_server.settings import Settings
 from esc_server.storage.store import Store

@@ -7,7 +7,7 @@ from typing import Any
 from esc_core.errors import InputError
 from esc_core.identification.figure import fit_figure
 from esc_core.identification.identify import identify
-from esc_core.reading.preview import preview
+from esc_core.identification.logs.preview import preview
 from esc_server.jobs.context import Context
 from esc_server.jobs.job import Job, Record
 from esc_server.limits import enforce

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from esc_core.scenario.model import Scenario
-from esc_core.studies import parse_study, run_trial
+from esc_core.studies.trial import run_trial
+from esc_core.study_requests import parse_study
 from esc_server.jobs.context import Context
 from esc_server.jobs.job import Job, Record, progress_key
 from esc_server.limits import check_event_count, check_study

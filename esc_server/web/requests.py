@@ -10,7 +10,7 @@ from flask import request
 from werkzeug.exceptions import BadRequest, RequestEntityTooLarge
 
 from esc_core.errors import InputError
-from esc_core.reading.settings import read_settings
+from esc_core.parsing.settings import read_settings
 from esc_core.simulation import ALL_SPANS, MAIN_SPANS
 from esc_server.jobs.runs import Window
 from esc_server.scheduling.caller import Caller

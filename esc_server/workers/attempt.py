@@ -9,7 +9,7 @@ from typing import Literal
 
 from esc_core.errors import InputError
 from esc_core.scenario.model import Scenario
-from esc_core.studies import Trial, run_trial
+from esc_core.studies.trial import Trial, run_trial
 from esc_server.dispatch.dispatcher import Dispatcher
 from esc_server.dispatch.trials import QueueEvaluator
 from esc_server.errors import ServiceError, UnavailableError

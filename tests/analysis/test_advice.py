@@ -3,8 +3,9 @@ import pytest
 
 from benchmarks.advice import NEW_SEEDS, study
 from esc_core import InputError, Scenario, advise, fit_settings, load_scenario, simulate, sweep, tune
-from esc_core.fitting.survey import survey
-from esc_core.studies import evaluate_here, parse_study
+from esc_core.studies.trial import evaluate_here
+from esc_core.study_requests import parse_study
+from esc_core.tuning.plant_scales import survey
 from tests.analysis import cases
 from tests.analysis.cases import typed
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from esc_core import simulate, theory
-from esc_core.studies import parse_study
+from esc_core.study_requests import parse_study
 from tests.support.tapes import many_tapes  # noqa: F401
 
 H = np.array([[-2.0, -2.0], [-2.0, -4.0]])

@@ -5,9 +5,9 @@ import pytest
 
 from esc_core import load_scenario
 from esc_core.scenario.presets import preset_names
-from esc_core.studies import evaluate_here
 from esc_core.studies.base import over_seeds
 from esc_core.studies.statistics import count_outcome, metric_quantile
+from esc_core.studies.trial import evaluate_here
 from tests.support.tapes import many_tapes  # noqa: F401
 
 # One worker, so that trials_of runs each preset once.

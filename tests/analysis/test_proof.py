@@ -7,7 +7,7 @@ import pytest
 
 from esc_core import simulate, theory
 from esc_core.errors import InputError
-from esc_core.theory.echo import delays_alone, heard
+from esc_core.theory.dither_response import delays_alone, heard
 
 
 def test_commands_in_flight_are_the_past_of_u(quick):

@@ -5,8 +5,9 @@ import pytest
 
 from esc_core import simulate, theory
 from esc_core.errors import InputError
-from esc_core.studies import evaluate_here, parse_study, run_trial
 from esc_core.studies.statistics import band, metric_quantile, wilson_interval
+from esc_core.studies.trial import evaluate_here, run_trial
+from esc_core.study_requests import parse_study
 
 K_AXIS = {"path": "controller.K", "values": [0.02, 0.03]}
 

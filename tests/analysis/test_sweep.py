@@ -3,8 +3,9 @@ import pytest
 
 from esc_core import simulate, theory
 from esc_core.analysis.summary import METRICS
-from esc_core.studies import evaluate_here, parse_study
 from esc_core.studies.sweep import sweep_table
+from esc_core.studies.trial import evaluate_here
+from esc_core.study_requests import parse_study
 
 
 def sweep(scenario, x, y=None, seeds=1):

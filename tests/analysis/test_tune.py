@@ -1,8 +1,9 @@
 import pytest
 
 from esc_core import Scenario, simulate
-from esc_core.studies import evaluate_here, parse_study
-from esc_core.studies.tune_verdict import conclude
+from esc_core.studies.trial import evaluate_here
+from esc_core.study_requests import parse_study
+from esc_core.tuning.scoring import conclude
 
 TUNED = {f"controller.{name}" for name in ("K", "c", "omega_r", "gamma0", "washout", "curvature_floor")}
 
@@ -10,8 +11,8 @@ TUNED = {f"controller.{name}" for name in ("K", "c", "omega_r", "gamma0", "washo
 @pytest.fixture
 def small_search(monkeypatch):
     """A third of the runs, held to the same standard. The paper's test has the whole search."""
-    monkeypatch.setattr("esc_core.studies.tune.ROUNDS", ((40, 1), (16, 2), (12, 2), (12, 2)))
-    monkeypatch.setattr("esc_core.studies.tune.COMPARISON_SEEDS", 6)
+    monkeypatch.setattr("esc_core.tuning.tune.ROUNDS", ((40, 1), (16, 2), (12, 2), (12, 2)))
+    monkeypatch.setattr("esc_core.tuning.tune.COMPARISON_SEEDS", 6)
 
 
 def tune(scenario, evaluate=evaluate_here):

@@ -8,7 +8,7 @@ import pytest
 from components.panels import FOLDED, panel
 from components.routes import snapshot
 from components.switches import apply_edit
-from components.teach.diagram import drawing
+from components.tabs.diagram.blocks import drawing
 from esc_core import Controller, Scenario, simulate
 from esc_core.dithers import DITHERS, true_moments
 from esc_core.engine.loop import Loop

@@ -8,9 +8,9 @@ from scipy.integrate import solve_ivp
 
 from esc_core import InputError, Scenario, load_scenario, simulate
 from esc_core.engine.plants import steady_map
-from esc_core.reading.formula import compile_formula
-from esc_core.reading.single_values import at_single_values
-from esc_core.reading.tokens import FUNCTIONS
+from esc_core.parsing.formula import compile_formula
+from esc_core.parsing.single_values import at_single_values
+from esc_core.parsing.tokens import FUNCTIONS
 
 
 def plant(states, formula="-(q1 - 2)^2", state0=1, **changes):

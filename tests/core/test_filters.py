@@ -8,9 +8,9 @@ from scipy import signal
 
 from esc_core import InputError, Scenario, simulate, stream, theory
 from esc_core.numerics.linear import LinearSystem, respond_from_rest
-from esc_core.reading.transfer import read_transfer_function
+from esc_core.parsing.transfer import read_transfer_function
 from esc_core.simulation import collect
-from esc_core.theory.echo import heard, linear_route
+from esc_core.theory.dither_response import heard, linear_route
 from tests.core.cases import LIVELY, PAPER
 
 SINES = {"dither.kind": "sine", "dither.omega": [7, 5]}

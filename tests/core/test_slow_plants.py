@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from esc_core import Controller, InputError, load_scenario, simulate, theory
-from esc_core.fitting.survey import survey
-from esc_core.studies import parse_study
-from esc_core.studies.tune_space import TuningSpace
-from esc_core.theory.dynamics_trouble import matched_dither
+from esc_core.study_requests import parse_study
+from esc_core.theory.dynamics_warnings import matched_dither
 from esc_core.theory.views import theory_view
+from esc_core.tuning.plant_scales import survey
+from esc_core.tuning.search_space import TuningSpace
 from tests.core.cases import LIVELY
 
 MIRROR, TURBINE = load_scenario("resonant-mirror"), load_scenario("wind-turbine")

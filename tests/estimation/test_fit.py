@@ -9,8 +9,8 @@ from scipy import stats
 from esc_core.estimation.evidence import sigmas
 from esc_core.estimation.lags import lagged
 from esc_core.estimation.quadratic import terms
-from esc_core.estimation.step import best_step
 from esc_core.estimation.windows import Windows
+from esc_core.laws.least_squares.step import best_step
 
 H = np.array([[-2.0, -2.0], [-2.0, -4.0]])
 

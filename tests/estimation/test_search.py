@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from esc_core.estimation.delay_search import DelaySearch
 from esc_core.estimation.lags import lag_bank, lagged
-from esc_core.estimation.search import DelaySearch
 
 ROWS = 300
 INPUTS = {

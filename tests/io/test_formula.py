@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from esc_core import InputError
-from esc_core.reading.formula import compile_formula
-from esc_core.reading.tokens import FUNCTIONS
+from esc_core.parsing.formula import compile_formula
+from esc_core.parsing.tokens import FUNCTIONS
 
 X, T = np.array([[2.0, -1.0], [3.0, 0.5]]), np.array([4.0, 0.0])
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from esc_core import InputError
 from esc_core.identification.identify import identify
-from esc_core.reading.log import read_log
+from esc_core.identification.logs.log import read_log
 from tests.io.logs import as_csv, open_loop
 
 HEADER = "time,theta_1,theta_2,y"

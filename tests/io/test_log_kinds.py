@@ -15,9 +15,9 @@ from scipy.io import savemat
 
 from esc_core import InputError, identify, load_scenario, simulate
 from esc_core.export import PLAIN_CSV, export_run
-from esc_core.reading.log import read_log
-from esc_core.reading.preview import preview
-from esc_core.reading.source import read_log_stream
+from esc_core.identification.logs.log import read_log
+from esc_core.identification.logs.preview import preview
+from esc_core.identification.logs.source import read_log_stream
 from esc_server.cli import main
 from esc_server.workbooks import from_any_file, read_any_log
 from tests.io.logs import as_csv, open_loop, workbook

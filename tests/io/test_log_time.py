@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from esc_core import InputError, identify
+from esc_core.identification.logs.log import Log, read_log
 from esc_core.identification.samples import even_samples
-from esc_core.reading.log import Log, read_log
 
 K = np.arange(300)
 U = np.random.default_rng(0).uniform(-1, 1, 300).round(4)

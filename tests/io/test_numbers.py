@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from esc_core import InputError, load_scenario
-from esc_core.reading.numbers import format_array, format_number, parse_array, parse_number
+from esc_core.parsing.numbers import format_array, format_number, parse_array, parse_number
 
 H = [[-2, -2], [-2, -4]]
 floats = st.floats(allow_nan=False, allow_infinity=False)

@@ -8,7 +8,7 @@ from scipy.io import loadmat
 
 from esc_core import Scenario, load_scenario, simulate
 from esc_core.export import export_run
-from esc_core.reading.log import read_log
+from esc_core.identification.logs.log import read_log
 from esc_core.scenario.link import from_link
 
 SAMPLES = Path(__file__).parents[1] / "samples"

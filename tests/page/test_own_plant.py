@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from components.ranges import slider_ranges
-from components.tabs.own_plant import own_plant_scenario
+from components.tabs.own_plant.tab import own_plant_scenario
 from esc_core import InputError, fit_settings
 from esc_server.settings import Settings
 from tests.analysis.cases import COARSE_ACTUATOR, KELVIN_AND_RATIO

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from esc_core import Scenario, simulate
 from esc_core.export import export_run
-from esc_core.studies import parse_study
+from esc_core.study_requests import parse_study
 from tests.server.client import Follower
 from tests.server.deployments import Deployment, assert_is_the_run, deployed, new_run
 

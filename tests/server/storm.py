@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from esc_core.studies import parse_study
+from esc_core.study_requests import parse_study
 from esc_server.errors import UnavailableError
 from esc_server.scheduling.quotas import DIED
 from esc_server.settings import MB

@@ -11,7 +11,7 @@ from redis import Redis
 
 from esc_core import Scenario
 from esc_core.errors import InputError
-from esc_core.studies import parse_study
+from esc_core.study_requests import parse_study
 from esc_server.cli import main
 from esc_server.dispatch.backend import open_dispatcher
 from esc_server.errors import UnavailableError

@@ -11,7 +11,7 @@ import sys
 
 import pytest
 
-from esc_core.studies import parse_study
+from esc_core.study_requests import parse_study
 from tests.server.client import Client, Follower
 from tests.server.deployments import (
     assert_is_the_run,

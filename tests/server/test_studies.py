@@ -8,7 +8,7 @@ import pytest
 
 from esc_core import Scenario, simulate
 from esc_core.export import export_run, python_script
-from esc_core.studies import parse_study
+from esc_core.study_requests import parse_study
 from esc_core.theory.views import landscape, theory_view
 from esc_server.batch import evaluator
 from tests.server.deployments import endless_run, new_run

@@ -1,4 +1,4 @@
-// Draws what moves with the time cursor, as SVG over a chart. components/teach/motion.py describes the tracks.
+// Draws what moves with the time cursor, as SVG over a chart. components/tabs/motion.py describes the tracks.
 
 import { onCursor } from "../charts/cursor.js";
 import { byId } from "../dom.js";

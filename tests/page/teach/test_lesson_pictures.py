@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from plotly.io.json import to_json_plotly
 
-from components.teach.lesson_pictures import PICTURES, Scene, map_order
+from components.tabs.lessons.pictures import PICTURES, Scene, map_order
 from esc_core import load_scenario, simulate
 from esc_core.figures.style import to_plotly
 from esc_core.theory.landscape import landscape

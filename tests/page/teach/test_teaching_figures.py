@@ -7,16 +7,19 @@ import numpy as np
 import pytest
 from plotly.io.json import to_json_plotly
 
+from components import play
 from components.presets import presets
-from components.tabs.map import next_frame
-from components.tabs.theory import facts
+from components.tabs.diagram import block_signal as probe
+from components.tabs.diagram.blocks import drawing
+from components.tabs.diagram.wiring import wired
+from components.tabs.ensemble import charts as ensemble_charts
+from components.tabs.figures.paper_figures import FIGURES, figure_chart, suited_to
+from components.tabs.map import contours, terrain
+from components.tabs.map.tab import next_frame
+from components.tabs.map.trails import delayed_estimate, trails
+from components.tabs.theory.charts import proof_charts
+from components.tabs.theory.tab import facts
 from components.tabs.viewing import chart_values
-from components.teach import contours, ensemble_charts, play, probe, terrain
-from components.teach.diagram import drawing
-from components.teach.figures import FIGURES, figure_chart, suited_to
-from components.teach.theory_charts import proof_charts
-from components.teach.trails import delayed_estimate, trails
-from components.teach.wiring import wired
 from esc_core import InputError, Run, load_scenario, simulate, stream
 from esc_core.figures.signals import VIEWS
 from esc_core.figures.time_chart import thinned

@@ -4,9 +4,9 @@ import base64
 
 import pytest
 
-from components.tune.export import describe_file, export_menu
-from components.tune.log_files import first_look
-from components.tune.picture import picture
+from components.export.menu import describe_file, export_menu
+from components.export.picture import picture
+from components.tabs.log.files import first_look
 from esc_core import InputError, load_scenario
 from esc_server.settings import Settings
 

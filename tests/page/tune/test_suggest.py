@@ -3,12 +3,12 @@ import statistics
 import pytest
 from playwright.sync_api import expect
 
-from components.tabs import suggest
 from components.tabs.feeds import JobStatus
+from components.tabs.suggest import tab as suggest
 from esc_core import Scenario, load_scenario, simulate
-from esc_core.studies import parse_study
 from esc_core.studies.base import over_seeds
-from esc_core.studies.tune import VALIDATION_OFFSET
+from esc_core.study_requests import parse_study
+from esc_core.tuning.tune import VALIDATION_OFFSET
 from tests.page.tune.support import QUICK, download, finish, number, rows_in, rows_of, text_of
 
 # A search takes over 600 runs, so each is as small as can be.

@@ -4,8 +4,8 @@ import pytest
 from playwright.sync_api import expect
 
 from esc_core.export.table import csv_text
-from esc_core.studies import parse_study
 from esc_core.studies.sweep import sweep_table
+from esc_core.study_requests import parse_study
 from tests.page.tune.support import QUICK, choose, download, finish, number
 
 FIRST, SECOND = "#sweep-map-1", "#sweep-map-2"

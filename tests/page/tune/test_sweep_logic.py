@@ -4,14 +4,14 @@ import csv
 
 import pytest
 
-from components.tabs.sweep import plan_for
-from components.tune.sweep_form import NOTHING, field_at_fault, in_form_words, suggestion
-from components.tune.sweep_maps import Panel, fixed_settings, table_text
-from components.tune.sweep_plans import predictor_plan, sweep_choices
+from components.tabs.sweep.form import NOTHING, field_at_fault, in_form_words, suggestion
+from components.tabs.sweep.maps import Panel, fixed_settings, table_text
+from components.tabs.sweep.plans import predictor_plan, sweep_choices
+from components.tabs.sweep.tab import plan_for
 from esc_core import InputError, load_scenario, simulate, theory
 from esc_core.figures.sweep import LIMIT, sweep_figure
 from esc_core.scenario.presets import preset_names
-from esc_core.studies import parse_study
+from esc_core.study_requests import parse_study
 from esc_server.limits import check_study
 from esc_server.settings import Settings
 from tests.page.tune.support import AWKWARD, QUICK

@@ -2,16 +2,16 @@
 
 import pytest
 
-from components.tabs.compare import PREVIOUS, chosen_row
-from components.tune.comparison import change
-from components.tune.differences import difference_table
-from components.tune.log_columns import NO_TIME, Columns, in_form_words
-from components.tune.log_report import delay_changes, estimate
-from components.tune.overlays import PREVIOUS_RUN
+from components.pins import PREVIOUS_RUN
+from components.tabs.compare.metrics import change
+from components.tabs.compare.tab import PREVIOUS, chosen_row
+from components.tabs.differences import difference_table
+from components.tabs.log.columns import NO_TIME, Columns, in_form_words
+from components.tabs.log.report import delay_changes, estimate
 from esc_core import InputError, identify, load_scenario
 from esc_core.analysis.summary import METRICS
 from esc_core.figures.words import number_text
-from esc_core.reading.preview import preview
+from esc_core.identification.logs.preview import preview
 from tests.io.logs import open_loop
 from tests.page.tune.support import QUICK, rows_in, text_of
 from tests.support.plants import MIXED_UNITS

@@ -1,0 +1,18 @@
+"""The Export button: its menu, the files that need no simulation, and the picture of the charts."""
+
+from functools import partial
+
+from components.export.menu import describe_file, export_dialog, export_menu
+from components.export.picture import picture
+from components.extension import Extension
+from components.widgets import button
+from esc_server.settings import Settings
+
+
+def extension(settings: Settings) -> Extension:
+    opener = button("Export…", "tune/export.js#openMenu", aria_haspopup="dialog")
+    return Extension(
+        slots={"toolbar": [opener, export_dialog()]},
+        parts={"export-menu": partial(export_menu, settings)},
+        queries={"file": partial(describe_file, settings), "picture": partial(picture, settings)},
+    )

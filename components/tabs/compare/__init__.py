@@ -1,0 +1,5 @@
+"""The Compare tab."""
+
+from components.tabs.compare.tab import TAB
+
+__all__ = ["TAB"]

@@ -1,0 +1,5 @@
+"""The Ensemble tab."""
+
+from components.tabs.ensemble.tab import TAB
+
+__all__ = ["TAB"]

@@ -1,0 +1,5 @@
+"""The help dialog."""
+
+from components.tabs.help.tab import DIALOG
+
+__all__ = ["DIALOG"]

@@ -1,0 +1,179 @@
+"""Lessons: predict, try it, and have each finished run checked against the goal.
+
+assets/js/teach/lessons.js asks for a lesson, and fits the address, the sidebar and the charts to it.
+"""
+
+from dataclasses import asdict
+from typing import Any
+
+from dash import Input, Output, State, ctx, dcc, html, no_update, set_props
+from dash.development.base_component import Component
+
+from components.tabs import live
+from components.tabs.base import Tab
+from components.tabs.feeds import JobStatus
+from components.tabs.lessons import page
+from components.tabs.lessons.lesson import Lesson
+from components.tabs.lessons.library import catalogue, find_lesson
+from components.tabs.lessons.pictures import Scene, map_order, message_figure
+from esc_core import Run, Scenario
+
+SCRIPT = "teach/lessons.js"
+OPEN_LESSON = State("lesson-name", "data")
+PREDICTED = Input("lesson-choice", "value")
+PRESSES = Input("lesson-reveal", "n_clicks")
+
+
+def layout(_: Scenario) -> list[Component]:
+    stores = [dcc.Store(id="lesson-wanted"), dcc.Store(id="lesson-works", data={})]
+    return [html.Div(id="lesson", className="stack lesson"), *stores]
+
+
+TAB = Tab(
+    "lessons", "Lessons", "Learn", layout, styles=("teach/views.css", "teach/lessons.css"), module=SCRIPT
+)
+ANSWER = TAB.job("answer")
+MAP = TAB.job("map")
+
+
+@TAB.callback(
+    Output("lesson", "children"),
+    Input("lesson-wanted", "data"),
+    State("lesson-works", "data"),
+    prevent_initial_call=True,
+)
+def turn_to(wanted: dict[str, Any] | None, works: dict[str, Any]) -> Any:
+    if wanted is None:
+        return no_update
+    # Read afresh, so that a teacher sees an edited file without a restart.
+    lessons, problems = catalogue(live.settings())
+    name = wanted["name"]
+    if name not in lessons:
+        if name is not None:
+            live.notify(f"There is no lesson “{name[:100]}” here.")
+        live.call(f"{SCRIPT}#enter", wanted, None)
+        return page.lesson_list(lessons, problems, wanted["passed"])
+    lesson = lessons[name]
+    setting = {
+        "name": name,
+        "start": lesson.start.to_dict(),
+        "controls": lesson.controls,
+        "charts": lesson.charts,
+    }
+    live.call(f"{SCRIPT}#enter", wanted, setting)
+    following = dict(zip(lessons, list(lessons.items())[1:], strict=False)).get(name)
+    graph = live.graph("lesson-graph", lesson.picture.title if lesson.picture else "", "lesson-graph")
+    contents = page.lesson_page(lesson, page.Work(**works.get(name, {})), graph, following)
+    return [*contents, dcc.Store(id="lesson-name", data=name)]
+
+
+@TAB.callback(
+    Output("lesson-checks", "children"),
+    Output("lesson-solved", "data"),
+    TAB.run,
+    PREDICTED,
+    State("lesson-solved", "data"),
+    OPEN_LESSON,
+)
+def check(run: Run | None, predicted: int | None, solved: bool, name: str) -> tuple[Any, Any]:
+    lesson = _lesson(name)
+    if run is None or not _belongs(run, lesson):
+        return no_update, no_update
+    checks = lesson.assess(run.scenario, run.summary)
+    newly_solved = not solved and predicted is not None and all(each.met for each in checks)
+    return page.check_list(checks), newly_solved or no_update
+
+
+@TAB.callback(
+    Output("lesson-choice", "options"),
+    Output("lesson-outcome", "children"),
+    Output("lesson-debrief", "hidden"),
+    PREDICTED,
+    PRESSES,
+    Input("lesson-solved", "data"),
+    State("lesson-works", "data"),
+    OPEN_LESSON,
+)
+def debrief(
+    predicted: int | None, presses: int, solved: bool, works: dict[str, Any], name: str
+) -> tuple[Any, ...]:
+    work, prediction = page.Work(predicted, presses, solved), _lesson(name).prediction
+    set_props("lesson-works", {"data": {**works, name: asdict(work)}})
+    live.call(f"{SCRIPT}#showProgress", name, {"solved": solved, "over": work.is_over, "news": _news(work)})
+    if not work.is_over:
+        return no_update, no_update, True
+    return page.choices(prediction, work), page.outcome(prediction, work), False
+
+
+def _news(work: page.Work) -> str | None:
+    """The part of the page that the student's last step has brought up."""
+    if ctx.triggered_id == "lesson-reveal":
+        return "lesson-answer" if _is_revealed(work.presses) else None
+    return {"lesson-choice": "lesson-checks", "lesson-solved": "lesson-outcome"}.get(str(ctx.triggered_id))
+
+
+@TAB.callback(
+    Output("lesson-answer", "hidden"), Output("lesson-reveal", "aria-expanded"), PRESSES, OPEN_LESSON
+)
+def reveal(presses: int, name: str) -> tuple[bool, str]:
+    answer = _lesson(name).answer.to_dict() if _is_revealed(presses) else None
+    live.call(f"{SCRIPT}#overlay", name, answer)
+    if answer:
+        ANSWER.start("run", answer, note=name)
+    return not answer, "true" if answer else "false"
+
+
+@TAB.callback(
+    Output("lesson-answer-state", "children"), ANSWER.status, OPEN_LESSON, prevent_initial_call=True
+)
+def judge_answer(job: JobStatus | None, name: str) -> str:
+    if job is None or job.note != name or job.run is None:
+        return (job and job.note == name and job.error) or page.RUNNING
+    drawn = "Its run is dotted on the charts; your own settings are untouched."
+    if all(each.met for each in _lesson(name).assess(job.run.scenario, job.run.summary)):
+        return drawn
+    return f"{drawn} It misses the goal, so tell the lesson's author."
+
+
+@TAB.callback(Input("lesson-restart", "n_clicks"), OPEN_LESSON, prevent_initial_call=True)
+def start_again(clicks: int | None, name: str) -> None:
+    if clicks:
+        live.load({"scenario": _lesson(name).start.to_dict()})
+
+
+@TAB.callback(Input("lesson-adopt", "n_clicks"), OPEN_LESSON, prevent_initial_call=True)
+def adopt_answer(clicks: int | None, name: str) -> None:
+    if clicks:
+        live.load({"scenario": _lesson(name).answer.to_dict()})
+
+
+@TAB.callback(Output("lesson-graph", "figure"), TAB.run, MAP.status, ANSWER.status, PRESSES, OPEN_LESSON)
+def draw(
+    run: Run | None, terrain: JobStatus | None, answer: JobStatus | None, presses: int, name: str
+) -> Any:
+    lesson = _lesson(name)
+    if lesson.picture is None or run is None or not _belongs(run, lesson):
+        return no_update
+    landscape = None
+    if lesson.picture.needs_map:
+        # A teacher's plant may take long to map, so the workers do it.
+        order, key = map_order(run.scenario, lesson.answer.dither.a)
+        if terrain is None or terrain.note != key:
+            MAP.start("landscape", order, note=key)
+            return no_update
+        if (landscape := terrain.result) is None:
+            return message_figure(terrain.error) if terrain.error else no_update
+    shown = answer.run if answer and answer.note == name and _is_revealed(presses) else None
+    return lesson.picture.draw(Scene(run, shown, landscape))
+
+
+def _lesson(name: str) -> Lesson:
+    return find_lesson(name, live.settings())
+
+
+def _belongs(run: Run, lesson: Lesson) -> bool:
+    return run.scenario.name == lesson.start.name
+
+
+def _is_revealed(presses: int) -> bool:
+    return presses % 2 == 1

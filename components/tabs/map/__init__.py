@@ -1,0 +1,5 @@
+"""The Map tab."""
+
+from components.tabs.map.tab import TAB
+
+__all__ = ["TAB"]

@@ -1,1 +1,0 @@
-"""Settings scaled to a plant, from its model. The controller itself never sees that model."""

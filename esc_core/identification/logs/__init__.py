@@ -1,0 +1,1 @@
+"""Readers of logged data, as loggers, historians and spreadsheets save it."""

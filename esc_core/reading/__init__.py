@@ -1,1 +1,0 @@
-"""Readers for what people type and save: text, numbers, formulas and logs."""

@@ -1,0 +1,1 @@
+"""Finds settings that work, from a model of the plant. The controller itself never sees that model."""

@@ -1,0 +1,88 @@
+"""Settings scaled to the plant: designs are tried in turn, until one settles on every seed."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from esc_core.errors import InputError
+from esc_core.scenario.build import count_inputs, flatten
+from esc_core.scenario.model import Scenario
+from esc_core.studies.base import Cost, Study, over_seeds
+from esc_core.studies.results import FitResult
+from esc_core.studies.trial import Evaluate
+from esc_core.tuning.design import MOST_SAMPLES, STYLES, design, fitted_tolerance
+from esc_core.tuning.plant_scales import survey
+from esc_core.tuning.scoring import failures, margin
+
+SEEDS = 3
+# A design that uses more of the tolerance than this would leave it on another seed.
+_SAFE_SHARE = 0.62
+
+
+class Fit(Study[FitResult]):
+    """Keeps the plant, the law, the goal, the start, the bounds and the assumed delays."""
+
+    kind = "fit"
+    option_names = ()
+
+    @property
+    def cost(self) -> Cost:
+        runs = len(STYLES) * SEEDS
+        return Cost(runs, runs * max(MOST_SAMPLES, self.scenario.samples), self.scenario)
+
+    def options(self) -> dict[str, Any]:
+        return {}
+
+    def run(self, evaluate: Evaluate) -> Iterator[FitResult]:
+        blank: FitResult = {
+            "kind": self.kind,
+            "progress": 0.0,
+            "status": None,
+            "message": "",
+            "scenario": None,
+        }
+        yield {**blank, "message": "Measuring the plant's scales."}
+        tried: list[tuple[int, float, Scenario]] = []
+        try:
+            for case in _designs(self.scenario):
+                yield {**blank, "progress": len(tried) / len(STYLES), "message": "Trying the settings."}
+                trials = list(evaluate(over_seeds(case, SEEDS)))
+                tried.append((failures(trials), margin(trials), case))
+                if tried[-1][:2] < (0, _SAFE_SHARE):
+                    break
+        except InputError as error:
+            yield {**blank, "progress": 1.0, "status": "impossible", "message": str(error)}
+            return
+        failed, _, best = min(tried, key=lambda entry: entry[:2])
+        outcome = "but settle on only" if failed else "and settle on"
+        yield {
+            **blank,
+            "progress": 1.0,
+            "status": "unreliable" if failed else "fitted",
+            "message": f"The settings were scaled to the plant, {outcome} {SEEDS - failed} of {SEEDS} seeds.",
+            "scenario": best.to_dict(),
+        }
+
+
+def _designs(scenario: Scenario) -> Iterator[Scenario]:
+    land = survey(scenario)
+    scenario = scenario.replace(fitted_tolerance(land))
+    yield scenario.replace(design(scenario, land, STYLES[0]))
+    for style in STYLES[1:]:
+        with suppress(InputError):
+            yield scenario.replace(design(scenario, land, style))
+
+
+def with_stand_ins(mapping: Mapping[str, Any]) -> Scenario:
+    """A scenario from settings that leave out what fitting will choose."""
+    given = flatten(mapping)
+    is_minimum = str(given.get("controller.goal")).strip().lower() == "min"
+    stand_ins: dict[str, Any] = {"controller.gamma0": 1 if is_minimum else -1}
+    if count_inputs(given) != 2:
+        stand_ins["plant.delays"] = 0
+    if "controller.theta_min" in given and "controller.theta_max" in given and "dither.a" not in given:
+        # The usual amplitude may not fit between the bounds.
+        controller = Scenario.from_dict(stand_ins | given | {"dither.a": 1e-30}).controller
+        ends = zip(controller.theta_min or (), controller.theta_max or (), strict=True)
+        stand_ins["dither.a"] = [(high - low) / 50 for low, high in ends]
+    return Scenario.from_dict(stand_ins | given)

@@ -1,0 +1,166 @@
+"""Changes that might mend a failing run, in rounds from the smallest to the largest."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from esc_core.analysis.goal import OTHER_GOAL
+from esc_core.cost import run_cost
+from esc_core.errors import InputError
+from esc_core.laws import LAWS
+from esc_core.numerics.plain import two_figures
+from esc_core.scenario.delays import is_searched
+from esc_core.scenario.model import Scenario
+from esc_core.schema.part import Changes
+from esc_core.theory.delays import assumed_delays, true_delays
+from esc_core.theory.dynamics_warnings import matched_dither
+from esc_core.tuning.design import STYLES, design, gains, rounded
+from esc_core.tuning.plant_scales import Survey, survey
+
+#: No round has more candidates than this.
+MOST_A_ROUND = 40
+ROUNDS = 4
+_MOST_SINGLE_INPUTS = 8
+# A setting this near its fitted value, as a logarithm, is not what is wrong.
+_ALIKE = 0.5
+_CURVATURE = ("controller.gamma0", "controller.curvature_floor")
+
+
+def rounds(scenario: Scenario, goal_in_doubt: bool) -> Iterator[list[Changes]]:
+    """One setting, then a few that belong together, then all of them.
+
+    All keep the plant, law and tolerance.
+    """
+    turned: Changes = {}
+    if goal_in_doubt:
+        turned = {"controller.goal": OTHER_GOAL[scenario.controller.goal]}
+        turned["controller.gamma0"] = np.negative(scenario.controller.gamma0).tolist()
+        yield [turned]
+    repairs = _repairs(scenario)
+    base = scenario.replace(turned)
+    try:
+        land = survey(base)
+        repaired = base.replace(_merged(*repairs))
+        fitted = design(repaired, land, STYLES[0], keep_time=True)
+        needed = design(repaired, land, STYLES[0])["run.duration"]
+    except InputError:
+        yield [turned | each for each in (*repairs, *_nudges(scenario))]
+        return
+    longer = [_lasting(scenario, needed)] if needed > 4 * scenario.run.duration else []
+    # The further a setting is from its fitted value, the likelier it is to be at fault.
+    suspects = sorted([*_singles(base, land, fitted), *longer], key=lambda each: -distance(base, each))
+    yield [turned | each for each in (*repairs, *suspects, *_nudges(base))]
+    yield [turned | each for each in _pairs(base, land, fitted, repairs)]
+    yield [turned | _merged(*repairs, each) for each in _whole(repaired, land)]
+
+
+def distance(scenario: Scenario, changes: Changes) -> float:
+    """The logarithm of the largest factor by which a number changes.
+
+    Turning one on or off counts 10 times.
+    """
+    factors = [1.0]
+    for path, value in changes.items():
+        if not isinstance(value, str):
+            old, new = np.broadcast_arrays(np.abs(scenario.get(path) or 0), np.abs(value))
+            smaller, larger = np.minimum(old, new), np.maximum(old, new)
+            factors += (larger / np.where(smaller > 0, smaller, larger / 10 + 1e-300)).ravel().tolist()
+    return math.log(max(factors))
+
+
+def other_laws(scenario: Scenario, most_work: float) -> list[Changes]:
+    """A law with no gains to get wrong, under the present dither and then under a fitted one."""
+    changes: list[Changes] = []
+    for name, law in LAWS.items():
+        if name != scenario.controller.law and "controller.K" in law.unused:
+            with suppress(InputError):
+                switched = scenario.replace({"controller.law": name})
+                if run_cost(switched) > most_work:
+                    continue
+                changes.append({"controller.law": name})
+                changes.append(changes[-1] | design(switched, survey(switched), STYLES[0], keep_time=True))
+    return changes
+
+
+def _repairs(scenario: Scenario) -> list[Changes]:
+    """Settings that are known to hinder the method."""
+    controller = scenario.controller
+    repairs: list[Changes] = [{"controller.demodulation": "exact"}, {"controller.lowpass": 0}]
+    if true_delays(scenario).any():
+        repairs.append({"controller.compensation": "predictor"})
+    if is_searched(controller):
+        longest = float(true_delays(scenario).max())
+        if longest > (controller.max_delay or 0):
+            repairs.append(rounded({"controller.max_delay": 1.5 * longest}))
+    elif controller.delays and (assumed_delays(scenario) != true_delays(scenario)).any():
+        repairs.append(
+            {"controller.delays": [d + scenario.plant.output_delay for d in scenario.plant.delays]}
+        )
+    return repairs
+
+
+def _singles(scenario: Scenario, land: Survey, fitted: Changes) -> Iterator[Changes]:
+    for path, value in fitted.items():
+        if (path == "dither.a" or path.startswith("controller.")) and distance(
+            scenario, {path: value}
+        ) > _ALIKE:
+            yield {path: value}
+    for i, (now, wanted) in enumerate(zip(scenario.dither.a, fitted["dither.a"], strict=True)):
+        if 1 < scenario.n <= _MOST_SINGLE_INPUTS and not 1 / 2 < now / wanted < 2:
+            yield {f"dither.a[{i + 1}]": wanted}
+    yield rounded({"dither.a": np.minimum(2.5 * np.array(scenario.dither.a), land.room)})
+    yield _pace(fitted)
+    yield matched_dither(scenario)
+    if distance(scenario, _picked(fitted, *_CURVATURE)) > _ALIKE:
+        yield _picked(fitted, *_CURVATURE)
+
+
+def _nudges(scenario: Scenario) -> Iterator[Changes]:
+    for factor in (3, 1 / 3, 10, 0.1):
+        yield rounded({"controller.K": factor * np.array(scenario.controller.K)})
+    yield rounded({"dither.a": np.array(scenario.dither.a) / 3})
+    yield _lasting(scenario, 3 * scenario.run.duration)
+
+
+def _pairs(scenario: Scenario, land: Survey, fitted: Changes, repairs: list[Changes]) -> Iterator[Changes]:
+    dither, curvature = _picked(fitted, "dither.a"), _picked(fitted, *_CURVATURE)
+    speed = _picked(fitted, "controller.K", "controller.c")
+    for first, second in ((dither, curvature), (dither, speed), (curvature, speed), (dither, _pace(fitted))):
+        yield first | second
+    yield dither | _picked(fitted, "controller.curvature_floor")
+    yield curvature | _picked(fitted, "controller.omega_r")
+    for extra in ({}, dither, curvature, speed):
+        yield _merged(*repairs, extra)
+        yield extra | _lasting(scenario, 3 * scenario.run.duration)
+    yield gains(scenario, land, 12 / scenario.run.duration)
+
+
+def _whole(scenario: Scenario, land: Survey) -> Iterator[Changes]:
+    for style, keep_time in ((STYLES[0], True), (STYLES[2], True), *((style, False) for style in STYLES)):
+        with suppress(InputError):
+            yield design(scenario, land, style, keep_time)
+
+
+def _pace(fitted: Changes) -> Changes:
+    """How fast the dither varies."""
+    return {
+        path: value for path, value in fitted.items() if path.startswith("dither.") and path != "dither.a"
+    }
+
+
+def _lasting(scenario: Scenario, duration: float) -> Changes:
+    duration = two_figures(duration)
+    every = round(scenario.run.record_every * duration / scenario.run.duration)
+    return {"run.duration": duration} | (
+        {"run.record_every": every} if scenario.rows * every > 20_000 * scenario.run.record_every else {}
+    )
+
+
+def _picked(changes: Changes, *paths: str) -> Changes:
+    return {path: changes[path] for path in paths if path in changes}
+
+
+def _merged(*all_changes: Changes) -> Changes:
+    return {path: value for changes in all_changes for path, value in changes.items()}
