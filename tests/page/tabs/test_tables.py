@@ -13,7 +13,7 @@ from esc_core.analysis.summary import METRICS
 from esc_core.figures.words import number_text
 from esc_core.identification.logs.preview import preview
 from tests.io.logs import open_loop
-from tests.page.tune.support import QUICK, rows_in, text_of
+from tests.page.tabs.support import QUICK, rows_in, text_of
 from tests.support.plants import MIXED_UNITS
 
 

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from esc_core import load_scenario, simulate
 from esc_core.analysis.summary import METRICS
-from tests.page.tune.support import AWKWARD, QUICK, number, rows_of
+from tests.page.tabs.support import AWKWARD, QUICK, number, rows_of
 
 STORED_PINS = Path(__file__).parents[2] / "samples" / "pins-1.json"
 

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from esc_core.export.table import csv_text
 from esc_core.studies.sweep import sweep_table
 from esc_core.study_requests import parse_study
-from tests.page.tune.support import QUICK, choose, download, finish, number
+from tests.page.tabs.support import QUICK, choose, download, finish, number
 
 FIRST, SECOND = "#sweep-map-1", "#sweep-map-2"
 

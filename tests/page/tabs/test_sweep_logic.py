@@ -14,7 +14,7 @@ from esc_core.scenario.presets import preset_names
 from esc_core.study_requests import parse_study
 from esc_server.limits import check_study
 from esc_server.settings import Settings
-from tests.page.tune.support import AWKWARD, QUICK
+from tests.page.tabs.support import AWKWARD, QUICK
 from tests.support.plants import MIXED_UNITS
 
 EMPTY = {"path": None, "variant": None, "low": "", "high": "", "count": "", "log": []}

@@ -8,7 +8,7 @@ from components.tabs.lessons.pictures import PICTURES, Scene, map_order
 from esc_core import load_scenario, simulate
 from esc_core.figures.style import to_plotly
 from esc_core.theory.landscape import landscape
-from tests.page.teach.test_lesson_goals import LESSONS
+from tests.page.tabs.test_lesson_goals import LESSONS
 from tests.support.plants import MIXED_UNITS
 
 
