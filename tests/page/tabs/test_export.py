@@ -10,7 +10,7 @@ from scipy.io import loadmat
 
 from esc_core import Scenario, load_scenario, simulate
 from esc_core.signals import SIGNALS
-from tests.page.tune.support import AWKWARD, QUICK, csv_rows, download
+from tests.page.tabs.support import AWKWARD, QUICK, csv_rows, download
 
 SVG = "{http://www.w3.org/2000/svg}"
 SCENARIO = QUICK.replace({"name": AWKWARD, "labels.inputs": [AWKWARD[:22], "Flow"], "plant.noise": 0.01})
