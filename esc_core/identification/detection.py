@@ -6,35 +6,35 @@ import numpy as np
 
 from esc_core.errors import InputError
 from esc_core.identification.adequacy import two_lags
-from esc_core.identification.discovery import Discovery
+from esc_core.identification.correlation import interpolated
 from esc_core.identification.excitation import Excitation, excitations
-from esc_core.identification.feedback import answers_output, is_computed_from
-from esc_core.identification.model import Inputs
-from esc_core.identification.repeats import Repeat, begins_at_rest, periodic, refuse_twins, repeat_of
+from esc_core.identification.feedback import granger_caused, is_computed_from
+from esc_core.identification.model import Regressors
+from esc_core.identification.periodicity import Repeat, begins_at_rest, periodic, refuse_collinear, repeat_of
 from esc_core.identification.samples import Samples
-from esc_core.identification.scan import bridged
-from esc_core.identification.uncertainty import unproven
+from esc_core.identification.search import ModelSearch
+from esc_core.identification.uncertainty import insignificant
 
 
-def detected(samples: Samples, longest: int) -> Discovery:
+def detected(samples: Samples, longest: int) -> ModelSearch:
     """No delay is longer than `longest` rows."""
     moves = excitations(samples)
-    repeats = _repeats(moves, longest, alike=0.9)
+    repeats = _repeats(moves, longest, threshold=0.9)
     if any(repeat.rows < 3 for repeat in repeats.values()):
         raise periodic(samples, repeats)
     limits = [min(longest, _reach(samples, each, repeats.get(i))) for i, each in enumerate(moves)]
-    refuse_twins(samples, moves, max(limits), alike=0.9)
-    found, missing = _searched(samples, Inputs(samples.theta, moves, [0] * len(moves), limits))
+    refuse_collinear(samples, moves, max(limits), threshold=0.9)
+    found, missing = _searched(samples, Regressors(samples.theta, moves, [0] * len(moves), limits))
     if any(least := _least_delays(samples, found, missing)):
-        found, missing = _searched(samples, Inputs(samples.theta, moves, least, limits))
+        found, missing = _searched(samples, Regressors(samples.theta, moves, least, limits))
     _refuse_a_controller(samples, found, missing)
-    if repeats and (missing or not begins_at_rest(found.fitter, found.fit, repeats)):
+    if repeats and (missing or not begins_at_rest(found.regression, found.fit, repeats)):
         raise periodic(samples, repeats)
     # A dither that is only partly periodic may serve, but is the likeliest cause when it does not.
-    if not repeats and (missing or any(scan.has_rival for scan in found.scans.values())):
-        if repeats := _repeats(moves, longest, alike=0.5):
+    if not repeats and (missing or any(correlogram.has_rival for correlogram in found.correlograms.values())):
+        if repeats := _repeats(moves, longest, threshold=0.5):
             raise periodic(samples, repeats)
-        refuse_twins(samples, moves, max(limits), alike=0.5)
+        refuse_collinear(samples, moves, max(limits), threshold=0.5)
     if missing:
         raise not_found(samples, found, missing)
     return found
@@ -47,20 +47,20 @@ def _reach(samples: Samples, excitation: Excitation, repeat: Repeat | None) -> i
     return min(rows - needed, repeat.rows - 1 if repeat else rows)
 
 
-def _least_delays(samples: Samples, found: Discovery, missing: Sequence[int]) -> list[int]:
+def _least_delays(samples: Samples, found: ModelSearch, missing: Sequence[int]) -> list[int]:
     """A controller answers y within the row, which must not pass for y answering the controller."""
-    y = bridged(found.y)
-    modelled, least = y - bridged(found.unexplained()), [0] * len(samples.theta)
+    y = interpolated(found.y)
+    modelled, least = y - interpolated(found.unexplained()), [0] * len(samples.theta)
     for i, values in enumerate(samples.theta):
         if found.inputs.longest_delays[i] and (i in missing or found.fit.dynamics["delay", i] < 1):
-            least[i] = int(answers_output(values, y, modelled))
+            least[i] = int(granger_caused(values, y, modelled))
     return least
 
 
-def _refuse_a_controller(samples: Samples, found: Discovery, missing: Sequence[int]) -> None:
-    y = bridged(found.y)
+def _refuse_a_controller(samples: Samples, found: ModelSearch, missing: Sequence[int]) -> None:
+    y = interpolated(found.y)
     # Were the plant itself an exact rule, the fit would have left nothing over.
-    if np.nanstd(found.fitter.left_over(found.fit)) < 0.01 * y.std():
+    if np.nanstd(found.regression.residuals(found.fit)) < 0.01 * y.std():
         return
     for i, values in enumerate(samples.theta):
         if i not in missing and found.fit.dynamics["delay", i] < 1 and is_computed_from(values, y):
@@ -71,22 +71,22 @@ def _refuse_a_controller(samples: Samples, found: Discovery, missing: Sequence[i
             )
 
 
-def _searched(samples: Samples, inputs: Inputs) -> tuple[Discovery, list[int]]:
+def _searched(samples: Samples, inputs: Regressors) -> tuple[ModelSearch, list[int]]:
     """The best fit, and the inputs whose part in it may be chance."""
-    found = Discovery(inputs, samples.y, samples.guessed)
+    found = ModelSearch(inputs, samples.y, samples.guessed)
     found.run()
-    missing = unproven(found.fitter, found.fit)
+    missing = insignificant(found.regression, found.fit)
     if missing and found.fit.dynamics.lags and any(inputs.excitations[i].steps for i in missing):
         # Beside one lag, a rounded response to a step looks no better than drift.
-        missing = [i for i in unproven(*two_lags(found.fitter, found.fit.dynamics)) if i in missing]
+        missing = [i for i in insignificant(*two_lags(found.regression, found.fit.dynamics)) if i in missing]
     return found, missing
 
 
-def _repeats(moves: Sequence[Excitation], longest: int, alike: float) -> Mapping[int, Repeat]:
-    return {i: repeat for i, each in enumerate(moves) if (repeat := repeat_of(each, longest, alike))}
+def _repeats(moves: Sequence[Excitation], longest: int, threshold: float) -> Mapping[int, Repeat]:
+    return {i: repeat for i, each in enumerate(moves) if (repeat := repeat_of(each, longest, threshold))}
 
 
-def not_found(samples: Samples, found: Discovery, missing: Sequence[int]) -> InputError:
+def not_found(samples: Samples, found: ModelSearch, missing: Sequence[int]) -> InputError:
     inputs = found.inputs
     longest = max(inputs.longest_delays[i] for i in missing)
     message = (

@@ -9,25 +9,25 @@ from esc_core.errors import InputError
 from esc_core.identification.adequacy import Richer, richer_model
 from esc_core.identification.delays import Delay, delay_of, fractional_errors, whole_rows
 from esc_core.identification.detection import detected, not_found
-from esc_core.identification.discovery import settled
 from esc_core.identification.excitation import Excitation
 from esc_core.identification.feedback import may_be_a_controller
-from esc_core.identification.fitter import Fit, Fitter
 from esc_core.identification.local_map import LocalMap, last_stretch, local_map, shows_curvature
+from esc_core.identification.regression import ModelFit, Regression
 from esc_core.identification.samples import Samples
+from esc_core.identification.search import reweighted
 from esc_core.identification.uncertainty import Covariance
 
 # The confidence in a delay that rests on a model which does not quite fit.
-_IN_DOUBT = 0.5
+_CONFIDENCE_IN_DOUBT = 0.5
 # The share of the distance to a richer model's answer that counts as one standard error.
 _COVER = 0.7
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class PlantEstimate:
     samples: Samples
-    fitter: Fitter
-    fit: Fit
+    regression: Regression
+    fit: ModelFit
     delays: list[Delay]
     local: LocalMap
     richer: Richer
@@ -35,15 +35,17 @@ class Estimate:
 
     @property
     def excitations(self) -> Sequence[Excitation]:
-        return self.fitter.inputs.excitations
+        return self.regression.inputs.excitations
 
 
-def estimate_within(samples: Samples, max_delay: float) -> Estimate:
+def estimate_within(samples: Samples, max_delay: float) -> PlantEstimate:
     """Refuses a `max_delay`, in seconds, that the log contradicts: a lag would stand in for the rest."""
     every = len(samples.y) - 1
     longest = round(min(max_delay / samples.dt, every))
     found = _estimate(samples, longest)
-    doubted = [i for i, d in enumerate(found.delays) if d.confidence <= _IN_DOUBT or d.rows == longest]
+    doubted = [
+        i for i, d in enumerate(found.delays) if d.confidence <= _CONFIDENCE_IN_DOUBT or d.rows == longest
+    ]
     if longest == every or not doubted:
         return found
     try:
@@ -61,34 +63,37 @@ def estimate_within(samples: Samples, max_delay: float) -> Estimate:
     return found
 
 
-def _estimate(samples: Samples, longest: int) -> Estimate:
+def _estimate(samples: Samples, longest: int) -> PlantEstimate:
     """No delay is longer than `longest` rows."""
     found, n = detected(samples, longest), len(samples.theta)
-    fitter = found.fitter
-    unevenness = float(Covariance(fitter, found.fit).unevenness[: len(found.fit.terms)].mean())
+    regression = found.regression
+    inflation = float(Covariance(regression, found.fit).inflation[: len(found.fit.terms)].mean())
     # The delays come from the whole log, and the map from the `part` of it that one quadratic fits.
-    fit = whole_rows(fitter, found.fit, unevenness)
-    part, local_fit, point = last_stretch(fitter, fit)
+    fit = whole_rows(regression, found.fit, inflation)
+    part, local_fit, point = last_stretch(regression, fit)
     if len(fit.terms) > n and not shows_curvature(part, local_fit):
         part.is_curved = False
         dynamics = local_fit.dynamics
-        local_fit = settled(part, part.solve(dynamics), dynamics.lags)
-        if part is fitter:
-            loose = settled(fitter, local_fit, [*dynamics.delays, *dynamics.lags])
-            fit = local_fit = whole_rows(fitter, loose, unevenness)
-    richer, weighted, scales = richer_model(part, local_fit, unevenness), fit.dynamics, np.full(n, unevenness)
+        local_fit = reweighted(part, part.solve(dynamics), dynamics.lags)
+        if part is regression:
+            loose = reweighted(regression, local_fit, [*dynamics.delays, *dynamics.lags])
+            fit = local_fit = whole_rows(regression, loose, inflation)
+    richer, weighted, scales = richer_model(part, local_fit, inflation), fit.dynamics, np.full(n, inflation)
     if richer.closest:
-        fitter, fit = part, local_fit = richer.closest
-        scales = Covariance(fitter, fit, [*fit.dynamics.lags, *fit.dynamics.delays]).unevenness[-n:]
-    delays = [delay_of(fitter, fit, i, found.scans[i], scales[i]) for i in range(n)]
+        regression, fit = part, local_fit = richer.closest
+        scales = Covariance(regression, fit, [*fit.dynamics.lags, *fit.dynamics.delays]).inflation[-n:]
+    delays = [delay_of(regression, fit, i, found.correlograms[i], scales[i]) for i in range(n)]
     local = local_map(part, local_fit, point, [i for i in range(n) if delays[i].confidence < 0.99])
-    for i, (delay, least) in enumerate(zip(delays, fractional_errors(fitter, fit).tolist(), strict=True)):
+    for i, (delay, least) in enumerate(zip(delays, fractional_errors(regression, fit).tolist(), strict=True)):
         error, confidence = max(delay.error, least), delay.confidence
         off = max(abs(delay.rows - other) for other in (richer.delay[i], weighted["delay", i]))
         if richer.fits_better[i] or off >= 1 or delay.rows == found.inputs.least_delays[i] > 0:
-            error, confidence = float(np.hypot(error, max(_COVER * off, 0.52))), min(confidence, _IN_DOUBT)
+            error, confidence = (
+                float(np.hypot(error, max(_COVER * off, 0.52))),
+                min(confidence, _CONFIDENCE_IN_DOUBT),
+            )
         if may_be_a_controller(samples.theta[i], delay.rows, local.is_curved):
-            confidence = min(confidence, _IN_DOUBT)
+            confidence = min(confidence, _CONFIDENCE_IN_DOUBT)
         delays[i] = delay._replace(error=error, confidence=confidence)
     # What only drift explained, with neither a sure delay nor a sure gain, is no response.
     is_vague = (np.abs(local.gradient) < 3 * local.gradient_error) & (not local.is_curved)
@@ -102,4 +107,4 @@ def _estimate(samples: Samples, longest: int) -> Estimate:
         lag_errors=np.hypot(lag_errors, _COVER * (richer.lag - local.lags)),
     )
     spikes = int(np.isnan(found.y).sum() - np.isnan(samples.y).sum())
-    return Estimate(samples, part, local_fit, delays, local, richer, spikes)
+    return PlantEstimate(samples, part, local_fit, delays, local, richer, spikes)

@@ -79,7 +79,7 @@ def _has_two_levels(values: Array) -> bool:
 
 
 def _hold(values: Array) -> int:
-    """Where the mean square change over k rows stops growing with k: a dither has forgotten itself there."""
+    """Where the mean square change over k rows stops growing with k: the correlation time."""
 
     def spread(rows: int) -> float:
         return float(np.var(values[rows:] - values[:-rows])) + 1e-300
@@ -95,5 +95,5 @@ def _hold(values: Array) -> int:
     changes = int(np.count_nonzero(np.diff(values)))
     if changes < len(values) / 2:
         return max(1, min(len(values) // changes, len(values) // 16))
-    # A random walk never forgets, but its steps are new each time.
+    # A random walk has no correlation time, but its increments are independent.
     return 1 if np.var(np.diff(values, 2)) > 0.5 * first else len(values) // 32

@@ -1,6 +1,6 @@
 """The fit as a Plotly figure, in plain dicts and lists: y beside its model, and each delay's likelihood."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,33 +8,27 @@ from numpy.typing import NDArray
 from esc_core.arrays import Array, Indices
 from esc_core.figures.style import Figure, input_colour, plain
 from esc_core.figures.words import shortened
-from esc_core.identification.estimate import Estimate
-
-if TYPE_CHECKING:
-    from esc_core.identification.identify import Identification
+from esc_core.identification.estimate import PlantEstimate
 
 DESCRIPTION = "The measured and the modelled output over time, and the likelihood of each delay"
-#: A delay with less confidence than this is reported with its error.
-SURE = 0.95
 _MOST_POINTS = 1500
 _UNLIKELY = 1e-4
 
 
-def fit_figure(found: "Identification") -> Figure:
-    estimate = found._estimate
-    samples, fitter = estimate.samples, estimate.fitter
+def fit_figure(estimate: PlantEstimate) -> Figure:
+    samples, regression = estimate.samples, estimate.regression
     rows = _shown_rows(estimate)
-    modelled = fitter.modelled(estimate.fit)[rows - fitter.rows.start]
-    modelled += np.nanmean(fitter.left_over(estimate.fit))
+    modelled = regression.modelled(estimate.fit)[rows - regression.rows.start]
+    modelled += np.nanmean(regression.residuals(estimate.fit))
     time = _rounded(rows * samples.dt)
     data = [
-        _line("Measured", time, _rounded(fitter.y[rows]), "var(--edge)/0.7", 3.5),
+        _line("Measured", time, _rounded(regression.y[rows]), "var(--edge)/0.7", 3.5),
         _line("Model", time, _rounded(modelled), "var(--output)", 1.4),
     ]
     likelihoods = [np.exp(-(delay.excess - delay.excess.min()) / 2) for delay in estimate.delays]
     last = int(1.4 * max(np.flatnonzero(each > 0.01)[-1] for each in likelihoods)) + 8
     for i, (name, likelihood) in enumerate(zip(samples.inputs, likelihoods, strict=True)):
-        delays, colour = _telling(likelihood[: last + 1]), input_colour(i)
+        delays, colour = _plotted_delays(likelihood[: last + 1]), input_colour(i)
         line = _line(_as_text(name), _rounded(delays * samples.dt), _rounded(likelihood[delays]), colour, 2)
         data.append({**line, "xaxis": "x2", "yaxis": "y2", "legend": "legend2"})
     legend = {"orientation": "h", "x": 1, "xanchor": "right", "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"}
@@ -57,14 +51,14 @@ def fit_figure(found: "Identification") -> Figure:
     return {"data": data, "layout": layout}
 
 
-def _shown_rows(estimate: Estimate) -> Indices:
+def _shown_rows(estimate: PlantEstimate) -> Indices:
     """The last rows of the fit: few enough for the eye to follow each move of the inputs."""
-    rows, slowest = estimate.fitter.rows, max(each.hold for each in estimate.excitations)
-    count = min(estimate.fitter.length, max(120, 60 * slowest, round(10 * estimate.local.lags.max())))
+    rows, slowest = estimate.regression.rows, max(each.hold for each in estimate.excitations)
+    count = min(estimate.regression.length, max(120, 60 * slowest, round(10 * estimate.local.lags.max())))
     return np.arange(rows.stop - count, rows.stop, -(-count // _MOST_POINTS))
 
 
-def _telling(likelihood: Array) -> Indices:
+def _plotted_delays(likelihood: Array) -> Indices:
     """The delays that are enough to draw the curve: its ends, and all that are not flat zero, thinned."""
     is_likely = np.convolve(likelihood > _UNLIKELY, np.ones(3))[1:-1] > 0
     likely = np.flatnonzero(is_likely)

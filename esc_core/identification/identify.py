@@ -10,7 +10,7 @@ import numpy as np
 from esc_core.arrays import Array, keep_freed_memory
 from esc_core.errors import InputError
 from esc_core.figures.style import to_plotly
-from esc_core.identification.estimate import Estimate, estimate_within
+from esc_core.identification.estimate import PlantEstimate, estimate_within
 from esc_core.identification.figure import fit_figure
 from esc_core.identification.logs.clock import Clock, Given, in_seconds
 from esc_core.identification.logs.log import Log, read_log
@@ -49,7 +49,7 @@ class Identification:
     noise: float
     notes: tuple[str, ...]
     scenario: Scenario
-    _estimate: Estimate = field(repr=False)
+    _estimate: PlantEstimate = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON, with None for what the log cannot show."""
@@ -58,7 +58,7 @@ class Identification:
 
     def plot(self) -> Any:
         """A Plotly figure of the log beside the fitted model, and of each delay's likelihood."""
-        return to_plotly(fit_figure(self))
+        return to_plotly(fit_figure(self._estimate))
 
 
 def identify(

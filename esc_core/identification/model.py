@@ -18,45 +18,45 @@ from esc_core.identification.excitation import Excitation
 #: The inputs that are multiplied in one term of the map.
 Term = tuple[int, ...]
 #: ("delay", input), ("lag", input) or OUTPUT_LAG.
-Knob = tuple[str, int]
+Unknown = tuple[str, int]
 OUTPUT_LAG = ("lag", -1)
 
-_REMEMBERED_NUMBERS = 8_000_000
+_CACHED_NUMBERS = 8_000_000
 
 
 @dataclass(frozen=True)
 class Dynamics:
     """The delays and lags of the inputs that have been found so far. A lag that is left out is 0."""
 
-    values: dict[Knob, float] = field(default_factory=dict)
+    values: dict[Unknown, float] = field(default_factory=dict)
 
-    def __getitem__(self, knob: Knob) -> float:
-        return self.values.get(knob, 0.0)
+    def __getitem__(self, unknown: Unknown) -> float:
+        return self.values.get(unknown, 0.0)
 
-    def changed(self, changes: dict[Knob, float]) -> "Dynamics":
+    def changed(self, changes: dict[Unknown, float]) -> "Dynamics":
         return Dynamics(self.values | changes)
 
     def without(self, i: int) -> "Dynamics":
-        return Dynamics({knob: value for knob, value in self.values.items() if knob[1] != i})
+        return Dynamics({unknown: value for unknown, value in self.values.items() if unknown[1] != i})
 
     def rounded(self) -> "Dynamics":
-        return self.changed({knob: round(self[knob]) for knob in self.delays})
+        return self.changed({unknown: round(self[unknown]) for unknown in self.delays})
 
     @property
     def inputs(self) -> list[int]:
         return sorted(i for kind, i in self.values if kind == "delay")
 
     @property
-    def delays(self) -> list[Knob]:
+    def delays(self) -> list[Unknown]:
         return [("delay", i) for i in self.inputs]
 
     @property
-    def lags(self) -> list[Knob]:
+    def lags(self) -> list[Unknown]:
         """Those that are not 0."""
-        return sorted(knob for knob, value in self.values.items() if knob[0] == "lag" and value > 0)
+        return sorted(unknown for unknown, value in self.values.items() if unknown[0] == "lag" and value > 0)
 
 
-class Inputs:
+class Regressors:
     """The logged inputs, centred and scaled to 1, and what the plant makes of them."""
 
     def __init__(
@@ -68,29 +68,29 @@ class Inputs:
         self.rest = (np.array([each.rest for each in excitations]) - self.centre) / self.scale
         #: The longest hold of any dither.
         self.hold = max(1 if each.steps else each.hold for each in excitations)
-        self._seen: dict[tuple[int, float, float], Array] = {}
-        self._curved = self._telling_terms()
+        self._at_map: dict[tuple[int, float, float], Array] = {}
+        self._curved = self._identifiable_terms()
 
     def terms(self, inputs: Sequence[int], is_curved: bool = True) -> list[Term]:
         """Each input alone, then those of their products that the log can tell apart."""
         products = [term for term in self._curved if is_curved and set(term) <= set(inputs)]
         return [*((i,) for i in inputs), *products]
 
-    def preceded_by(self, history: Array) -> "Inputs":
+    def preceded_by(self, history: Array) -> "Regressors":
         longer = copy.copy(self)
-        longer.values, longer.rest, longer._seen = np.hstack([history, self.values]), history[:, 0], {}
+        longer.values, longer.rest, longer._at_map = np.hstack([history, self.values]), history[:, 0], {}
         return longer
 
-    def seen(self, i: int, delay: float, lag: float) -> Array:
+    def at_map(self, i: int, delay: float, lag: float) -> Array:
         """An input as it reaches the map. Between two rows, a delay mixes them."""
-        if (i, delay, lag) not in self._seen:
-            if len(self._seen) * self.values.shape[1] > _REMEMBERED_NUMBERS:
-                self._seen.clear()
+        if (i, delay, lag) not in self._at_map:
+            if len(self._at_map) * self.values.shape[1] > _CACHED_NUMBERS:
+                self._at_map.clear()
             rows, whole = self.values.shape[1], math.floor(delay)
             late = np.concatenate([np.full(whole + 2, self.rest[i]), self.values[i]])[: rows + 2]
             late = late[1:] + (delay - whole) * (late[:-1] - late[1:]) if delay > whole else late[1:]
-            self._seen[i, delay, lag] = lagged(late, lag)[1:]
-        return self._seen[i, delay, lag]
+            self._at_map[i, delay, lag] = lagged(late, lag)[1:]
+        return self._at_map[i, delay, lag]
 
     def column(self, term: Term, dynamics: Dynamics) -> Array:
         return lagged(self._product(term, dynamics), dynamics[OUTPUT_LAG])
@@ -107,10 +107,10 @@ class Inputs:
         return lagged(total, dynamics[OUTPUT_LAG])
 
     def _product(self, term: Term, dynamics: Dynamics) -> Array:
-        first, *others = [self.seen(i, dynamics["delay", i], dynamics["lag", i]) for i in term]
+        first, *others = [self.at_map(i, dynamics["delay", i], dynamics["lag", i]) for i in term]
         return first * others[0] if others else first
 
-    def _telling_terms(self) -> list[Term]:
+    def _identifiable_terms(self) -> list[Term]:
         """After one step in each of two inputs, their product is just the later step."""
         x = self.values[:, :: self.values.shape[1] // 50_000 | 1]
         products = [

@@ -32,33 +32,33 @@ def fast_size_within(most: int) -> int:
 
 
 @lru_cache(maxsize=8)
-def _turns(rows: int) -> Array:
-    turns = np.exp(-0.5j * np.pi * np.arange(rows // 2 + 1) / rows) * math.sqrt(2 / rows)
-    turns[0] /= math.sqrt(2)
-    return turns
+def _twiddles(rows: int) -> Array:
+    twiddles = np.exp(-0.5j * np.pi * np.arange(rows // 2 + 1) / rows) * math.sqrt(2 / rows)
+    twiddles[0] /= math.sqrt(2)
+    return twiddles
 
 
 @lru_cache(maxsize=8)
-def _turns_back(rows: int) -> Array:
-    return 1 / _turns(rows)
+def _inverse_twiddles(rows: int) -> Array:
+    return 1 / _twiddles(rows)
 
 
-def cosines(values: Array) -> Array:
+def dct(values: Array) -> Array:
     """The orthonormal cosine transform (DCT-II) along the last axis, by one FFT of the same length."""
     rows = values.shape[-1]
     folded = np.concatenate([values[..., ::2], values[..., 1::2][..., ::-1]], axis=-1, dtype=float)
     turned = np.fft.rfft(folded)
-    turned *= _turns(rows)
+    turned *= _twiddles(rows)
     folded[..., : rows // 2 + 1] = turned.real
     np.negative(turned.imag[..., (rows - 1) // 2 : 0 : -1], out=folded[..., rows // 2 + 1 :])
     return folded
 
 
-def from_cosines(coefficients: Array) -> Array:
+def idct(coefficients: Array) -> Array:
     rows = coefficients.shape[-1]
     turned = coefficients[..., : rows // 2 + 1].astype(complex)
     np.negative(coefficients[..., : (rows - 1) // 2 : -1], out=turned.imag[..., 1:])
-    turned *= _turns_back(rows)
+    turned *= _inverse_twiddles(rows)
     folded = np.fft.irfft(turned, rows)
     values = np.empty(coefficients.shape)
     values[..., ::2], values[..., 1::2] = folded[..., : (rows + 1) // 2], folded[..., : (rows - 1) // 2 : -1]
@@ -68,15 +68,15 @@ def from_cosines(coefficients: Array) -> Array:
 def noise_variances(residual: Array, floor: float, leverage: Array | None = None) -> Array:
     """The variance of each cosine coefficient of the residual. The first, the mean, is left free: infinite.
 
-    The slowest coefficients are too few to speak for themselves, so the spectrum is a sum of shapes that
+    The lowest frequencies are too few to estimate alone, so the spectrum is a sum of shapes that
     never fall towards them. `leverage` is the share of each that a fit has absorbed.
     """
     edges, centres, shapes = _bands(len(residual))
     power = residual**2
-    freedom = np.ones(len(power))
+    dof = np.ones(len(power))
     if leverage is not None:
-        freedom[: len(leverage)] = np.clip(1 - leverage, 0.01, 1)
-    counts = np.add.reduceat(freedom, edges)
+        dof[: len(leverage)] = np.clip(1 - leverage, 0.01, 1)
+    counts = np.add.reduceat(dof, edges)
     levels = np.add.reduceat(power, edges) / counts + floor
     smooth = _mixture(levels, counts, shapes)
     # Bands with many coefficients may depart from that shape, by what chance does not explain.
@@ -89,7 +89,7 @@ def noise_variances(residual: Array, floor: float, leverage: Array | None = None
 
 
 def deviance(residual: Array, variances: Array) -> float:
-    """−2 log-likelihood, up to a constant."""
+    """−2 times Whittle's log-likelihood, up to a constant: Σ r²/σ² + log σ² over the frequencies."""
     return float(np.sum(residual[1:] ** 2 / variances[1:] + np.log(variances[1:])))
 
 
@@ -106,9 +106,9 @@ class Whitener:
             places = np.arange(size) * (len(variances) / size)
             self._gains = np.interp(places, np.arange(1, len(variances)), variances[1:] ** -0.5)
             self._gains[0] = 0
-        coefficients = cosines(np.concatenate([values, values[:, : -1 - (size - rows) : -1]], axis=1))
+        coefficients = dct(np.concatenate([values, values[:, : -1 - (size - rows) : -1]], axis=1))
         coefficients *= self._gains
-        return from_cosines(coefficients)[:, :rows]
+        return idct(coefficients)[:, :rows]
 
 
 @lru_cache(maxsize=8)

@@ -1,12 +1,12 @@
 """What a reader of the result should know about it, as sentences."""
 
-from esc_core.identification.estimate import Estimate
+from esc_core.identification.delays import SURE
+from esc_core.identification.estimate import PlantEstimate
 from esc_core.identification.feedback import may_be_a_controller
-from esc_core.identification.figure import SURE
 from esc_core.identification.model import OUTPUT_LAG
 
 
-def notes_on(found: Estimate) -> list[str]:
+def notes_on(found: PlantEstimate) -> list[str]:
     samples = found.samples
     notes = [note for i in range(len(found.delays)) for note in _on_input(found, i)]
     if found.local.is_lag_after:
@@ -23,9 +23,9 @@ def notes_on(found: Estimate) -> list[str]:
     return notes
 
 
-def _on_input(found: Estimate, i: int) -> list[str]:
+def _on_input(found: PlantEstimate, i: int) -> list[str]:
     samples, delay, two = found.samples, found.delays[i], found.richer.two_lags
-    name, inputs, fitted = samples.name(i), found.fitter.inputs, found.fit.dynamics["delay", i]
+    name, inputs, fitted = samples.name(i), found.regression.inputs, found.fit.dynamics["delay", i]
     notes = []
     if may_be_a_controller(inputs.values[i], delay.rows, found.local.is_curved):
         notes.append(

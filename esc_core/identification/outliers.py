@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from esc_core.arrays import Array, Mask
-from esc_core.identification.scan import bridged
+from esc_core.identification.correlation import interpolated
 
 
 def noise_floor(y: Array) -> float:
@@ -18,11 +18,11 @@ def noise_floor(y: Array) -> float:
 
 
 def _off_median(values: Array) -> Array:
-    windows = sliding_window_view(np.pad(bridged(values), 3, mode="reflect"), 7)
+    windows = sliding_window_view(np.pad(interpolated(values), 3, mode="reflect"), 7)
     return np.abs(values - np.partition(windows, 3)[:, 3])
 
 
-def wild_readings(y: Array) -> Mask:
+def fault_codes(y: Array) -> Mask:
     """Readings far outside the range of all the others, such as a sensor's code for a fault."""
     low, high = np.nanquantile(y, [0.03, 0.97])
     is_far = np.abs(y - (low + high) / 2) > 5 * (high - low)
@@ -32,5 +32,7 @@ def wild_readings(y: Array) -> Mask:
 def spikes_in(residual: Array, hold: int, floor: float) -> Mask:
     distance, span = np.nan_to_num(_off_median(residual)), min(2 * hold + 5, len(residual))
     # What the model misses comes and goes with the dither, and is no spike.
-    swing = np.median(np.ptp(bridged(residual)[: len(residual) // span * span].reshape(-1, span), axis=1))
+    swing = np.median(
+        np.ptp(interpolated(residual)[: len(residual) // span * span].reshape(-1, span), axis=1)
+    )
     return distance > max(4 * np.quantile(distance, 0.9), 2 * swing) + 6 * np.sqrt(floor)

@@ -13,7 +13,7 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.errors import InputError
-from esc_core.identification.estimate import Estimate
+from esc_core.identification.estimate import PlantEstimate
 from esc_core.identification.local_map import LocalMap
 from esc_core.numerics.plain import one_or_each
 from esc_core.scenario.model import Scenario
@@ -54,7 +54,7 @@ class _Shape:
         self.step = -np.linalg.solve(self.curvature, self.slope)
 
 
-def starting_scenario(found: Estimate, goal: str | None) -> tuple[Scenario, list[str]]:
+def starting_scenario(found: PlantEstimate, goal: str | None) -> tuple[Scenario, list[str]]:
     """The scenario, and remarks on it. Its plant is the fitted map, if that has the optimum sought."""
     samples, local, dt = found.samples, found.local, found.samples.dt
     delays = [float(f"{delay.rows * dt:.12g}") for delay in found.delays]
@@ -68,7 +68,7 @@ def starting_scenario(found: Estimate, goal: str | None) -> tuple[Scenario, list
         )
     else:
         dither, controller, duration = _by_demodulation(
-            shape, local, dt, found.fitter.inputs.hold, max(delays)
+            shape, local, dt, found.regression.inputs.hold, max(delays)
         )
     duration = float(_rounded(2 * max(delays) + duration, 2))
     settings: dict[str, Any] = {

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from esc_core.arrays import Array, gram_of
-from esc_core.identification.fitter import Fit, Fitter, leverage
-from esc_core.identification.model import OUTPUT_LAG, Dynamics, Knob, scaled_inverse
-from esc_core.identification.noise import from_cosines, noise_variances
+from esc_core.identification.model import OUTPUT_LAG, Dynamics, Unknown, scaled_inverse
+from esc_core.identification.noise import idct, noise_variances
+from esc_core.identification.regression import ModelFit, Regression, leverage
 
 _SLOWEST = 512
 # The chance of reporting a delay for an input that has no effect. A step cannot offer as much proof.
@@ -16,38 +16,38 @@ _FALSE_ALARM, _FALSE_ALARM_OF_STEPS = 1e-4, 1e-3
 
 
 class Covariance:
-    """Of the fit's coefficients, followed by the `knobs`."""
+    """Of the fit's coefficients, followed by the `unknowns`."""
 
-    def __init__(self, fitter: Fitter, fit: Fit, knobs: Sequence[Knob] = ()) -> None:
-        design = fitter.design(fit, knobs)
+    def __init__(self, regression: Regression, fit: ModelFit, unknowns: Sequence[Unknown] = ()) -> None:
+        design = regression.design(fit, unknowns)
         gram = gram_of(design)
         inverse = scaled_inverse(gram)
-        if fitter.is_plain:
+        if regression.is_unweighted:
             variances = noise_variances(fit.residual, 1e-12, leverage(design))[1:]
             self.matrix = inverse @ ((design[:, 1:] * variances) @ design[:, 1:].T) @ inverse
         else:
             # A delay that is held to a whole row still pulls on the residual.
             residual = fit.residual - inverse @ (design @ fit.residual) @ design
-            self.matrix = _with_hidden_drift(design, gram, residual, fitter.variances)
-        group = max(1, min(2 * fitter.inputs.hold, fitter.length // 30))
-        scores = from_cosines(design) * from_cosines(fit.residual)
-        scores = inverse @ np.add.reduceat(scores, np.arange(0, fitter.length, group), axis=1)
-        #: By how much each variance exceeds what χ² says, where the noise is larger in the rows that tell
-        #: most.
-        self.unevenness = np.maximum(np.sum(scores**2, axis=1) / np.diag(inverse), 1)
-        if fitter.is_plain:
-            self.unevenness = np.maximum(np.diag(self.matrix) / np.diag(inverse), 1)
+            self.matrix = _with_random_walk(design, gram, residual, regression.variances)
+        group = max(1, min(2 * regression.inputs.hold, regression.length // 30))
+        scores = idct(design) * idct(fit.residual)
+        scores = inverse @ np.add.reduceat(scores, np.arange(0, regression.length, group), axis=1)
+        #: Each variance by the block sandwich estimator, over what χ² says. It exceeds 1 where the noise
+        #: is larger in the most informative rows.
+        self.inflation = np.maximum(np.sum(scores**2, axis=1) / np.diag(inverse), 1)
+        if regression.is_unweighted:
+            self.inflation = np.maximum(np.diag(self.matrix) / np.diag(inverse), 1)
         else:
-            self.matrix *= np.sqrt(np.outer(self.unevenness, self.unevenness))
+            self.matrix *= np.sqrt(np.outer(self.inflation, self.inflation))
         self._coefficients = fit.coefficients
 
-    def surprise(self, positions: Sequence[int]) -> float:
-        """χ² for the guess that these coefficients are all 0."""
+    def wald(self, positions: Sequence[int]) -> float:
+        """Wald's χ² statistic for the hypothesis that these coefficients are all 0."""
         values = self._coefficients[list(positions)]
         return float(values @ scaled_inverse(self.matrix[np.ix_(positions, positions)]) @ values)
 
 
-def _with_hidden_drift(design: Array, gram: Array, residual: Array, variances: Array) -> Array:
+def _with_random_walk(design: Array, gram: Array, residual: Array, variances: Array) -> Array:
     """The mean square error over random walks of every strength, each weighted by its likelihood."""
     slow, left, known = design[:, 1:_SLOWEST], residual[1:_SLOWEST], variances[1:_SLOWEST]
     shape = np.arange(1, len(known) + 1) ** -2.0 / known
@@ -64,26 +64,26 @@ def _with_hidden_drift(design: Array, gram: Array, residual: Array, variances: A
     return np.tensordot(weights / weights.sum(), np.array(errors), 1)
 
 
-def chance(surprise: float, freedoms: int) -> float:
+def chi2_tail(wald: float, dof: int) -> float:
     """The tail of χ²."""
-    half = max(surprise, 0.0) / 2
+    half = max(wald, 0.0) / 2
     if half > 700:
         return 0.0
-    odd = freedoms % 2
-    terms = (half ** (k + odd / 2) / math.gamma(k + odd / 2 + 1) for k in range(freedoms // 2))
+    odd = dof % 2
+    terms = (half ** (k + odd / 2) / math.gamma(k + odd / 2 + 1) for k in range(dof // 2))
     return odd * math.erfc(math.sqrt(half)) + math.exp(-half) * sum(terms)
 
 
-def unproven(fitter: Fitter, fit: Fit) -> list[int]:
+def insignificant(regression: Regression, fit: ModelFit) -> list[int]:
     """The inputs for which noise alone might look as much like a response, at some delay and lag."""
-    covariance, found = Covariance(fitter, fit), []
+    covariance, found = Covariance(regression, fit), []
     for i in fit.dynamics.inputs:
         own = [k for k, term in enumerate(fit.terms) if i in term]
-        excitation, surprise = fitter.inputs.excitations[i], covariance.surprise(own)
-        if fitter.length < 400 * excitation.hold:
+        excitation, wald = regression.inputs.excitations[i], covariance.wald(own)
+        if regression.length < 400 * excitation.hold:
             # With few moves, the response and the noise's slow part can pass for each other.
-            surprise = min(surprise, _deviance_of(fitter, fit.dynamics.without(i)) - fitter.deviance(fit))
-        tries, allowed = 2.0 * (fitter.inputs.longest_delays[i] + 1), _FALSE_ALARM
+            wald = min(wald, _deviance_of(regression, fit.dynamics.without(i)) - regression.deviance(fit))
+        tries, allowed = 2.0 * (regression.inputs.longest_delays[i] + 1), _FALSE_ALARM
         if excitation.steps:
             # Delays within a fraction of the lag are one try, and a prompt response is less likely to be
             # chance.
@@ -93,15 +93,15 @@ def unproven(fitter: Fitter, fit: Fit) -> list[int]:
                 _FALSE_ALARM_OF_STEPS,
             )
         # An input may show in its slope alone, which the other terms would dilute.
-        alone = min(surprise, covariance.surprise(own[:1]))
-        if tries * min(chance(surprise, len(own)), chance(alone, 1)) > allowed:
+        alone = min(wald, covariance.wald(own[:1]))
+        if tries * min(chi2_tail(wald, len(own)), chi2_tail(alone, 1)) > allowed:
             found.append(i)
     return found
 
 
-def _deviance_of(fitter: Fitter, dynamics: Dynamics) -> float:
-    variances = fitter.variances
-    fit = fitter.with_new_noise(fitter.with_new_noise(fitter.solve(dynamics)))
-    deviance = fitter.deviance(fitter.with_new_noise(fitter.refined(fit, dynamics.lags, steps=3)))
-    fitter.set_noise(variances)
+def _deviance_of(regression: Regression, dynamics: Dynamics) -> float:
+    variances = regression.variances
+    fit = regression.with_new_noise(regression.with_new_noise(regression.solve(dynamics)))
+    deviance = regression.deviance(regression.with_new_noise(regression.refined(fit, dynamics.lags, steps=3)))
+    regression.set_noise(variances)
     return deviance

@@ -8,7 +8,8 @@ from typing import Any
 from esc_core import InputError, identify
 from esc_core.figures.report import Chart, Section, Verdict
 from esc_core.figures.words import Table
-from esc_core.identification.figure import DESCRIPTION, SURE, fit_figure
+from esc_core.identification.delays import SURE
+from esc_core.identification.figure import DESCRIPTION, fit_figure
 from esc_core.identification.identify import Identification
 from esc_core.identification.logs.source import read_log_file, read_log_stream
 from esc_core.parsing.numbers import format_number
@@ -67,7 +68,7 @@ def _sections(identified: Identification) -> list[Section]:
         Verdict(verdict, "plain"),
         delays,
         *(Verdict(note, "warn") for note in found["notes"]),
-        Chart(DESCRIPTION, fit_figure(identified), height=520),
+        Chart(DESCRIPTION, fit_figure(identified._estimate), height=520),
         *hessian,
     ]
 

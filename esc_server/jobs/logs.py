@@ -48,4 +48,4 @@ def _identified(job: Job, context: Context) -> dict[str, Any]:
     )
     context.check()
     found = identify(log, **{key: spec[key] for key in ("max_delay", "goal", "dt", "time_unit")})
-    return {**found.to_dict(), "figure": fit_figure(found)}
+    return {**found.to_dict(), "figure": fit_figure(found._estimate)}

@@ -5,16 +5,16 @@ import re
 
 import numpy as np
 import pytest
-from scipy.fft import dct
+from scipy import fft
 from scipy.signal import max_len_seq
 from scipy.stats import chi2
 
 from benchmarks.identification import KINDS, invents_a_delay, study
 from esc_core import InputError, Scenario, identify, simulate
-from esc_core.identification.feedback import answers_output
+from esc_core.identification.feedback import granger_caused
 from esc_core.identification.figure import fit_figure
-from esc_core.identification.noise import cosines, from_cosines
-from esc_core.identification.uncertainty import chance
+from esc_core.identification.noise import dct, idct
+from esc_core.identification.uncertainty import chi2_tail
 from tests.io.logs import H, held, lagging, late, quadratic, under_control
 
 ROWS = np.arange(1500)
@@ -110,7 +110,7 @@ def test_a_controllers_rule_is_seen_through_a_slow_disturbance():
     wander = 2 * lagging(rng.standard_normal(2000), 30)
     # A disturbance of y reaches the controller as a change of its setpoint does.
     u, y = under_control(rng, held(rng, 2000, 250) - wander, 0.0)
-    assert answers_output(u, y + wander, modelled=-u / 1.5)
+    assert granger_caused(u, y + wander, modelled=-u / 1.5)
     found = fitted(u, y + wander)
     assert abs(found.delays[0] - 8) <= 2 * found.delay_error[0] < 8 and found.gradient[0] > 0.7
 
@@ -238,7 +238,7 @@ def test_the_figure_has_the_log_the_model_and_each_delays_likelihood():
     clean = 5 + lagging(late(u, 10), 25)
     y = clean + noise(rng, u)
     found = identify((0.5 * ROWS, u, y))
-    figure = json.loads(json.dumps(fit_figure(found), allow_nan=False))
+    figure = json.loads(json.dumps(fit_figure(found._estimate), allow_nan=False))
     measured, model, likelihood = figure["data"]
     rows = np.round(np.array(measured["x"]) / 0.5).astype(int)
     np.testing.assert_allclose(measured["y"], y[rows], rtol=1e-8)
@@ -250,12 +250,10 @@ def test_the_figure_has_the_log_the_model_and_each_delays_likelihood():
 @pytest.mark.parametrize("rows", [40, 45])
 def test_the_cosine_transform_is_scipys(rows):
     values = np.random.default_rng(0).standard_normal((2, rows))
-    np.testing.assert_allclose(cosines(values), dct(values, norm="ortho"), atol=1e-12)
-    np.testing.assert_allclose(from_cosines(cosines(values)), values, atol=1e-12)
+    np.testing.assert_allclose(dct(values), fft.dct(values, norm="ortho"), atol=1e-12)
+    np.testing.assert_allclose(idct(dct(values)), values, atol=1e-12)
 
 
 def test_the_tail_of_chi_squared_is_scipys():
-    for freedoms in range(1, 8):
-        assert [chance(x, freedoms) for x in (0, 3, 60)] == pytest.approx(
-            chi2.sf([0, 3, 60], freedoms), rel=1e-9
-        )
+    for dof in range(1, 8):
+        assert [chi2_tail(x, dof) for x in (0, 3, 60)] == pytest.approx(chi2.sf([0, 3, 60], dof), rel=1e-9)

@@ -11,7 +11,7 @@ from components.form_widgets import table, toned
 from components.widgets import attributes, help_text
 from esc_core import InputError, Scenario
 from esc_core.figures.words import Table, number_text
-from esc_core.identification.figure import SURE
+from esc_core.identification.delays import SURE
 
 #: Identification.to_dict().
 Found = Mapping[str, Any]

@@ -31,7 +31,7 @@ class Choice(NamedTuple):
     output: str | None = None
 
 
-class Columns(NamedTuple):
+class ColumnRoles(NamedTuple):
     """Positions in the header. A log need not have a time column."""
 
     time: int | None
@@ -43,7 +43,7 @@ class Columns(NamedTuple):
         return [*([] if self.time is None else [self.time]), *self.inputs, self.output]
 
 
-def choose_columns(header: Sequence[str], choice: Choice) -> Columns:
+def choose_columns(header: Sequence[str], choice: Choice) -> ColumnRoles:
     keys = [_key(name) for name in header]
     if choice.inputs:
         inputs = [chosen_column(header, name, "inputs") for name in listed(header, choice.inputs)]
@@ -56,7 +56,7 @@ def choose_columns(header: Sequence[str], choice: Choice) -> Columns:
     )
     if not 1 <= len(inputs) <= MAX_INPUTS:
         raise InputError(f"The log has {len(inputs)} inputs; choose 1 to {MAX_INPUTS} of them.", "inputs")
-    columns = Columns(choose_time(header, choice, [*inputs, output]), inputs, output)
+    columns = ColumnRoles(choose_time(header, choice, [*inputs, output]), inputs, output)
     for column in columns.all:
         if columns.all.count(column) > 1:
             raise InputError(f"The column {quoted(header[column])} is chosen twice.", "inputs")

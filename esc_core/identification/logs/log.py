@@ -8,9 +8,16 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.errors import InputError
+from esc_core.identification.logs.array_files import ArrayFile, samples_per_row
 from esc_core.identification.logs.cells import is_number
 from esc_core.identification.logs.clock import NO_CLOCK, Clock, Given, ask, in_seconds
-from esc_core.identification.logs.columns import Choice, Columns, choose_columns, is_counter, unchosen_time
+from esc_core.identification.logs.columns import (
+    Choice,
+    ColumnRoles,
+    choose_columns,
+    is_counter,
+    unchosen_time,
+)
 from esc_core.identification.logs.instrument import stated_step
 from esc_core.identification.logs.layout import Layout, possible_layouts
 from esc_core.identification.logs.stamps import StampReader, is_duration
@@ -26,7 +33,6 @@ from esc_core.identification.logs.table import (
 )
 from esc_core.identification.logs.tags import TagColumns, read_tags, tag_columns, tag_names
 from esc_core.identification.logs.units import MINUTE, SECOND, chosen_unit
-from esc_core.identification.logs.variables import Variables, samples_per_row
 from esc_core.parsing.text import is_container, is_workbook, quoted
 
 _THINNED = (
@@ -86,7 +92,7 @@ def read_log(
     raise failure
 
 
-def _columns(layout: Layout, choice: Choice) -> Columns:
+def _columns(layout: Layout, choice: Choice) -> ColumnRoles:
     if not layout.has_header and not (choice.inputs and choice.output):
         raise InputError(
             "The log has no header row. Add one such as time,theta_1,theta_2,y, or choose the time, inputs "
@@ -96,16 +102,16 @@ def _columns(layout: Layout, choice: Choice) -> Columns:
 
 
 def _from_variables(data: bytes, choice: Choice, given: Given) -> Log:
-    variables = Variables(data)
-    names, columns = variables.names, choose_columns(variables.names, choice)
-    table = np.column_stack([variables.column(position) for position in columns.all])
+    arrays = ArrayFile(data)
+    names, columns = arrays.names, choose_columns(arrays.names, choice)
+    table = np.column_stack([arrays.column(position) for position in columns.all])
     time, clock = None, NO_CLOCK
     if columns.time is not None:
         time, clock = in_seconds(table[:, 0], names[columns.time], "", given)
     return _assembled(table, names, columns, time, clock, [_THINNED] * (samples_per_row(data) > 1))
 
 
-def _from_table(lines: list[str], layout: Layout, columns: Columns, choice: Choice, given: Given) -> Log:
+def _from_table(lines: list[str], layout: Layout, columns: ColumnRoles, choice: Choice, given: Given) -> Log:
     notes = [*drop_footer(lines, layout, columns.all), *_thinning(lines, layout)]
     samples = sampled_cells(lines, layout)
     step = stated_step(layout)
@@ -175,7 +181,12 @@ def _times(
 
 
 def _assembled(
-    table: Array, names: Sequence[str], columns: Columns, time: Array | None, clock: Clock, notes: list[str]
+    table: Array,
+    names: Sequence[str],
+    columns: ColumnRoles,
+    time: Array | None,
+    clock: Clock,
+    notes: list[str],
 ) -> Log:
     inputs = tuple(names[column] for column in columns.inputs)
     theta = table[:, -1 - len(inputs) : -1]

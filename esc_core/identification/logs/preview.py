@@ -6,11 +6,12 @@ from itertools import islice
 from typing import Any
 
 from esc_core.errors import InputError
+from esc_core.identification.logs.array_files import ArrayFile
 from esc_core.identification.logs.cells import is_missing, is_number
 from esc_core.identification.logs.columns import (
     MAX_INPUTS,
     Choice,
-    Columns,
+    ColumnRoles,
     choose_columns,
     choose_time,
     is_counter,
@@ -25,7 +26,6 @@ from esc_core.identification.logs.table import (
     text_lines,
 )
 from esc_core.identification.logs.tags import TagColumns, tag_columns, tag_names
-from esc_core.identification.logs.variables import Variables
 from esc_core.parsing.text import is_container
 
 _SHOWN_ROWS = 3
@@ -39,9 +39,9 @@ def preview(data: bytes, is_whole: bool = True) -> dict[str, Any] | None:
     "sure" is false if the positions are a guess. Returns None for the mere start of a long table.
     """
     if is_container(data):
-        variables = Variables(data)
-        names = variables.names[:_MOST_COLUMNS]
-        cells = [[f"{value:.10g}" for value in variables.column(k)[:20]] for k in range(len(names))]
+        arrays = ArrayFile(data)
+        names = arrays.names[:_MOST_COLUMNS]
+        cells = [[f"{value:.10g}" for value in arrays.column(k)[:20]] for k in range(len(names))]
         return _described(names, cells, cells)
     lines = text_lines(data)
     layouts = list(possible_layouts(lines))
@@ -89,7 +89,7 @@ def _described(
     }
 
 
-def _usual(names: Sequence[str]) -> Columns | None:
+def _usual(names: Sequence[str]) -> ColumnRoles | None:
     with suppress(InputError):
         return choose_columns(names, Choice())
     return None
@@ -105,8 +105,8 @@ def _guess(
     samples: Sequence[list[str]],
     numeric: list[int],
     time: int | None,
-    usual: Columns | None,
-) -> Columns:
+    usual: ColumnRoles | None,
+) -> ColumnRoles:
     """Time first and the output last is the commonest order. Among many columns, no inputs are guessed."""
     if usual and usual.time is not None:
         return usual
@@ -129,4 +129,4 @@ def _guess(
     output = named if named is not None and named in free else varying[-1]
     inputs = [k for k in free if k != output]
     inputs = [k for k in inputs if k in varying] or inputs
-    return Columns(time, inputs if len(inputs) <= MAX_INPUTS else [], output)
+    return ColumnRoles(time, inputs if len(inputs) <= MAX_INPUTS else [], output)

@@ -18,7 +18,7 @@ from esc_core.identification.logs.cells import (
     is_number,
     number_reader,
 )
-from esc_core.identification.logs.columns import Columns, column_named
+from esc_core.identification.logs.columns import ColumnRoles, column_named
 from esc_core.identification.logs.layout import Layout, has_value, is_value, join_broken_cells, split_rows
 from esc_core.identification.logs.source import check_lines
 from esc_core.identification.logs.stamps import (
@@ -127,7 +127,7 @@ def drop_footer(lines: list[str], layout: Layout, columns: Sequence[int]) -> lis
     return [f"The log was read up to line {dropped[-1] - 1}; what follows is not a whole row of numbers."]
 
 
-def read_table(lines: list[str], layout: Layout, columns: Columns, readers: list[CellReader]) -> Array:
+def read_table(lines: list[str], layout: Layout, columns: ColumnRoles, readers: list[CellReader]) -> Array:
     """(rows, columns), with NaN for a reading that is missing, provided that few are."""
     values = array("d")
     sources = list(zip(readers, columns.all, strict=True))

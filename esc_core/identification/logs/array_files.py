@@ -39,13 +39,13 @@ _MAT_NUMERIC_CLASSES = range(6, 16)
 _MAT_COMPLEX = 0x800
 
 
-class _Variable(NamedTuple):
+class _StoredArray(NamedTuple):
     name: str
     shape: tuple[int, ...]
     load: Callable[[], Array]
 
 
-class Variables:
+class ArrayFile:
     """The vectors and matrices that share the commonest length. Only the chosen ones are unpacked."""
 
     def __init__(self, data: bytes) -> None:
@@ -98,7 +98,7 @@ def _damage_explained() -> Iterator[None]:
         ) from None
 
 
-def _npz(data: bytes) -> Iterator[_Variable]:
+def _npz(data: bytes) -> Iterator[_StoredArray]:
     archive = zipfile.ZipFile(io.BytesIO(data))
 
     def load(entry: zipfile.ZipInfo) -> Array:
@@ -116,10 +116,10 @@ def _npz(data: bytes) -> Iterator[_Variable]:
                 )
                 shape, _, kind = read(file)
             if kind.kind in "biuf":
-                yield _Variable(entry.filename.removesuffix(".npy"), shape, partial(load, entry))
+                yield _StoredArray(entry.filename.removesuffix(".npy"), shape, partial(load, entry))
 
 
-def _mat(data: bytes) -> Iterator[_Variable]:
+def _mat(data: bytes) -> Iterator[_StoredArray]:
     if not data.startswith(MAT_START) or data[126:128] != b"IM":
         raise InputError("This kind of MAT file cannot be read. Save it with save('log.mat', '-v7').")
     for _, (kind, content) in zip(range(_MOST_VARIABLES), _elements(memoryview(data)[128:]), strict=False):
@@ -129,7 +129,7 @@ def _mat(data: bytes) -> Iterator[_Variable]:
             if flags & 0xFF in _MAT_NUMERIC_CLASSES and not flags & _MAT_COMPLEX:
                 shape = tuple(np.frombuffer(next(parts)[1], "<i4").tolist())
                 name = bytes(next(parts)[1]).decode("latin-1")
-                yield _Variable(name, shape, partial(_mat_values, kind, content, shape))
+                yield _StoredArray(name, shape, partial(_mat_values, kind, content, shape))
 
 
 def _mat_values(kind: int, content: memoryview, shape: tuple[int, ...]) -> Array:

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from esc_core import load_scenario, simulate
 from tests.io.logs import open_loop, workbook
-from tests.page.tune.support import QUICK, download, finish, number, rows_of
+from tests.page.tabs.support import QUICK, download, finish, number, rows_of
 
 RIG = load_scenario("paper").replace(
     {"plant.delays": [3.42, 8.07], "plant.noise": 0.2, "run.duration": 100, "run.record_every": 1}

@@ -7,12 +7,12 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.errors import InputError
+from esc_core.identification.correlation import interpolated
 from esc_core.identification.excitation import Excitation
-from esc_core.identification.fitter import Fit, Fitter
 from esc_core.identification.model import OUTPUT_LAG
 from esc_core.identification.noise import Whitener, fast_size
+from esc_core.identification.regression import ModelFit, Regression
 from esc_core.identification.samples import Samples
-from esc_core.identification.scan import bridged
 
 _COMPARED_ROWS = 2**16
 
@@ -22,45 +22,47 @@ class Repeat(NamedTuple):
     sign: float  # −1 if the input mirrors itself
 
 
-def repeat_of(excitation: Excitation, longest: int, alike: float) -> Repeat | None:
-    """The first shift at which an input is as `alike` its own past again, having been unlike it."""
+def repeat_of(excitation: Excitation, longest: int, threshold: float) -> Repeat | None:
+    """The first shift at which an input's autocorrelation, having fallen, is back above `threshold`."""
     if excitation.steps:
         return None
     part = excitation.dither[-max(_COMPARED_ROWS, 256 * excitation.hold) :]
-    limit = _limit(len(part), longest, excitation.hold, alike)
-    likeness = _likeness(part, part, len(limit))
-    is_repeat = (np.abs(likeness) > limit) & np.logical_or.accumulate(likeness < 0.3)
+    limit = _limit(len(part), longest, excitation.hold, threshold)
+    correlation = _correlation(part, part, len(limit))
+    is_repeat = (np.abs(correlation) > limit) & np.logical_or.accumulate(correlation < 0.3)
     if not is_repeat.any():
         return None
     rows = int(np.argmax(is_repeat))
-    while rows + 1 < len(limit) and abs(likeness[rows + 1]) > abs(likeness[rows]) + 1e-6:
+    while rows + 1 < len(limit) and abs(correlation[rows + 1]) > abs(correlation[rows]) + 1e-6:
         rows += 1
-    return Repeat(rows, float(np.sign(likeness[rows])))
+    return Repeat(rows, float(np.sign(correlation[rows])))
 
 
-def begins_at_rest(fitter: Fitter, fit: Fit, repeats: Mapping[int, Repeat]) -> bool:
+def begins_at_rest(regression: Regression, fit: ModelFit, repeats: Mapping[int, Repeat]) -> bool:
     """Whether the first rows show the repeating inputs starting up, which singles out the true delay."""
-    inputs, dynamics, rows = fitter.inputs, fit.dynamics, len(fitter.y)
+    inputs, dynamics, rows = regression.inputs, fit.dynamics, len(regression.y)
     opening = max(
         round(dynamics["delay", i] + 3 * (dynamics["lag", i] + dynamics[OUTPUT_LAG])) for i in repeats
     )
     lead = min(2 * opening + 1, rows)
     judged = min(opening + min(repeat.rows for repeat in repeats.values()), rows)
 
-    def misfit(before: Callable[[int], Array | float]) -> float:
+    def chi2(before: Callable[[int], Array | float]) -> float:
         history = np.tile(inputs.rest[:, None], lead)
         for i in repeats:
             history[i] = before(i)
-        residual = fitter.y - inputs.preceded_by(history).output(fit.terms, fit.coefficients, dynamics)[lead:]
-        return float(np.sum(Whitener(fitter.variances)(bridged(residual)[None])[0, :judged] ** 2))
+        residual = (
+            regression.y - inputs.preceded_by(history).output(fit.terms, fit.coefficients, dynamics)[lead:]
+        )
+        return float(np.sum(Whitener(regression.variances)(interpolated(residual)[None])[0, :judged] ** 2))
 
     def repeated(i: int) -> Array:
         turns, places = np.divmod(np.arange(-lead, 0), repeats[i].rows)
         return inputs.values[i, places] * repeats[i].sign ** turns
 
     # People start a test from its first level, or from the middle of its levels.
-    at_rest = min(misfit(lambda i: inputs.values[i, 0]), misfit(lambda i: 0.0))
-    return at_rest < min(misfit(repeated) - 25, 2 * judged + 25)
+    at_rest = min(chi2(lambda i: inputs.values[i, 0]), chi2(lambda i: 0.0))
+    return at_rest < min(chi2(repeated) - 25, 2 * judged + 25)
 
 
 def periodic(samples: Samples, repeats: Mapping[int, Repeat]) -> InputError:
@@ -73,20 +75,20 @@ def periodic(samples: Samples, repeats: Mapping[int, Repeat]) -> InputError:
     )
 
 
-def refuse_twins(samples: Samples, inputs: Sequence[Excitation], longest: int, alike: float) -> None:
+def refuse_collinear(samples: Samples, inputs: Sequence[Excitation], longest: int, threshold: float) -> None:
     """Refuse two inputs of which one is a copy of the other. Steps at different times are not copies."""
     for i, one in enumerate(inputs):
         for j, other in enumerate(inputs[:i]):
             hold = max(one.hold, other.hold)
             a, b = (each.dither[-max(_COMPARED_ROWS, 256 * hold) :] for each in (one, other))
             if one.steps or other.steps:
-                are_twins = abs(_likeness(np.diff(a), np.diff(b), 1)[0]) > 0.98
+                are_collinear = abs(_correlation(np.diff(a), np.diff(b), 1)[0]) > 0.98
             else:
-                limit = _limit(len(a), longest, hold, alike)
-                are_twins = any(
-                    np.any(np.abs(_likeness(*pair, len(limit))) > limit) for pair in ((a, b), (b, a))
+                limit = _limit(len(a), longest, hold, threshold)
+                are_collinear = any(
+                    np.any(np.abs(_correlation(*pair, len(limit))) > limit) for pair in ((a, b), (b, a))
                 )
-            if are_twins:
+            if are_collinear:
                 raise InputError(
                     f"The inputs {samples.name(j)} and {samples.name(i)} move together, so their delays "
                     "cannot be told apart. Move them at different times, or give each a random dither of "
@@ -94,12 +96,12 @@ def refuse_twins(samples: Samples, inputs: Sequence[Excitation], longest: int, a
                 )
 
 
-def _limit(rows: int, longest: int, hold: int, alike: float) -> Array:
-    """For each shift. Few values can look alike by chance."""
-    return np.clip(5 * np.sqrt(hold / (rows - np.arange(min(longest, 2 * rows // 3) + 1))), alike, 0.98)
+def _limit(rows: int, longest: int, hold: int, threshold: float) -> Array:
+    """The threshold at each shift. It rises as the overlap shrinks, since few values correlate by chance."""
+    return np.clip(5 * np.sqrt(hold / (rows - np.arange(min(longest, 2 * rows // 3) + 1))), threshold, 0.98)
 
 
-def _likeness(later: Array, earlier: Array, shifts: int) -> Array:
+def _correlation(later: Array, earlier: Array, shifts: int) -> Array:
     """The correlation coefficient over the overlap at each shift."""
     size = fast_size(len(later) + shifts)
     products = np.fft.irfft(np.fft.rfft(later, size) * np.fft.rfft(earlier, size).conj(), size)[:shifts]

@@ -1,6 +1,6 @@
 from esc_core.scenario.link import to_link
 from esc_server.cli import main
-from tests.page.tune.support import AWKWARD, QUICK
+from tests.page.tabs.support import AWKWARD, QUICK
 from tests.support.browser import new_tab
 
 

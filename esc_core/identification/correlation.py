@@ -1,4 +1,4 @@
-"""Scores every delay of one input against what the other inputs leave unexplained.
+"""Prewhitened cross-correlation of one input with what the other inputs leave unexplained of y.
 
 On a slope, y follows the input. At a peak it follows the input's square and its products with the other
 inputs instead, so every delay is scored on all of these.
@@ -13,14 +13,14 @@ from esc_core.arrays import Array
 from esc_core.estimation.delay_search import DelaySearch
 from esc_core.estimation.lags import lagged
 from esc_core.identification.excitation import moving_mean
-from esc_core.identification.model import Inputs
-from esc_core.identification.noise import Whitener, cosines, fast_size_within, noise_variances
+from esc_core.identification.model import Regressors
+from esc_core.identification.noise import Whitener, dct, fast_size_within, noise_variances
 
 #: A score that chance does not reach.
-CLEAR = 70.0
+CLEAR_SCORE = 70.0
 
 
-class Scan(NamedTuple):
+class Correlogram(NamedTuple):
     scores: Array  # by delay, from 0: the fall in χ², at the best lag for that delay
     lags: Array
 
@@ -35,9 +35,9 @@ class Scan(NamedTuple):
     @property
     def has_rival(self) -> bool:
         """Whether some other peak is nearly as high as the best."""
-        return bool(np.any(np.delete(self.scores, self.hill(self.delay)) > 0.9 * self.score - 10))
+        return bool(np.any(np.delete(self.scores, self.peak_span(self.delay)) > 0.9 * self.score - 10))
 
-    def hill(self, peak: int) -> slice:
+    def peak_span(self, peak: int) -> slice:
         """The delays around a peak, down to the first clear valley on each side."""
 
         def reach(side: Array) -> int:
@@ -47,21 +47,21 @@ class Scan(NamedTuple):
         return slice(max(peak - reach(self.scores[peak::-1]), 0), peak + reach(self.scores[peak:]) + 1)
 
 
-class Scanner:
+class Correlator:
     """`unexplained` ends with the log, and may have NaN. Without `variances`, all of it counts as noise."""
 
     def __init__(
-        self, inputs: Inputs, unexplained: Array, floor: float, variances: Array | None = None
+        self, inputs: Regressors, unexplained: Array, floor: float, variances: Array | None = None
     ) -> None:
         self._inputs, self._floor = inputs, floor
         self._is_read = np.isfinite(unexplained)
-        self._unexplained = bridged(unexplained)
+        self._unexplained = interpolated(unexplained)
         self._is_guess = variances is None and not any(each.steps for each in inputs.excitations)
         self._own = self._whitened(self._unexplained, variances)
 
-    def scan(
+    def correlogram(
         self, i: int, lags: Sequence[float], partners: Sequence[Array] = (), around: int | None = None
-    ) -> Scan:
+    ) -> Correlogram:
         """Every delay at every lag; or only those `around` a clear peak, with lags until they get worse."""
         inputs, excitation = self._inputs, self._inputs.excitations[i]
         delays = range(inputs.least_delays[i], inputs.longest_delays[i] + 1)
@@ -87,7 +87,7 @@ class Scanner:
                 break
             best_lags[now > scores] = lag
             scores = np.maximum(scores, now)
-        return Scan(scores, best_lags)
+        return Correlogram(scores, best_lags)
 
     def _with_partner(self, partner: Array, hold: int) -> tuple[Array, Array, Whitener]:
         """What is left, times a partner, follows this input if y has their product in it."""
@@ -100,7 +100,7 @@ class Scanner:
     def _whitened(self, values: Array, variances: Array | None = None) -> tuple[Array, Array, Whitener]:
         """The values and a steady drift, both whitened, and the filter that did it."""
         if variances is None:
-            variances = noise_variances(cosines(values[-fast_size_within(len(values)) :]), self._floor)
+            variances = noise_variances(dct(values[-fast_size_within(len(values)) :]), self._floor)
         whiten = Whitener(variances)
         white, drift = whiten(np.array([values, np.linspace(0, 1, len(values))]))
         if self._is_guess:
@@ -110,7 +110,7 @@ class Scanner:
         return np.where(self._is_read, white, np.nan), drift, whiten
 
 
-def bridged(values: Array) -> Array:
+def interpolated(values: Array) -> Array:
     """With straight lines in place of NaN."""
     known = np.flatnonzero(np.isfinite(values))
     return values if len(known) == len(values) else np.interp(np.arange(len(values)), known, values[known])
