@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from esc_core.analysis.closeness import as_stated
+from esc_core.analysis.local_search import derivatives, local_maximum, resolvable_scale
 from esc_core.analysis.results import Reference
-from esc_core.analysis.search import climb, derivatives, legible_scale
+from esc_core.analysis.tolerance import stated_tolerance
 from esc_core.arrays import Array
 from esc_core.engine.bounds import estimate_range, is_bounded
 from esc_core.engine.plants import PlantFunction, drifts, exact_peak, is_repeatable, settled_map
@@ -96,8 +96,8 @@ def _search(
             return None
         if own_map and part.near_peak and uphill * filters.output_gain > 0:
             start, estimated = part.near_peak / filters.input_gains, False
-        scale = scale if equations else legible_scale(f, np.clip(start, low, high), scale)
-        theta = climb(lambda points: uphill * f(points), start, scale, low, high)
+        scale = scale if equations else resolvable_scale(f, np.clip(start, low, high), scale)
+        theta = local_maximum(lambda points: uphill * f(points), start, scale, low, high)
     if theta is None:
         return None
     y, _, H = derivatives(f, theta, scale)
@@ -181,7 +181,7 @@ def _follow(
         end = middle and local_optimum(stage, target, middle.theta)
         if middle is None or end is None:
             return None
-        bend = as_stated(stage).used(last.theta + 0.43 * (end.theta - last.theta) - middle.theta)
+        bend = stated_tolerance(stage).share_used(last.theta + 0.43 * (end.theta - last.theta) - middle.theta)
         if bend > 1 / 5 and abs(step) > 2 * abs(span) / _MOST_KNOTS:
             step /= 2
         else:

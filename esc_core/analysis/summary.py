@@ -9,8 +9,7 @@ from typing import cast
 import numpy as np
 
 from esc_core.analysis import verdict
-from esc_core.analysis.closeness import on_own_scales
-from esc_core.analysis.ending import Ending, assumed_delays, rounded_delays, time_of
+from esc_core.analysis.ending import Ending, final_assumed_delays, rounded_delays, time_of
 from esc_core.analysis.goal import (
     curves_against_goal,
     goal_question,
@@ -19,7 +18,8 @@ from esc_core.analysis.goal import (
 )
 from esc_core.analysis.optimum import along, reference
 from esc_core.analysis.results import MetricName, Metrics, Outcome, Reference, Summary
-from esc_core.analysis.tracking import Track, joined, track
+from esc_core.analysis.tolerance import scaled_tolerance
+from esc_core.analysis.tracking import OptimumPath, joined, track
 from esc_core.arrays import Array
 from esc_core.engine.bounds import estimate_range
 from esc_core.engine.plants import PlantFunction
@@ -54,36 +54,43 @@ def summarise(
     knots = None if ending.fault else reference(scenario, rows["theta_hat"][-1], function)
     knots = knots or reference(scenario, None, function)
     metrics = cast(Metrics, dict.fromkeys(METRICS))
-    course, used, late = None, None, slice(count * 4 // 5, None)
+    trajectory, used, late = None, None, slice(count * 4 // 5, None)
     if count:
         metrics["peak_U"] = float(np.abs([rows["U_low"], rows["U_high"]]).max())
     if count and knots:
         time = rows["time"]
         optimum = joined(knots, time) if function else track(scenario, knots, time, rows["theta_hat"])
-        course = _course(scenario, rows, optimum)
-        knots, late, used = optimum.knots, course.late, course.closeness.used(course.offsets)
-        metrics = _against_reference(metrics["peak_U"], rows, optimum, course, used)
+        trajectory = _trajectory(scenario, rows, optimum)
+        knots, late, used = (
+            optimum.knots,
+            trajectory.late,
+            trajectory.tolerance.share_used(trajectory.offsets),
+        )
+        metrics = _against_reference(metrics["peak_U"], rows, optimum, trajectory, used)
     theta_final = rows["theta_hat"][late].mean(axis=0) if count else np.array(scenario.controller.theta0)
     opposite = opposite_optimum(scenario, function) if _goal_may_be_wrong(scenario, knots) else None
 
     outcome: Outcome = "not_converged"
     if ending.fault:
         outcome, reason = "diverged", verdict.diverged(scenario, ending.fault)
-    elif course is None or used is None:
+    elif trajectory is None or used is None:
         reason = verdict.unjudged(scenario, ending, theta_final, function)
     elif used[late].mean() >= 1 or used[-1] > _FURTHEST_STRAY:
-        reason = verdict.not_converged(scenario, ending, course, function)
-    elif opposite is not None and is_beaten_at_another_bound(scenario, course.optimum[-1], function):
+        reason = verdict.not_converged(scenario, ending, trajectory, function)
+    elif opposite is not None and is_beaten_at_another_bound(scenario, trajectory.optimum[-1], function):
         reason = verdict.at_a_poor_bound(scenario, theta_final)
     else:
-        outcome, reason = "converged", verdict.converged(scenario, ending, course, metrics["settling_time"])
+        outcome, reason = (
+            "converged",
+            verdict.converged(scenario, ending, trajectory, metrics["settling_time"]),
+        )
     if outcome != "converged":
         metrics["settling_time"] = None
     span = ending.floored_span
     return {
         "outcome": outcome,
         "reason": reason if opposite is None else f"{reason} {goal_question(scenario, opposite)}",
-        "judged": bool(course or ending.fault),
+        "judged": bool(trajectory or ending.fault),
         "goal_in_doubt": opposite is not None,
         "theta_final": theta_final.tolist(),
         **metrics,
@@ -92,22 +99,22 @@ def summarise(
         "floor_share": ending.floored_samples / max(ending.samples, 1),
         "floor_acted": [time_of(scenario, sample) for sample in span] if span else None,
         "delays": rounded_delays(scenario)[0],
-        "assumed_delays": assumed_delays(scenario, ending),
+        "assumed_delays": final_assumed_delays(scenario, ending),
         "reference": knots,
     }
 
 
-def _course(scenario: Scenario, rows: dict[str, Array], optimum: Track) -> verdict.Course:
+def _trajectory(scenario: Scenario, rows: dict[str, Array], optimum: OptimumPath) -> verdict.Trajectory:
     knots, time = optimum.knots, rows["time"]
     knot_times, places = np.array(knots["time"]), np.array(knots["theta"])
-    closeness = on_own_scales(scenario, places, np.array(knots["H"][-1]))
-    leaps = (np.diff(knot_times) == 0) & (closeness.used(np.diff(places, axis=0)) > 0.5)
+    tolerance = scaled_tolerance(scenario, places, np.array(knots["H"][-1]))
+    leaps = (np.diff(knot_times) == 0) & (tolerance.share_used(np.diff(places, axis=0)) > 0.5)
     jumps = knot_times[1:][leaps & (knot_times[1:] <= time[-1])]
     jumped_at = float(jumps[-1]) if jumps.size else None
     first = int(np.searchsorted(time, jumped_at or 0.0))
     late = slice(max(len(time) * 4 // 5, (first + len(time)) // 2), None)
-    return verdict.Course(
-        rows["theta_hat"], optimum.theta, late, first, jumped_at, closeness, knots["estimated"]
+    return verdict.Trajectory(
+        rows["theta_hat"], optimum.theta, late, first, jumped_at, tolerance, knots["estimated"]
     )
 
 
@@ -123,9 +130,13 @@ def _on_bound(scenario: Scenario, knots: Reference) -> bool:
 
 
 def _against_reference(
-    peak_U: float | None, rows: dict[str, Array], optimum: Track, course: verdict.Course, used: Array
+    peak_U: float | None,
+    rows: dict[str, Array],
+    optimum: OptimumPath,
+    trajectory: verdict.Trajectory,
+    used: Array,
 ) -> Metrics:
-    time, late = rows["time"], course.late
+    time, late = rows["time"], trajectory.late
     outside = np.flatnonzero(used > 1)
     settling_time = float(time[outside[-1]]) if outside.size else 0.0
     high, low = ((rows[name] - optimum.theta)[late] for name in ("theta_high", "theta_low"))
@@ -134,8 +145,8 @@ def _against_reference(
     H_error = np.linalg.norm(rows["H_smooth"][late] - H, axis=(1, 2)).mean()
     return {
         "settling_time": None if used[-1] > 1 else settling_time,
-        "overshoot": _overshoot(time, course.offsets, optimum.knots) if used[0] > 1 else None,
-        "final_error": course.distance,
+        "overshoot": _overshoot(time, trajectory.offsets, optimum.knots) if used[0] > 1 else None,
+        "final_error": trajectory.distance,
         "ripple": float((high.max(axis=0) - low.min(axis=0)).max() / 2),
         "loss": float(abs((optimum.y[late] - rows["y_mean"][late]).mean())),
         "hessian_error": float(H_error / size) if size > 1e-100 else None,

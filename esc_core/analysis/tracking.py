@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esc_core.analysis.closeness import as_stated
 from esc_core.analysis.optimum import along
 from esc_core.analysis.results import Reference
+from esc_core.analysis.tolerance import stated_tolerance
 from esc_core.arrays import Array
 from esc_core.engine.bounds import estimate_range
 from esc_core.engine.plants import drifts, settled_map
@@ -20,17 +20,17 @@ _MOST_STEPS, _POINTS_AT_ONCE, _MOST_KNOTS = 30, 200_000, 2000
 _NEGLIGIBLE = 0.04
 
 
-class Track(NamedTuple):
+class OptimumPath(NamedTuple):
     theta: Array
     y: Array
     knots: Reference
 
 
-def joined(knots: Reference, time: Array) -> Track:
-    return Track(along(knots, "theta", time), along(knots, "y", time), knots)
+def joined(knots: Reference, time: Array) -> OptimumPath:
+    return OptimumPath(along(knots, "theta", time), along(knots, "y", time), knots)
 
 
-def track(scenario: Scenario, knots: Reference, time: Array, theta_hat: Array) -> Track:
+def track(scenario: Scenario, knots: Reference, time: Array, theta_hat: Array) -> OptimumPath:
     """Solving for a plant's rest at every row would take too long, so there the knots must do."""
     coarse = joined(knots, time)
     if not drifts(scenario.plant) or PLANTS[scenario.plant.kind].equations(scenario.plant):
@@ -44,10 +44,10 @@ def track(scenario: Scenario, knots: Reference, time: Array, theta_hat: Array) -
             rows = slice(row, min(row + at_once, stop))
             theta[rows], heights = _tops(stage, time[rows], theta[rows], theta_hat[rows])
             y[rows] = np.where(np.isfinite(heights), heights, y[rows])
-    missed = as_stated(scenario).used(theta - coarse.theta)
+    missed = stated_tolerance(scenario).share_used(theta - coarse.theta)
     if missed.mean() < _NEGLIGIBLE and missed.max() < 5 * _NEGLIGIBLE:
         return coarse
-    return Track(theta, y, _with_rows(knots, time, theta, y))
+    return OptimumPath(theta, y, _with_rows(knots, time, theta, y))
 
 
 def _tops(stage: Scenario, time: Array, guess: Array, other_guess: Array) -> tuple[Array, Array]:

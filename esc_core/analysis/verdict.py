@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from esc_core.analysis.closeness import Closeness
-from esc_core.analysis.ending import Ending, assumed_delays, rounded_delays, time_of
+from esc_core.analysis.ending import Ending, final_assumed_delays, rounded_delays, time_of
 from esc_core.analysis.results import WindowSummary
+from esc_core.analysis.tolerance import Tolerance
 from esc_core.arrays import Array
 from esc_core.engine.bounds import estimate_range
 from esc_core.engine.loop import Fault
@@ -20,7 +20,7 @@ _MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
-class Course:
+class Trajectory:
     """How θ̂ went, beside the optimum. Both have a row for each recorded time."""
 
     theta_hat: Array
@@ -29,7 +29,7 @@ class Course:
     #: The first row after the optimum's last jump, and the time of that jump if there is one.
     first: int
     jumped_at: float | None
-    closeness: Closeness
+    tolerance: Tolerance
     estimated: bool
 
     @property
@@ -70,20 +70,19 @@ def diverged(scenario: Scenario, fault: Fault) -> str:
     return f"Diverged at {_when(scenario, time_of(scenario, fault.sample))}: {seen}."
 
 
-def converged(scenario: Scenario, ending: Ending, course: Course, settled: float | None) -> str:
+def converged(scenario: Scenario, ending: Ending, trajectory: Trajectory, settled: float | None) -> str:
     tolerance = _listed(np.atleast_1d(scenario.run.tolerance), "g")
     by_input = isinstance(scenario.run.tolerance, tuple)
-    closeness = (
-        f"θ̂ ends {_listed(course.errors if by_input else [course.distance], '.2g')} from {course.target}"
-    )
-    if resting := _resting(scenario, course.theta_hat[course.late].mean(axis=0)):
+    errors = trajectory.errors if by_input else [trajectory.distance]
+    closeness = f"θ̂ ends {_listed(errors, '.2g')} from {trajectory.target}"
+    if resting := _resting(scenario, trajectory.theta_hat[trajectory.late].mean(axis=0)):
         closeness += f" within the bounds, where {resting}"
     if settled is None:
-        trailing = " as it trails the moving optimum" if _trails(course) else ""
+        trailing = " as it trails the moving optimum" if _trails(trajectory) else ""
         return f"Converged on average: {closeness}, but still strays past {tolerance}{trailing}."
     sentence = f"Settled within {tolerance} at {_when(scenario, settled)}"
-    if course.jumped_at is not None and settled > course.jumped_at:
-        sentence += f", {_span(scenario, settled - course.jumped_at)} after the optimum jumped"
+    if trajectory.jumped_at is not None and settled > trajectory.jumped_at:
+        sentence += f", {_span(scenario, settled - trajectory.jumped_at)} after the optimum jumped"
     sentence += f": {closeness}"
     if ending.floored_span:
         first, last = (_when(scenario, time_of(scenario, sample)) for sample in ending.floored_span)
@@ -91,10 +90,12 @@ def converged(scenario: Scenario, ending: Ending, course: Course, settled: float
     return sentence + "."
 
 
-def not_converged(scenario: Scenario, ending: Ending, course: Course, function: PlantFunction | None) -> str:
-    theta = course.theta_hat[course.late].mean(axis=0)
-    seen = _obstacle(scenario, ending, theta, function) or _motion(scenario, course)
-    return f"Did not settle: {_miss(scenario, course)}; {seen}."
+def not_converged(
+    scenario: Scenario, ending: Ending, trajectory: Trajectory, function: PlantFunction | None
+) -> str:
+    theta = trajectory.theta_hat[trajectory.late].mean(axis=0)
+    seen = _obstacle(scenario, ending, theta, function) or _motion(scenario, trajectory)
+    return f"Did not settle: {_miss(scenario, trajectory)}; {seen}."
 
 
 def at_a_poor_bound(scenario: Scenario, theta: Array) -> str:
@@ -114,17 +115,17 @@ def unjudged(scenario: Scenario, ending: Ending, theta: Array, function: PlantFu
     return f"Cannot judge this run: {why}. θ̂ ends at {_listed(theta, '.5g')}{f'; {seen}' if seen else ''}."
 
 
-def _miss(scenario: Scenario, course: Course) -> str:
-    errors, (radius, limits) = course.errors, (course.closeness.radius, course.closeness.limits)
-    if course.closeness.used(course.offsets[course.late]).mean() < 1:
-        errors = np.abs(course.offsets[-1])
-    distance = max(course.distance, float(np.linalg.norm(errors)))
+def _miss(scenario: Scenario, trajectory: Trajectory) -> str:
+    errors, (radius, limits) = trajectory.errors, (trajectory.tolerance.radius, trajectory.tolerance.limits)
+    if trajectory.tolerance.share_used(trajectory.offsets[trajectory.late]).mean() < 1:
+        errors = np.abs(trajectory.offsets[-1])
+    distance = max(trajectory.distance, float(np.linalg.norm(errors)))
     worst = int((errors / limits).argmax())
     if distance >= radius:
         name = _inputs(scenario, [worst])
         most = f", most of all in {name}" if scenario.n > 1 and errors[worst] > 0.9 * distance else ""
-        return f"θ̂ ends {distance:.3g} from {course.target}{most}, past the tolerance of {radius:g}"
-    miss = f"{_inputs(scenario, [worst])} ends {errors[worst]:.3g} from {course.target}"
+        return f"θ̂ ends {distance:.3g} from {trajectory.target}{most}, past the tolerance of {radius:g}"
+    miss = f"{_inputs(scenario, [worst])} ends {errors[worst]:.3g} from {trajectory.target}"
     if limits[worst] < radius < np.inf:
         return f"{miss}, which is far on its own scale, whatever the tolerance of {radius:g}"
     past = "past" if errors[worst] > limits[worst] else "and θ̂ strays past"
@@ -135,7 +136,7 @@ def _obstacle(scenario: Scenario, ending: Ending, theta: Array, function: PlantF
     now = scenario.at(scenario.run.duration)
     if max(rounded_delays(now)[1]) >= scenario.run.duration:
         return "the run ended before the dither came back"
-    found = assumed_delays(scenario, ending)
+    found = final_assumed_delays(scenario, ending)
     if lost := [i for i, delay in enumerate(found) if delay is None]:
         return f"no delay was found for {_inputs(scenario, lost)}"
     if resting := _resting(scenario, theta):
@@ -165,33 +166,37 @@ def _resting(scenario: Scenario, theta: Array) -> str | None:
     return " and ".join(clauses) or None
 
 
-def _motion(scenario: Scenario, course: Course) -> str:
+def _motion(scenario: Scenario, trajectory: Trajectory) -> str:
     """What the input that is furthest off was doing."""
-    i = int((course.errors / course.closeness.limits).argmax())
-    offset, theta_hat = course.offsets[course.first :, i], course.theta_hat[course.first :, i]
-    late, size = course.offsets[course.late, i], np.abs(offset)
+    i = int((trajectory.errors / trajectory.tolerance.limits).argmax())
+    offset, theta_hat = trajectory.offsets[trajectory.first :, i], trajectory.theta_hat[trajectory.first :, i]
+    late, size = trajectory.offsets[trajectory.late, i], np.abs(offset)
     steps = (
         np.diff([part.mean() for part in np.array_split(size[len(size) // 2 :], 8)])
         if len(size) > 15
         else None
     )
-    since = f" since the optimum jumped at {_when(scenario, course.jumped_at)}" if course.jumped_at else ""
+    since = (
+        f" since the optimum jumped at {_when(scenario, trajectory.jumped_at)}"
+        if trajectory.jumped_at
+        else ""
+    )
     if not len(size) or np.ptp(theta_hat) < 0.02 * size[0]:
         return f"it has barely moved{since}"
     if steps is not None and (steps < 0).all():
         return f"it is still approaching{since}"
-    if _trails(course):
+    if _trails(trajectory):
         return "it trails the moving optimum"
     if abs(late.mean()) < 0.5 * np.abs(late).mean():
         return "it swings around the optimum"
-    if course.errors[i] > 2 * size[0] > course.closeness.limits[i]:
+    if trajectory.errors[i] > 2 * size[0] > trajectory.tolerance.limits[i]:
         return f"it has moved further away{since}"
-    return "it has come to rest there" if np.ptp(late) < 0.2 * course.errors[i] else "it wanders"
+    return "it has come to rest there" if np.ptp(late) < 0.2 * trajectory.errors[i] else "it wanders"
 
 
-def _trails(course: Course) -> bool:
-    behind = -course.offsets[course.late][1:] * np.diff(course.optimum[course.late], axis=0)
-    behind /= course.closeness.limits**2
+def _trails(trajectory: Trajectory) -> bool:
+    behind = -trajectory.offsets[trajectory.late][1:] * np.diff(trajectory.optimum[trajectory.late], axis=0)
+    behind /= trajectory.tolerance.limits**2
     return bool(behind.sum() > 0.6 * np.abs(behind).sum())
 
 

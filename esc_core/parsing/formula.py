@@ -17,7 +17,7 @@ import numpy as np
 from esc_core.arrays import Array
 from esc_core.errors import InputError
 from esc_core.parsing.text import quoted
-from esc_core.parsing.tokens import CONSTANTS, FUNCTIONS, FormulaError, Token, Variables, tokenize
+from esc_core.parsing.tokens import CONSTANTS, FUNCTIONS, AllowedNames, FormulaError, Token, tokenize
 
 MAX_CHARACTERS = 10_000
 
@@ -73,12 +73,12 @@ def compile_formula(text: str, inputs: int, field: str = "plant.formula", states
     """Read a formula in x1 … x`inputs`, q1 … q`states` and t. A leading "y =" is dropped."""
     head = _LEFT_HAND_SIDE.match(text[:MAX_CHARACTERS])
     try:
-        return compile_expression(text, Variables(inputs, states), head.end() if head else 0)
+        return compile_expression(text, AllowedNames(inputs, states), head.end() if head else 0)
     except FormulaError as error:
         raise InputError(f"{field} is {quoted(text)}: {error}.", field) from None
 
 
-def compile_expression(text: str, variables: Variables, start: int = 0) -> Formula:
+def compile_expression(text: str, variables: AllowedNames, start: int = 0) -> Formula:
     """Read `text` from `start` on. Raises FormulaError."""
     _check_length(text)
     tokens = tokenize(text[start:].rstrip().removesuffix(";"), variables)
@@ -90,7 +90,7 @@ def compile_expression(text: str, variables: Variables, start: int = 0) -> Formu
 def evaluate_constant(text: str) -> float:
     """The value of an expression without variables, such as "2*pi". Raises FormulaError."""
     _check_length(text)
-    return float(execute(_compile(tokenize(text, Variables())), {}))
+    return float(execute(_compile(tokenize(text, AllowedNames())), {}))
 
 
 def _check_length(text: str) -> None:

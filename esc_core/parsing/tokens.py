@@ -79,7 +79,7 @@ class FormulaError(Exception):
     """What is wrong with an expression, as a clause; the caller adds the field and the text."""
 
 
-class Variables(NamedTuple):
+class AllowedNames(NamedTuple):
     """What an expression may name: inputs x1.., with them t, and states q1..; or else the s of Laplace."""
 
     inputs: int = 0
@@ -101,7 +101,7 @@ class _Bracket:
     comma_between_digits: bool = False
 
 
-def tokenize(text: str, variables: Variables) -> list[Token]:
+def tokenize(text: str, variables: AllowedNames) -> list[Token]:
     """The tokens of a formula in their usual spelling."""
     tokens: list[Token] = []
     for token in _scan(plain_spelling(text).lower().strip(), variables):
@@ -115,7 +115,7 @@ def tokenize(text: str, variables: Variables) -> list[Token]:
     return tokens
 
 
-def _scan(text: str, variables: Variables) -> Iterator[Token]:
+def _scan(text: str, variables: AllowedNames) -> Iterator[Token]:
     brackets: list[_Bracket] = []
     position, previous = 0, ""
     while match := _TOKEN.match(text, position):
@@ -168,7 +168,7 @@ def _follow_brackets(brackets: list[_Bracket], sign: str, previous: str) -> None
             )
 
 
-def _numbered(letter: str, word: str, count: int, variables: Variables) -> str:
+def _numbered(letter: str, word: str, count: int, variables: AllowedNames) -> str:
     digits = re.sub(r"\D", "", word)
     index = int(digits) if digits else (1 if count == 1 else 0)
     if not 1 <= index <= count:
@@ -176,7 +176,7 @@ def _numbered(letter: str, word: str, count: int, variables: Variables) -> str:
     return f"{letter}{index}"
 
 
-def _check_name(word: str, variables: Variables) -> None:
+def _check_name(word: str, variables: AllowedNames) -> None:
     inputs = variables.inputs
     if (
         word in FUNCTIONS
@@ -192,7 +192,7 @@ def _check_name(word: str, variables: Variables) -> None:
     raise FormulaError(f"{quoted(word, 20)} is not known; {advice}")
 
 
-def _known_names(variables: Variables) -> str:
+def _known_names(variables: AllowedNames) -> str:
     if variables.laplace:
         return "use s and numbers, as in 1/(0.5*s + 1)"
     if not variables.inputs:

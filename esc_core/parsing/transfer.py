@@ -13,7 +13,7 @@ from esc_core.arrays import Array
 from esc_core.errors import InputError
 from esc_core.parsing.formula import MAX_CHARACTERS, Program, compile_expression
 from esc_core.parsing.text import quoted
-from esc_core.parsing.tokens import FUNCTIONS, FormulaError, Variables
+from esc_core.parsing.tokens import FUNCTIONS, AllowedNames, FormulaError
 
 MAX_ORDER = 12
 # Room for every unit, while the simulation's products stay finite.
@@ -42,7 +42,7 @@ def read_transfer_function(text: str, field: str) -> TransferFunction:
     """A proper and stable ratio of polynomials in s. A leading "G(s) =" is dropped."""
     head = _LEFT_HAND_SIDE.match(text[:MAX_CHARACTERS])
     try:
-        formula = compile_expression(text, Variables(laplace=True), head.end() if head else 0)
+        formula = compile_expression(text, AllowedNames(laplace=True), head.end() if head else 0)
         with np.errstate(all="ignore"):
             numerator, denominator = _ratio(formula.program)
             _check(numerator, denominator)

@@ -5,14 +5,14 @@ from esc_core.plants.bioreactor import Bioreactor
 from esc_core.plants.external import External
 from esc_core.plants.formula import FormulaMap
 from esc_core.plants.ode import TypedEquations
-from esc_core.plants.quadratic import Quadratic
+from esc_core.plants.quadratic import QuadraticMap
 from esc_core.plants.solar import SolarModule
 from esc_core.plants.tyre import Tyre
 from esc_core.schema.part import table
 
 PLANTS: dict[str, Plant] = table(
     [
-        Quadratic(),
+        QuadraticMap(),
         FormulaMap(),
         TypedEquations(),
         SolarModule(),

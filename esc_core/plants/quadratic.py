@@ -16,7 +16,7 @@ from esc_core.schema.values import missing, not_the_papers
 _PAPER = {"plant.H": [[-2, -2], [-2, -4]], "plant.theta_star": [0, 1]}
 
 
-class Quadratic(Plant):
+class QuadraticMap(Plant):
     name = "quadratic"
     label = "Quadratic map"
     example = "paper"

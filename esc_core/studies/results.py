@@ -99,7 +99,7 @@ class SweepResult(Snapshot):
     invalid: list[InvalidCell]
 
 
-class FitResult(Snapshot):
+class DesignResult(Snapshot):
     status: Literal["fitted", "unreliable", "impossible"] | None
     message: str
     scenario: dict[str, Any] | None

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from esc_core.analysis.closeness import as_stated
 from esc_core.analysis.optimum import local_optimum
+from esc_core.analysis.tolerance import stated_tolerance
 from esc_core.dithers import DITHERS
 from esc_core.dithers.base import Route
 from esc_core.engine.bounds import first_estimate
@@ -25,19 +25,19 @@ LEAST_SHARE = 0.5
 _LEAST_CURVATURE_SHARE = 0.2
 
 
-def dynamics_trouble(stage: Scenario) -> str | None:
+def dynamics_warning(stage: Scenario) -> str | None:
     """The first thing that the dynamics spoil, with what to change."""
-    return next(_trouble(stage), None)
+    return next(_warnings(stage), None)
 
 
 def matched_dither(stage: Scenario) -> Changes:
     """The dither's settings for these dynamics, if the present ones are in trouble."""
-    route = _route_at_start(stage) if has_dynamics(stage.plant) and dynamics_trouble(stage) else None
+    route = _route_at_start(stage) if has_dynamics(stage.plant) and dynamics_warning(stage) else None
     matched = route and DITHERS[stage.dither.kind].matched(stage, route)
     return matched[0] if matched else {}
 
 
-def _trouble(stage: Scenario) -> Iterator[str]:
+def _warnings(stage: Scenario) -> Iterator[str]:
     filters, dither = filters_of(stage.plant), DITHERS[stage.dither.kind]
     if not all(each.gain for each in filters.present):
         yield "A filter passes nothing once it has settled, so the plant has no settled optimum to find."
@@ -121,7 +121,7 @@ def _false_optimum(stage: Scenario, advice: str) -> Iterator[str]:
     if optimum is None or shares is None or np.linalg.matrix_rank(optimum.H) < stage.n:
         return
     offset = np.linalg.solve(optimum.H, shares.gradient).astype(float)
-    if as_stated(stage).used(offset) > 1.5:
+    if stated_tolerance(stage).share_used(offset) > 1.5:
         yield (
             "The demodulators take the plant's transient for a slope, so θ̂ will settle about "
             f"{np.linalg.norm(offset):.2g} from the optimum. {advice}"

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from esc_core.analysis.closeness import as_stated
 from esc_core.analysis.optimum import local_optimum
+from esc_core.analysis.tolerance import stated_tolerance
 from esc_core.arrays import Array
 from esc_core.dithers import DITHERS, true_moments
 from esc_core.engine.plants import exact_peak, has_model
@@ -17,7 +17,7 @@ from esc_core.theory.delays import true_delays
 from esc_core.theory.slopes import probe_steps, slopes
 
 
-def wrong_shape(stage: Scenario) -> str | None:
+def wrong_definiteness(stage: Scenario) -> str | None:
     goal, peak = stage.controller.goal, exact_peak(stage.plant)
     if peak is None or _suits_goal(stage, peak.H):
         return None
@@ -26,9 +26,9 @@ def wrong_shape(stage: Scenario) -> str | None:
     return f"{H} is not {word} definite, so this map has no {goal}imum. Change H or the goal."
 
 
-def map_trouble(scenario: Scenario) -> Iterator[str]:
+def map_warnings(scenario: Scenario) -> Iterator[str]:
     controller = scenario.controller
-    if not has_model(scenario) or wrong_shape(scenario):
+    if not has_model(scenario) or wrong_definiteness(scenario):
         return
     optimum = local_optimum(scenario)
     if optimum is None:
@@ -41,7 +41,7 @@ def map_trouble(scenario: Scenario) -> Iterator[str]:
     if _suits_goal(scenario, optimum.H) and not scenario.events:
         span = max(scenario.run.duration - float(true_delays(scenario).max()), 0.0)
         left = theory.error_left(scenario, error, optimum.H, span)
-        if as_stated(scenario).used(left) > 2:
+        if stated_tolerance(scenario).share_used(left) > 2:
             yield (
                 f"The loop is too slow for this run: about {np.linalg.norm(left):.2g} of error will be left. "
                 "Raise K, or run longer."

@@ -12,8 +12,8 @@ from esc_core.laws import LAWS
 from esc_core.scenario.model import Scenario, stages
 from esc_core.theory.delays import assumed_delays, correlation_time, true_delays
 from esc_core.theory.dither_response import delays_alone, heard
-from esc_core.theory.dynamics_warnings import LEAST_SHARE, dynamics_trouble
-from esc_core.theory.map_warnings import map_trouble, wrong_shape
+from esc_core.theory.dynamics_warnings import LEAST_SHARE, dynamics_warning
+from esc_core.theory.map_warnings import map_warnings, wrong_definiteness
 from esc_core.theory.stability import gain_margin, is_decoupled, loop_rates
 
 # Live play can pile up events; the latest are the ones that someone is asking about.
@@ -30,13 +30,17 @@ def warnings(scenario: Scenario) -> list[str]:
     found: dict[object, str] = {}
     # The others are about demodulation, and so about the laws that have a theory of it.
     demodulates = LAWS[scenario.controller.law].theory is not None
-    checks = (wrong_shape, _misalignment, *(_instability, _haste, dynamics_trouble) * demodulates)
+    checks = (
+        wrong_definiteness,
+        _misalignment,
+        *(_instability, _time_scale_separation, dynamics_warning) * demodulates,
+    )
     for first, stage in (opening, *deque(all_stages, LATEST_STAGES)):
         since = f"From t = {first * scenario.run.dt:g} {scenario.labels.time}".strip() + ": " if first else ""
         for check in checks:
             if check not in found and (message := check(stage)):
                 found[check] = since + message
-    return [*found.values(), *(_estimate_trouble(opening[1]) if demodulates else ()), *map_trouble(scenario)]
+    return [*found.values(), *(_bias_warnings(opening[1]) if demodulates else ()), *map_warnings(scenario)]
 
 
 def _misalignment(scenario: Scenario) -> str | None:
@@ -74,7 +78,7 @@ def _instability(scenario: Scenario) -> str | None:
     return f"K is close to the stability limit of ({limit}), so θ̂ will ring for a long time. {remedy}"
 
 
-def _haste(scenario: Scenario) -> str | None:
+def _time_scale_separation(scenario: Scenario) -> str | None:
     controller = scenario.controller
     rate = float(loop_rates(scenario)[-1])
     fastest = FASTEST_LOOP / correlation_time(scenario)
@@ -90,7 +94,7 @@ def _haste(scenario: Scenario) -> str | None:
     return None
 
 
-def _estimate_trouble(scenario: Scenario) -> Iterator[str]:
+def _bias_warnings(scenario: Scenario) -> Iterator[str]:
     """What biases G and Ĥ wherever θ̂ is."""
     controller, peak, theory = (
         scenario.controller,

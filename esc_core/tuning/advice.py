@@ -15,7 +15,7 @@ from esc_core.studies.statistics import metric_quantile
 from esc_core.studies.trial import Evaluate, Trial
 from esc_core.tuning.design import MOST_SAMPLES
 from esc_core.tuning.remedies import MOST_A_ROUND, ROUNDS, distance, other_laws, rounds
-from esc_core.tuning.scoring import failures, margin, settled, time_in_words
+from esc_core.tuning.scoring import failures, settled, time_in_words, worst_share
 from esc_core.tuning.wording import essentials, in_words
 
 FRESH_SEEDS, FRESH_OFFSET = 6, 4000
@@ -112,7 +112,8 @@ class Advice(Study[AdviceResult]):
             (_rank(self.scenario, changes, trials), self._remedy(changes, trials, before))
             for (changes, _), trials in zip(finalists, results, strict=True)
             if failures(trials) <= _FAILURES_ALLOWED
-            and (FRESH_SEEDS - failures(trials), -margin(trials)) > (before, -0.8 * margin(baseline))
+            and (FRESH_SEEDS - failures(trials), -worst_share(trials))
+            > (before, -0.8 * worst_share(baseline))
         ]
 
     def _untried(self, candidates: list[Changes], tried: set[str]) -> Iterator[tuple[Changes, Scenario]]:
@@ -159,9 +160,9 @@ def _rank(scenario: Scenario, changes: Changes, trials: Sequence[Trial]) -> _Ran
     # A longer run is a last resort among equals, since the plant is no better off for it.
     size = 2 * len(essentials(changes)) + ("run.duration" in changes)
     return (
-        bool(failures(trials)) or margin(trials) > _SAFE_SHARE,
+        bool(failures(trials)) or worst_share(trials) > _SAFE_SHARE,
         size,
-        max(margin(trials), _AMPLE_SHARE),
+        max(worst_share(trials), _AMPLE_SHARE),
         distance(scenario, changes),
     )
 

@@ -1,11 +1,15 @@
-"""From a plant's scales to settings, by rules of thumb. Whoever uses them should try them."""
+"""The dither, gains and timing for a plant of known scales, by rules of thumb. Check them by simulation.
+
+The loop's time constant is the longest of three: the time to average the dither, the time to average the
+noise on y, and 1.5 times the longest delay. The law turns that time constant into its own gains.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from esc_core.analysis.closeness import as_stated
+from esc_core.analysis.tolerance import stated_tolerance
 from esc_core.arrays import Array
 from esc_core.cost import sample_cost
 from esc_core.dithers import DITHERS
@@ -17,7 +21,7 @@ from esc_core.scenario.delays import is_searched
 from esc_core.scenario.model import Scenario
 from esc_core.schema.part import Changes
 from esc_core.theory.delays import assumed_delays, correlation_time, true_delays
-from esc_core.tuning.plant_scales import Survey
+from esc_core.tuning.plant_scales import PlantScales
 
 #: The most work that a designed run may be, in samples of the paper's loop.
 MOST_SAMPLES = 2_000_000
@@ -28,64 +32,77 @@ _PRECISION, _JITTER = 0.05, 0.2
 _TIME_CONSTANTS = 12
 
 
-class Style(NamedTuple):
-    """How cautious a design is."""
+class Variant(NamedTuple):
+    """A departure from the usual design, to try if that fails."""
 
-    #: Multiplies the loop's time constant, and the time that the plant is given to answer.
+    #: Factors on the loop's time constant, and on the time that the plant is given to settle.
     slowness: float = 1
     patience: float = 1
     #: The dither as a share of the hill's width.
     share: float = 0.12
 
 
-#: In the order in which to try them: the usual, calmer, bolder for a rough map, gentler for a lopsided one.
-STYLES = (Style(), Style(3, 1, 0.17), Style(6, 2, 0.35), Style(4, 2, 0.05), Style(0.3, 1, 0.2))
+USUAL = Variant()
+#: After the usual: slower; a wide dither for a rough map; a narrow one for a lopsided map; faster.
+VARIANTS = (USUAL, Variant(3, 1, 0.17), Variant(6, 2, 0.35), Variant(4, 2, 0.05), Variant(0.3, 1, 0.2))
 
 
-def amplitudes(land: Survey, share: float) -> Array:
-    return np.array(two_figures(np.minimum(share * land.widths, land.room)))
+def _amplitudes(scales: PlantScales, share: float) -> Array:
+    return np.array(two_figures(np.minimum(share * scales.widths, scales.largest_dither)))
 
 
-def fitted_tolerance(land: Survey) -> Changes:
-    return {"run.tolerance": one_or_each(_PRECISION * land.widths)}
+def design_tolerance(scales: PlantScales) -> Changes:
+    return {"run.tolerance": one_or_each(_PRECISION * scales.widths)}
 
 
-def design(scenario: Scenario, land: Survey, style: Style, keep_time: bool = False) -> Changes:
+def design_settings(
+    scenario: Scenario, scales: PlantScales, variant: Variant = USUAL, keep_time: bool = False
+) -> Changes:
     """The dither and the gains for the scenario's own tolerance and, unless `keep_time`, its timing."""
-    a = amplitudes(land, style.share)
+    a = _amplitudes(scales, variant.share)
     true, assumed = true_delays(scenario), assumed_delays(scenario)
-    wait = style.patience * max(land.wait, 2 * float(np.abs(true - assumed).max()))
-    looks = style.slowness * _looks(scenario, land, a)
+    wait = variant.patience * max(scales.settling_time, 2 * float(np.abs(true - assumed).max()))
+    values = variant.slowness * _dither_values(scenario, scales, a)
     changes: Changes = {"dither.a": a.tolist()}
-    dt = scenario.run.dt if keep_time else _sample_time(scenario, land, looks, wait)
+    dt = scenario.run.dt if keep_time else _sample_time(scenario, scales, values, wait)
     # Until the dither suits the new sample time, the scenario may not be valid with it.
     together = np.ptp(true) == 0 and (true == assumed).all() and not is_searched(scenario.controller)
     changes |= DITHERS[scenario.dither.kind].paced(scenario, dt, wait, bool(together))
     timing = {"run.dt": dt, "run.duration": max(scenario.run.duration, dt)}
     paced = scenario.replace(changes | timing)
-    look, delay = correlation_time(paced), _longest_delay(scenario)
-    constant = max(looks * look, style.slowness * _noise_samples(scenario, land, a) * dt, 1.5 * delay)
-    if keep_time or _follows_a_script(scenario):
-        constant = min(3 * constant, style.slowness**0.5 * _slowest_that_keeps_up(scenario, land))
+    memory, delay = correlation_time(paced), _longest_delay(scenario)
+    time_constant = max(
+        values * memory, variant.slowness * _noise_samples(scenario, scales, a) * dt, 1.5 * delay
+    )
+    if keep_time or _is_time_varying(scenario):
+        time_constant = min(
+            3 * time_constant, variant.slowness**0.5 * _slowest_that_keeps_up(scenario, scales)
+        )
         return (
             changes
-            | gains(paced, land, 1 / constant)
+            | design_gains(paced, scales, 1 / time_constant)
             | ({} if keep_time else _timed(timing["run.duration"], dt))
         )
-    changes |= gains(paced, land, 1 / constant)
+    changes |= design_gains(paced, scales, 1 / time_constant)
     limit = scenario.controller.rate_limit
-    travel = float((land.way / limit).max()) if limit else 0.0
-    lengths = _TIME_CONSTANTS + 2 * max(math.log(_PRECISION / _precision(scenario, land)), 0)
-    slowest = constant / LAWS[scenario.controller.law].slowest_share(land.weakest)
+    travel = float((scales.travel / limit).max()) if limit else 0.0
+    lengths = _TIME_CONSTANTS + 2 * max(math.log(_PRECISION / _precision(scenario, scales)), 0)
+    slowest = time_constant / LAWS[scenario.controller.law].slowest_share(scales.least_eigenvalue)
     duration = lengths * slowest + 3 * travel + (6 if is_searched(scenario.controller) else 2) * delay
     return changes | _timed(two_figures(min(duration, MOST_SAMPLES * dt / sample_cost(paced))), dt)
 
 
-def gains(scenario: Scenario, land: Survey, rate: float) -> Changes:
+def design_gains(scenario: Scenario, scales: PlantScales, rate: float) -> Changes:
     """The law's settings for a loop whose error decays at `rate`, under the scenario's dither."""
     law = LAWS[scenario.controller.law]
-    scales = Scales(rate, rate, 1 / correlation_time(scenario), land.steepest, land.weakest * land.curvatures)
-    return rounded(law.tuned(scenario, scales, law.usual(scales, rate)))
+    rates = Scales(
+        rate,
+        rate,
+        1 / correlation_time(scenario),
+        scales.largest_curvatures,
+        scales.least_eigenvalue * scales.curvatures,
+    )
+    return rounded(law.tuned(scenario, rates, law.usual(rates, rate)))
 
 
 def rounded(values: Changes) -> Changes:
@@ -96,45 +113,50 @@ def _timed(duration: float, dt: float) -> Changes:
     return {"run.duration": duration, "run.dt": dt, "run.record_every": max(1, round(duration / dt / _ROWS))}
 
 
-def _precision(scenario: Scenario, land: Survey) -> float:
-    return float((as_stated(scenario).limits / land.widths).min())
+def _precision(scenario: Scenario, scales: PlantScales) -> float:
+    return float((stated_tolerance(scenario).limits / scales.widths).min())
 
 
-def _looks(scenario: Scenario, land: Survey, a: Array) -> float:
-    """The fresh looks at the map in one time constant. The dither's own echo is noise on the gradient."""
-    echo = 0.4 * scenario.n * float((a / land.widths).max()) / land.weakest
-    calm = (echo / (_JITTER * _precision(scenario, land))) ** 2 / 2
+def _dither_values(scenario: Scenario, scales: PlantScales, a: Array) -> float:
+    """How many independent dither values one time constant must hold.
+
+    Even without noise on y, the map's quadratic term in the dither is noise on the demodulated gradient.
+    """
+    self_noise = 0.4 * scenario.n * float((a / scales.widths).max()) / scales.least_eigenvalue
+    for_self_noise = (self_noise / (_JITTER * _precision(scenario, scales))) ** 2 / 2
     law = LAWS[scenario.controller.law]
-    return max(law.looks * math.sqrt(scenario.n / land.weakest), calm if law.theory else 0)
+    return max(
+        law.looks * math.sqrt(scenario.n / scales.least_eigenvalue), for_self_noise if law.theory else 0
+    )
 
 
-def _noise_samples(scenario: Scenario, land: Survey, a: Array) -> float:
+def _noise_samples(scenario: Scenario, scales: PlantScales, a: Array) -> float:
     """The samples in one time constant that average the noise on y well enough."""
-    jitter = scenario.plant.noise / (a * land.curvatures * land.weakest)
-    return float((jitter / (_JITTER * as_stated(scenario).limits)).max() ** 2)
+    jitter = scenario.plant.noise / (a * scales.curvatures * scales.least_eigenvalue)
+    return float((jitter / (_JITTER * stated_tolerance(scenario).limits)).max() ** 2)
 
 
 def _longest_delay(scenario: Scenario) -> float:
     return max(max(scenario.plant.delays) + scenario.plant.output_delay, scenario.controller.max_delay or 0)
 
 
-def _follows_a_script(scenario: Scenario) -> bool:
-    """Its duration is then a part of the problem."""
+def _is_time_varying(scenario: Scenario) -> bool:
+    """Whether it has events or a drifting map. Its duration is then a part of the problem, and is kept."""
     return bool(scenario.events) or drifts(scenario.plant)
 
 
-def _slowest_that_keeps_up(scenario: Scenario, land: Survey) -> float:
+def _slowest_that_keeps_up(scenario: Scenario, scales: PlantScales) -> float:
     last_event = max((e.time for e in scenario.events if e.time < scenario.run.duration), default=0.0)
-    trailing = float((land.speed / as_stated(scenario).limits).max())
+    trailing = float((scales.drift_speed / stated_tolerance(scenario).limits).max())
     return 1 / max(_TIME_CONSTANTS / (scenario.run.duration - last_event), 3 * trailing)
 
 
-def _sample_time(scenario: Scenario, land: Survey, looks: float, wait: float) -> float:
+def _sample_time(scenario: Scenario, scales: PlantScales, values: float, wait: float) -> float:
     """The present one, unless it is too coarse for the delays or far finer than they and the lags need."""
     delay, dt = _longest_delay(scenario), scenario.run.dt
-    finest, coarsest = max(wait / 4, delay / (3 * looks)), delay / 10 if delay > wait else math.inf
-    if _follows_a_script(scenario):
-        coarsest = min(coarsest, _slowest_that_keeps_up(scenario, land) / looks)
+    finest, coarsest = max(wait / 4, delay / (3 * values)), delay / 10 if delay > wait else math.inf
+    if _is_time_varying(scenario):
+        coarsest = min(coarsest, _slowest_that_keeps_up(scenario, scales) / values)
         finest = min(finest, coarsest)
         coarsest = max(coarsest, 2.5 * scenario.run.duration * sample_cost(scenario) / MOST_SAMPLES)
         finest = max(finest, scenario.run.duration * sample_cost(scenario) / MOST_SAMPLES)

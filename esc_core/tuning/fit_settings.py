@@ -8,18 +8,18 @@ from esc_core.errors import InputError
 from esc_core.scenario.build import count_inputs, flatten
 from esc_core.scenario.model import Scenario
 from esc_core.studies.base import Cost, Study, over_seeds
-from esc_core.studies.results import FitResult
+from esc_core.studies.results import DesignResult
 from esc_core.studies.trial import Evaluate
-from esc_core.tuning.design import MOST_SAMPLES, STYLES, design, fitted_tolerance
-from esc_core.tuning.plant_scales import survey
-from esc_core.tuning.scoring import failures, margin
+from esc_core.tuning.design import MOST_SAMPLES, USUAL, VARIANTS, design_settings, design_tolerance
+from esc_core.tuning.plant_scales import measure_scales
+from esc_core.tuning.scoring import failures, worst_share
 
 SEEDS = 3
 # A design that uses more of the tolerance than this would leave it on another seed.
 _SAFE_SHARE = 0.62
 
 
-class Fit(Study[FitResult]):
+class Design(Study[DesignResult]):
     """Keeps the plant, the law, the goal, the start, the bounds and the assumed delays."""
 
     kind = "fit"
@@ -27,14 +27,14 @@ class Fit(Study[FitResult]):
 
     @property
     def cost(self) -> Cost:
-        runs = len(STYLES) * SEEDS
+        runs = len(VARIANTS) * SEEDS
         return Cost(runs, runs * max(MOST_SAMPLES, self.scenario.samples), self.scenario)
 
     def options(self) -> dict[str, Any]:
         return {}
 
-    def run(self, evaluate: Evaluate) -> Iterator[FitResult]:
-        blank: FitResult = {
+    def run(self, evaluate: Evaluate) -> Iterator[DesignResult]:
+        blank: DesignResult = {
             "kind": self.kind,
             "progress": 0.0,
             "status": None,
@@ -45,9 +45,9 @@ class Fit(Study[FitResult]):
         tried: list[tuple[int, float, Scenario]] = []
         try:
             for case in _designs(self.scenario):
-                yield {**blank, "progress": len(tried) / len(STYLES), "message": "Trying the settings."}
+                yield {**blank, "progress": len(tried) / len(VARIANTS), "message": "Trying the settings."}
                 trials = list(evaluate(over_seeds(case, SEEDS)))
-                tried.append((failures(trials), margin(trials), case))
+                tried.append((failures(trials), worst_share(trials), case))
                 if tried[-1][:2] < (0, _SAFE_SHARE):
                     break
         except InputError as error:
@@ -65,12 +65,12 @@ class Fit(Study[FitResult]):
 
 
 def _designs(scenario: Scenario) -> Iterator[Scenario]:
-    land = survey(scenario)
-    scenario = scenario.replace(fitted_tolerance(land))
-    yield scenario.replace(design(scenario, land, STYLES[0]))
-    for style in STYLES[1:]:
+    scales = measure_scales(scenario)
+    scenario = scenario.replace(design_tolerance(scales))
+    yield scenario.replace(design_settings(scenario, scales, USUAL))
+    for variant in VARIANTS[1:]:
         with suppress(InputError):
-            yield scenario.replace(design(scenario, land, style))
+            yield scenario.replace(design_settings(scenario, scales, variant))
 
 
 def with_stand_ins(mapping: Mapping[str, Any]) -> Scenario:

@@ -10,8 +10,8 @@ from esc_core.analysis.goal import (
     is_beaten_at_another_bound,
     opposite_optimum,
 )
+from esc_core.analysis.local_search import Function
 from esc_core.analysis.optimum import Optimum, local_optimum, reference
-from esc_core.analysis.search import Function
 from esc_core.arrays import Array
 from esc_core.dithers.holding import settling_time
 from esc_core.engine.bounds import command_range
@@ -25,30 +25,30 @@ from esc_core.theory.slopes import slopes
 
 # Steps along each input, as multiples of its start. Solving for a plant's rest allows fewer.
 _STEPS, _SOLVED_STEPS = 2 ** np.arange(-50, 50, 0.25), 2 ** np.arange(-12, 12, 0.5)
-_LEAST_WEAKEST = 0.02
+_LEAST_EIGENVALUE = 0.02
 
 
 @dataclass(frozen=True)
-class Survey:
-    """Arrays have one value for each input, in that input's units."""
+class PlantScales:
+    """What a design needs to know of a plant. Arrays have one value for each input, in that input's units."""
 
     #: How far from the optimum y is about as poor as at the start.
     widths: Array
-    #: The most that a dither may be, for the bounds and the map's domain.
-    room: Array
-    #: The size of H_ii near the optimum, and over the whole width if that is larger.
+    #: The largest dither amplitude that the bounds and the map's domain allow.
+    largest_dither: Array
+    #: |H_ii| near the optimum, and the larger of that and its secant value over the width.
     curvatures: Array
-    steepest: Array
-    #: H's weakest eigenvalue, in units that make its diagonal 1.
-    weakest: float
-    #: From the start to the furthest optimum, and how fast the optimum moves.
-    way: Array
-    speed: Array
-    #: How long y takes to settle after a step, not counting the delays.
-    wait: float
+    largest_curvatures: Array
+    #: The least eigenvalue of |H| once its diagonal is scaled to 1. It is 1 for uncoupled inputs.
+    least_eigenvalue: float
+    #: The distance from the start to the furthest place of the optimum, and how fast the optimum moves.
+    travel: Array
+    drift_speed: Array
+    #: How long y takes to come within 1% of its end after a step, not counting the delays.
+    settling_time: float
 
 
-def survey(scenario: Scenario) -> Survey:
+def measure_scales(scenario: Scenario) -> PlantScales:
     """Raises InputError if the map has no optimum to scale the settings to."""
     require_model(scenario)
     start, sign, settled = (
@@ -99,15 +99,15 @@ def survey(scenario: Scenario) -> Survey:
     if knots and drifts(scenario.plant):
         spans = np.diff(knots["time"])
         speed = (np.abs(np.diff(places, axis=0))[spans > 0] / spans[spans > 0, None]).max(axis=0)
-    return Survey(
+    return PlantScales(
         widths,
         room,
         curvatures,
         np.maximum(curvatures, secants),
-        max(float(np.linalg.eigvalsh(coupling)[0]), _LEAST_WEAKEST),
+        max(float(np.linalg.eigvalsh(coupling)[0]), _LEAST_EIGENVALUE),
         np.abs(places - start).max(axis=0),
         speed,
-        _wait(probed.at(0), (start, optimum.theta)),
+        _settling_time(probed.at(0), (start, optimum.theta)),
     )
 
 
@@ -164,7 +164,10 @@ def _half_width(lengths: Array, drops: Array, wanted: float) -> tuple[float, flo
     return float(lengths.flat[nearest]), float(drops.flat[nearest])
 
 
-def _wait(stage: Scenario, places: tuple[Array, ...]) -> float:
+def _settling_time(stage: Scenario, places: tuple[Array, ...]) -> float:
     routes = [linear_route(stage), *(route_through_states(stage, theta) for theta in places)]
     with np.errstate(all="ignore"):
         return max(settling_time(route, stage.run.dt) for route in routes if route)
+
+
+survey = measure_scales

@@ -16,14 +16,14 @@ from esc_core.scenario.model import Scenario
 from esc_core.schema.part import Changes
 from esc_core.theory.delays import assumed_delays, true_delays
 from esc_core.theory.dynamics_warnings import matched_dither
-from esc_core.tuning.design import STYLES, design, gains, rounded
-from esc_core.tuning.plant_scales import Survey, survey
+from esc_core.tuning.design import USUAL, VARIANTS, design_gains, design_settings, rounded
+from esc_core.tuning.plant_scales import PlantScales, measure_scales
 
 #: No round has more candidates than this.
 MOST_A_ROUND = 40
 ROUNDS = 4
 _MOST_SINGLE_INPUTS = 8
-# A setting this near its fitted value, as a logarithm, is not what is wrong.
+# A setting this near its designed value, as a logarithm, is not what is wrong.
 _ALIKE = 0.5
 _CURVATURE = ("controller.gamma0", "controller.curvature_floor")
 
@@ -41,19 +41,19 @@ def rounds(scenario: Scenario, goal_in_doubt: bool) -> Iterator[list[Changes]]:
     repairs = _repairs(scenario)
     base = scenario.replace(turned)
     try:
-        land = survey(base)
+        scales = measure_scales(base)
         repaired = base.replace(_merged(*repairs))
-        fitted = design(repaired, land, STYLES[0], keep_time=True)
-        needed = design(repaired, land, STYLES[0])["run.duration"]
+        designed = design_settings(repaired, scales, USUAL, keep_time=True)
+        needed = design_settings(repaired, scales, USUAL)["run.duration"]
     except InputError:
         yield [turned | each for each in (*repairs, *_nudges(scenario))]
         return
     longer = [_lasting(scenario, needed)] if needed > 4 * scenario.run.duration else []
-    # The further a setting is from its fitted value, the likelier it is to be at fault.
-    suspects = sorted([*_singles(base, land, fitted), *longer], key=lambda each: -distance(base, each))
+    # The further a setting is from its designed value, the likelier it is to be at fault.
+    suspects = sorted([*_singles(base, scales, designed), *longer], key=lambda each: -distance(base, each))
     yield [turned | each for each in (*repairs, *suspects, *_nudges(base))]
-    yield [turned | each for each in _pairs(base, land, fitted, repairs)]
-    yield [turned | _merged(*repairs, each) for each in _whole(repaired, land)]
+    yield [turned | each for each in _pairs(base, scales, designed, repairs)]
+    yield [turned | _merged(*repairs, each) for each in _whole(repaired, scales)]
 
 
 def distance(scenario: Scenario, changes: Changes) -> float:
@@ -71,7 +71,7 @@ def distance(scenario: Scenario, changes: Changes) -> float:
 
 
 def other_laws(scenario: Scenario, most_work: float) -> list[Changes]:
-    """A law with no gains to get wrong, under the present dither and then under a fitted one."""
+    """A law with no gains to get wrong, under the present dither and then under a designed one."""
     changes: list[Changes] = []
     for name, law in LAWS.items():
         if name != scenario.controller.law and "controller.K" in law.unused:
@@ -80,7 +80,9 @@ def other_laws(scenario: Scenario, most_work: float) -> list[Changes]:
                 if run_cost(switched) > most_work:
                     continue
                 changes.append({"controller.law": name})
-                changes.append(changes[-1] | design(switched, survey(switched), STYLES[0], keep_time=True))
+                changes.append(
+                    changes[-1] | design_settings(switched, measure_scales(switched), USUAL, keep_time=True)
+                )
     return changes
 
 
@@ -101,20 +103,20 @@ def _repairs(scenario: Scenario) -> list[Changes]:
     return repairs
 
 
-def _singles(scenario: Scenario, land: Survey, fitted: Changes) -> Iterator[Changes]:
-    for path, value in fitted.items():
+def _singles(scenario: Scenario, scales: PlantScales, designed: Changes) -> Iterator[Changes]:
+    for path, value in designed.items():
         if (path == "dither.a" or path.startswith("controller.")) and distance(
             scenario, {path: value}
         ) > _ALIKE:
             yield {path: value}
-    for i, (now, wanted) in enumerate(zip(scenario.dither.a, fitted["dither.a"], strict=True)):
+    for i, (now, wanted) in enumerate(zip(scenario.dither.a, designed["dither.a"], strict=True)):
         if 1 < scenario.n <= _MOST_SINGLE_INPUTS and not 1 / 2 < now / wanted < 2:
             yield {f"dither.a[{i + 1}]": wanted}
-    yield rounded({"dither.a": np.minimum(2.5 * np.array(scenario.dither.a), land.room)})
-    yield _pace(fitted)
+    yield rounded({"dither.a": np.minimum(2.5 * np.array(scenario.dither.a), scales.largest_dither)})
+    yield _pace(designed)
     yield matched_dither(scenario)
-    if distance(scenario, _picked(fitted, *_CURVATURE)) > _ALIKE:
-        yield _picked(fitted, *_CURVATURE)
+    if distance(scenario, _picked(designed, *_CURVATURE)) > _ALIKE:
+        yield _picked(designed, *_CURVATURE)
 
 
 def _nudges(scenario: Scenario) -> Iterator[Changes]:
@@ -124,29 +126,40 @@ def _nudges(scenario: Scenario) -> Iterator[Changes]:
     yield _lasting(scenario, 3 * scenario.run.duration)
 
 
-def _pairs(scenario: Scenario, land: Survey, fitted: Changes, repairs: list[Changes]) -> Iterator[Changes]:
-    dither, curvature = _picked(fitted, "dither.a"), _picked(fitted, *_CURVATURE)
-    speed = _picked(fitted, "controller.K", "controller.c")
-    for first, second in ((dither, curvature), (dither, speed), (curvature, speed), (dither, _pace(fitted))):
+def _pairs(
+    scenario: Scenario, scales: PlantScales, designed: Changes, repairs: list[Changes]
+) -> Iterator[Changes]:
+    dither, curvature = _picked(designed, "dither.a"), _picked(designed, *_CURVATURE)
+    speed = _picked(designed, "controller.K", "controller.c")
+    for first, second in (
+        (dither, curvature),
+        (dither, speed),
+        (curvature, speed),
+        (dither, _pace(designed)),
+    ):
         yield first | second
-    yield dither | _picked(fitted, "controller.curvature_floor")
-    yield curvature | _picked(fitted, "controller.omega_r")
+    yield dither | _picked(designed, "controller.curvature_floor")
+    yield curvature | _picked(designed, "controller.omega_r")
     for extra in ({}, dither, curvature, speed):
         yield _merged(*repairs, extra)
         yield extra | _lasting(scenario, 3 * scenario.run.duration)
-    yield gains(scenario, land, 12 / scenario.run.duration)
+    yield design_gains(scenario, scales, 12 / scenario.run.duration)
 
 
-def _whole(scenario: Scenario, land: Survey) -> Iterator[Changes]:
-    for style, keep_time in ((STYLES[0], True), (STYLES[2], True), *((style, False) for style in STYLES)):
+def _whole(scenario: Scenario, scales: PlantScales) -> Iterator[Changes]:
+    for variant, keep_time in (
+        (USUAL, True),
+        (VARIANTS[2], True),
+        *((variant, False) for variant in VARIANTS),
+    ):
         with suppress(InputError):
-            yield design(scenario, land, style, keep_time)
+            yield design_settings(scenario, scales, variant, keep_time)
 
 
-def _pace(fitted: Changes) -> Changes:
+def _pace(designed: Changes) -> Changes:
     """How fast the dither varies."""
     return {
-        path: value for path, value in fitted.items() if path.startswith("dither.") and path != "dither.a"
+        path: value for path, value in designed.items() if path.startswith("dither.") and path != "dither.a"
     }
 
 

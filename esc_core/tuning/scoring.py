@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from esc_core.analysis.closeness import as_stated
 from esc_core.analysis.optimum import local_optimum
+from esc_core.analysis.tolerance import stated_tolerance
 from esc_core.scenario.model import Scenario
 from esc_core.schema.part import Changes
 from esc_core.studies.results import BestSoFar, TuneResult, Validation
@@ -28,7 +28,7 @@ def failures(trials: Sequence[Trial]) -> int:
     return sum(not settled(trial) for trial in trials)
 
 
-def margin(trials: Sequence[Trial]) -> float:
+def worst_share(trials: Sequence[Trial]) -> float:
     """How near the worst run came to failing: the share that it used of the tolerance, or of its time."""
 
     def used(trial: Trial) -> float:
@@ -43,7 +43,9 @@ def margin(trials: Sequence[Trial]) -> float:
 def made_headway(trials: Sequence[Trial], scenario: Scenario) -> bool:
     """Whether every run ended near the optimum, or at least clearly nearer than standing still would."""
     optimum = local_optimum(scenario, scenario.run.duration)
-    standing_still = as_stated(scenario).used(optimum.theta - scenario.controller.theta0) if optimum else 0
+    standing_still = (
+        stated_tolerance(scenario).share_used(optimum.theta - scenario.controller.theta0) if optimum else 0
+    )
     near = max(float(standing_still) / 2, 3)
     ends = [trial["summary"] for trial in trials]
     return all(end["outcome"] != "diverged" and (end["tolerance_used"] or 0.0) < near for end in ends)

@@ -12,8 +12,8 @@ from esc_core.scenario.model import Scenario
 from esc_core.schema.part import Changes
 from esc_core.theory.delays import correlation_time, true_delays
 from esc_core.theory.dynamics_warnings import matched_dither
-from esc_core.tuning.design import STYLES, design, rounded
-from esc_core.tuning.plant_scales import Survey
+from esc_core.tuning.design import USUAL, design_settings, rounded
+from esc_core.tuning.plant_scales import PlantScales
 
 _DITHER = "dither.a"
 
@@ -26,7 +26,7 @@ class TuningSpace:
     """
 
     def __init__(
-        self, scenario: Scenario, land: Survey, start: Changes, dither: tuple[float, float] | None
+        self, scenario: Scenario, scales: PlantScales, start: Changes, dither: tuple[float, float] | None
     ) -> None:
         """`start` comes before every tuning. `dither` is the range of the factor on a, if that may vary."""
         self._law = LAWS[scenario.controller.law]
@@ -37,7 +37,9 @@ class TuningSpace:
         # Much faster than the delay gains nothing, and much faster than the dither cannot be averaged.
         delay = float(true_delays(scenario).max())
         quickest = min(fastest / 20, 1000 * slowest, max(50 / delay, 30 * slowest) if delay else math.inf)
-        self._scales = Scales(slowest, quickest, fastest, land.curvatures, land.weakest * land.curvatures)
+        self._scales = Scales(
+            slowest, quickest, fastest, scales.curvatures, scales.least_eigenvalue * scales.curvatures
+        )
         self.ranges = self._law.tuning_ranges(self._scales) | ({_DITHER: dither} if dither else {})
 
     @property
@@ -71,17 +73,17 @@ class TuningSpace:
 
 
 def starting_point(
-    scenario: Scenario, land: Survey, failing: bool, max_loss: float | None
+    scenario: Scenario, scales: PlantScales, failing: bool, max_loss: float | None
 ) -> tuple[TuningSpace, Array | None]:
-    """The space to search and, if the present settings fail, the point in it that is fitted to the plant."""
-    fitted = design(scenario, land, STYLES[0], keep_time=True) if failing else {}
+    """The space to search and, if the present settings fail, the point of the usual design in it."""
+    designed = design_settings(scenario, scales, USUAL, keep_time=True) if failing else {}
     # Only a slow plant is a reason to change the dither's pace. Wrong delays are for the user to correct.
-    taken = "dither." if land.wait > scenario.run.dt else _DITHER
-    start = {path: value for path, value in fitted.items() if path.startswith(taken)}
+    taken = "dither." if scales.settling_time > scenario.run.dt else _DITHER
+    start = {path: value for path, value in designed.items() if path.startswith(taken)}
     a = np.array(start.get(_DITHER, scenario.dither.a))
     # Rounding a to two figures may add 5% to it.
-    cost = 0.5 * true_moments(scenario).m2 * float((1.05 * a) ** 2 @ land.curvatures)
+    cost = 0.5 * true_moments(scenario).m2 * float((1.05 * a) ** 2 @ scales.curvatures)
     most = 1.5 if max_loss is None else math.sqrt(max_loss / cost)
-    most = min(most, float((np.maximum(np.minimum(land.room, land.widths / 2), a) / a).min()))
-    space = TuningSpace(scenario, land, start, (most / 4, most) if failing or max_loss else None)
+    most = min(most, float((np.maximum(np.minimum(scales.largest_dither, scales.widths / 2), a) / a).min()))
+    space = TuningSpace(scenario, scales, start, (most / 4, most) if failing or max_loss else None)
     return space, space.usual(15 / scenario.run.duration) if failing else None

@@ -17,7 +17,7 @@ from esc_core.studies.base import Cost, Study, over_seeds, trials_by_case
 from esc_core.studies.results import BestSoFar, Stage, TuneResult
 from esc_core.studies.statistics import metric_quantile
 from esc_core.studies.trial import Evaluate, Trial
-from esc_core.tuning.plant_scales import survey
+from esc_core.tuning.plant_scales import measure_scales
 from esc_core.tuning.scoring import (
     VALIDATION_SEEDS,
     best_in_words,
@@ -37,8 +37,8 @@ FINALISTS = ((0, 1.0), (1, 1.0), (2, 1.0), (0, 1.4), (0, 2.0), (1, 3.0))
 COMPARISON_SEEDS = 20
 # Where each stage's seeds begin, counted from the scenario's own. No two stages share one.
 SEARCH_OFFSET, COMPARISON_OFFSET, VALIDATION_OFFSET = 1000, 2000, 3000
-# The present settings are tried first. If they fail, this many of the first round lie around fitted ones.
-PROBE_SEEDS, PROBE_OFFSET, NEAR_FITTED = 3, 500, 24
+# The present settings are tried first. If they fail, this many of the first round lie around designed ones.
+PROBE_SEEDS, PROBE_OFFSET, NEAR_DESIGNED = 3, 500, 24
 RUNS = (
     PROBE_SEEDS
     + sum(count * seeds for count, seeds in ROUNDS)
@@ -97,14 +97,14 @@ class _Tuning:
     def snapshots(self) -> Iterator[TuneResult]:
         yield self._progress("search")
         try:
-            land = survey(self.scenario)
+            scales = measure_scales(self.scenario)
         except InputError as error:
             yield self._nothing(f"Found nothing. {error}")
             return
         [present] = yield from self._try("search", [self.scenario], PROBE_SEEDS, PROBE_OFFSET)
         try:
-            space, fitted = starting_point(
-                self.scenario, land, 2 * failures(present) > PROBE_SEEDS, self.max_loss
+            space, designed = starting_point(
+                self.scenario, scales, 2 * failures(present) > PROBE_SEEDS, self.max_loss
             )
             if not space.dimensions:
                 label = LAWS[self.scenario.controller.law].label.lower()
@@ -112,7 +112,7 @@ class _Tuning:
                     f"The {label} law has no gains to tune. Allow a loss in y to tune its dither."
                 )
                 return
-            finalists = yield from self._search(space, fitted)
+            finalists = yield from self._search(space, designed)
             changes = (yield from self._compare(finalists)) if len(finalists) > 1 else finalists[0]
         except InputError as error:
             yield self._nothing(f"Found nothing on this scale: {error}")
@@ -121,13 +121,15 @@ class _Tuning:
         baseline, tuned = yield from self._try("validate", cases, VALIDATION_SEEDS, VALIDATION_OFFSET)
         yield conclude(self.blank, self.scenario, changes, baseline, tuned)
 
-    def _search(self, space: TuningSpace, fitted: Array | None) -> Generator[TuneResult, None, list[Changes]]:
+    def _search(
+        self, space: TuningSpace, designed: Array | None
+    ) -> Generator[TuneResult, None, list[Changes]]:
         """The settings worth comparing; only the best so far, if the search is getting nowhere."""
         random = np.random.default_rng(self.scenario.run.seed)
         points = _latin_hypercube(random, ROUNDS[0][0], space.dimensions)
-        if fitted is not None:
-            points[:NEAR_FITTED] = np.clip(
-                fitted + np.linspace(0, 0.5, NEAR_FITTED)[:, None] * (points[:NEAR_FITTED] - 0.5), 0, 1
+        if designed is not None:
+            points[:NEAR_DESIGNED] = np.clip(
+                designed + np.linspace(0, 0.5, NEAR_DESIGNED)[:, None] * (points[:NEAR_DESIGNED] - 0.5), 0, 1
             )
         scenario, offset = self.scenario, SEARCH_OFFSET
         for number, (count, seeds) in enumerate(ROUNDS):

@@ -5,7 +5,7 @@ from benchmarks.advice import NEW_SEEDS, study
 from esc_core import InputError, Scenario, advise, fit_settings, load_scenario, simulate, sweep, tune
 from esc_core.studies.trial import evaluate_here
 from esc_core.study_requests import parse_study
-from esc_core.tuning.plant_scales import survey
+from esc_core.tuning.plant_scales import measure_scales
 from tests.analysis import cases
 from tests.analysis.cases import typed
 
@@ -21,11 +21,11 @@ def settles(scenario):
 
 @pytest.mark.parametrize("u", [1e-4, 1, 1e7])
 def test_a_survey_finds_the_closed_form_scales_in_any_units(u):
-    land = survey(typed(f"7 - (x1/{u} - 3)^2 - (x1/{u} - 3)*x2 - x2^2", [u, 0], plant_lag=2))
-    np.testing.assert_allclose(land.curvatures, [2 / u**2, 2], rtol=1e-6)
-    np.testing.assert_allclose(land.widths, [2 * u, 2], rtol=0.2)
-    assert land.weakest == pytest.approx(0.5)
-    assert land.wait == pytest.approx(2 * np.log(100), rel=0.1)
+    scales = measure_scales(typed(f"7 - (x1/{u} - 3)^2 - (x1/{u} - 3)*x2 - x2^2", [u, 0], plant_lag=2))
+    np.testing.assert_allclose(scales.curvatures, [2 / u**2, 2], rtol=1e-6)
+    np.testing.assert_allclose(scales.widths, [2 * u, 2], rtol=0.2)
+    assert scales.least_eigenvalue == pytest.approx(0.5)
+    assert scales.settling_time == pytest.approx(2 * np.log(100), rel=0.1)
 
 
 HILL = {

@@ -9,7 +9,7 @@ from esc_core import Scenario, load_scenario, simulate
 from esc_core.studies.base import over_seeds
 from esc_core.study_requests import parse_study
 from esc_core.tuning.tune import VALIDATION_OFFSET
-from tests.page.tune.support import QUICK, download, finish, number, rows_in, rows_of, text_of
+from tests.page.tabs.support import QUICK, download, finish, number, rows_in, rows_of, text_of
 
 # A search takes over 600 runs, so each is as small as can be.
 SLOW = Scenario.from_dict(

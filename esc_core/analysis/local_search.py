@@ -27,7 +27,7 @@ def derivatives(f: Function, point: Array, scale: Array) -> tuple[float, Array, 
     return float(across[0, 0]), gradient, hessian
 
 
-def legible_scale(f: Function, point: Array, scale: Array) -> Array:
+def resolvable_scale(f: Function, point: Array, scale: Array) -> Array:
     """`scale`, widened for any input over which the map bends by little more than its rounding error."""
     factors = 4.0 ** np.arange(16)
     steps = factors[:, None, None] * np.diag(scale)
@@ -37,7 +37,7 @@ def legible_scale(f: Function, point: Array, scale: Array) -> Array:
     return np.where(bends[0] < 1e-7, scale * factors[(bends > 1e-6).argmax(axis=0)], scale)
 
 
-def climb(f: Function, start: Array, scale: Array, low: Array, high: Array) -> Array | None:
+def local_maximum(f: Function, start: Array, scale: Array, low: Array, high: Array) -> Array | None:
     """The top of the hill that `start` stands on, within the box, or None if it has no distinct top."""
     point, radius = np.clip(start, low, high), 4.0
     for _ in range(_MOST_STEPS):

@@ -14,7 +14,7 @@ _FAR_AMPLITUDES, _FAR_SHARE = 5, 0.25
 
 
 @dataclass(frozen=True)
-class Closeness:
+class Tolerance:
     """θ̂ is close when its error is within `radius`, and each input's within its own limit."""
 
     radius: float
@@ -23,24 +23,24 @@ class Closeness:
     def by_input(self, offsets: Array) -> Array:
         return np.abs(offsets) / self.limits
 
-    def used(self, offsets: Array) -> Array:
+    def share_used(self, offsets: Array) -> Array:
         """The share of the tolerance that each row of θ̂ − θ* uses; over 1 is outside it."""
         return np.maximum(np.linalg.norm(offsets, axis=-1) / self.radius, self.by_input(offsets).max(axis=-1))
 
 
-def as_stated(scenario: Scenario) -> Closeness:
+def stated_tolerance(scenario: Scenario) -> Tolerance:
     tolerance = scenario.run.tolerance
     if isinstance(tolerance, tuple):
-        return Closeness(np.inf, np.array(tolerance))
-    return Closeness(tolerance, np.full(scenario.n, tolerance))
+        return Tolerance(np.inf, np.array(tolerance))
+    return Tolerance(tolerance, np.full(scenario.n, tolerance))
 
 
-def on_own_scales(scenario: Scenario, optima: Array, H: Array) -> Closeness:
+def scaled_tolerance(scenario: Scenario, optima: Array, H: Array) -> Tolerance:
     """One tolerance cannot suit inputs in different units, so each input also has a limit of its own.
 
     `optima` has a row for each place that the optimum takes, and H is the last Hessian.
     """
-    stated = as_stated(scenario)
+    stated = stated_tolerance(scenario)
     if stated.radius == np.inf:
         return stated
     a, curvatures = np.array(scenario.dither.a), np.abs(np.diag(H))
@@ -49,4 +49,4 @@ def on_own_scales(scenario: Scenario, optima: Array, H: Array) -> Closeness:
     # The tolerance is taken to be meant for the input with the widest scale.
     share = np.maximum(_ALIKE * stated.radius * scales / scales.max(), np.clip(way, _FAR_SHARE * a, a))
     far = np.maximum(_FAR_AMPLITUDES * a, way)
-    return Closeness(stated.radius, np.minimum(stated.limits, np.minimum(share, far)))
+    return Tolerance(stated.radius, np.minimum(stated.limits, np.minimum(share, far)))
