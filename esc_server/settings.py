@@ -17,6 +17,7 @@ from esc_server.processes import usable_cores
 
 KB = 1024
 MB = 1024 * KB
+SWITCHES = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,9 @@ class Settings:
     allowed_hosts: tuple[str, ...] = ()
     proxies: int = 0
     lessons_dir: Path | None = None
+    rigs_dir: Path | None = None
+    operator_password: str = field(default="", repr=False)
+    operator_open: bool = False
 
     redis_url: str = field(default="", repr=False)
     cache_dir: Path | None = None
@@ -74,6 +78,11 @@ class Settings:
             elif key.startswith("ESC_") and key not in names:
                 nearest = difflib.get_close_matches(key, names, n=1, cutoff=0)[0]
                 logging.getLogger(__name__).warning("%s is not a setting. Did you mean %s?", key, nearest)
+        if "password" in values and values["password"] == values.get("operator_password"):
+            key = variable("operator_password")
+            raise InputError(
+                f"{key} is the same as ESC_PASSWORD, which every viewer has. Choose another.", key
+            )
         return cls(**values)
 
 
@@ -89,6 +98,12 @@ def _read_count(key: str, text: str) -> int:
     if not (number.is_integer() and number >= 1):
         raise InputError(f"{key} is {text!r}; it must be a whole number above 0, such as 8 or 2e7.", key)
     return int(number)
+
+
+def _read_switch(key: str, text: str) -> bool:
+    if text.strip().lower() not in SWITCHES:
+        raise InputError(f"{key} is {text!r}; it must be 1 or 0.", key)
+    return SWITCHES[text.strip().lower()]
 
 
 def _read_prefix(key: str, text: str) -> str:
@@ -132,6 +147,9 @@ _READERS: dict[str, Callable[[str, str], Any]] = {
     "allowed_hosts": _read_hosts,
     "proxies": lambda key, text: 0 if text.strip() == "0" else _read_count(key, text),
     "lessons_dir": _read_existing_folder,
+    "rigs_dir": _read_existing_folder,
+    "operator_password": lambda key, text: text,
+    "operator_open": _read_switch,
     "redis_url": _read_redis_url,
     "cache_dir": _read_path,
 }

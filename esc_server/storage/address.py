@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from urllib.parse import parse_qsl, quote, unquote, urlsplit
 
 from esc_core.errors import InputError
+from esc_server.settings import SWITCHES
 
 _TIMEOUT_SECONDS = 3.0
 _TIMEOUTS = ("socket_timeout", "socket_connect_timeout")
@@ -15,7 +16,6 @@ _FILES = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
 _PLAIN_OPTIONS = ("db", "username", "password", *_TIMEOUTS)
 _TLS_OPTIONS = (*_FILES, "ssl_cert_reqs", "ssl_check_hostname")
 _CHECKS = {"required": ssl.CERT_REQUIRED, "optional": ssl.CERT_OPTIONAL, "none": ssl.CERT_NONE}
-_SWITCHES = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,7 +78,7 @@ def _tls(options: dict[str, str]) -> dict[str, Any]:
     check = _CHECKS.get(options.get("ssl_cert_reqs", "required").lower().removeprefix("cert_"))
     if check is None:
         _refuse(f"must give ssl_cert_reqs as one of {', '.join(_CHECKS)}")
-    by_name = _SWITCHES.get(options.get("ssl_check_hostname", "true").lower())
+    by_name = SWITCHES.get(options.get("ssl_check_hostname", "true").lower())
     if by_name is None:
         _refuse("must give ssl_check_hostname as true or false")
     files = {name: options[name] for name in _FILES if name in options}

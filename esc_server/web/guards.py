@@ -8,18 +8,18 @@ from flask import request
 from werkzeug.exceptions import Forbidden
 
 from esc_server.settings import Settings
-from esc_server.web.password import Gate
+from esc_server.web.password import BasicAuth
 
 # No outsider can register a name under these.
 _PRIVATE_SUFFIXES = (".localhost", ".local", ".internal", ".home.arpa")
 
 
-def guard(settings: Settings, gate: Gate) -> None:
+def guard(settings: Settings, auth: BasicAuth) -> None:
     if request.endpoint == "health":
         return
     if settings.password:
         # A browser never sends the password to another name, so DNS rebinding gains nothing.
-        gate.admit()
+        auth.require()
     else:
         _require_known_host(settings.allowed_hosts)
     if request.method not in ("GET", "HEAD") or request.blueprint == "api":

@@ -1,4 +1,4 @@
-"""The shared password. Guessing it is slow, and the guesser's neighbours still get in."""
+"""The shared password, and a rate limit on guessing it that does not lock out others at the same address."""
 
 import hashlib
 import hmac
@@ -18,105 +18,111 @@ from esc_server.storage.tally import Tally
 from esc_server.web.requests import address
 
 FREE_MISTAKES = 10
-_FORGIVEN_SECONDS = 6.0
+_LEAK_SECONDS = 6.0
 """One mistake is forgotten in this time."""
-_TURN_SECONDS, _LONGEST_WAIT_SECONDS = 0.5, 2.0
+_SECONDS_PER_CHECK, _LONGEST_WAIT_SECONDS = 0.5, 2.0
 _MOST_WAITING = 6
 _MOST_ADDRESSES = 10_000
 _COOKIE, _COOKIE_SECONDS = "esc-known", 12 * 3600
 
 
 @dataclass
-class _Mistakes:
-    forgiven: float
-    """When all of an address's mistakes will be forgotten."""
-    next_turn: float = 0.0
+class _Bucket:
+    empty_at: float
+    """When all of an address's mistakes will have been forgotten."""
+    next_check: float = 0.0
 
 
-class Gate:
-    """After a few mistakes, an address's passwords are checked in turns, since a guesser need not wait
-    for a slow "no". A browser that has been let in has a cookie, which spares it the turns."""
+class GuessLimiter:
+    """Counts each address's wrong passwords in a leaky bucket, and spaces out its checks once that is full.
 
-    def __init__(self, settings: Settings, tally: Tally) -> None:
-        self._settings = settings
-        self._tally = tally
-        self._mistakes: dict[str, _Mistakes] = {}
+    The wait comes before the comparison, since a guesser need not wait for a slow "no".
+    """
+
+    def __init__(self) -> None:
+        self._buckets: dict[str, _Bucket] = {}
         self._lock = threading.Lock()
         self._spare_threads = threading.Semaphore(_MOST_WAITING)
 
-    def admit(self) -> None:
-        given = request.authorization.password if request.authorization else None
-        # A browser's first request has no password, and is no guess.
-        if given:
-            who = address(self._settings)
-            waited = self._is_guessing(who) and not self._is_known()
-            if waited:
-                self._await_turn(who)
-            if hmac.compare_digest(given.encode(), self._settings.password.encode()):
-                if "text/html" in request.headers.get("Accept", "") or (
-                    waited and _COOKIE in request.cookies
-                ):
-                    after_this_request(self._remember)
-                return
+    def check(self, given: str, expected: str, who: str, *, trusted: bool = False) -> bool:
+        """Whether the password is right. Raises TooManyRequests if the address `who` must wait too long."""
+        if self.is_limited(who) and not trusted:
+            self._wait(who)
+        is_right = hmac.compare_digest(*(text.encode(errors="surrogatepass") for text in (given, expected)))
+        if not is_right:
             self._count_mistake(who)
-        challenge = WWWAuthenticate("basic", {"realm": "ESC Workbench", "charset": "UTF-8"})
-        raise Unauthorized("This server needs its password, with any user name.", www_authenticate=challenge)
+        return is_right
 
-    def _is_guessing(self, who: str) -> bool:
-        mistakes = self._mistakes.get(who)
-        return (
-            mistakes is not None
-            and mistakes.forgiven - time.monotonic() > (FREE_MISTAKES - 1) * _FORGIVEN_SECONDS
-        )
+    def is_limited(self, who: str) -> bool:
+        bucket = self._buckets.get(who)
+        return bucket is not None and bucket.empty_at - time.monotonic() > (FREE_MISTAKES - 1) * _LEAK_SECONDS
 
     def _count_mistake(self, who: str) -> None:
         with self._lock:
             now = time.monotonic()
-            mistakes = self._mistakes.pop(who, _Mistakes(now))
-            mistakes.forgiven = min(
-                max(mistakes.forgiven, now) + _FORGIVEN_SECONDS, now + 2 * FREE_MISTAKES * _FORGIVEN_SECONDS
-            )
-            self._mistakes[who] = mistakes
-            if len(self._mistakes) > _MOST_ADDRESSES:
-                del self._mistakes[next(iter(self._mistakes))]
+            bucket = self._buckets.pop(who, _Bucket(now))
+            latest = now + 2 * FREE_MISTAKES * _LEAK_SECONDS
+            bucket.empty_at = min(max(bucket.empty_at, now) + _LEAK_SECONDS, latest)
+            self._buckets[who] = bucket
+            if len(self._buckets) > _MOST_ADDRESSES:
+                del self._buckets[next(iter(self._buckets))]
 
-    def _await_turn(self, who: str) -> None:
-        may_wait = bool(request.environ.get("wsgi.multithread")) and self._spare_threads.acquire(
-            blocking=False
-        )
+    def _wait(self, who: str) -> None:
+        is_threaded = bool(request.environ.get("wsgi.multithread"))
+        may_wait = is_threaded and self._spare_threads.acquire(blocking=False)
         try:
             with self._lock:
                 now = time.monotonic()
-                mistakes = self._mistakes.get(who, _Mistakes(now))
-                wait = max(mistakes.next_turn - now, 0.0)
+                bucket = self._buckets.get(who, _Bucket(now))
+                wait = max(bucket.next_check - now, 0.0)
                 if wait > (_LONGEST_WAIT_SECONDS if may_wait else 0):
                     raise _TooManyGuesses
-                mistakes.next_turn = now + wait + _TURN_SECONDS
+                bucket.next_check = now + wait + _SECONDS_PER_CHECK
             time.sleep(wait)
         finally:
             if may_wait:
                 self._spare_threads.release()
 
-    def _is_known(self) -> bool:
+
+class BasicAuth:
+    """Asks for ESC_PASSWORD. A browser that has given it gets a cookie, which exempts it from the limit."""
+
+    def __init__(self, settings: Settings, tally: Tally) -> None:
+        self._settings = settings
+        self._tally = tally
+        self._limiter = GuessLimiter()
+
+    def require(self) -> None:
+        # A browser's first request has no password, and is no guess.
+        if given := request.authorization and request.authorization.password:
+            who = address(self._settings)
+            must_wait = self._limiter.is_limited(who) and not self._has_valid_cookie()
+            if self._limiter.check(given, self._settings.password, who, trusted=not must_wait):
+                is_page = "text/html" in request.headers.get("Accept", "")
+                if is_page or (must_wait and _COOKIE in request.cookies):
+                    after_this_request(self._set_cookie)
+                return
+        challenge = WWWAuthenticate("basic", {"realm": "ESC Workbench", "charset": "UTF-8"})
+        raise Unauthorized("This server needs its password, with any user name.", www_authenticate=challenge)
+
+    def _has_valid_cookie(self) -> bool:
         with suppress(UnavailableError):
-            return _COOKIE in request.cookies and self._tally.has(self._name(request.cookies[_COOKIE]))
+            return _COOKIE in request.cookies and self._tally.has(self._key(request.cookies[_COOKIE]))
         return False
 
-    def _remember(self, response: Response) -> Response:
+    def _set_cookie(self, response: Response) -> Response:
         token = secrets.token_hex(16)
         with suppress(UnavailableError):
-            if not self._is_known():
-                self._tally.add(self._name(token), _COOKIE_SECONDS)
+            if not self._has_valid_cookie():
+                self._tally.add(self._key(token), _COOKIE_SECONDS)
                 path = self._settings.prefix
                 response.set_cookie(_COOKIE, token, _COOKIE_SECONDS, path=path, httponly=True, samesite="Lax")
         return response
 
-    def _name(self, token: str) -> str:
-        """A new password makes strangers of all browsers."""
-        return (
-            "known:"
-            + hmac.new(token.encode(), self._settings.password.encode(), hashlib.sha256).hexdigest()[:24]
-        )
+    def _key(self, token: str) -> str:
+        """It depends on the password, so that changing the password voids every cookie."""
+        digest = hmac.new(token.encode(), self._settings.password.encode(), hashlib.sha256).hexdigest()
+        return f"known:{digest[:24]}"
 
 
 class _TooManyGuesses(TooManyRequests):

@@ -16,7 +16,7 @@ from esc_server.scheduling.metrics import report
 from esc_server.settings import KB, Settings
 from esc_server.web.delivery import Delivery
 from esc_server.web.guards import guard
-from esc_server.web.password import Gate
+from esc_server.web.password import BasicAuth
 from esc_server.web.prefix import under_prefix
 from esc_server.web.routes import Api
 from esc_server.web.security import secure
@@ -49,8 +49,8 @@ def build_server(settings: Settings) -> Flask:
         server.extensions[POOL_KEEPER] = keeper
         # Not now: with --preload, this process is yet to be forked.
         server.before_request(keeper.start)
-    gate = Gate(settings, dispatcher.tally)
-    server.before_request(lambda: guard(settings, gate))
+    auth = BasicAuth(settings, dispatcher.tally)
+    server.before_request(lambda: guard(settings, auth))
     server.after_request(Delivery(dispatcher.store).finish)
     server.after_request(secure)
 

@@ -249,11 +249,26 @@ def test_settings_are_read_as_people_write_them():
         ("ESC_PREFIX", '/"><b>'),
         ("ESC_REDIS_URL", "localhost:6379"),
         ("ESC_LESSONS_DIR", "no/such/folder"),
+        ("ESC_RIGS_DIR", "no/such/folder"),
+        ("ESC_OPERATOR_OPEN", "sometimes"),
     ],
 )
 def test_a_bad_setting_is_named(name, value):
     with pytest.raises(InputError, match=name):
         Settings.from_environment({name: value})
+
+
+def test_the_operators_password_is_not_the_viewers(tmp_path):
+    environment = {"ESC_RIGS_DIR": str(tmp_path), "ESC_OPERATOR_PASSWORD": " key ", "ESC_OPERATOR_OPEN": "0"}
+    settings = Settings.from_environment(environment)
+    assert (settings.rigs_dir, settings.operator_password, settings.operator_open) == (
+        tmp_path,
+        " key ",
+        False,
+    )
+    assert " key " not in repr(settings)
+    with pytest.raises(InputError, match="ESC_OPERATOR_PASSWORD is the same as ESC_PASSWORD"):
+        Settings.from_environment({**environment, "ESC_PASSWORD": " key "})
 
 
 def test_a_misspelt_setting_is_pointed_out(caplog):
