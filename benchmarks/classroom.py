@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.classroom_load import PERIOD_SECONDS, alone, sweeping, together
 from esc_server.processes import usable_cores
 from esc_server.settings import MB
-from tests.server.deployments import Deployment, deployed, live_processes
+from tests.support.deployments import Deployment, deployed, live_processes
 from tests.support.servers import wait_for
 
 PARTS = ("class", "search", "soak")

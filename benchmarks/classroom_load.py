@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tests.server.client import ENDED, Client, Follower
+from tests.support.client import ENDED, Client, Follower
 
 PERIOD_SECONDS = 4.0
 _GIVE_UP_SECONDS = 30.0

@@ -6,8 +6,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.server.deployments import deployed
-from tests.server.storm import RECOVERY_SECONDS, storm
+from tests.support.chaos import RECOVERY_SECONDS, storm
+from tests.support.deployments import deployed
 
 BACK_ENDS = ("local", "redis")
 FAULTS_IN_A_BURST = 10

@@ -4,7 +4,7 @@ from redis import Redis
 from esc_server import create_server
 from esc_server.settings import Settings
 from esc_server.workers.keeper import PoolKeeper
-from tests.server.deployments import ENDLESS, deployed
+from tests.support.deployments import ENDLESS, deployed
 from tests.support.servers import redis_url, running_redis
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from esc_core import Scenario, simulate
 from esc_core.export import export_run
 from esc_core.study_requests import parse_study
-from tests.server.client import Follower
-from tests.server.deployments import Deployment, assert_is_the_run, deployed, new_run
+from tests.support.client import Follower
+from tests.support.deployments import Deployment, assert_is_the_run, deployed, new_run
 
 JSON = {"Content-Type": "application/json"}
 

@@ -20,7 +20,7 @@ from esc_server.jobs.studies import study_job
 from esc_server.scheduling.caller import Caller
 from esc_server.settings import Settings
 from tests.server.by_hand import note
-from tests.server.deployments import new_run
+from tests.support.deployments import new_run
 from tests.support.servers import Service, find_program, free_port, running, running_redis, wait_for
 
 CELERY = [sys.executable, "-m", "celery", "-A", "esc_server"]

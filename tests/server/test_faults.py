@@ -12,8 +12,9 @@ import sys
 import pytest
 
 from esc_core.study_requests import parse_study
-from tests.server.client import Client, Follower
-from tests.server.deployments import (
+from tests.support.chaos import RECOVERY_SECONDS, storm
+from tests.support.client import Client, Follower
+from tests.support.deployments import (
     assert_is_the_run,
     children,
     endless_run,
@@ -21,7 +22,6 @@ from tests.server.deployments import (
     long_run,
     new_run,
 )
-from tests.server.storm import RECOVERY_SECONDS, storm
 from tests.support.servers import wait_for
 
 

@@ -9,8 +9,8 @@ from esc_core import Scenario, simulate
 from esc_server.jobs.runs import run_job
 from esc_server.scheduling.caller import Caller
 from esc_server.scheduling.tiers import Tier
-from tests.server.client import Follower
-from tests.server.deployments import assert_is_the_run, endless_run, long_run, new_run
+from tests.support.client import Follower
+from tests.support.deployments import assert_is_the_run, endless_run, long_run, new_run
 from tests.support.servers import wait_for
 
 

@@ -14,8 +14,8 @@ import pytest
 
 from esc_server.dispatch.backend import open_dispatcher
 from esc_server.settings import Settings
-from tests.server.client import Client, Follower
-from tests.server.deployments import Deployment, assert_is_the_run, children, live_processes, new_run
+from tests.support.client import Client, Follower
+from tests.support.deployments import Deployment, assert_is_the_run, children, live_processes, new_run
 from tests.support.servers import COMMAND, ROOT, running_nginx, running_server, wait_for
 
 GUNICORN = [sys.executable, "-m", "gunicorn", "--no-control-socket", "--bind", "127.0.0.1:PORT", "app:server"]

@@ -11,7 +11,7 @@ from esc_core.export import export_run, python_script
 from esc_core.study_requests import parse_study
 from esc_core.theory.views import landscape, theory_view
 from esc_server.batch import evaluator
-from tests.server.deployments import endless_run, new_run
+from tests.support.deployments import endless_run, new_run
 from tests.support.servers import wait_for
 
 

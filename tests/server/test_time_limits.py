@@ -12,7 +12,7 @@ from esc_server.dispatch.backend import open_dispatcher
 from esc_server.jobs.runs import run_job
 from esc_server.scheduling.caller import Caller
 from esc_server.settings import Settings
-from tests.server.deployments import ENDLESS, deployed, endless_run, new_run
+from tests.support.deployments import ENDLESS, deployed, endless_run, new_run
 
 pytestmark = pytest.mark.slow
 

@@ -20,7 +20,7 @@ from esc_server.scheduling.tiers import Tier
 from esc_server.settings import MB, Settings
 from esc_server.storage.store import FULL
 from tests.server.by_hand import ByHand, note, tab
-from tests.server.deployments import new_run
+from tests.support.deployments import new_run
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from esc_server.dispatch.cluster import ClusterDispatcher
 from esc_server.dispatch.dispatcher import Dispatcher
 from esc_server.dispatch.local import LocalDispatcher
 from esc_server.settings import Settings
-from tests.server.client import Client, Follower
+from tests.support.client import Client, Follower
 from tests.support.relay import Relay
 from tests.support.servers import (
     Server,

@@ -20,8 +20,8 @@ from esc_server.errors import UnavailableError
 from esc_server.scheduling.quotas import DIED
 from esc_server.settings import MB
 from esc_server.storage.store import FULL
-from tests.server.client import Client, Follower
-from tests.server.deployments import Deployment, assert_is_the_run, new_run
+from tests.support.client import Client, Follower
+from tests.support.deployments import Deployment, assert_is_the_run, new_run
 from tests.support.relay import Relay
 
 RECOVERY_SECONDS = 15
