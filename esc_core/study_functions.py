@@ -15,7 +15,7 @@ from esc_core.figures.sweep_cells import USUAL_MEASURE
 from esc_core.scenario.model import Scenario, require_scenario
 from esc_core.scenario.presets import load_mapping
 from esc_core.studies.results import SweepResult
-from esc_core.studies.sweep import sweep_table
+from esc_core.studies.sweep import sweep_records
 from esc_core.study_requests import parse_study
 from esc_core.tuning.fit_settings import with_stand_ins
 
@@ -44,9 +44,8 @@ class SweepTable:
 
     def __init__(self, scenario: Scenario, result: SweepResult) -> None:
         self._scenario, self._result = scenario, result
-        header, rows = sweep_table(result)
         #: One for each combination of values, as `esc-workbench sweep --json` prints them.
-        self.cells: list[dict[str, Any]] = [dict(zip(header, row, strict=True)) for row in rows]
+        self.cells: list[dict[str, Any]] = sweep_records(result)
 
     def __repr__(self) -> str:
         paths = " and ".join(axis["path"] for axis in (self._result["x"], self._result["y"]) if axis)

@@ -136,17 +136,24 @@ def _obstacle(scenario: Scenario, ending: Ending, theta: Array, function: PlantF
     now = scenario.at(scenario.run.duration)
     if max(rounded_delays(now)[1]) >= scenario.run.duration:
         return "the run ended before the dither came back"
-    found = final_assumed_delays(scenario, ending)
-    if lost := [i for i, delay in enumerate(found) if delay is None]:
+    found, wrong = final_assumed_delays(scenario, ending), _wrong_delays(now, ending)
+    # A search that finds nothing leaves the first guess in place.
+    guessed = [now.run.in_samples(delay) for delay in now.controller.delays or ()]
+    kept = [i for i in wrong if guessed and ending.delays[i] == guessed[i]]
+    if lost := [i for i, delay in enumerate(found) if delay is None or i in kept]:
         return f"no delay was found for {_inputs(scenario, lost)}"
     if resting := _resting(scenario, theta):
         return resting
     if function is None and (deaf := _unanswered(scenario, theta)):
         return f"y does not answer the dither of {_inputs(scenario, deaf)} there"
-    if is_searched(scenario.controller) and ending.delays != (true := true_samples(now.plant, now.run)):
-        found_delays, true_delays = (_listed(now.run.dt * np.array(d), "g") for d in (ending.delays, true))
-        return f"the search gave a delay of {found_delays} for a true {true_delays}"
-    return None
+    return f"the search gave a wrong delay for {_inputs(scenario, wrong)}" if wrong else None
+
+
+def _wrong_delays(now: Scenario, ending: Ending) -> list[int]:
+    """The inputs for which a search ended on another delay than the plant's."""
+    if not is_searched(now.controller):
+        return []
+    return np.flatnonzero(np.not_equal(ending.delays, true_samples(now.plant, now.run))).tolist()
 
 
 def _unanswered(scenario: Scenario, theta: Array) -> list[int]:

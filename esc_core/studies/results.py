@@ -71,6 +71,8 @@ class AxisDescription(TypedDict):
     label: str
     unit: str
     log: bool
+    #: Whether the values are factors on the scenario's own setting.
+    relative: bool
     values: list[Any]
     #: What `Scenario.replace` takes for each value.
     settings: list[Any]

@@ -18,6 +18,7 @@ from esc_core.studies.sweep_limit import limit_curve
 from esc_core.studies.trial import Evaluate
 
 MOST_CELLS = 2500
+_FACTOR = " factor"
 OUTCOMES = ("converged", "diverged")
 # The parameters that decide how much time and memory a run takes.
 COSTLY = (
@@ -140,7 +141,20 @@ def sweep_table(snapshot: SweepResult) -> tuple[list[str], list[list[Any]]]:
         for i, finished in enumerate(line)
         if finished
     ]
-    return [*(axis["path"] for axis in axes), *columns, "problem"], rows
+    return [*(axis["path"] + _FACTOR * axis["relative"] for axis in axes), *columns, "problem"], rows
+
+
+def sweep_records(snapshot: SweepResult) -> list[dict[str, Any]]:
+    """The table's rows as dictionaries. A factor is also under the bare path, which programs look up."""
+    header, rows = sweep_table(snapshot)
+    return [
+        {
+            key: value
+            for name, value in zip(header, row, strict=True)
+            for key in (name, name.removesuffix(_FACTOR))
+        }
+        for row in rows
+    ]
 
 
 def _overlap(first: Axis, second: Axis) -> bool:

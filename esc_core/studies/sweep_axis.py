@@ -67,6 +67,7 @@ class Axis:
             "label": f"{self.parameter.label} {entry}".strip() + (" factor" if self.relative else ""),
             "unit": "" if self.relative else self.parameter.unit,
             "log": self.log,
+            "relative": self.relative,
             "values": list(self.values),
             "settings": [self.setting(value) for value in self.values],
         }

@@ -3,7 +3,7 @@ import pytest
 
 from esc_core import simulate, theory
 from esc_core.analysis.summary import METRICS
-from esc_core.studies.sweep import sweep_table
+from esc_core.studies.sweep import sweep_records, sweep_table
 from esc_core.studies.trial import evaluate_here
 from esc_core.study_requests import parse_study
 
@@ -69,6 +69,9 @@ def test_choices_and_multiples_can_be_swept(quick):
     assert result["x"]["values"] == ["predictor", "aligned", "none"]
     assert result["y"]["settings"] == [[0, 0], [10, 20]]
     assert result["converged"] == [[1, 1, 1], [1, 1, 0]]
+    assert sweep_table(result)[0][:2] == ["controller.compensation", "plant.delays factor"]
+    last = sweep_records(result)[-1]
+    assert last["plant.delays factor"] == last["plant.delays"] == 2
 
 
 def test_cost_names_the_costliest_valid_cell_before_any_run(paper):

@@ -21,6 +21,8 @@ SOUND = {"controller_K": 0.05, "controller_curvature_floor": 1}
         (typed("-(x1 - 0.003)^2", [0.001], dither_a=1e-4, **{**SOUND, "controller_K": 1e-6}),
          "far on its own scale"),
         (typed("-(x1 - 2)^2", [0], 20, controller_max_delay=5, run_duration=60), "no delay was found"),
+        (typed("-(x1 - 2)^2", [0], 20, controller_max_delay=5, controller_delays=9, run_duration=60, **SOUND),
+         "no delay was found for the input"),
         (typed("-(x1 - 9)^2", [0], controller_law="least-squares", controller_rate_limit=0.02,
                run_duration=60), "still approaching"),
     ],
