@@ -1,7 +1,7 @@
 """The control for one parameter, derived from its row in the parameter table.
 
 Controls are built empty. assets/js/controls fills in the values and sends the edits, so one layout serves
-every scenario of the same form.
+every scenario with the same parts and number of inputs.
 """
 
 import re
@@ -45,13 +45,13 @@ def control(scenario: Scenario, parameter: Parameter) -> Component:
 
 
 def _can_move_together(scenario: Scenario, parameter: Parameter) -> bool:
-    """They keep their ratios, which means nothing for a setting with a sign."""
+    """Sliders that move together keep their ratios, so their values must not change sign."""
     rows = len(entries(scenario, parameter)) if parameter.slider else 0
     return parameter.sign != "any" and rows > 1 and not _is_folded(parameter, rows)
 
 
 def _is_folded(parameter: Parameter, rows: int) -> bool:
-    # Sines must differ, so one box for them all would be a trap.
+    # Each input needs a frequency of its own, so those get no common slider.
     return rows > MOST_UNFOLDED and parameter.path != "dither.omega"
 
 
@@ -79,7 +79,7 @@ def _choices(parameter: Parameter) -> dict[str, str]:
 
 
 def _hint(parameter: Parameter) -> str:
-    """An example that could be taken for the value in force says that it is not."""
+    """The text in an empty box. A filter's example says "none", or it could be read as the filter in use."""
     if parameter.live and parameter.shape in ("text", "text_per_input"):
         return f"none, or as {parameter.hint}"
     return parameter.hint or ("none" if parameter.optional else "")

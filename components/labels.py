@@ -19,7 +19,10 @@ def symbol_for(parameter: Parameter, number: int) -> str:
 
 
 def on_screen(message: str, labels: Mapping[str, str] | None = None) -> str:
-    """`labels` are those of a form that names some settings otherwise than the sidebar does."""
+    """The message with each key replaced by its label: “Gain” of input 2, for controller.K[2].
+
+    A form whose labels differ from the sidebar's gives its own in `labels`, by key.
+    """
 
     def named(match: re.Match[str]) -> str:
         if match[1] not in PARAMETERS:

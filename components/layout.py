@@ -113,7 +113,7 @@ def _tabs() -> Component:
 
 
 def _frame(tab: Tab) -> Component:
-    """Empty until it is opened."""
+    """The element that holds a tab or a dialog. assets/js/views.js fills it when it is first opened."""
     needs = {
         "data_module": tab.module,
         "data_styles": " ".join(tab.styles),

@@ -16,9 +16,9 @@ from esc_core.plants import PLANTS
 from esc_core.scenario.parameters import PARAMETERS, PARTS, as_declared, is_used
 from esc_core.schema.parameter import Parameter
 
-_LAWS_OWN = tuple(path for path, row in PARAMETERS.items() if row.chosen_by == "controller.law")
-MAIN = ("dither.a", *_LAWS_OWN, "controller.K", "controller.c", "controller.omega_r", "plant.delays")
-_SWITCHES = (
+_LAW_SETTINGS = tuple(path for path, row in PARAMETERS.items() if row.chosen_by == "controller.law")
+MAIN = ("dither.a", *_LAW_SETTINGS, "controller.K", "controller.c", "controller.omega_r", "plant.delays")
+_CONTROLLER_FIRST = (
     "controller.law",
     "controller.max_delay",
     "controller.compensation",
@@ -40,25 +40,25 @@ _INPUT_COUNT = Parameter(
 )
 
 
-def _rest_of(*sections: str) -> tuple[str, ...]:
-    """So that a parameter added to the table appears on the page by itself."""
-    placed = (*MAIN, *_SWITCHES, *_PLANT_FIRST)
+def _unplaced_in(*sections: str) -> tuple[str, ...]:
+    """These sections' other settings, so that one added to the parameter table appears by itself."""
+    placed = (*MAIN, *_CONTROLLER_FIRST, *_PLANT_FIRST)
     # A part's own settings stand beside the menu that chooses it.
     homes = {path: (row.chosen_by or path).rpartition(".")[0] for path, row in PARAMETERS.items()}
     return tuple(path for path, home in homes.items() if home in sections and path not in placed)
 
 
 FOLDED = {
-    "controller": ("Controller", (*_SWITCHES, *_rest_of("controller"))),
-    "dither": ("Dither", _rest_of("dither")),
-    "plant": ("Plant", (*_PLANT_FIRST, *_rest_of("plant"))),
-    "run": ("Run", _rest_of("run")),
-    "labels": ("Names and units", _rest_of("", "labels")),
+    "controller": ("Controller", (*_CONTROLLER_FIRST, *_unplaced_in("controller"))),
+    "dither": ("Dither", _unplaced_in("dither")),
+    "plant": ("Plant", (*_PLANT_FIRST, *_unplaced_in("plant"))),
+    "run": ("Run", _unplaced_in("run")),
+    "labels": ("Names and units", _unplaced_in("", "labels")),
 }
 
 
 def form_of(scenario: Scenario) -> str:
-    """Equal for scenarios whose controls are laid out alike."""
+    """A hash that changes when the sidebar must be laid out again."""
     labels = scenario.labels
     listed = [
         path for path, row in PARAMETERS.items() if row.or_per_input and isinstance(scenario.get(path), tuple)
@@ -105,11 +105,11 @@ def panel(scenario: Scenario, options: Mapping[str, Any]) -> list[Component]:
     return [
         control(scenario, as_declared(known[path], scenario.get))
         for path in paths
-        if _matters(scenario, known[path])
+        if _is_shown(scenario, known[path])
     ]
 
 
-def _matters(scenario: Scenario, parameter: Parameter) -> bool:
+def _is_shown(scenario: Scenario, parameter: Parameter) -> bool:
     if parameter.path == INPUTS:
         return PLANTS[scenario.plant.kind].inputs is None
     return is_used(parameter, scenario.get)

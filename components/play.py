@@ -16,19 +16,24 @@ from esc_core.schema.values import read_finite
 from esc_server.limits import admit_scenario, check_event_count
 from esc_server.settings import Settings
 
-_NEXT = ("controller.compensation", "plant.noise", "plant.theta_star")
-_ENDED = "The run had ended, so the change applies from its start."
+_FIRST_AFTER_MAIN = ("controller.compensation", "plant.noise", "plant.theta_star")
+_RUN_ENDED_NOTE = "The run had ended, so the change applies from its start."
 
 
 def live_settings(body: Mapping[str, Any]) -> list[str]:
-    """The controls to show. Those that were on screen come first, so that none of them moves."""
+    """The paths of the controls shown during play. The main panel's come first, so that none moves."""
     return [
-        path for path in dict.fromkeys((*MAIN, *_NEXT, *PARAMETERS)) if path in MAIN or PARAMETERS[path].live
+        path
+        for path in dict.fromkeys((*MAIN, *_FIRST_AFTER_MAIN, *PARAMETERS))
+        if path in MAIN or PARAMETERS[path].live
     ]
 
 
 def live_edit(settings: Settings, body: Mapping[str, Any]) -> dict[str, Any]:
-    """The `changes` to make instead of those asked for at `time`, and the `time` at which they act."""
+    """Turn an edit made with the cursor at `time` into an event there.
+
+    The answer has the `changes` to apply, and the `time` from which they act: None if they cannot be live.
+    """
     scenario, changes = admit_scenario(body.get("scenario"), settings), body.get("changes")
     if not isinstance(changes, dict):
         raise InputError("changes must be a JSON object.")
@@ -37,29 +42,29 @@ def live_edit(settings: Settings, body: Mapping[str, Any]) -> dict[str, Any]:
     if not all(_is_live(path) for path in changes):
         return {"changes": changes, "time": None}
     if cursor >= end:
-        return {"changes": changes, "time": 0, "note": _ENDED}
+        return {"changes": changes, "time": 0, "note": _RUN_ENDED_NOTE}
     events = scenario.to_dict().get("events", [])
     index = max((k for k, event in enumerate(events) if event["time"] == cursor), default=len(events))
     if cursor == 0 and index == len(events):
         return {"changes": changes, "time": 0}
     merged = {
         **(events[index]["set"] if index < len(events) else {}),
-        **_spelt_out(scenario.at(cursor), changes),
+        **_with_blanks_filled(scenario.at(cursor), changes),
     }
     events[index : index + 1] = [{"time": cursor, "set": merged}]
     return {"changes": {"events": events}, "time": cursor}
 
 
-def _spelt_out(now: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
+def _with_blanks_filled(now: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
     """An emptied box stands for the setting's usual value, such as the true delay. Events must give it."""
-    spelt = dict(changes)
+    filled = dict(changes)
     for path, value in changes.items():
         parameter, _ = split_path(path)
         is_blank = value is None or not str(value).strip()
         if is_blank and parameter.slider and (parameter.optional or parameter.off_by_default):
             usual = entries(now.replace({parameter.path: parameter.default}), parameter)
-            spelt[path] = usual.get(path, list(usual.values()))
-    return spelt
+            filled[path] = usual.get(path, list(usual.values()))
+    return filled
 
 
 def _is_live(path: str) -> bool:
@@ -76,7 +81,7 @@ def event_labels(settings: Settings, body: Mapping[str, Any]) -> list[dict[str, 
         changes = [
             change
             for path, value in event.changes
-            for change in _changes(path, value, in_force.get(path) or _at_start(scenario, path))
+            for change in _symbols_and_values(path, value, in_force.get(path) or _at_start(scenario, path))
         ]
         in_force.update(event.changes)
         labels.append(
@@ -96,7 +101,7 @@ def _at_start(scenario: Scenario, path: str) -> Any:
     return tuple(entries(scenario, PARAMETERS[path]).values()) if value is None else value
 
 
-def _changes(path: str, value: Any, before: Any) -> Iterator[tuple[str, str]]:
+def _symbols_and_values(path: str, value: Any, before: Any) -> Iterator[tuple[str, str]]:
     """The symbol and the new value: of only the inputs that move, if those are one or two."""
     parameter = PARAMETERS[path]
     symbol = (parameter.symbol or parameter.label).replace("_r", "ᵣ")

@@ -1,4 +1,4 @@
-"""The range of each slider, fitted to the scale of the plant at hand."""
+"""The range of each slider, chosen for the scale of the plant at hand."""
 
 import math
 from dataclasses import replace
@@ -12,7 +12,8 @@ from esc_core.schema.parameter import Parameter, Slider
 
 # Twenty steps a decade give the preferred numbers 1, 1.1, 1.3, 1.4, 1.6, ...
 LOG_STEP = 0.05
-_DURATION_OF_TABLE = 3000.0
+# The ranges in the parameter table suit a run of this length.
+_PAPERS_DURATION = 3000.0
 
 
 def entries(scenario: Scenario, parameter: Parameter) -> dict[str, float]:
@@ -32,18 +33,23 @@ def slider_ranges(scenario: Scenario) -> dict[str, dict[str, float | bool]]:
         values = entries(scenario, parameter) if parameter.slider else {}
         if parameter.slider is None or not values:
             continue
-        shared = _fitted(scenario, parameter, parameter.slider, list(values.values()))
-        ranges[parameter.path] = _positions(shared, scenario, parameter)
+        shared = _range_for(scenario, parameter, parameter.slider, list(values.values()))
+        ranges[parameter.path] = _ends_and_step(shared, scenario, parameter)
         for i, (path, value) in enumerate(values.items()):
             # Times are compared across inputs; anything else may be in a unit of its own.
-            own = shared if parameter.unit == "s" else _fitted(scenario, parameter, parameter.slider, [value])
+            own = (
+                shared
+                if parameter.unit == "s"
+                else _range_for(scenario, parameter, parameter.slider, [value])
+            )
             if parameter.path == "controller.theta0":
                 own = _within_bounds(_around_start(own, scenario, i), scenario, i)
-            ranges[path] = _positions(own, scenario, parameter)
+            ranges[path] = _ends_and_step(own, scenario, parameter)
     return ranges
 
 
-def _fitted(scenario: Scenario, parameter: Parameter, usual: Slider, values: list[float]) -> Slider:
+def _range_for(scenario: Scenario, parameter: Parameter, usual: Slider, values: list[float]) -> Slider:
+    """The `usual` range if it suits these values, or else one with round ends around them."""
     built_in = PLANTS[scenario.plant.kind].inputs is not None
     largest = max(map(abs, values))
     if parameter.unit == "rad" and largest <= usual.high:
@@ -60,22 +66,24 @@ def _fitted(scenario: Scenario, parameter: Parameter, usual: Slider, values: lis
             return Slider(0, _round_up(2 * largest))
         return usual if largest <= usual.high else Slider(-_round_up(2 * largest), _round_up(2 * largest))
     if largest == 0:
-        return replace(usual, high=_round_up(_reach_from_zero(scenario, parameter, usual.high)))
+        return replace(usual, high=_round_up(_top_for_zero(scenario, parameter, usual.high)))
     if usual.high / 20 <= largest <= usual.high and usual.low <= min(values):
         return usual
     return Slider(0, _round_up(3 * largest))
 
 
-def _reach_from_zero(scenario: Scenario, parameter: Parameter, usual: float) -> float:
-    """A setting that is off says nothing of its scale, so the length of the run or the plant must."""
+def _top_for_zero(scenario: Scenario, parameter: Parameter, usual: float) -> float:
+    """The top of a slider whose value is 0. Its scale comes from the run's duration, or from the plant."""
     if parameter.path == "plant.noise":
-        # The floor is about half of the curvature, so this is a few times the dither's effect on y.
+        # The curvature floor is about |H|/2, so this is some times the dither's effect on y, |H|·a²/2.
         effect = 20 * float(np.max(np.square(scenario.dither.a) * scenario.controller.curvature_floor))
         return PLANTS[scenario.plant.kind].loud_noise or (
             usual if effect == 0 or 0.1 < effect / usual < 10 else effect
         )
-    pace = scenario.run.duration / _DURATION_OF_TABLE
-    return {"s": max(usual * pace, 10 * scenario.run.dt), "rad/s": usual / pace}.get(parameter.unit, usual)
+    time_scale = scenario.run.duration / _PAPERS_DURATION
+    return {"s": max(usual * time_scale, 10 * scenario.run.dt), "rad/s": usual / time_scale}.get(
+        parameter.unit, usual
+    )
 
 
 def _around_start(slider: Slider, scenario: Scenario, i: int) -> Slider:
@@ -83,8 +91,8 @@ def _around_start(slider: Slider, scenario: Scenario, i: int) -> Slider:
     start, a = scenario.controller.theta0[i], scenario.dither.a[i]
     if PLANTS[scenario.plant.kind].inputs or 10 * a < slider.high - slider.low < 100 * a:
         return slider
-    reach = _round_up(max(15 * a, 1e-6 * abs(start)))
-    return Slider(start - reach, start + reach)
+    half_width = _round_up(max(15 * a, 1e-6 * abs(start)))
+    return Slider(start - half_width, start + half_width)
 
 
 def _within_bounds(slider: Slider, scenario: Scenario, i: int) -> Slider:
@@ -98,7 +106,7 @@ def _round_up(value: float) -> float:
     return next(float(f"{m * decade:.1g}") for m in (1, 2, 3, 5, 10) if m * decade >= value * (1 - 1e-9))
 
 
-def _positions(slider: Slider, scenario: Scenario, parameter: Parameter) -> dict[str, float | bool]:
+def _ends_and_step(slider: Slider, scenario: Scenario, parameter: Parameter) -> dict[str, float | bool]:
     if slider.log:
         step, low, high = LOG_STEP, math.log10(slider.low), math.log10(slider.high)
     else:

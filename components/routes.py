@@ -9,7 +9,7 @@ from flask import Blueprint, Response, abort, jsonify, request
 from plotly.io.json import to_json_plotly
 
 from components.charts import charts_for
-from components.extension import Extension, Part
+from components.extension import Extension, LayoutBuilder
 from components.labels import on_screen
 from components.panels import form_of, panel
 from components.presets import OPENING, preset_behind, presets
@@ -30,7 +30,7 @@ from esc_server.web.requests import mapping_body, upload
 
 def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprint:
     routes = Blueprint("page", __name__, url_prefix="/page")
-    parts: dict[str, Part] = {"panel": panel}
+    parts: dict[str, LayoutBuilder] = {"panel": panel}
     for extension in extensions:
         parts |= extension.parts
     queries = {name: query for extension in extensions for name, query in extension.queries.items()}

@@ -22,7 +22,7 @@ from esc_core.scenario.presets import example_of
 from esc_core.schema.part import Changes
 from esc_core.schema.values import LARGEST_INTEGER, read_value
 
-_USUAL_ROWS = 3000
+_TARGET_ROWS = 3000
 _DRAWABLE_ROWS = range(300, 10_001)
 
 Edited = tuple[Scenario, str]
@@ -32,7 +32,7 @@ def apply_edit(scenario: Scenario, changes: Mapping[str, Any]) -> Edited:
     """The scenario after an edit, and a note on anything else that had to change."""
     if len(changes) == 1:
         [(path, value)] = changes.items()
-        if _is_blank(value) and (restored := _restored(scenario, path)):
+        if _is_blank(value) and (restored := _back_to_default(scenario, path)):
             return restored, ""
         if path == INPUTS:
             return resize(scenario, value)
@@ -51,8 +51,8 @@ def _is_blank(value: Any) -> bool:
     )
 
 
-def _restored(scenario: Scenario, path: str) -> Scenario | None:
-    """An emptied box of a setting that may be left out goes back to what it is when left out."""
+def _back_to_default(scenario: Scenario, path: str) -> Scenario | None:
+    """The scenario after the box of an optional slider is emptied, or None if `path` is no such box."""
     key = path.partition("[")[0]
     parameter = PARAMETERS.get(key)
     if not parameter or not parameter.slider or not (parameter.optional or parameter.off_by_default):
@@ -73,20 +73,28 @@ def _edit_plant(scenario: Scenario, path: str, raw: Any) -> Edited:
 
 
 def _switch_goal(scenario: Scenario, goal: str) -> Edited:
-    def turned(flips: Mapping[str, Callable[[Any], Any]]) -> Scenario:
-        changes = transformed(scenario, lambda path, value: flips[path](value) if path in flips else value)
+    def with_new_goal(negations: Mapping[str, Callable[[Any], Any]]) -> Scenario:
+        changes = transformed(
+            scenario, lambda path, value: negations[path](value) if path in negations else value
+        )
         return scenario.replace({**changes, "controller.goal": goal})
 
-    flips: dict[str, Callable[[Any], Any]] = {"controller.gamma0": np.negative}
+    negations: dict[str, Callable[[Any], Any]] = {"controller.gamma0": np.negative}
     plant, peak = PLANTS[scenario.plant.kind], exact_peak(scenario.plant)
     if peak:
-        turn_over = np.trace(peak.H) * scenario.controller.curvature_sign > 0
+        negates_map = np.trace(peak.H) * scenario.controller.curvature_sign > 0
     else:
-        # A map that the user typed is turned over only if it has nothing else to offer.
-        turn_over = plant.upside_down() and _has_optimum(scenario) and not _has_optimum(turned(flips))
-    flips |= plant.upside_down() if turn_over else {}
-    switched = turned(flips) if peak or turn_over else turned(flips).replace({"plant.theta_star": None})
-    names = " and ".join(PARAMETERS[path].symbol for path in flips)
+        # A formula is negated only if it has an optimum for the old goal and none for the new one.
+        negates_map = (
+            plant.upside_down() and _has_optimum(scenario) and not _has_optimum(with_new_goal(negations))
+        )
+    negations |= plant.upside_down() if negates_map else {}
+    switched = (
+        with_new_goal(negations)
+        if peak or negates_map
+        else with_new_goal(negations).replace({"plant.theta_star": None})
+    )
+    names = " and ".join(PARAMETERS[path].symbol for path in negations)
     return switched, f"{names} changed sign to suit the goal."
 
 
@@ -95,7 +103,7 @@ def _has_optimum(scenario: Scenario) -> bool:
 
 
 def _choose_part(scenario: Scenario, key: str, name: str, changes: Changes) -> Scenario:
-    """Events lose what they set of the part that is left."""
+    """Switch to another plant, dither or law. Events lose their changes to the old one's own settings."""
     events = [
         {"time": event.time, "set": kept}
         for event in scenario.events
@@ -139,10 +147,10 @@ def _switch_plant(scenario: Scenario, kind: str) -> Edited:
 def _switch_timing(path: str) -> Callable[[Scenario, float], Edited]:
     def switch(scenario: Scenario, value: float) -> Edited:
         timed = scenario.replace({path: value})
-        # An absurd length is left as it is, to be refused for what it is.
+        # Too many samples must be refused as that, and not for the record_every that they would need.
         if timed.rows in _DRAWABLE_ROWS or timed.samples > LARGEST_INTEGER:
             return timed, ""
-        return timed.replace({"run.record_every": max(1, round(timed.samples / _USUAL_ROWS))}), ""
+        return timed.replace({"run.record_every": max(1, round(timed.samples / _TARGET_ROWS))}), ""
 
     return switch
 

@@ -17,7 +17,7 @@ _TRUE_DELAYS = ("plant.delays", "plant.output_delay")
 
 
 def shown_values(scenario: Scenario) -> dict[str, Any]:
-    """Texts by the path of their box. Each event has those that it changes."""
+    """The text of each box by its path, under "start", and under "events" those that each event changes."""
     start = _texts(scenario, list(PARAMETERS)) | {INPUTS: str(scenario.n)}
     events, stage = [], scenario
     for event in scenario.events:
@@ -57,7 +57,7 @@ def _texts(scenario: Scenario, paths: list[str]) -> dict[str, str]:
 
 
 def _text(value: Any, line_break: str = "\n ") -> str:
-    """In full, and in a form that is read back unchanged."""
+    """A value as its box shows it: in full precision, so that it is read back unchanged."""
     if not isinstance(value, tuple):
         return format_number(value) if isinstance(value, float) else "" if value is None else str(value)
     if len(value) == 1:

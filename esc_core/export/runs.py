@@ -24,8 +24,8 @@ PLAIN_CSV = "plain.csv"
 _CSV_ROWS_AT_ONCE = 4096
 
 
-class Run(Protocol):
-    """What is exported of a run."""
+class Exportable(Protocol):
+    """What is exported of an esc_core.Run, which imports this module."""
 
     @property
     def scenario(self) -> Scenario: ...
@@ -37,7 +37,7 @@ class Run(Protocol):
     def time(self) -> Array: ...
 
 
-def export_run(run: Run, kind: str) -> bytes:
+def export_run(run: Exportable, kind: str) -> bytes:
     """The content of a "csv", "npz" or "mat" file, or of a PLAIN_CSV."""
     if kind == PLAIN_CSV:
         return _table(run, "sample")
@@ -51,13 +51,13 @@ def exported_signals(scenario: Scenario) -> list[str]:
     return [*SIGNALS, *["D_hat"] * (scenario.controller.max_delay is not None)]
 
 
-def _csv(run: Run) -> bytes:
-    """One header row and nothing but numbers below it, so the provenance rides in the last column's name."""
+def _csv(run: Exportable) -> bytes:
+    """Readers expect one header row and then numbers, so the scenario goes into the last column's name."""
     provenance = f"esc-workbench={__version__} export={EXPORT_FORMAT} scenario={to_link(run.scenario)}"
     return _table(run, f"sample ({provenance})")
 
 
-def _table(run: Run, last_name: str) -> bytes:
+def _table(run: Exportable, last_name: str) -> bytes:
     names = [
         "_".join([name, *(str(i + 1) for i in index)])
         for name in exported_signals(run.scenario)
@@ -75,17 +75,17 @@ def _table(run: Run, last_name: str) -> bytes:
     return file.getvalue()
 
 
-def _npz(run: Run) -> bytes:
+def _npz(run: Exportable) -> bytes:
     file = io.BytesIO()
     np.savez(file, **_variables(run))
     return file.getvalue()
 
 
-def _mat(run: Run) -> bytes:
+def _mat(run: Exportable) -> bytes:
     return mat_file(_variables(run))
 
 
-def _variables(run: Run) -> dict[str, Any]:
+def _variables(run: Exportable) -> dict[str, Any]:
     # Plain "version" and "format" would hide MATLAB's own functions after a `load`.
     return {
         "scenario": json.dumps(run.scenario.to_dict()),

@@ -17,6 +17,7 @@ NEGATED_FORMULA: dict[str, Callable[[Any], Any]] = {"plant.formula": lambda text
 
 
 def forget_optimum(plant: PlantSettings) -> tuple[Changes, str]:
+    """The change that drops a stated θ* when the formula is edited, and a note that says so."""
     note = "θ* belonged to the old formula, so it is now estimated." if plant.theta_star else ""
     return {"plant.theta_star": None}, note
 
@@ -32,7 +33,7 @@ def without_dropped_inputs(text: str, setup: Setup, inputs: int) -> str:
 
 
 def resized_output(text: str, setup: Setup, inputs: int) -> Changes:
-    """A new input gets a square of its own."""
+    """The output formula for another number of inputs. Each new input adds a term ∓(x_i − best)²."""
     sign, best = "-" if setup.controller.goal == "max" else "+", setup.controller.theta0[-1] + 1
     squares = "".join(f" {sign} (x{i}{signed(-best)})^2" for i in range(setup.n + 1, inputs + 1))
     return {"plant.formula": without_dropped_inputs(text, setup, inputs) + squares, "plant.theta_star": None}

@@ -1,4 +1,4 @@
-"""For a newcomer: the line that says what this is, the three ways in, and the help panel."""
+"""For a newcomer: the welcome banner with its three buttons, and the Help dialog."""
 
 from dash import html
 from dash.development.base_component import Component
