@@ -1,4 +1,4 @@
-"""The tables, notes, fields and progress lines that the tuning tabs are made of."""
+"""The tables, notes, fields and progress lines that the tabs' forms are made of."""
 
 import re
 from collections.abc import Mapping
@@ -65,7 +65,7 @@ def tick_box(identifier: str, label: str, unseen: str = "") -> Component:
 def labelled(label: str, control: Any, unseen: str = "") -> Component:
     """A control under its label. A screen reader says `unseen` first."""
     words = html.Label(_words(label, unseen), htmlFor=control.id, className="help")
-    # A menu is named by its value, and not by its label.
+    # Dash's menu is announced by its value and ignores its label, so a group carries the name.
     group = (
         attributes(role="group", aria_label=f"{unseen}{label}") if isinstance(control, dcc.Dropdown) else {}
     )
@@ -79,7 +79,7 @@ def _words(label: str, unseen: str) -> list[Any]:
 def with_labels(message: str, labels: Mapping[str, str]) -> str:
     """A refusal with each of a form's keys turned into its label."""
     keys = "|".join(map(re.escape, labels))
-    # A plain word is a key only as the subject: "Use fewer seeds" is English.
+    # A key that is also an English word is replaced in "seeds must…", but not in "Use fewer seeds".
     pattern = rf"(?<![\w.\"])(?:(?=\w+[._]\w)({keys})\b|({keys})(?= (?:is|has|must)\b))"
     return re.sub(pattern, lambda found: f"“{labels[found[1] or found[2]]}”", message)
 
@@ -97,6 +97,8 @@ def work_line(name: str, stop: Component | None = None) -> Component:
 
 
 class Work(NamedTuple):
+    """What a `work_line` shows of a job."""
+
     status: str = ""
     error: str = ""
     is_open: bool = False

@@ -8,9 +8,10 @@ from components.extension import Extension
 from components.widgets import button, slot
 
 PREVIOUS_RUN = "Previous run"
-#: Hues belong to the inputs and dashes to the true values, so pins are told apart by their markers.
+#: Colours already tell the inputs apart, and dashes mark true values, so each pin gets a marker.
 MARKS = {"◇": "diamond", "△": "triangle-up", "▽": "triangle-down", "☆": "star", "□": "square", "○": "circle"}
-# These are redrawn with every step of a slider, so they get fewer points than the run itself.
+# The "ghost" is the previous run. It and the pins are redrawn with every step of a slider, so they get
+# fewer points than the run itself.
 _LOOKS = {
     "ghost": {
         "points": 2400,

@@ -14,12 +14,14 @@ from esc_core.scenario.parameters import PARAMETERS
 from esc_core.schema.parameter import Parameter
 
 # Names and labels have no effect on a run.
-_MATERIAL = [path for path in PARAMETERS if path.partition(".")[0] not in ("name", "description", "labels")]
+_RUN_SETTINGS = [
+    path for path in PARAMETERS if path.partition(".")[0] not in ("name", "description", "labels")
+]
 _MOST_ENTRIES = 8
 
 
 def differing(first: Scenario, second: Scenario, ignored: Collection[str] = ()) -> list[str]:
-    paths = [path for path in _MATERIAL if path not in ignored and first.get(path) != second.get(path)]
+    paths = [path for path in _RUN_SETTINGS if path not in ignored and first.get(path) != second.get(path)]
     return paths + ["events"] * (first.events != second.events)
 
 
@@ -39,7 +41,7 @@ def _rows(first: Scenario, second: Scenario) -> Iterator[list[Any]]:
             continue
         for index, before, after in _entries(first.get(path), second.get(path)):
             texts = [setting_text(before), setting_text(after)]
-            # The same value for each of more inputs is no news.
+            # A value shared by all inputs is not listed merely because their number differs.
             if first.n == second.n or texts[0] != texts[1]:
                 yield [_name(PARAMETERS[path], index, second), *texts]
 

@@ -14,14 +14,14 @@ from esc_core.figures.words import MISSING, Table, metric_text, number_text, out
 _NOTABLE_SHARE, _NOTABLE_POINTS = 0.05, 0.01
 
 
-class Outcome(NamedTuple):
+class ComparedRun(NamedTuple):
     scenario: Scenario
     summary: Mapping[str, Any]
 
 
-def metric_table(baseline: Outcome | None, current: Outcome) -> Component:
+def metric_table(baseline: ComparedRun | None, current: ComparedRun) -> Component:
     both = (baseline, current)
-    # The figures of a run that was cut short are not better for being small.
+    # A diverged run stops early, so its small figures must not be coloured as better.
     is_judged = all(each and each.summary["outcome"] != "diverged" for each in both)
     same_clock = baseline and baseline.scenario.labels.time == current.scenario.labels.time
     rows = [["Outcome", *(toned(*outcome_words(each.summary)) if each else MISSING for each in both), ""]]

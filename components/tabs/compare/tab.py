@@ -13,7 +13,7 @@ from components.form_widgets import action, callout, heading, text_box
 from components.pins import MARKS, PREVIOUS_RUN
 from components.tabs import live
 from components.tabs.base import Tab
-from components.tabs.compare.metrics import Outcome, metric_table
+from components.tabs.compare.metrics import ComparedRun, metric_table
 from components.tabs.differences import difference_table
 from components.widgets import attributes, button, help_text, slot
 from esc_core import Run, Scenario
@@ -77,7 +77,7 @@ TAB = Tab(
 
 
 def _by_row(listed: Listed) -> dict[int, Baseline]:
-    """In the order in which they were made, with the previous run last."""
+    """The baselines by their rows, in the order of pinning, with the previous run last."""
     rows = {pin["mark"]: pin for pin in listed["pins"]} if listed else {}
     if listed and listed["previous"]:
         rows[PREVIOUS] = {**listed["previous"], "name": PREVIOUS_RUN}
@@ -85,7 +85,7 @@ def _by_row(listed: Listed) -> dict[int, Baseline]:
 
 
 def chosen_row(listed: Listed) -> int | None:
-    """The one chosen, or else the latest pin that is drawn, the previous run, or any pin."""
+    """The baseline's row: the user's choice, or else the latest drawn pin, the previous run, or any pin."""
     rows, chosen = _by_row(listed), listed and listed["chosen"]
 
     def rank(row: int) -> tuple[bool, bool]:
@@ -106,14 +106,14 @@ def _store(pins: Sequence[Baseline], choice: str | None = None) -> None:
     live.call("tune/pins.js#setPins", pins, choice)
 
 
-def _outcome(baseline: Baseline | None) -> Outcome | None:
+def _compared_run(baseline: Baseline | None) -> ComparedRun | None:
     if not baseline or not baseline.get("summary"):
         return None
-    return Outcome(admit_scenario(baseline["scenario"], live.settings()), baseline["summary"])
+    return ComparedRun(admit_scenario(baseline["scenario"], live.settings()), baseline["summary"])
 
 
 def _about(baseline: Baseline) -> str:
-    outcome = _outcome(baseline)
+    outcome = _compared_run(baseline)
     if outcome is None:
         return "failed" if baseline.get("error") else "running…"
     if not baseline["fits"]:
@@ -161,8 +161,8 @@ def compare(run: Run | None, listed: Listed) -> list[Component]:
         return []
     row = chosen_row(listed)
     baseline = None if row is None else _by_row(listed)[row]
-    before = _outcome(baseline)
-    parts = [metric_table(before, Outcome(run.scenario, run.summary))]
+    before = _compared_run(baseline)
+    parts = [metric_table(before, ComparedRun(run.scenario, run.summary))]
     if baseline and baseline.get("error"):
         return [callout("bad", f"“{baseline['name']}” could not be run. {baseline['error']}"), *parts]
     if before is None:
@@ -211,7 +211,7 @@ def remove(clicks: Sequence[int | None], listed: Listed) -> Any:
 
 
 def _has_room(removed: Baseline, listed: Listed) -> bool:
-    """Unless it is back, or a new pin has taken its mark."""
+    """Whether a removed pin can be put back: it is not listed again, and no new pin has its marker."""
     return all(removed["mark"] != pin["mark"] and removed["link"] != pin["link"] for pin in _stored(listed))
 
 

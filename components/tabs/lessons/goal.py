@@ -59,8 +59,8 @@ class Bound:
 
 
 @dataclass(frozen=True)
-class Allowed:
-    """The choices of a menu that count."""
+class AllowedChoices:
+    """The choices of a menu that meet the goal."""
 
     path: str
     choices: tuple[str, ...]
@@ -76,7 +76,7 @@ class Allowed:
 
 
 def choice_label(path: str, choice: str) -> str:
-    """As its menu has it."""
+    """The words for this choice in the setting's menu."""
     return PARTS[path][choice].label if path in PARTS else PARAMETERS[path].choice_label(choice)
 
 
@@ -84,8 +84,8 @@ def choice_label(path: str, choice: str) -> str:
 class Goal:
     text: str
     outcome: str
-    bounds: tuple[Bound | Allowed, ...]
-    #: Whether a change during the run fails it: a gain timed by hand can stand in for a predictor.
+    bounds: tuple[Bound | AllowedChoices, ...]
+    #: Whether settings must stay fixed during the run, lest a gain switched by hand replace the predictor.
     steady: bool
 
     def checks(self, scenario: Scenario, summary: Mapping[str, Any]) -> list[Check]:
@@ -94,13 +94,13 @@ class Goal:
         return [first, *(bound.check(scenario, summary) for bound in self.bounds)]
 
 
-def read_bounds(raw: object, scenario: Scenario) -> tuple[Bound | Allowed, ...]:
+def read_bounds(raw: object, scenario: Scenario) -> tuple[Bound | AllowedChoices, ...]:
     if not isinstance(raw, Mapping):
         raise refuse("lesson.goal.bounds", raw, "it must be a table, such as { loss = { max = 0.03 } }")
     return tuple(_read_bound(subject, ends, scenario) for subject, ends in dotted(raw).items())
 
 
-def _read_bound(subject: str, raw: object, scenario: Scenario) -> Bound | Allowed:
+def _read_bound(subject: str, raw: object, scenario: Scenario) -> Bound | AllowedChoices:
     field = f"lesson.goal.bounds.{subject[:60]}"
     if subject not in METRICS:
         if subject.partition("[")[0] not in PARAMETERS:
@@ -110,7 +110,7 @@ def _read_bound(subject: str, raw: object, scenario: Scenario) -> Bound | Allowe
             choices = read_list(raw["one_of"], f"{field}.one_of", len(parameter.choices))
             if not all(choice in parameter.choices for choice in choices):
                 raise refuse(f"{field}.one_of", choices, f"it may list {', '.join(parameter.choices)}")
-            return Allowed(parameter.path, tuple(choices))
+            return AllowedChoices(parameter.path, tuple(choices))
         if parameter.shape not in _NUMERIC:
             raise InputError(
                 f"{field} cannot be bounded; only numbers can. A menu takes one_of = […].", field

@@ -60,16 +60,14 @@ class Lesson:
         """The settings outside the controls that differ from the start, at any time of the run."""
         fixed = [path for path in PARAMETERS if path not in (*self.controls, *_FREE)]
         if "run.duration" in self.controls or "run.dt" in self.controls:
-            # The page adjusts it along with them.
+            # The page adjusts record_every whenever the duration or the time step changes.
             fixed.remove("run.record_every")
 
         def history(run: Scenario, path: str) -> list[Any]:
             later = [(e.time, value) for e in run.events for changed, value in e.changes if changed == path]
-            # A part that a student may choose brings settings of its own. Left alone, they are no change.
-            value, default = (
-                run.get(path),
-                laws_default(path, {key: run.get(key) for key in ("controller.law", "controller.goal")}),
-            )
+            # Choosing another law or dither adds its settings at their defaults, which is no change.
+            value = run.get(path)
+            default = laws_default(path, {key: run.get(key) for key in ("controller.law", "controller.goal")})
             left_alone = value == default if default else value is None or PARAMETERS[path].is_off(value)
             return [None if left_alone else value, *later]
 

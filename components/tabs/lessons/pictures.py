@@ -18,18 +18,18 @@ from esc_core.theory.dither_response import delays_alone, heard
 #: The main charts, by the names that a lesson file gives them.
 CHARTS = ("theta", "y", "H", "Gamma", "D")
 _MOST_POINTS = 600
-_MOST_PROBES = 150
-_MISMATCHES = 41
+_MOST_DITHERED_POINTS = 150
+_DELAY_ERROR_STEPS = 41
 _ANSWER = {"dash": "2px,4px", "width": 3}
 _LEGEND = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}
 
 
 @dataclass(frozen=True)
-class Scene:
+class PictureData:
     run: Run
     #: The run of the lesson's answer, while it is shown.
     answer: Run | None = None
-    #: The result of the job that `map_order` describes.
+    #: The result of the job that `map_job` describes.
     landscape: Any = None
 
     @property
@@ -43,11 +43,11 @@ class Scene:
 class Picture:
     title: str
     caption: str
-    draw: Callable[[Scene], Figure]
+    draw: Callable[[PictureData], Figure]
     needs_map: bool = False
 
 
-def map_order(scenario: Scenario, amplitudes: tuple[float, ...]) -> tuple[dict[str, Any], str]:
+def map_job(scenario: Scenario, amplitudes: tuple[float, ...]) -> tuple[dict[str, Any], str]:
     """The job that maps the plant at the end of the run, and a key that changes when the map does.
 
     The frame suits a dither of these amplitudes, and so holds still while a student changes them.
@@ -66,12 +66,12 @@ def message_figure(text: str) -> Figure:
     }
 
 
-def hillside(scene: Scene) -> Figure:
-    run, landscape = scene.run, scene.landscape
+def path_on_map(data: PictureData) -> Figure:
+    run, landscape = data.run, data.landscape
     figure = terrain_figure(landscape, run.scenario)
 
     def placed(theta: Any) -> tuple[Any, Any]:
-        """With one input the hill is a curve, and the points lie on it."""
+        """With one input the map is a curve, and the points lie on it."""
         if landscape["y"] is not None:
             return theta[:, 0], theta[:, 1]
         return theta[:, 0], np.interp(theta[:, 0], landscape["x"], np.array(landscape["z"], dtype=float))
@@ -79,11 +79,11 @@ def hillside(scene: Scene) -> Figure:
     def points(role: str, name: str, theta: Any, **marker: Any) -> Trace:
         return line(role, name, *placed(theta), {}, mode="markers", marker=marker, hoverinfo="skip")
 
-    probes = _every(run.theta[len(run.time) * 4 // 5 :], _MOST_PROBES)
+    probes = _decimated(run.theta[len(run.time) * 4 // 5 :], _MOST_DITHERED_POINTS)
     traces = [points("probes", "θ, late in the run", probes, size=4, color="var(--input-2)/0.6")]
-    for role, each, style in scene.runs:
+    for role, each, style in data.runs:
         colour = "var(--text)" if role == "line" else "var(--good)"
-        path = placed(_every(each.theta_hat, _MOST_POINTS))
+        path = placed(_decimated(each.theta_hat, _MOST_POINTS))
         traces.append(line(role, "θ̂" if role == "line" else "answer", *path, {**style, "color": colour}))
     ring = {"size": 10, "color": "var(--surface)", "line": {"color": "var(--text)", "width": 2}}
     traces.append(points("start", "start", np.array([landscape["start"]]), **ring))
@@ -96,25 +96,27 @@ def hillside(scene: Scene) -> Figure:
     }
 
 
-def in_flight(scene: Scene) -> Figure:
+def in_flight(data: PictureData) -> Figure:
+    """θ̂(t) − θ̂(t − D), the integral of U over the last delay, which is what the predictor adds."""
     traces = []
-    for role, run, style in scene.runs:
+    for role, run, style in data.runs:
         for i, delay in enumerate(true_delays(run.scenario) if len(run.time) else ()):
             sent = run.theta_hat[:, i]
-            unanswered = thinned(run.time, sent - np.interp(run.time - delay, run.time, sent), _MOST_POINTS)
+            change = thinned(run.time, sent - np.interp(run.time - delay, run.time, sent), _MOST_POINTS)
             colour = {**style, "color": input_colour(i)}
-            traces.append(line(role, f"input {i + 1}", *unanswered, colour, showlegend=role == "line"))
+            traces.append(line(role, f"input {i + 1}", *change, colour, showlegend=role == "line"))
     vertical = {"title": {"text": "θ̂(t) − θ̂(t − D)", "standoff": 6}, "automargin": True}
-    return _with_legend(traces, {"xaxis": time_axis(scene.run.scenario), "yaxis": vertical})
+    return _with_legend(traces, {"xaxis": time_axis(data.run.scenario), "yaxis": vertical})
 
 
-def echo(scene: Scene) -> Figure:
-    scenario = scene.run.scenario.at(scene.run.scenario.run.duration)
+def gradient_against_delay_error(data: PictureData) -> Figure:
+    """The share of the true gradient that demodulation recovers when the assumed delay is off."""
+    scenario = data.run.scenario.at(data.run.scenario.run.duration)
     errors = -delays_alone(scenario).shift
     reach = max(4 * np.abs(errors).max(), 10 * scenario.run.dt)
-    mismatches = np.linspace(-reach * (errors.min() < 0), reach, _MISMATCHES)
+    mismatches = np.linspace(-reach * (errors.min() < 0), reach, _DELAY_ERROR_STEPS)
     traces = []
-    for role, run, style in scene.runs:
+    for role, run, style in data.runs:
         stage = run.scenario.at(run.scenario.run.duration)
         route = delays_alone(stage)
         shares = [heard(stage, route._replace(shift=np.full(stage.n, -each))) for each in mismatches]
@@ -142,13 +144,13 @@ def echo(scene: Scene) -> Figure:
     return _with_legend(traces, layout)
 
 
-def _every(rows: Any, most: int) -> Any:
+def _decimated(rows: Any, most: int) -> Any:
     """At most so many rows, evenly spread, with the last."""
     return rows[:: -max(1, math.ceil(len(rows) / most))][::-1]
 
 
 def _with_legend(traces: list[Trace], layout: dict[str, Any]) -> Figure:
-    # A drag must scroll a phone's page.
+    # Without dragmode, a drag on a phone scrolls the page and not the chart.
     frame = {
         "showlegend": True,
         "legend": _LEGEND,
@@ -162,9 +164,11 @@ PICTURES = {
     "hillside": Picture(
         "The hillside",
         "θ̂ walks from the ring towards θ*, the cross. Dots are where the dither steps, late in the run.",
-        hillside,
+        path_on_map,
         needs_map=True,
     ),
     "in-flight": Picture("Commands in flight", "How far θ̂ has moved that y does not yet show.", in_flight),
-    "echo": Picture("The slope that is heard", "The dashed line is this controller's error.", echo),
+    "echo": Picture(
+        "The slope that is heard", "The dashed line is this controller's error.", gradient_against_delay_error
+    ),
 }

@@ -12,10 +12,10 @@ from dash.development.base_component import Component
 from components.tabs import live
 from components.tabs.base import Tab
 from components.tabs.feeds import JobStatus
-from components.tabs.lessons import page
+from components.tabs.lessons import layout
+from components.tabs.lessons.catalogue import catalogue, find_lesson
 from components.tabs.lessons.lesson import Lesson
-from components.tabs.lessons.library import catalogue, find_lesson
-from components.tabs.lessons.pictures import Scene, map_order, message_figure
+from components.tabs.lessons.pictures import PictureData, map_job, message_figure
 from esc_core import Run, Scenario
 
 SCRIPT = "teach/lessons.js"
@@ -24,13 +24,13 @@ PREDICTED = Input("lesson-choice", "value")
 PRESSES = Input("lesson-reveal", "n_clicks")
 
 
-def layout(_: Scenario) -> list[Component]:
-    stores = [dcc.Store(id="lesson-wanted"), dcc.Store(id="lesson-works", data={})]
+def frame(_: Scenario) -> list[Component]:
+    stores = [dcc.Store(id="lesson-wanted"), dcc.Store(id="lesson-progress", data={})]
     return [html.Div(id="lesson", className="stack lesson"), *stores]
 
 
 TAB = Tab(
-    "lessons", "Lessons", "Learn", layout, styles=("teach/views.css", "teach/lessons.css"), module=SCRIPT
+    "lessons", "Lessons", "Learn", frame, styles=("teach/views.css", "teach/lessons.css"), module=SCRIPT
 )
 ANSWER = TAB.job("answer")
 MAP = TAB.job("map")
@@ -39,10 +39,10 @@ MAP = TAB.job("map")
 @TAB.callback(
     Output("lesson", "children"),
     Input("lesson-wanted", "data"),
-    State("lesson-works", "data"),
+    State("lesson-progress", "data"),
     prevent_initial_call=True,
 )
-def turn_to(wanted: dict[str, Any] | None, works: dict[str, Any]) -> Any:
+def open_lesson(wanted: dict[str, Any] | None, by_lesson: dict[str, Any]) -> Any:
     if wanted is None:
         return no_update
     # Read afresh, so that a teacher sees an edited file without a restart.
@@ -52,7 +52,7 @@ def turn_to(wanted: dict[str, Any] | None, works: dict[str, Any]) -> Any:
         if name is not None:
             live.notify(f"There is no lesson “{name[:100]}” here.")
         live.call(f"{SCRIPT}#enter", wanted, None)
-        return page.lesson_list(lessons, problems, wanted["passed"])
+        return layout.lesson_list(lessons, problems, wanted["passed"])
     lesson = lessons[name]
     setting = {
         "name": name,
@@ -63,7 +63,7 @@ def turn_to(wanted: dict[str, Any] | None, works: dict[str, Any]) -> Any:
     live.call(f"{SCRIPT}#enter", wanted, setting)
     following = dict(zip(lessons, list(lessons.items())[1:], strict=False)).get(name)
     graph = live.graph("lesson-graph", lesson.picture.title if lesson.picture else "", "lesson-graph")
-    contents = page.lesson_page(lesson, page.Work(**works.get(name, {})), graph, following)
+    contents = layout.lesson_page(lesson, layout.Progress(**by_lesson.get(name, {})), graph, following)
     return [*contents, dcc.Store(id="lesson-name", data=name)]
 
 
@@ -75,13 +75,13 @@ def turn_to(wanted: dict[str, Any] | None, works: dict[str, Any]) -> Any:
     State("lesson-solved", "data"),
     OPEN_LESSON,
 )
-def check(run: Run | None, predicted: int | None, solved: bool, name: str) -> tuple[Any, Any]:
+def check_run(run: Run | None, predicted: int | None, solved: bool, name: str) -> tuple[Any, Any]:
     lesson = _lesson(name)
     if run is None or not _belongs(run, lesson):
         return no_update, no_update
     checks = lesson.assess(run.scenario, run.summary)
     newly_solved = not solved and predicted is not None and all(each.met for each in checks)
-    return page.check_list(checks), newly_solved or no_update
+    return layout.check_list(checks), newly_solved or no_update
 
 
 @TAB.callback(
@@ -91,24 +91,28 @@ def check(run: Run | None, predicted: int | None, solved: bool, name: str) -> tu
     PREDICTED,
     PRESSES,
     Input("lesson-solved", "data"),
-    State("lesson-works", "data"),
+    State("lesson-progress", "data"),
     OPEN_LESSON,
 )
 def debrief(
-    predicted: int | None, presses: int, solved: bool, works: dict[str, Any], name: str
+    predicted: int | None, presses: int, solved: bool, by_lesson: dict[str, Any], name: str
 ) -> tuple[Any, ...]:
-    work, prediction = page.Work(predicted, presses, solved), _lesson(name).prediction
-    set_props("lesson-works", {"data": {**works, name: asdict(work)}})
-    live.call(f"{SCRIPT}#showProgress", name, {"solved": solved, "over": work.is_over, "news": _news(work)})
-    if not work.is_over:
+    progress, prediction = layout.Progress(predicted, presses, solved), _lesson(name).prediction
+    set_props("lesson-progress", {"data": {**by_lesson, name: asdict(progress)}})
+    live.call(
+        f"{SCRIPT}#showProgress",
+        name,
+        {"solved": solved, "over": progress.is_over, "news": _scroll_target(progress)},
+    )
+    if not progress.is_over:
         return no_update, no_update, True
-    return page.choices(prediction, work), page.outcome(prediction, work), False
+    return layout.choices(prediction, progress), layout.outcome(prediction, progress), False
 
 
-def _news(work: page.Work) -> str | None:
-    """The part of the page that the student's last step has brought up."""
+def _scroll_target(progress: layout.Progress) -> str | None:
+    """The id of the element that the student's last step has revealed, to be scrolled into view."""
     if ctx.triggered_id == "lesson-reveal":
-        return "lesson-answer" if _is_revealed(work.presses) else None
+        return "lesson-answer" if _is_revealed(progress.presses) else None
     return {"lesson-choice": "lesson-checks", "lesson-solved": "lesson-outcome"}.get(str(ctx.triggered_id))
 
 
@@ -126,9 +130,9 @@ def reveal(presses: int, name: str) -> tuple[bool, str]:
 @TAB.callback(
     Output("lesson-answer-state", "children"), ANSWER.status, OPEN_LESSON, prevent_initial_call=True
 )
-def judge_answer(job: JobStatus | None, name: str) -> str:
+def check_answer(job: JobStatus | None, name: str) -> str:
     if job is None or job.note != name or job.run is None:
-        return (job and job.note == name and job.error) or page.RUNNING
+        return (job and job.note == name and job.error) or layout.RUNNING
     drawn = "Its run is dotted on the charts; your own settings are untouched."
     if all(each.met for each in _lesson(name).assess(job.run.scenario, job.run.summary)):
         return drawn
@@ -149,7 +153,7 @@ def adopt_answer(clicks: int | None, name: str) -> None:
 
 @TAB.callback(Output("lesson-graph", "figure"), TAB.run, MAP.status, ANSWER.status, PRESSES, OPEN_LESSON)
 def draw(
-    run: Run | None, terrain: JobStatus | None, answer: JobStatus | None, presses: int, name: str
+    run: Run | None, mapping: JobStatus | None, answer: JobStatus | None, presses: int, name: str
 ) -> Any:
     lesson = _lesson(name)
     if lesson.picture is None or run is None or not _belongs(run, lesson):
@@ -157,14 +161,14 @@ def draw(
     landscape = None
     if lesson.picture.needs_map:
         # A teacher's plant may take long to map, so the workers do it.
-        order, key = map_order(run.scenario, lesson.answer.dither.a)
-        if terrain is None or terrain.note != key:
-            MAP.start("landscape", order, note=key)
+        body, key = map_job(run.scenario, lesson.answer.dither.a)
+        if mapping is None or mapping.note != key:
+            MAP.start("landscape", body, note=key)
             return no_update
-        if (landscape := terrain.result) is None:
-            return message_figure(terrain.error) if terrain.error else no_update
+        if (landscape := mapping.result) is None:
+            return message_figure(mapping.error) if mapping.error else no_update
     shown = answer.run if answer and answer.note == name and _is_revealed(presses) else None
-    return lesson.picture.draw(Scene(run, shown, landscape))
+    return lesson.picture.draw(PictureData(run, shown, landscape))
 
 
 def _lesson(name: str) -> Lesson:

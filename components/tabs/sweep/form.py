@@ -7,7 +7,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from components.form_widgets import action, labelled, menu, text_box, tick_box, with_labels
-from components.tabs.sweep.plans import Axis, Choices
+from components.tabs.sweep.plans import AxisOptions, Choices
 from esc_core.parsing.numbers import format_number
 from esc_core.scenario.parameters import PARAMETERS
 
@@ -24,7 +24,7 @@ _LABELS = {
 }
 
 
-class Row(TypedDict):
+class AxisFields(TypedDict):
     """One axis, as its fields hold it. What is typed stays text, for the study to read."""
 
     path: str
@@ -36,13 +36,13 @@ class Row(TypedDict):
 
 
 class Form(TypedDict):
-    x: Row
-    y: Row
+    x: AxisFields
+    y: AxisFields
     seeds: str
     paired: list[str]
 
 
-ROW_KEYS = list(Row.__annotations__)
+ROW_KEYS = list(AxisFields.__annotations__)
 #: The ids of the fields, in the order of `values_of`.
 FIELDS = [*(f"sweep-{name}-{key}" for name in TITLES for key in ROW_KEYS), "sweep-seeds", "sweep-paired"]
 
@@ -86,13 +86,13 @@ def path_options(name: str, choices: Choices) -> list[dict[str, Any]]:
     return options
 
 
-def row_of(path: str, variant: str | None, axis: Axis) -> Row:
+def row_of(path: str, variant: str | None, axis: AxisOptions) -> AxisFields:
     low, high, count = (format_number(axis[key]) if key in axis else "" for key in BOXES)
     log = ["on"] * axis.get("log", False)
     return {"path": path, "variant": variant, "low": low, "high": high, "count": count, "log": log}
 
 
-def row_for(axis: Axis, choices: Choices) -> Row:
+def row_for(axis: AxisOptions, choices: Choices) -> AxisFields:
     """The fields that ask for this axis over all the inputs."""
     variants = choices[axis["path"]].items()
     wanted = (axis["path"], axis.get("relative", False))
@@ -100,7 +100,9 @@ def row_for(axis: Axis, choices: Choices) -> Row:
     return row_of(axis["path"], variant, axis)
 
 
-def suggestion(name: str, row: Row, last: Row | None, choices: Choices, *, is_held: bool) -> Row | None:
+def suggestion(
+    name: str, row: AxisFields, last: AxisFields | None, choices: Choices, *, is_held: bool
+) -> AxisFields | None:
     """A new range for the row, or None to leave it as it is. `last` is the one suggested before.
 
     A range follows the sliders until it is typed in, or `is_held` because it describes the map on show.

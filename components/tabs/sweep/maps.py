@@ -33,7 +33,7 @@ def fixed_settings(options: Mapping[str, Any], *, is_paired: bool) -> list[dict[
 
 
 @dataclass(frozen=True)
-class Panel:
+class SweepMap:
     #: What was swept, with the fixed settings in it.
     scenario: Scenario
     fixed: Mapping[str, str]
@@ -75,20 +75,20 @@ class Panel:
             # Names are no part of a sweep, so those typed since are kept.
             names = {"name": present.name, "description": present.description}
             scenario |= names | {"labels": present.to_dict()["labels"]}
-        # A lone change would be taken for a menu's, and have other settings adjusted to suit it.
+        # The page treats a single change as a sidebar edit, and adjusts related settings. The seed makes two.
         exactly = changes_at(self.result, i, j) | {"run.seed": self.scenario.run.seed}
         return {"scenario": scenario, "changes": exactly}
 
 
 def _is_same(value: Any, setting: Any) -> bool:
-    """One number stands for every input."""
+    """Whether they are equal, where a `setting` of one number stands for every input."""
     return np.shape(setting) in ((), np.shape(value)) and bool(np.all(np.asarray(value) == setting))
 
 
-def table_text(panels: Sequence[Panel]) -> str:
+def table_text(maps: Sequence[SweepMap]) -> str:
     """As `esc-workbench sweep` writes it, after a column for each fixed setting."""
-    tables = [(panel.fixed, *sweep_table(panel.result)) for panel in panels]
-    header = [*panels[0].fixed, *tables[0][1]]
+    tables = [(sweep_map.fixed, *sweep_table(sweep_map.result)) for sweep_map in maps]
+    header = [*maps[0].fixed, *tables[0][1]]
     text = csv_text([header, *([*fixed.values(), *row] for fixed, _, rows in tables for row in rows)])
     # Excel needs a byte-order mark to read the Greek letters in a problem.
     return text if text.isascii() else f"\ufeff{text}"

@@ -1,4 +1,4 @@
-"""What the Sweep view offers: each parameter with a range to start from, and the ready-made K against D."""
+"""What the Sweep tab offers: each parameter with a range to start from, and the ready-made K against D."""
 
 import math
 from collections.abc import Mapping
@@ -15,14 +15,14 @@ from esc_core.theory.stability import gain_margin, loop_rates
 
 # With seven steps, each of the ranges below has the present value among them.
 _STEPS = 7
-_REACH = 8
+_LARGEST_FACTOR = 8
 _PREDICTOR_STEPS = 8
 # Entries this many times apart are likely in different units, so no one value suits them all.
-_OTHER_UNITS = 10
+_MIXED_UNITS_RATIO = 10
 
-Axis = dict[str, Any]
+AxisOptions = dict[str, Any]
 #: By path, and then by the label of a way to vary it.
-Choices = dict[str, dict[str, Axis]]
+Choices = dict[str, dict[str, AxisOptions]]
 
 
 def sweep_choices(scenario: Scenario) -> Choices:
@@ -31,7 +31,7 @@ def sweep_choices(scenario: Scenario) -> Choices:
     return {path: _variants(scenario, PARAMETERS[path], sliders) for path in used}
 
 
-def _variants(scenario: Scenario, parameter: Parameter, sliders: Mapping[str, Any]) -> dict[str, Axis]:
+def _variants(scenario: Scenario, parameter: Parameter, sliders: Mapping[str, Any]) -> dict[str, AxisOptions]:
     """The ways to vary one parameter: as a whole, input by input, or by a factor. The best comes first."""
     path, value = parameter.path, scenario.get(parameter.path)
     if parameter.shape == "choice":
@@ -57,12 +57,12 @@ def _variants(scenario: Scenario, parameter: Parameter, sliders: Mapping[str, An
     sizes = [abs(entry) for entry in each.values() if entry]
     if not sizes:
         return together | apart
-    if max(sizes) < _OTHER_UNITS * min(sizes):
+    if max(sizes) < _MIXED_UNITS_RATIO * min(sizes):
         return together | apart | factor
     return (factor | apart if parameter.sign == "positive" else apart | factor) | together
 
 
-def _span(parameter: Parameter, path: str, present: float, sliders: Mapping[str, Any]) -> Axis:
+def _span(parameter: Parameter, path: str, present: float, sliders: Mapping[str, Any]) -> AxisOptions:
     if parameter.unit == "rad":
         return _axis(path, -3, 3)
     if parameter.sign == "positive":
@@ -73,11 +73,11 @@ def _span(parameter: Parameter, path: str, present: float, sliders: Mapping[str,
     return _axis(path, present - reach, present + reach)
 
 
-def _around(path: str, present: float) -> Axis:
-    return _axis(path, present / _REACH, present * _REACH, log=True)
+def _around(path: str, present: float) -> AxisOptions:
+    return _axis(path, present / _LARGEST_FACTOR, present * _LARGEST_FACTOR, log=True)
 
 
-def _axis(path: str, low: float, high: float, *, log: bool = False, count: int = _STEPS) -> Axis:
+def _axis(path: str, low: float, high: float, *, log: bool = False, count: int = _STEPS) -> AxisOptions:
     return {"path": path, "low": _rounded(low, 6), "high": _rounded(high, 6), "count": count, "log": log}
 
 
@@ -85,13 +85,13 @@ def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def predictor_plan(scenario: Scenario) -> dict[str, Axis]:
+def predictor_plan(scenario: Scenario) -> dict[str, AxisOptions]:
     """Ranges of D and K that put the stability limit without a predictor across the middle of the map."""
     if not is_used(PARAMETERS["controller.K"], scenario.get):
         raise InputError(
             "This law has no gain and no predictor to compare. Choose the Newton or the gradient law."
         )
-    # Without a delay of its own, a scenario gets one that its gain can still stand.
+    # A plant without delays gets one with k·D = 0.5, well inside the stability limit of about π/2.
     delay = max(scenario.plant.delays) or _rounded(0.5 / loop_rates(scenario)[-1], 1)
     delay = max(min(delay, scenario.run.duration / 8), 4 * scenario.run.dt)
     aligned = {"plant.delays": delay, "controller.delays": None, "controller.compensation": "aligned"}

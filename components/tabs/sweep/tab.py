@@ -19,7 +19,7 @@ from components.tabs.base import Tab
 from components.tabs.feeds import JobStatus
 from components.tabs.sweep import form as forms
 from components.tabs.sweep.form import BOXES, FIELDS, TITLES
-from components.tabs.sweep.maps import Panel, fixed_settings, scale_key, sign_keys, table_text
+from components.tabs.sweep.maps import SweepMap, fixed_settings, scale_key, sign_keys, table_text
 from components.tabs.sweep.plans import predictor_plan, sweep_choices
 from components.widgets import attributes, slot
 from esc_core import InputError, Scenario
@@ -113,8 +113,8 @@ _OTHER_FIELDS = [field for field in FIELDS if field not in _MENUS]
     State("sweep-typed", "data"),
     State("sweep-suggested", "data"),
 )
-def fit_form(scenario: Scenario, plan: Plan | None, *values: Any) -> list[Any]:
-    """Fits the lists and the suggested ranges to the scenario."""
+def update_form(scenario: Scenario, plan: Plan | None, *values: Any) -> list[Any]:
+    """Updates the menus and the suggested ranges when the scenario or a menu changes."""
     fields, (*looks, typed, kept) = values[: len(FIELDS)], values[len(FIELDS) :]
     by_id = dict(zip([*_MENUS, *_OTHER_FIELDS], fields, strict=True))
     shown = [by_id[field] for field in FIELDS]
@@ -134,7 +134,7 @@ def fit_form(scenario: Scenario, plan: Plan | None, *values: Any) -> list[Any]:
         has_range = "low" in variants.get(form[name]["variant"], {})
         options += [forms.path_options(name, choices), list(variants)]
         styles.append("sweep-axis" + " no-range" * (not has_range) + " no-variants" * (not variants))
-    # What is left alone keeps what has been typed since this was asked, and costs a drag nothing.
+    # Unchanged fields are not sent back, or they would overwrite what has been typed meanwhile.
     pairs = zip([*forms.values_of(form), *options, *styles, last], [*shown, *looks, kept], strict=True)
     return [no_update if new == old else new for new, old in pairs]
 
@@ -211,25 +211,25 @@ def _stop() -> None:
         job.stop()
 
 
-def _current(statuses: Sequence[JobStatus | None]) -> list[JobStatus]:
-    """Those of the latest plan. Empty until each of its jobs has reported."""
+def _current_statuses(statuses: Sequence[JobStatus | None]) -> list[JobStatus]:
+    """The statuses of the latest plan's jobs. Empty until each of them has reported."""
     plan = statuses[0].note if statuses[0] else {"fixed": []}
     own = [status for status in statuses[: len(plan["fixed"])] if status and status.note == plan]
     return own if len(own) == len(plan["fixed"]) else []
 
 
-def _panels(statuses: Sequence[JobStatus | None]) -> list[Panel]:
-    """The last maps stay until all the new ones have a shape."""
-    own = _current(statuses)
+def _maps(statuses: Sequence[JobStatus | None]) -> list[SweepMap]:
+    """Leaves the callback, and so the last maps on screen, until each new sweep has sent its axes."""
+    own = _current_statuses(statuses)
     if not own or not all(status.result for status in own):
         raise PreventUpdate
     plan = own[0].note
-    return list(map(Panel, _scenarios(plan), plan["fixed"], (status.result for status in own)))
+    return list(map(SweepMap, _scenarios(plan), plan["fixed"], (status.result for status in own)))
 
 
 @TAB.callback(*Work.outputs("sweep"), *(job.status for job in JOBS))
 def show_progress(*statuses: JobStatus | None) -> list[Any]:
-    own = _current(statuses)
+    own = _current_statuses(statuses)
     if not own:
         raise PreventUpdate
     plan, has_begun = own[0].note, all(status.result for status in own)
@@ -249,9 +249,9 @@ def show_progress(*statuses: JobStatus | None) -> list[Any]:
     return Work(f"Done: {cells} cells, {basis}.").values()
 
 
-def _in_screen_words(panel: Panel) -> Panel:
-    invalid = [{**cell, "message": on_screen(cell["message"])} for cell in panel.result["invalid"]]
-    return replace(panel, result={**panel.result, "invalid": invalid})
+def _in_screen_words(sweep_map: SweepMap) -> SweepMap:
+    invalid = [{**cell, "message": on_screen(cell["message"])} for cell in sweep_map.result["invalid"]]
+    return replace(sweep_map, result={**sweep_map.result, "invalid": invalid})
 
 
 @TAB.callback(
@@ -269,28 +269,33 @@ def _in_screen_words(panel: Panel) -> Panel:
 def draw(
     present: Scenario, measure: str, first: JobStatus | None, second: JobStatus | None, drawn: Any
 ) -> Any:
-    panels = _panels([first, second])
-    is_outdated, loaded = panels[0].is_outdated(present), [panel.cells_holding(present) for panel in panels]
+    maps = _maps([first, second])
+    is_outdated, loaded = (
+        maps[0].is_outdated(present),
+        [sweep_map.cells_holding(present) for sweep_map in maps],
+    )
     plan = first and first.note
-    look = repr([measure, is_outdated, loaded, [panel.result["progress"] for panel in panels]])
+    look = repr([measure, is_outdated, loaded, [sweep_map.result["progress"] for sweep_map in maps]])
     # Most moves of a slider change nothing here, and a redraw would hold it up.
     if drawn == [plan, look]:
         raise PreventUpdate
     if not drawn or drawn[0] != plan:
         live.call("tune/sweep.js#showMaps")
-    cells = [cells_of(panel.result, panel.scenario, measure) for panel in map(_in_screen_words, panels)]
+    cells = [
+        cells_of(sweep_map.result, sweep_map.scenario, measure) for sweep_map in map(_in_screen_words, maps)
+    ]
     every_cell = [cell for each in cells for cell in each]
-    scale, unused = scale_of(every_cell, measure), len(MAPS) - len(panels)
+    scale, unused = scale_of(every_cell, measure), len(MAPS) - len(maps)
     figures = [
-        map_figure(panel.result, panel.scenario, measure, own, scale, outlined)
-        for panel, own, outlined in zip(panels, cells, loaded, strict=True)
+        map_figure(sweep_map.result, sweep_map.scenario, measure, own, scale, outlined)
+        for sweep_map, own, outlined in zip(maps, cells, loaded, strict=True)
     ]
     return [
         *figures + [no_update] * unused,
-        *[panel.title for panel in panels] + [""] * unused,
-        *[False] * len(panels) + [True] * unused,
-        scale_key(scale, measure, panels[0].scenario),
-        sign_keys(every_cell, has_limit=any(panel.result["limit"] for panel in panels)),
+        *[sweep_map.title for sweep_map in maps] + [""] * unused,
+        *[False] * len(maps) + [True] * unused,
+        scale_key(scale, measure, maps[0].scenario),
+        sign_keys(every_cell, has_limit=any(sweep_map.result["limit"] for sweep_map in maps)),
         OUTDATED * is_outdated,
         False,
         [plan, look],
@@ -304,9 +309,9 @@ def draw(
     prevent_initial_call=True,
 )
 def load_cell(chosen: Mapping[str, Any], present: Scenario, *statuses: JobStatus | None) -> None:
-    panel = _panels(statuses)[MAPS.index(chosen["map"])]
-    if source := panel.source_of(chosen["x"], chosen["y"], present):
-        live.call("store.js#load", source, {"cause": "load" if panel.is_outdated(present) else "edit"})
+    sweep_map = _maps(statuses)[MAPS.index(chosen["map"])]
+    if source := sweep_map.source_of(chosen["x"], chosen["y"], present):
+        live.call("store.js#load", source, {"cause": "load" if sweep_map.is_outdated(present) else "edit"})
 
 
 @TAB.callback(
@@ -316,5 +321,5 @@ def load_cell(chosen: Mapping[str, Any], present: Scenario, *statuses: JobStatus
     prevent_initial_call=True,
 )
 def save_table(_: int, *statuses: JobStatus | None) -> dict[str, str]:
-    panels = _panels(statuses)
-    return {"content": table_text(panels), "filename": file_name(panels[0].scenario, "sweep.csv")}
+    maps = _maps(statuses)
+    return {"content": table_text(maps), "filename": file_name(maps[0].scenario, "sweep.csv")}

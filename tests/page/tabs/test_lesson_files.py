@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from components.tabs.lessons.catalogue import MOST_OWN_LESSONS, OWN, catalogue, find_lesson
 from components.tabs.lessons.lesson import read_lesson
-from components.tabs.lessons.library import MOST_OWN_LESSONS, OWN, catalogue, find_lesson
 from esc_core import simulate
 from esc_core.errors import InputError
 from esc_server.settings import Settings

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from components.tabs.lessons.library import catalogue
+from components.tabs.lessons.catalogue import catalogue
 from esc_core import simulate
 from esc_core.laws import LAWS
 from esc_core.scenario.parameters import PARAMETERS

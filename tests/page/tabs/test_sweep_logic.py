@@ -5,7 +5,7 @@ import csv
 import pytest
 
 from components.tabs.sweep.form import NOTHING, field_at_fault, in_form_words, suggestion
-from components.tabs.sweep.maps import Panel, fixed_settings, table_text
+from components.tabs.sweep.maps import SweepMap, fixed_settings, table_text
 from components.tabs.sweep.plans import predictor_plan, sweep_choices
 from components.tabs.sweep.tab import plan_for
 from esc_core import InputError, load_scenario, simulate, theory
@@ -131,7 +131,7 @@ def test_the_predictor_map_puts_the_limit_where_runs_stop_converging():
 def test_a_pairs_table_tells_its_maps_apart_and_holds_no_formula():
     result = sweep_of(QUICK, x={"path": "dither.a", "values": [0, -1]}).result()
     result["invalid"][0]["message"], result["invalid"][1]["message"] = AWKWARD, "θ"
-    text = table_text([Panel(QUICK, fixed, result) for fixed in fixed_settings({}, is_paired=True)])
+    text = table_text([SweepMap(QUICK, fixed, result) for fixed in fixed_settings({}, is_paired=True)])
     assert text.startswith("\ufeffcontroller.compensation,dither.a,converged,")
     rows = list(csv.reader(text.splitlines()))[1:]
     assert [row[:2] for row in rows] == [
@@ -152,7 +152,7 @@ def test_a_pairs_table_tells_its_maps_apart_and_holds_no_formula():
     ids=lambda axis: axis["path"],
 )
 def test_the_cell_that_was_loaded_is_the_one_outlined(axis):
-    panel = Panel(MIXED_UNITS, {}, outline_of(sweep_of(MIXED_UNITS, x=axis)))
+    panel = SweepMap(MIXED_UNITS, {}, outline_of(sweep_of(MIXED_UNITS, x=axis)))
     assert panel.cells_holding(MIXED_UNITS) == []
     source = panel.source_of(1, 0, MIXED_UNITS.replace({"name": "Typed since"}))
     loaded = MIXED_UNITS.from_dict(source["scenario"]).replace(source["changes"])
@@ -163,7 +163,7 @@ def test_the_cell_that_was_loaded_is_the_one_outlined(axis):
 def test_a_sweep_of_one_inputs_gain_is_outdated_by_anothers():
     paper, gains = load_scenario("paper"), [0.001, 0.002]
     across, up = ({"path": f"controller.K[{i}]", "values": gains} for i in (1, 2))
-    one, both = (Panel(paper, {}, outline_of(sweep_of(paper, x=across, **y))) for y in ({}, {"y": up}))
+    one, both = (SweepMap(paper, {}, outline_of(sweep_of(paper, x=across, **y))) for y in ({}, {"y": up}))
     first, second = paper.replace({"controller.K[1]": 0.002}), paper.replace({"controller.K": [0.002, 0.001]})
     assert (one.is_outdated(first), one.cells_holding(first)) == (False, [(1, 0)])
     assert (one.is_outdated(second), one.cells_holding(second)) == (True, [])

@@ -9,9 +9,9 @@ import numpy as np
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from components.tabs.lessons.catalogue import OWN
 from components.tabs.lessons.goal import Check, choice_label
 from components.tabs.lessons.lesson import Lesson, Prediction
-from components.tabs.lessons.library import OWN
 from components.widgets import attributes, button
 from esc_core.scenario.parameters import PARAMETERS
 
@@ -20,7 +20,7 @@ _CHOOSE = "teach/lessons.js#choose"
 
 
 @dataclass(frozen=True)
-class Work:
+class Progress:
     """How far a student has come in one lesson."""
 
     #: The number of the choice, counted from 1.
@@ -60,17 +60,17 @@ def lesson_list(
 
 
 def lesson_page(
-    lesson: Lesson, work: Work, graph: Component, following: tuple[str, Lesson] | None
+    lesson: Lesson, progress: Progress, graph: Component, following: tuple[str, Lesson] | None
 ) -> list[Component]:
     """`graph` will hold the lesson's picture, and `following` is the next lesson with its name."""
     question = html.Legend([html.H3("Predict"), lesson.prediction.question])
-    radio = dcc.RadioItems(choices(lesson.prediction, work), work.predicted, id="lesson-choice")
+    radio = dcc.RadioItems(choices(lesson.prediction, progress), progress.predicted, id="lesson-choice")
     tools = [
         html.Button("Start again", id="lesson-restart", className="button small"),
         html.Button(
             "Show an answer",
             id="lesson-reveal",
-            n_clicks=work.presses,
+            n_clicks=progress.presses,
             className="button small",
             **attributes(aria_controls="lesson-answer", aria_expanded="false"),
         ),
@@ -109,28 +109,28 @@ def lesson_page(
         *picture,
         html.Fieldset([question, radio], id="lesson-prediction"),
         html.Div(task, id="lesson-task", className="stack tight"),
-        dcc.Store(id="lesson-solved", data=work.solved),
+        dcc.Store(id="lesson-solved", data=progress.solved),
     ]
 
 
-def choices(prediction: Prediction, work: Work) -> Any:
+def choices(prediction: Prediction, progress: Progress) -> Any:
     """The options of the prediction, which are marked once the lesson is over."""
 
     def label(number: int, text: str) -> str | Component:
-        right, mine = number == prediction.correct, number == work.predicted
-        if not (work.is_over and (right or mine)):
+        right, mine = number == prediction.correct, number == progress.predicted
+        if not (progress.is_over and (right or mine)):
             return text
         mark = html.Strong("✓ Right" if right else "✕ Wrong")
         return html.Span([text, mark], className="marked", **attributes(data_tone="good" if right else "bad"))
 
     return [
-        {"label": label(number, text), "value": number, "disabled": work.is_over}
+        {"label": label(number, text), "value": number, "disabled": progress.is_over}
         for number, text in enumerate(prediction.choices, 1)
     ]
 
 
-def outcome(prediction: Prediction, work: Work) -> str:
-    if work.predicted == prediction.correct:
+def outcome(prediction: Prediction, progress: Progress) -> str:
+    if progress.predicted == prediction.correct:
         return "Your prediction was right"
     return f"Your prediction was wrong. The answer was: {prediction.choices[prediction.correct - 1]}"
 
