@@ -1,4 +1,4 @@
-"""One walk through each view in the browser. test_teaching_figures.py checks what they draw."""
+"""One walk through each view in the browser. test_view_charts.py checks what they draw."""
 
 import numpy as np
 import pytest
