@@ -1,24 +1,40 @@
-"""Work with a single answer: theory, the map's contours and exports."""
+"""Work with a single answer: theory, warnings, the optimum, the map's contours and exports."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
+from esc_core import theory
+from esc_core.analysis.optimum import local_optimum
 from esc_core.errors import InputError
 from esc_core.export import PLAIN_CSV, export_run, file_name, python_script
 from esc_core.scenario.model import Scenario
+from esc_core.scenario.parameters import PARAMETERS
+from esc_core.schema.values import plain
 from esc_core.signals import SIGNALS
 from esc_core.simulation import simulate
 from esc_core.theory.views import landscape, theory_view
+from esc_core.tuning.fit_settings import with_stand_ins
 from esc_server.jobs.context import Context
 from esc_server.jobs.files import write_file
-from esc_server.jobs.job import Job, Record, tier_by_size
+from esc_server.jobs.job import Job, Record, tier_by_size, unnamed
 from esc_server.jobs.runs import check_fits_cache, width
 from esc_server.limits import admit_scenario, check_simulation, enforce, read_scenario
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
 
 _EXPORT_BYTES_PER_VALUE = {"csv": 22, PLAIN_CSV: 22, "npz": 8, "mat": 8, "py": 0}
+_MOVE_THE_OPTIMUM = (
+    "plant.kind",
+    *(path for path, parameter in PARAMETERS.items() if parameter.chosen_by == "plant.kind"),
+    "plant.input_filter",
+    "plant.output_filter",
+    "controller.goal",
+    "controller.theta0",
+    "controller.theta_min",
+    "controller.theta_max",
+)
 
 
 def theory_job(body: Mapping[str, Any], settings: Settings) -> Job:
@@ -28,6 +44,37 @@ def theory_job(body: Mapping[str, Any], settings: Settings) -> Job:
 
 def compute_theory(job: Job, context: Context) -> Record:
     return {"result": theory_view(Scenario.from_dict(job.spec["scenario"]))}
+
+
+def warnings_job(body: Mapping[str, Any], settings: Settings) -> Job:
+    return Job("warnings", Tier.QUICK, {"scenario": unnamed(admit_scenario(body.get("scenario"), settings))})
+
+
+def compute_warnings(job: Job, context: Context) -> Record:
+    return {"result": theory.warnings(Scenario.from_dict(job.spec["scenario"]))}
+
+
+def optimum_job(body: Mapping[str, Any], settings: Settings) -> Job:
+    return optimum_job_for(admit_scenario(body.get("scenario"), settings))
+
+
+def optimum_job_for(scenario: Scenario) -> Job:
+    """One job serves all scenarios that differ only in their gains, delays, noise or timing."""
+    start = scenario.at(0)
+    spec = {path: plain(start.get(path)) for path in _MOVE_THE_OPTIMUM}
+    # The search takes its step sizes from the dither, of which the order of magnitude is enough.
+    spec["dither.a"] = [10.0 ** math.floor(math.log10(a)) for a in start.dither.a]
+    return Job("optimum", Tier.QUICK, spec)
+
+
+def compute_optimum(job: Job, context: Context) -> Record:
+    return {"result": find_optimum(with_stand_ins(job.spec))}
+
+
+def find_optimum(scenario: Scenario) -> tuple[Any, Any] | None:
+    """θ* and H as lists, or None if there is no optimum."""
+    optimum = local_optimum(scenario)
+    return (optimum.theta.tolist(), optimum.H.tolist()) if optimum else None
 
 
 def landscape_job(body: Mapping[str, Any], settings: Settings) -> Job:
