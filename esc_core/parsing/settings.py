@@ -43,7 +43,7 @@ def read_settings(data: bytes, source: str) -> dict[str, Any]:
         raise InputError(f"{source} holds a number with thousands of digits.") from None
     if not isinstance(mapping, dict):
         raise InputError(f"{source} holds a list; a scenario is an object with keys such as plant and run.")
-    _check_depth(mapping, source)
+    check_depth(mapping, source)
     return mapping
 
 
@@ -112,7 +112,7 @@ def _mended(line: str) -> str:
     return line
 
 
-def _check_depth(mapping: dict[str, Any], source: str) -> None:
+def check_depth(mapping: dict[str, Any], source: str) -> None:
     level: list[Any] = [mapping]
     for _ in range(MAX_DEPTH):
         children = (item.values() if isinstance(item, dict) else item for item in level)

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from benchmarks.advice import NEW_SEEDS, study
 from esc_core import InputError, Scenario, advise, fit_settings, load_scenario, simulate, sweep, tune
 from esc_core.studies.trial import evaluate_here
 from esc_core.study_requests import parse_study
 from esc_core.tuning.plant_scales import measure_scales
 from tests.analysis import cases
 from tests.analysis.cases import typed
+from tests.support.advice import NEW_SEEDS, study
 
 SMALL = typed(
     "5 - (x1 - 2)^2", [0], 4, controller_K=0.1, controller_curvature_floor=1, run_duration=150, run_dt=0.1
