@@ -7,7 +7,7 @@ import { setLayer } from "../charts/charts.js";
 import { showOnly } from "../charts/display.js";
 import { lineTraces } from "../charts/traces.js";
 import { zoomTo } from "../charts/zoom.js";
-import { byId, setProps } from "../dom.js";
+import { byId, element, setProps, setText } from "../dom.js";
 import { cancel, runScenario } from "../jobs.js";
 import { onActivity, runOptions } from "../runs.js";
 import { withStorage } from "../storage.js";
@@ -24,13 +24,21 @@ let visible = false;
 let turn = 0;
 let whenDrawn = null;
 const scenarios = new Map();
-const passed = new Set([withStorage((storage) => JSON.parse(storage.getItem(PASSED_KEY))) ?? []].flat());
+const passed = new Set();
+const goalBadge = element("div", { id: "lesson-badge", class: "badge", role: "status" });
+
+/** Another tab may have stored more since the last look. */
+function allPassed() {
+  for (const name of [withStorage((storage) => JSON.parse(storage.getItem(PASSED_KEY))) ?? []].flat()) passed.add(name);
+  return [...passed];
+}
 
 const isOnPage = (which) => currentScenario().name === which.start.name;
 
 /** Asks for a lesson, or with null for the list. One that is `chosen` is a step that Back undoes. */
 function turnTo(name, chosen = false) {
-  setProps("lesson-wanted", { data: { name, chosen, turn: ++turn, passed: [...passed] } });
+  const data = { name, chosen, turn: ++turn, passed: allPassed(), onPage: currentScenario().name };
+  setProps("lesson-wanted", { data });
   expectCallbacks();
 }
 
@@ -63,10 +71,18 @@ export async function enter(asked, which) {
 function fitChartsTo(which) {
   if (which) document.body.dataset.lesson = "open";
   else delete document.body.dataset.lesson;
+  goalBadge.remove();
   cancel("answer");
   setLayer("answer", null);
   showOnly(which?.charts ?? null);
   document.querySelector("[data-action$=toggleRaw]").hidden = which?.charts?.includes("H") === false;
+}
+
+export function showGoal(name, isMet) {
+  if (!visible || lesson?.name !== name) return;
+  goalBadge.dataset.tone = isMet ? "good" : "warn";
+  setText(goalBadge, isMet ? "Goal reached" : "Goal not reached");
+  if (!goalBadge.isConnected) byId("badge").before(goalBadge);
 }
 
 export function showProgress(name, { solved, over, news }) {
@@ -75,7 +91,7 @@ export function showProgress(name, { solved, over, news }) {
   if (news) whenDrawn = () => byId(news)?.scrollIntoView({ block: "nearest" });
   if (!solved) return;
   passed.add(name);
-  withStorage((storage) => storage.setItem(PASSED_KEY, JSON.stringify([...passed])));
+  withStorage((storage) => storage.setItem(PASSED_KEY, JSON.stringify(allPassed())));
 }
 
 /** Draws the run of the lesson's answer on the charts, or with null takes it away. */
@@ -112,6 +128,8 @@ export function setUp(frame) {
   onScenario(followScenario);
   onAddress(followAddress);
   onActivity(({ state }) => frame.classList.toggle("stale", state !== "done"));
+  onActivity(({ state }) => ["failed", "stopped"].includes(state) && goalBadge.remove());
+  addEventListener("storage", ({ key }) => key === PASSED_KEY && visible && !lesson && turnTo(null));
   onCallbacksIdle(() => {
     whenDrawn?.();
     whenDrawn = null;

@@ -2,19 +2,20 @@
 
 import { setProps } from "../dom.js";
 import { currentSnapshot, onScenario } from "../store.js";
-import { previousRun } from "./ghost.js";
-import { chosen, computePins, currentPins, onPins } from "./pins.js";
+import { previousLink, previousRun } from "./ghost.js";
+import { chosen, computePins, currentPins, onPins, resultOf } from "./pins.js";
 
 let subscriptions = [];
 
-function described({ run, link = run.snapshot.link, ...pin }) {
+function described({ run, link, ...pin }) {
   const outcome = run && { scenario: run.scenario, summary: { ...run.summary, reference: null } };
   return { ...pin, ...outcome, link, fits: run?.snapshot.axes === currentSnapshot().axes };
 }
 
 function list() {
   computePins({ all: true });
-  const previous = previousRun() && described({ run: previousRun() });
+  const [run, link] = [previousRun(), previousLink()];
+  const previous = link ? described({ link, ...(run ? { run } : resultOf(link)) }) : null;
   setProps("compare-listed", { data: { pins: currentPins().map(described), previous, chosen } });
 }
 

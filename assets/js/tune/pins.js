@@ -15,14 +15,15 @@ import { topic } from "../topic.js";
 const KEY = "esc-workbench-pins";
 const FORMAT = 1;
 const SIGNALS = ["theta_hat", "y_mean", "H_smooth", "Gamma"];
-/** See components/tune/overlays.py. */
+/** See components/pins.py. */
 export const LOOKS = JSON.parse(byId("overlay-keys").dataset.looks);
 
 const changed = topic();
 const results = new Map();
 let computations = 0;
-export let chosen = null;
+export let chosen = read("sessionStorage").chosen ?? null;
 let pins = storedPins();
+let isStored = true;
 const drawn = new Set([read("sessionStorage").drawn ?? []].flat());
 
 /** Each pin as { link, name, mark, drawn }, with its `run` or an `error` once it has been computed. */
@@ -32,30 +33,56 @@ export const onPins = changed.listen;
 export function pinCurrent() {
   const [{ link, key }, run] = [currentSnapshot(), currentRun()];
   if (run?.state === "done" && run.snapshot.key === key) results.set(link, { run });
+  refresh();
   const same = pins.find((pin) => pin.link === link);
   const mark = LOOKS.glyphs.findIndex((_, each) => pins.every((pin) => pin.mark !== each));
   if (same) showNote(`This run is pinned already, as “${same.name}”.`);
   else if (mark < 0) return showError(`There is room for ${pins.length} pins. Remove one under Compare.`);
-  setPins(same ? pins : [...pins, { link, name: `Pin ${mark + 1}`, mark }], link);
+  addPin({ link, name: `Pin ${mark + 1}`, mark });
 }
 
-/** `baseline` is the link of the run to compare with, which is then drawn too. */
-export function setPins(list, baseline) {
-  [pins, chosen] = [list, baseline ?? chosen];
-  for (const [link, { run }] of results) if (run && !pins.some((pin) => pin.link === link)) results.delete(link);
-  drawPin(baseline, Boolean(baseline));
+export function addPin(added) {
+  const isTaken = ({ link, mark }) => link === added.link || mark === added.mark;
+  changePins((list) => (list.some(isTaken) ? list : [...list, added]));
+  chooseBaseline(added.link);
+}
+
+export const renamePin = (link, name) => changePins((list) => list.map((pin) => (pin.link === link ? { ...pin, name } : pin)));
+
+export function removePin(link) {
+  if (results.get(link)?.run) results.delete(link);
+  changePins((list) => list.filter((pin) => pin.link !== link));
+}
+
+/** The run to compare with, by its link, which is then drawn too. */
+export function chooseBaseline(link) {
+  chosen = link;
+  drawPin(link, true);
+}
+
+/** Applies one change to the list as it is stored now, since another tab may have changed it. */
+function changePins(change) {
+  refresh();
+  pins = change(pins);
+  isStored = write("localStorage", { pins });
+  changed.emit();
+}
+
+function refresh() {
+  if (isStored) pins = storedPins();
+}
+
+function write(name, contents) {
+  const written = withStorage((storage) => storage.setItem(KEY, JSON.stringify({ format: FORMAT, ...contents })) ?? true, name);
+  if (!written) showNote("This browser does not let the page store anything, so pins last until you reload.");
+  return Boolean(written);
 }
 
 export function drawPin(link, wanted) {
   drawn[wanted ? "add" : "delete"](link);
   // Asking for it again is a second try.
   if (results.get(link)?.error) results.delete(link);
-  try {
-    localStorage.setItem(KEY, JSON.stringify({ format: FORMAT, pins }));
-    sessionStorage.setItem(KEY, JSON.stringify({ format: FORMAT, drawn: [...drawn] }));
-  } catch {
-    showNote("This browser does not let the page store anything, so pins last until you reload.");
-  }
+  write("sessionStorage", { drawn: [...drawn], chosen });
   computePins();
   changed.emit();
 }
@@ -63,6 +90,12 @@ export function drawPin(link, wanted) {
 /** Computes the runs that are missing: of all pins, or of those that are drawn. */
 export function computePins({ all = false } = {}) {
   for (const pin of currentPins()) if ((all || pin.drawn) && !results.has(pin.link)) compute(pin.link);
+}
+
+/** The `run` or the `error` of any link, once it has been computed. */
+export function resultOf(link) {
+  if (!results.has(link)) compute(link);
+  return results.get(link);
 }
 
 async function compute(link) {
@@ -93,6 +126,6 @@ function storedPins() {
 
 addEventListener("storage", ({ key }) => {
   if (key !== KEY) return;
-  pins = storedPins();
+  refresh();
   changed.emit();
 });

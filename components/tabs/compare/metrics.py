@@ -1,6 +1,6 @@
 """The metrics of two runs side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from dash.development.base_component import Component
@@ -19,7 +19,7 @@ class ComparedRun(NamedTuple):
     summary: Mapping[str, Any]
 
 
-def metric_table(baseline: ComparedRun | None, current: ComparedRun) -> Component:
+def metric_table(names: Sequence[str], baseline: ComparedRun | None, current: ComparedRun) -> Component:
     both = (baseline, current)
     # A diverged run stops early, so its small figures must not be coloured as better.
     is_judged = all(each and each.summary["outcome"] != "diverged" for each in both)
@@ -29,7 +29,7 @@ def metric_table(baseline: ComparedRun | None, current: ComparedRun) -> Componen
         texts = [metric_text(metric, each.summary[key], each.scenario) if each else MISSING for each in both]
         before = baseline.summary[key] if baseline and (same_clock or metric.unit != "s") else None
         rows.append([metric.label, *texts, change(metric, before, current.summary[key], is_judged)])
-    return table(Table("Metrics", ["Metric", "Baseline", "Current", "Change"], rows))
+    return table(Table("Metrics", ["Metric", *names, "Change"], rows))
 
 
 def change(metric: Metric, before: float | None, after: float | None, is_judged: bool) -> Component | str:

@@ -30,6 +30,7 @@ ROWS = range(len(MARKS) + 1)
 PREVIOUS = ROWS[-1]
 LONGEST_NAME = 60
 LISTED = "compare-listed"
+PINS = "tune/pins.js"
 
 
 def _each(part: str, row: Any = ALL) -> dict[str, Any]:
@@ -52,7 +53,7 @@ def _row(row: int) -> Component:
 
 
 def layout(scenario: Scenario) -> Component:
-    pin = button("Pin this run", "tune/pins.js#pinCurrent", style="small primary")
+    pin = button("Pin this run", f"{PINS}#pinCurrent", style="small primary")
     rows = [dcc.RadioItems([], id="compare-choice"), html.Div(list(map(_row, ROWS)))]
     removal = [html.Span(id="compare-removal"), action("Put it back", "compare-put-back", "small quiet")]
     parts = [
@@ -100,10 +101,6 @@ def _choice(row: int, baseline: Baseline) -> str:
 
 def _stored(listed: Listed) -> list[dict[str, Any]]:
     return [{key: pin[key] for key in ("link", "name", "mark")} for pin in (listed["pins"] if listed else [])]
-
-
-def _store(pins: Sequence[Baseline], choice: str | None = None) -> None:
-    live.call("tune/pins.js#setPins", pins, choice)
 
 
 def _compared_run(baseline: Baseline | None) -> ComparedRun | None:
@@ -162,14 +159,13 @@ def compare(run: Run | None, listed: Listed) -> list[Component]:
     row = chosen_row(listed)
     baseline = None if row is None else _by_row(listed)[row]
     before = _compared_run(baseline)
-    parts = [metric_table(before, ComparedRun(run.scenario, run.summary))]
+    names = [f"Baseline: {baseline['name']}" if baseline else "Baseline", "Current"]
+    parts = [metric_table(names, before, ComparedRun(run.scenario, run.summary))]
     if baseline and baseline.get("error"):
         return [callout("bad", f"“{baseline['name']}” could not be run. {baseline['error']}"), *parts]
     if before is None:
         return parts
-    settings = difference_table(
-        "Parameters that differ", ["Baseline", "Current"], before.scenario, run.scenario
-    )
+    settings = difference_table("Parameters that differ", names, before.scenario, run.scenario)
     if settings is None:
         return [*parts, help_text("The settings are the same. Move a slider to see what it changes.")]
     caution = "Each column is one seed. Before you trust a small change, sweep it over several."
@@ -179,14 +175,15 @@ def compare(run: Run | None, listed: Listed) -> list[Component]:
 @TAB.callback(Input("compare-choice", "value"), State(LISTED, "data"), prevent_initial_call=True)
 def choose(row: int | None, listed: Listed) -> None:
     if row in (rows := _by_row(listed)) and row != chosen_row(listed):
-        _store(_stored(listed), _choice(row, rows[row]))
+        live.call(f"{PINS}#chooseBaseline", _choice(row, rows[row]))
 
 
 @TAB.callback(Input(_each("name"), "value"), State(LISTED, "data"), prevent_initial_call=True)
 def rename(names: Sequence[str | None], listed: Listed) -> None:
-    pins = _stored(listed)
-    if any(names[pin["mark"]] != pin["name"] for pin in pins):
-        _store([pin | {"name": (names[pin["mark"]] or "").strip() or pin["name"]} for pin in pins])
+    edited = {each["row"] for each in ctx.triggered_prop_ids.values()}
+    for pin in _stored(listed):
+        if pin["mark"] in edited and (name := names[pin["mark"]]) != pin["name"]:
+            live.call(f"{PINS}#renamePin", pin["link"], (name or "").strip() or pin["name"])
 
 
 @TAB.callback(Input(_each("restore"), "n_clicks"), State(LISTED, "data"), prevent_initial_call=True)
@@ -203,9 +200,9 @@ def restore(clicks: Sequence[int | None], listed: Listed) -> None:
 )
 def remove(clicks: Sequence[int | None], listed: Listed) -> Any:
     pins = {pin["mark"]: pin for pin in _stored(listed)}
-    if not any(clicks) or (removed := pins.pop(ctx.triggered_id["row"], None)) is None:
+    if not any(clicks) or (removed := pins.get(ctx.triggered_id["row"])) is None:
         return no_update
-    _store(list(pins.values()))
+    live.call(f"{PINS}#removePin", removed["link"])
     live.call("dom.js#focusOn", "#compare-undo:not([hidden]) button")
     return removed
 
@@ -233,5 +230,5 @@ def offer_to_put_back(removed: Baseline | None, listed: Listed) -> tuple[str, bo
 )
 def put_back(_: int, removed: Baseline, listed: Listed) -> None:
     if _has_room(removed, listed):
-        _store([*_stored(listed), removed], removed["link"])
+        live.call(f"{PINS}#addPin", removed)
         live.call("dom.js#focusOn", f"#compare-choice [value='{removed['mark']}']")

@@ -60,9 +60,17 @@ def lesson_list(
 
 
 def lesson_page(
-    lesson: Lesson, progress: Progress, graph: Component, following: tuple[str, Lesson] | None
+    lesson: Lesson,
+    progress: Progress,
+    graph: Component,
+    following: tuple[str, Lesson] | None,
+    *,
+    is_handed_in: bool,
 ) -> list[Component]:
-    """`graph` will hold the lesson's picture, and `following` is the next lesson with its name."""
+    """`graph` will hold the lesson's picture, and `following` is the next lesson with its name.
+
+    Work that `is_handed_in`, by a link or a reload, shows its checks without waiting for a prediction.
+    """
     question = html.Legend([html.H3("Predict"), lesson.prediction.question])
     radio = dcc.RadioItems(choices(lesson.prediction, progress), progress.predicted, id="lesson-choice")
     tools = [
@@ -108,7 +116,7 @@ def lesson_page(
         html.Div(_paragraphs(lesson.text), className="stack tight"),
         *picture,
         html.Fieldset([question, radio], id="lesson-prediction"),
-        html.Div(task, id="lesson-task", className="stack tight"),
+        html.Div(task, id="lesson-task", className="stack tight" + " handed-in" * is_handed_in),
         dcc.Store(id="lesson-solved", data=progress.solved),
     ]
 

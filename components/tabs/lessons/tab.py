@@ -25,7 +25,7 @@ PRESSES = Input("lesson-reveal", "n_clicks")
 
 
 def frame(_: Scenario) -> list[Component]:
-    stores = [dcc.Store(id="lesson-wanted"), dcc.Store(id="lesson-progress", data={})]
+    stores = [dcc.Store(id="lesson-wanted"), dcc.Store(id="lesson-progress", storage_type="session")]
     return [html.Div(id="lesson", className="stack lesson"), *stores]
 
 
@@ -42,7 +42,7 @@ MAP = TAB.job("map")
     State("lesson-progress", "data"),
     prevent_initial_call=True,
 )
-def open_lesson(wanted: dict[str, Any] | None, by_lesson: dict[str, Any]) -> Any:
+def open_lesson(wanted: dict[str, Any] | None, by_lesson: dict[str, Any] | None) -> Any:
     if wanted is None:
         return no_update
     # Read afresh, so that a teacher sees an edited file without a restart.
@@ -63,7 +63,9 @@ def open_lesson(wanted: dict[str, Any] | None, by_lesson: dict[str, Any]) -> Any
     live.call(f"{SCRIPT}#enter", wanted, setting)
     following = dict(zip(lessons, list(lessons.items())[1:], strict=False)).get(name)
     graph = live.graph("lesson-graph", lesson.picture.title if lesson.picture else "", "lesson-graph")
-    contents = layout.lesson_page(lesson, layout.Progress(**by_lesson.get(name, {})), graph, following)
+    progress = layout.Progress(**(by_lesson or {}).get(name, {}))
+    is_handed_in = not wanted["chosen"] and wanted["onPage"] == lesson.start.name
+    contents = layout.lesson_page(lesson, progress, graph, following, is_handed_in=is_handed_in)
     return [*contents, dcc.Store(id="lesson-name", data=name)]
 
 
@@ -80,7 +82,9 @@ def check_run(run: Run | None, predicted: int | None, solved: bool, name: str) -
     if run is None or not _belongs(run, lesson):
         return no_update, no_update
     checks = lesson.assess(run.scenario, run.summary)
-    newly_solved = not solved and predicted is not None and all(each.met for each in checks)
+    is_met = all(each.met for each in checks)
+    live.call(f"{SCRIPT}#showGoal", name, is_met)
+    newly_solved = is_met and not solved and predicted is not None
     return layout.check_list(checks), newly_solved or no_update
 
 
@@ -95,10 +99,10 @@ def check_run(run: Run | None, predicted: int | None, solved: bool, name: str) -
     OPEN_LESSON,
 )
 def debrief(
-    predicted: int | None, presses: int, solved: bool, by_lesson: dict[str, Any], name: str
+    predicted: int | None, presses: int, solved: bool, by_lesson: dict[str, Any] | None, name: str
 ) -> tuple[Any, ...]:
     progress, prediction = layout.Progress(predicted, presses, solved), _lesson(name).prediction
-    set_props("lesson-progress", {"data": {**by_lesson, name: asdict(progress)}})
+    set_props("lesson-progress", {"data": {**(by_lesson or {}), name: asdict(progress)}})
     live.call(
         f"{SCRIPT}#showProgress",
         name,

@@ -6,7 +6,9 @@ from playwright.sync_api import expect
 
 from esc_core import load_scenario, simulate
 from esc_core.analysis.summary import METRICS
+from esc_core.scenario.link import from_link
 from tests.page.tabs.support import AWKWARD, QUICK, number, rows_of
+from tests.support.browser import watched_tab
 
 STORED_PINS = Path(__file__).parents[2] / "samples" / "pins-1.json"
 
@@ -72,6 +74,10 @@ def test_the_ghost_is_the_run_before_the_drag(tab):
     view = workbench.show_view("compare")
     assert list(rows_of(view, "Parameters that differ").values()) == [["0.001", "0.002"]]
     assert workbench.press("Previous run").traces("ghost") == []
+    page.reload()
+    workbench.settle()
+    expect(view.get_by_role("columnheader", name="Baseline: Previous run")).to_have_count(2)
+    assert list(rows_of(view, "Parameters that differ").values()) == [["0.001", "0.002"]]
 
 
 def test_stored_pins_are_listed_in_a_new_tab_but_not_drawn(fresh_tab):
@@ -85,3 +91,22 @@ def test_stored_pins_are_listed_in_a_new_tab_but_not_drawn(fresh_tab):
     view.get_by_label("Compare with Damaged").check()
     expect(view).to_contain_text("“Damaged” could not be run.")
     assert workbench.press("Restore The paper").scenario.key == load_scenario("paper").key
+
+
+def test_the_baseline_is_named_and_kept_and_no_tab_loses_anothers_pin(fresh_tab):
+    workbench = fresh_tab().open(QUICK, view="compare")
+    page, view = workbench.page, workbench.page.locator("#view-compare")
+    # As a frozen background tab does, this one misses what the other stores.
+    page.add_init_script("addEventListener('storage', (event) => event.stopImmediatePropagation())")
+    workbench.press("Pin").type("controller.K[2]", "0.004").press("Pin")
+    view.get_by_label("Compare with Pin 1").check()
+    workbench.settle().page.reload()
+    workbench.settle()
+    expect(view.get_by_role("columnheader", name="Baseline: Pin 1")).to_have_count(2)
+
+    with watched_tab(page.context, workbench.url) as other:
+        other.open(QUICK.replace({"run.seed": 7})).press("Pin")
+    workbench.press("Remove Pin 2").type("controller.K[2]", "0.003").press("Pin")
+    pins = page.evaluate("JSON.parse(localStorage.getItem('esc-workbench-pins')).pins")
+    kept = [(each.run.seed, each.controller.K[1]) for each in (from_link(pin["link"]) for pin in pins)]
+    assert kept == [(QUICK.run.seed, 0.002), (7, 0.002), (QUICK.run.seed, 0.003)]

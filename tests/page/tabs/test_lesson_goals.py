@@ -180,8 +180,7 @@ def test_a_slow_dither_bears_the_mismatch_and_a_fast_one_does_not():
 
 
 def test_too_short_a_search_finds_only_the_first_delay():
-    run = simulate(
-        LESSONS["finding-delays"].start.replace({"controller.max_delay": 60, "controller.delays": None})
-    )
-    assert run.outcome == "not_converged"
-    assert run.D_hat[-1] == pytest.approx([37, float("nan")], nan_ok=True)
+    run = simulate(LESSONS["finding-delays"].start.replace({"controller.max_delay": 60}))
+    assert (run.outcome, run.D_hat[-1, 0]) == ("not_converged", 37)
+    assert run.reason.endswith("no delay was found for input 2.")
+    assert "81" not in run.reason

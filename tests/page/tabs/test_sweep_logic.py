@@ -128,6 +128,12 @@ def test_the_predictor_map_puts_the_limit_where_runs_stop_converging():
         assert gain == pytest.approx(theory.stability_limit(delay, 20), rel=0.01)
 
 
+def test_a_downloaded_axis_of_factors_says_so():
+    axis = sweep_choices(QUICK)["dither.a"]["× factor"]
+    text = table_text([SweepMap(QUICK, {}, outline_of(sweep_of(QUICK, x=axis)))])
+    assert text.startswith("dither.a factor,converged,")
+
+
 def test_a_pairs_table_tells_its_maps_apart_and_holds_no_formula():
     result = sweep_of(QUICK, x={"path": "dither.a", "values": [0, -1]}).result()
     result["invalid"][0]["message"], result["invalid"][1]["message"] = AWKWARD, "θ"
