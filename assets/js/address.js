@@ -22,14 +22,16 @@ export function keepInAddress(name, value, step = false) {
   if (value === null) search.delete(name);
   else search.set(name, value);
   if (!navigating) write("replaceState");
-  history[step ? "pushState" : "replaceState"](null, "", Object.assign(new URL(location), { search }));
+  history[step ? "pushState" : "replaceState"](history.state, "", Object.assign(new URL(location), { search }));
 }
 
 const linkInAddress = () => location.hash.slice(1);
 
+// Each entry of the history keeps what Reset goes back to. A link from elsewhere has no such state.
 function write(method) {
-  const { link } = currentSnapshot();
-  if (link !== linkInAddress()) history[method](null, "", `#${link}`);
+  const { link, origin } = currentSnapshot();
+  if (link !== linkInAddress()) history[method]({ origin }, "", `#${link}`);
+  else if (origin !== history.state?.origin) history.replaceState({ origin }, "");
 }
 
 function record(snapshot, { cause, merged }) {
@@ -50,10 +52,11 @@ function record(snapshot, { cause, merged }) {
 
 async function read() {
   const link = linkInAddress();
-  const there = !navigating && link === currentSnapshot()?.link;
+  const origin = history.state?.origin;
+  const there = !navigating && link === currentSnapshot()?.link && origin === currentSnapshot().origin;
   navigating++;
   setBusy("navigation", true);
-  if (!there) await load(link ? { link } : {}, { cause: "address" });
+  if (!there) await load(link ? { link } : {}, { cause: "address", origin });
   // A damaged link leaves the work in place, if there is any.
   if (link && !currentSnapshot()) await load({}, { cause: "address" });
   if (--navigating > 0) return;

@@ -25,8 +25,12 @@ export const showNote = (message) => show(message, "note");
 /** Stays until it is dismissed, or the user's next change goes through. */
 export const showError = (message) => show(message, "error");
 
+const clearError = () => document.querySelector("#notice[data-kind=error]")?.replaceChildren();
+
+// Before the address is read, since a damaged link's error must outlast the scenario that replaces it.
+addEventListener("popstate", clearError);
 onScenario(({ note }, { cause }) => {
-  if (cause !== "address") document.querySelector("#notice[data-kind=error]")?.replaceChildren();
+  if (cause !== "address" && cause !== "display") clearError();
   if (note && cause === "edit") showNote(note);
 });
 

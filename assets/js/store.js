@@ -27,6 +27,9 @@ export const currentScenario = () => present?.scenario;
 export const canUndo = () => past.length > 0;
 export const canRedo = () => future.length > 0;
 
+/** Resolves once every change made so far has been accepted or refused. Null if none is on its way. */
+export const pendingChanges = () => queue.at(-1)?.done ?? null;
+
 /** Calls `listener(snapshot, { cause, merged })`; the cause is "edit", "load", "address", "undo" or "display". */
 export const onScenario = changed.listen;
 /** Calls `listener(refusal, paths)` when a change to those paths is refused. */
@@ -53,19 +56,22 @@ export function edit(changes, { gesture = null } = {}) {
   });
 }
 
-/** Replaces the scenario with { preset }, { scenario } or { link }, each with optional `changes`, or { file }. */
-export function load(source, { cause = "load" } = {}) {
+/**
+ * Replaces the scenario with { preset }, { scenario } or { link }, each with optional `changes`, or { file }.
+ * The snapshot's `origin` is the link that Reset goes back to: its own, unless one is given.
+ */
+export function load(source, { cause = "load", origin } = {}) {
   const { file } = source;
   const send = file
     ? () => request(`page/open?${new URLSearchParams({ name: file.name, display })}`, { body: file })
     : () => check(source);
-  return enqueue({ cause }, send);
+  return enqueue({ cause, origin }, send);
 }
 
 /** Has the charts described anew for the viewer's choices, which components/charts.py reads. */
 export function showChartsAs(choices) {
   display = choices;
-  return enqueue({ cause: "display" }, () => (present.display === display ? present : check({ scenario: present.scenario })));
+  return enqueue({ cause: "display" }, () => (present.display === display ? present : checkAgain(present)));
 }
 
 /** `filter(changes, scenario)` resolves to the changes to make instead. Null removes the filter. */
@@ -80,8 +86,10 @@ function travel(from, to) {
   if (from.length === 0) return present;
   to.push(present);
   const snapshot = from.pop();
-  return snapshot.display === display ? snapshot : check({ scenario: snapshot.scenario });
+  return snapshot.display === display ? snapshot : checkAgain(snapshot);
 }
+
+const checkAgain = async ({ scenario, origin }) => ({ ...(await check({ scenario })), origin });
 
 function enqueue(step, send) {
   const before = queue.at(-1)?.done;
@@ -107,7 +115,8 @@ async function perform(step, send) {
   }
 }
 
-function adopt(snapshot, { cause, gesture = null, time }) {
+function adopt(snapshot, { cause, gesture = null, time, origin }) {
+  snapshot.origin ??= cause === "edit" ? present.origin : (origin ?? snapshot.link);
   const merged = gesture !== null && gesture === lastGesture.name && time - lastGesture.time < GESTURE_MS;
   const differs = present !== null && snapshot.link !== present.link;
   if (differs && cause !== "undo") {

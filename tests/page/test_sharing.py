@@ -1,5 +1,6 @@
 """The address bar, undo, and scenario files."""
 
+import re
 from urllib.parse import parse_qs, urlsplit
 
 from playwright.sync_api import expect
@@ -36,7 +37,7 @@ def test_the_address_holds_the_scenario_through_reload_back_and_another_browser(
     other = tab()
     other.page.goto(workbench.page.url)
     assert_charts_show(other.settle(), second)
-    assert other.press("Reset").scenario == PAPER
+    assert other.type("controller.K[1]", "0.007").press("Reset").scenario == second
 
     workbench.page.reload()
     assert workbench.settle().scenario == second
@@ -45,6 +46,7 @@ def test_the_address_holds_the_scenario_through_reload_back_and_another_browser(
     assert_charts_show(workbench.settle(), first)
     workbench.page.go_forward()
     expect(workbench.field("dither.a[1]")).to_have_value("0.25")
+    assert workbench.settle().press("Reset").scenario == PAPER
 
 
 def test_back_and_forward_keep_the_tab_and_the_settings_as_the_address_has_them(workbench):
@@ -96,6 +98,47 @@ def test_a_damaged_link_is_explained_and_leaves_the_work_in_place(tab):
     workbench.page.goto(cut_short)
     expect(workbench.page.locator("#notice")).to_contain_text("link")
     assert workbench.settle().scenario == work == from_link(workbench.page.url)
+    travel(workbench, -1)
+    expect(workbench.page.locator("#notice")).to_be_empty()
+
+
+def test_buttons_take_what_is_typed_though_the_server_is_slow_to_check_it(fresh_tab):
+    workbench = fresh_tab(permissions=["clipboard-read", "clipboard-write"]).open()
+    page, held = workbench.page, []
+    page.route(
+        "**/page/scenario*",
+        lambda r: held.append(r) if "changes" in r.request.post_data_json else r.continue_(),
+    )
+
+    def type_and_click(text, button):
+        """The edit is answered only after the click."""
+        workbench.field("controller.K[1]").fill(text)
+        workbench.button(button).click()
+        while not held:
+            page.wait_for_timeout(20)
+        held.pop().continue_()
+        workbench.settle()
+
+    def copied():
+        return from_link(page.evaluate("navigator.clipboard.readText()")).controller.K[0]
+
+    type_and_click("0.006", "Copy link")
+    expect(page.locator("#notice")).to_contain_text("copied")
+    assert copied() == 0.006
+
+    type_and_click("-1", "Copy link")
+    expect(page.locator("#notice")).to_contain_text("A setting was refused")
+    expect(workbench.field("controller.K[1]")).to_be_focused()
+
+    type_and_click("0.007", "Export…")
+    with page.expect_download() as download:
+        workbench.button("TOML").click()
+    assert load_scenario(download.value.path()).controller.K[0] == 0.007
+    page.keyboard.press("Escape")
+
+    type_and_click("0.008", "Pin")
+    [link] = re.findall(r"v1-[\w-]+", page.evaluate("JSON.stringify(localStorage)"))
+    assert from_link(link).controller.K[0] == 0.008
 
 
 def test_files_open_as_people_save_them_and_their_text_stays_text(workbench):

@@ -3,22 +3,9 @@
 import { chooseFile } from "../dom.js";
 import { urlOf } from "../http.js";
 import { showNote } from "../notice.js";
-import { currentSnapshot, edit, load, onScenario } from "../store.js";
+import { currentSnapshot, edit, load } from "../store.js";
 
-// What Reset goes back to: the last thing loaded, or the preset that the opening link was made from.
-let origin = null;
-
-function remember({ scenario, preset }, { cause }) {
-  if (cause === "load") origin = { scenario };
-  else if (cause === "address" && !(origin?.scenario && origin.scenario.name === scenario.name)) {
-    origin = preset ? { preset } : { scenario };
-  }
-}
-
-onScenario(remember);
-if (currentSnapshot()) remember(currentSnapshot(), { cause: "address" });
-
-export const reset = () => load(origin);
+export const reset = () => load({ link: currentSnapshot().origin });
 export const newSeed = () => edit({ "run.seed": 1 + Math.floor(Math.random() * 999_999) });
 export const assumeTrueDelays = () => edit({ "controller.delays": null });
 

@@ -52,6 +52,12 @@ function commit(row) {
   editRow(row, fieldOf(row).value);
 }
 
+/** Sends what has been typed or moved and not yet sent. A tap on a button does not always end the typing. */
+export function commitAll() {
+  readSliders();
+  document.querySelectorAll(`${ROWS}[data-typing]`).forEach(commit);
+}
+
 function clearErrors() {
   for (const message of document.querySelectorAll(".control .field-error")) setText(message, "");
   for (const field of document.querySelectorAll(`${ROWS} [aria-invalid]`)) field.ariaInvalid = null;
@@ -96,6 +102,7 @@ export function followFields() {
   inRow("focusout", (row) => "typing" in row.dataset && commit(row));
   onRefusal(showRefusal);
   onScenario((snapshot, { cause }) => {
+    if (cause === "display") return;
     clearErrors();
     showValues({ keepRanges: cause === "edit" });
   });
