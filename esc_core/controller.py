@@ -1,4 +1,4 @@
-"""The controller for a real-time loop: the simulator's seeker, one sample at a time, under an operator."""
+"""The controller for a real-time loop: the simulator's own, one sample at a time, under an operator."""
 
 from __future__ import annotations
 
@@ -17,18 +17,18 @@ from esc_core.arrays import Array
 from esc_core.engine.bounds import estimate_range, first_estimate, runaway_size
 from esc_core.engine.checkpoint import (
     Checkpoint,
-    Standing,
+    OperatorState,
     online_schedule,
     read_checkpoint,
     write_checkpoint,
 )
+from esc_core.engine.controller_core import ControllerCore, CoreState
 from esc_core.engine.dither import DitherReader
 from esc_core.engine.health import health_of
 from esc_core.engine.look_ahead import Ahead, samples_ahead
-from esc_core.engine.process import LARGEST_OUTPUT
-from esc_core.engine.seeker import Memory, Seeker
+from esc_core.engine.simulated_plant import LARGEST_OUTPUT
 from esc_core.engine.updating import reshaped, updated
-from esc_core.engine.watch import Watch
+from esc_core.engine.watch import HealthMonitor
 from esc_core.errors import InputError
 from esc_core.numerics.symmetric import unpack
 from esc_core.scenario.model import Scenario, require_scenario
@@ -46,16 +46,16 @@ class Controller:
     _coming: Iterator[Ahead]
 
     def __init__(self, checkpoint: Checkpoint) -> None:
-        self._standing = checkpoint.standing
-        self._dither = DitherReader(checkpoint.scenario, checkpoint.carried, checkpoint.memory.sample)
-        self._take_up(checkpoint)
+        self._operator = checkpoint.operator
+        self._dither = DitherReader(checkpoint.scenario, checkpoint.carried, checkpoint.core_state.sample)
+        self._restore(checkpoint)
 
-    def _take_up(self, checkpoint: Checkpoint) -> None:
+    def _restore(self, checkpoint: Checkpoint) -> None:
         scenario = self._scenario = checkpoint.scenario
         self._schedule = online_schedule(scenario, checkpoint.amplitudes)
-        self._seeker = Seeker(self._schedule, self._dither, checkpoint.memory)
-        self._watch = Watch(scenario)
-        self._watch.restore(checkpoint.watched)
+        self._core = ControllerCore(self._schedule, self._dither, checkpoint.core_state)
+        self._monitor = HealthMonitor(scenario)
+        self._monitor.restore(checkpoint.monitor_state)
         self._runaway = runaway_size(scenario)[:, 0].tolist()
         self._drop_look_ahead()
 
@@ -84,9 +84,12 @@ class Controller:
         require_scenario(scenario)
         if warning := unstated_delays(scenario):
             _log.warning(warning)
-        memory, start = Memory.at_start(scenario, online_schedule(scenario).reach()), first_estimate(scenario)
-        carried, watched = DitherReader(scenario).carried_at(0), Watch(scenario).state()
-        return cls(Checkpoint(scenario, memory, carried, Standing(start, start), watched))
+        core_state, start = (
+            CoreState.at_start(scenario, online_schedule(scenario).reach()),
+            first_estimate(scenario),
+        )
+        carried, monitor_state = DitherReader(scenario).carried_at(0), HealthMonitor(scenario).state()
+        return cls(Checkpoint(scenario, core_state, carried, OperatorState(start, start), monitor_state))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Controller:
@@ -96,7 +99,7 @@ class Controller:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state as JSON. The file is replaced in one step, so a crash leaves the old one."""
         carried, amplitudes = self._dither.carried_at(self.sample), self._schedule.earlier
-        parts = self._seeker.memory(), carried, self._standing, self._watch.state(), amplitudes
+        parts = self._core.state(), carried, self._operator, self._monitor.state(), amplitudes
         write_checkpoint(Checkpoint(self._scenario, *parts), Path(path))
 
     def ask(self) -> Array:
@@ -104,14 +107,14 @@ class Controller:
 
         Asking again before `tell` gives the same one, unless you have stepped in.
         """
-        standing = self._standing
-        if not standing.asked or standing.overruled:
-            seeker, dither = self._seeker, self._present()[2]
-            standing.asked, standing.overruled, standing.given = True, False, seeker.steering.theta_hat
-            base = standing.command if standing.reason else standing.given
-            is_still = standing.paused or standing.reason
-            standing.command = seeker.command_one([0.0] * len(dither) if is_still else dither, base)
-        return standing.command.copy()
+        operator = self._operator
+        if not operator.asked or operator.overruled:
+            core, dither = self._core, self._present()[2]
+            operator.asked, operator.overruled, operator.given = True, False, core.law.theta_hat
+            base = operator.command if operator.reason else operator.given
+            is_still = operator.paused or operator.reason
+            operator.command = core.command_one([0.0] * len(dither) if is_still else dither, base)
+        return operator.command.copy()
 
     def tell(self, y: float | None) -> None:
         """Give the output measured now, and move on one sample.
@@ -119,25 +122,25 @@ class Controller:
         None, NaN or infinity is a missed measurement. The sample still passes, because the delays are
         counted in samples, but no estimate changes.
         """
-        standing, seeker, watch = self._standing, self._seeker, self._watch
-        if not standing.asked:
+        operator, core, monitor = self._operator, self._core, self._monitor
+        if not operator.asked:
             raise RuntimeError(f"tell() came before ask() at sample {self.sample}; call them in turn.")
-        measured, ahead = _as_measurement(y, seeker.sample), self._present()
-        standing.asked, self._now = False, None
+        measured, ahead = _as_measurement(y, core.sample), self._present()
+        operator.asked, self._now = False, None
         if (
-            standing.paused
-            or standing.reason
-            or standing.target is not None
-            or seeker.sample < standing.deaf_until
+            operator.paused
+            or operator.reason
+            or operator.target is not None
+            or core.sample < operator.ignore_until
         ):
-            standing.missed += math.isnan(measured) and not (standing.paused or standing.reason)
-            self._stand_by()
+            operator.missed += math.isnan(measured) and not (operator.paused or operator.reason)
+            self._skip_reading()
         elif math.isnan(measured):
-            standing.missed += 1
-            watch.notice(measured, seeker.sample)
-            seeker.skip(standing.command[:, None])
-            if watch.has_gap:
-                seeker.steering.forget_level()
+            operator.missed += 1
+            monitor.notice(measured, core.sample)
+            core.skip(operator.command[:, None])
+            if monitor.has_gap:
+                core.law.forget_level()
         else:
             self._learn(ahead, measured)
 
@@ -149,24 +152,24 @@ class Controller:
         sample, before, reach = self.sample, self.theta_hat, self._schedule.reach()
         scenario = updated(self._scenario, sample, changes)
         amplitudes = self._schedule.amplitudes_before(sample)
-        fresh = Memory.at_start(scenario, online_schedule(scenario).reach())
-        memory = Memory(sample, reshaped(self._seeker.memory().state, fresh.state))
-        self._take_up(
-            Checkpoint(scenario, memory, np.empty(0), self._standing, self._watch.state(), amplitudes)
+        fresh = CoreState.at_start(scenario, online_schedule(scenario).reach())
+        core_state = CoreState(sample, reshaped(self._core.state().arrays, fresh.arrays))
+        self._restore(
+            Checkpoint(scenario, core_state, np.empty(0), self._operator, self._monitor.state(), amplitudes)
         )
-        self._standing.overruled = True
+        self._operator.overruled = True
         if self._schedule.reach() > reach or (self.theta_hat != before).any():
-            self._wait_for_echo()
+            self._ignore_one_delay()
 
     def pause(self) -> None:
         """Send θ̂ without dither, and learn nothing. Go on calling `ask` and `tell`."""
-        self._standing.paused = self._standing.overruled = True
+        self._operator.paused = self._operator.overruled = True
 
     def resume(self) -> None:
         """Dither again, and learn again once that dither has come back."""
-        if self._standing.paused:
-            self._standing.paused, self._standing.overruled = False, True
-            self._wait_for_echo()
+        if self._operator.paused:
+            self._operator.paused, self._operator.overruled = False, True
+            self._ignore_one_delay()
 
     def move_to(self, theta: ArrayLike) -> None:
         """Take θ̂ there, or as near as the bounds allow, within the rate limit. It then seeks again."""
@@ -174,8 +177,8 @@ class Controller:
         target = np.array(read_vector(replace(parameter, path="theta"), theta, self._scenario.n))
         if (np.abs(self._within_bounds(target)) > self._runaway).any():
             raise refuse("theta", target.tolist(), "it is so far out that rounding would eat the dither")
-        self._standing.target = target
-        if not self._standing.asked:
+        self._operator.target = target
+        if not self._operator.asked:
             self._approach_target()
 
     def _present(self) -> Ahead:
@@ -183,101 +186,101 @@ class Controller:
         return self._now
 
     def _drop_look_ahead(self) -> None:
-        self._now, self._coming = None, samples_ahead(self._seeker)
+        self._now, self._coming = None, samples_ahead(self._core)
 
     def _learn(self, ahead: Ahead, y: float) -> None:
-        standing, seeker, (probe, column, _, echo, counts) = self._standing, self._seeker, ahead
-        sample, rejected = seeker.sample, seeker.rejected
+        operator, core, (prepared, column, _, delayed_dither, counts) = self._operator, self._core, ahead
+        sample, rejected = core.sample, core.rejected
         # Until the slowest dither can have come back, y may well stand still.
-        is_watched = not seeker.phase.holding or sample > self._schedule.reach()
-        if is_watched:
-            self._watch.notice(y, sample)
-        loss = seeker.step(probe, column, standing.command, y, self._runaway)
-        if loss is None:
-            if is_watched:
-                self._watch.add(y if counts and seeker.rejected == rejected else math.nan, echo)
-            if seeker.steering.is_answered:
-                standing.answered_at = self._watch.response.age
+        is_monitored = not core.active.waiting or sample > self._schedule.reach()
+        if is_monitored:
+            self._monitor.notice(y, sample)
+        divergence = core.step(prepared, column, operator.command, y, self._runaway)
+        if divergence is None:
+            if is_monitored:
+                self._monitor.add(y if counts and core.rejected == rejected else math.nan, delayed_dither)
+            if core.law.sees_response:
+                operator.responded_at = self._monitor.regression.age
             return
-        cause = "Γ escaped to infinity" if loss == "escape" else "θ̂ ran away"
-        standing.reason = (
+        cause = "Γ escaped to infinity" if divergence == "escape" else "θ̂ ran away"
+        operator.reason = (
             f"{cause} at sample {sample}, so the controller holds its last command; check the delays, "
             "set a curvature floor or lower K, and start a new controller."
         )
-        _log.warning(standing.reason)
-        seeker.skip(standing.command[:, None])
+        _log.warning(operator.reason)
+        core.skip(operator.command[:, None])
 
-    def _stand_by(self) -> None:
-        self._seeker.skip(self._standing.command[:, None])
-        self._seeker.steering.forget_level()
-        if self._standing.target is not None:
+    def _skip_reading(self) -> None:
+        self._core.skip(self._operator.command[:, None])
+        self._core.law.forget_level()
+        if self._operator.target is not None:
             self._approach_target()
 
     def _approach_target(self) -> None:
-        standing, setup = self._standing, self._seeker.phase.setup
-        assert standing.target is not None
+        operator, setup = self._operator, self._core.active.setup
+        assert operator.target is not None
         target, step = (
-            self._within_bounds(standing.target),
+            self._within_bounds(operator.target),
             np.array(setup.controller.rate_limit or np.inf) * setup.run.dt,
         )
-        point = self._within_bounds(np.clip(target, standing.given - step, standing.given + step))
-        self._seeker.steering.move_to(point)
-        if standing.reason:
-            standing.command = point
+        point = self._within_bounds(np.clip(target, operator.given - step, operator.given + step))
+        self._core.law.move_to(point)
+        if operator.reason:
+            operator.command = point
         if (point == target).all():
-            standing.target = None
+            operator.target = None
         self._drop_look_ahead()
-        self._wait_for_echo()
+        self._ignore_one_delay()
 
     def _within_bounds(self, theta_hat: Array) -> Array:
-        return np.clip(theta_hat[:, None], *estimate_range(self._seeker.phase.setup))[:, 0]
+        return np.clip(theta_hat[:, None], *estimate_range(self._core.active.setup))[:, 0]
 
-    def _wait_for_echo(self) -> None:
-        """Readings answer the old commands until the present one has come back."""
-        longest = np.nan_to_num(self._seeker.delays, nan=self._schedule.reach()).max()
-        self._standing.deaf_until = self.sample + int(longest) + 1
-        self._watch.start_again()
+    def _ignore_one_delay(self) -> None:
+        """Until the longest delay has passed, the readings are those of the old commands."""
+        longest = np.nan_to_num(self._core.delays, nan=self._schedule.reach()).max()
+        self._operator.ignore_until = self.sample + int(longest) + 1
+        self._monitor.start_again()
 
     @property
     def sample(self) -> int:
         """How many samples have passed."""
-        return self._seeker.sample
+        return self._core.sample
 
     @property
     def missed(self) -> int:
         """How many measurements were missing or not finite."""
-        return self._standing.missed
+        return self._operator.missed
 
     @property
     def rejected(self) -> int:
         """How many readings were set aside as spikes."""
-        return self._seeker.rejected
+        return self._core.rejected
 
     @property
     def paused(self) -> bool:
-        return self._standing.paused
+        return self._operator.paused
 
     @property
     def status(self) -> str:
         """ "waiting" for the dither to come back or to be resumed, "seeking", or "diverged" and holding."""
-        standing = self._standing
-        waits = self._seeker.phase.holding or standing.paused or self.sample < standing.deaf_until
-        return "diverged" if standing.reason else "waiting" if waits else "seeking"
+        operator = self._operator
+        waits = self._core.active.waiting or operator.paused or self.sample < operator.ignore_until
+        return "diverged" if operator.reason else "waiting" if waits else "seeking"
 
     @property
     def health(self) -> str:
         """ "ok", "starting", "no_response" to the dither, "frozen" readings or commands, or "at_bound"."""
-        return health_of(self._seeker, self._watch, self._standing)
+        return health_of(self._core, self._monitor, self._operator)
 
     @property
     def reason(self) -> str:
         """Why it diverged; empty otherwise."""
-        return self._standing.reason
+        return self._operator.reason
 
     @property
     def theta_hat(self) -> Array:
         """The estimate of the best input, without the dither."""
-        return self._seeker.steering.theta_hat.copy()
+        return self._core.law.theta_hat.copy()
 
     @property
     def G(self) -> Array:
@@ -290,18 +293,18 @@ class Controller:
         return self._estimates()[1]
 
     def _estimates(self) -> tuple[Array, Array]:
-        """A demodulating law's own are mostly noise from sample to sample, so the watch's stand in."""
-        own = self._seeker.steering.estimates()
+        """A demodulating law's own are mostly noise from sample to sample, so the monitor's are used."""
+        own = self._core.law.estimates()
         return (
             (own[0], unpack(own[1][:, None], self._scenario.n)[0])
             if own
-            else self._watch.response.estimates()
+            else self._monitor.regression.estimates()
         )
 
     @property
     def delays(self) -> Array:
         """The delays that it assumes, in the unit of `run.dt`. One that it has yet to find is NaN."""
-        return self._seeker.delays * self._scenario.run.dt
+        return self._core.delays * self._scenario.run.dt
 
 
 def _as_measurement(y: object, sample: int) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.dithers import assumed_moments
-from esc_core.numerics.integrator import Limits
+from esc_core.numerics.integrator import MotionBounds
 from esc_core.schema.sections import Setup
 from esc_core.schema.values import Vector
 
@@ -25,10 +25,10 @@ def is_bounded(setup: Setup) -> bool:
     return bool(setup.controller.theta_min or setup.controller.theta_max)
 
 
-def limits_of(setup: Setup) -> Limits | None:
+def motion_bounds(setup: Setup) -> MotionBounds | None:
     if not (is_bounded(setup) or setup.controller.rate_limit):
         return None
-    return Limits(*estimate_range(setup), _column(setup.controller.rate_limit, np.inf, setup.n))
+    return MotionBounds(*estimate_range(setup), _column(setup.controller.rate_limit, np.inf, setup.n))
 
 
 def first_estimate(setup: Setup) -> Array:

@@ -9,11 +9,11 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.atomic_write import save_as
+from esc_core.engine.controller_core import CoreState
 from esc_core.engine.schedule import Amplitudes, Schedule
-from esc_core.engine.seeker import Memory
-from esc_core.engine.watch import Watch
+from esc_core.engine.watch import HealthMonitor
 from esc_core.errors import InputError
-from esc_core.laws.steering import State
+from esc_core.laws.running import State
 from esc_core.numerics.plain import plain
 from esc_core.parsing.text import decode_text, quoted, read_file
 from esc_core.scenario.model import Scenario
@@ -27,8 +27,8 @@ _KIND = "esc-workbench controller"
 
 
 @dataclass(slots=True)
-class Standing:
-    """Where the exchange with the operator stands."""
+class OperatorState:
+    """What `Controller` keeps besides its core: the last command, and the operator's interventions."""
 
     #: The last θ given out, and the θ̂ in it.
     command: Array
@@ -39,27 +39,31 @@ class Standing:
     paused: bool = False
     #: Where the operator has sent θ̂, until it is there.
     target: Array | None = None
-    #: Readings before this sample answer commands from before a pause or a move.
-    deaf_until: int = 0
-    #: How many samples had been watched when the law last found its dither answered.
-    answered_at: int = 0
+    #: Readings before this sample were caused by commands from before a pause or a move.
+    ignore_until: int = 0
+    #: The monitor's count of samples when the law last saw a response to every input.
+    responded_at: int = 0
     missed: int = 0
     reason: str = ""
 
 
+_FILE_KEYS = {"ignore_until": "deaf_until", "responded_at": "answered_at"}
+#: The fields that are plain JSON values, by their keys in the file.
 _PLAIN_FIELDS = {
-    field.name: field.default for field in fields(Standing) if isinstance(field.default, int | str)
+    _FILE_KEYS.get(field.name, field.name): field
+    for field in fields(OperatorState)
+    if isinstance(field.default, int | str)
 }
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     scenario: Scenario
-    memory: Memory
+    core_state: CoreState
     #: What the dither carries into its current chunk.
     carried: Array
-    standing: Standing
-    watched: State
+    operator: OperatorState
+    monitor_state: State
     amplitudes: Amplitudes = ()
 
 
@@ -73,21 +77,21 @@ def online_schedule(scenario: Scenario, amplitudes: Amplitudes = ()) -> Schedule
 
 
 def write_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
-    memory, standing = checkpoint.memory, checkpoint.standing
+    core_state, operator = checkpoint.core_state, checkpoint.operator
     content = {
         "kind": _KIND,
         "format": FORMAT,
         "version": __version__,
         "scenario": checkpoint.scenario.to_dict(),
-        "sample": memory.sample,
-        **{name: getattr(standing, name) for name in _PLAIN_FIELDS},
-        "command": standing.command.tolist(),
-        "given": standing.given.tolist(),
-        "target": None if standing.target is None else standing.target.tolist(),
+        "sample": core_state.sample,
+        **{key: getattr(operator, field.name) for key, field in _PLAIN_FIELDS.items()},
+        "command": operator.command.tolist(),
+        "given": operator.given.tolist(),
+        "target": None if operator.target is None else operator.target.tolist(),
         "amplitudes": [{"until": until, "a": a} for until, a in checkpoint.amplitudes],
         "carried": checkpoint.carried.tolist(),
-        "state": {name: plain(values) for name, values in memory.state.items()},
-        "watched": {name: plain(values) for name, values in checkpoint.watched.items()},
+        "state": {name: plain(values) for name, values in core_state.arrays.items()},
+        "watched": {name: plain(values) for name, values in checkpoint.monitor_state.items()},
     }
     save_as(path, json.dumps(content).encode())
 
@@ -107,25 +111,27 @@ def _parsed(content: Any) -> Checkpoint:
         version = show(content.get("format"))
         raise ValueError(f"its format is {version} and this version reads {FORMAT}; upgrade ESC Workbench.")
     scenario = Scenario.from_dict(_entry(content, "scenario", dict))
-    state, watched = (
-        Memory.at_start(scenario, online_schedule(scenario).reach()).state,
-        Watch(scenario).state(),
+    state, monitor_state = (
+        CoreState.at_start(scenario, online_schedule(scenario).reach()).arrays,
+        HealthMonitor(scenario).state(),
     )
     if content["format"] == 1:
-        content = _from_format_1(content, state, watched)
+        content = _from_format_1(content, state, monitor_state)
     each_input = np.zeros(scenario.n)
-    standing = Standing(
+    operator = OperatorState(
         _array(content, "command", each_input),
         _array(content, "given", each_input),
-        **{name: _entry(content, name, type(default)) for name, default in _PLAIN_FIELDS.items()},
+        **{field.name: _entry(content, key, type(field.default)) for key, field in _PLAIN_FIELDS.items()},
     )
-    standing.target = None if content.get("target") is None else _array(content, "target", each_input)
-    memory = Memory(_entry(content, "sample", int), _arrays(content, "state", state))
+    operator.target = None if content.get("target") is None else _array(content, "target", each_input)
+    core_state = CoreState(_entry(content, "sample", int), _arrays(content, "state", state))
     carried, amplitudes = _array(content, "carried", each_input), _amplitudes(content, each_input)
-    return Checkpoint(scenario, memory, carried, standing, _arrays(content, "watched", watched), amplitudes)
+    return Checkpoint(
+        scenario, core_state, carried, operator, _arrays(content, "watched", monitor_state), amplitudes
+    )
 
 
-def _from_format_1(content: dict[str, Any], state: State, watched: State) -> dict[str, Any]:
+def _from_format_1(content: dict[str, Any], state: State, monitor_state: State) -> dict[str, Any]:
     """Its arrays stood beside the rest, and ȳ was empty before the first reading.
 
     What is newer starts afresh.
@@ -133,7 +139,7 @@ def _from_format_1(content: dict[str, Any], state: State, watched: State) -> dic
     screen = {name: plain(values) for name, values in state.items() if name.startswith("spikes_")}
     y_mean = [None] if content.get("y_mean") == [] else content.get("y_mean")
     newer = {
-        name: value for name, value in _PLAIN_FIELDS.items() if name not in ("asked", "missed", "reason")
+        key: field.default for key, field in _PLAIN_FIELDS.items() if key not in ("asked", "missed", "reason")
     }
     return {
         **content,
@@ -142,7 +148,7 @@ def _from_format_1(content: dict[str, Any], state: State, watched: State) -> dic
         "given": content.get("theta_hat"),
         "amplitudes": [],
         "state": {**content, **screen, "y_mean": y_mean},
-        "watched": {name: plain(values) for name, values in watched.items()},
+        "watched": {name: plain(values) for name, values in monitor_state.items()},
     }
 
 

@@ -1,4 +1,4 @@
-"""Closes the loop between seeker and plant, a block of samples at a time.
+"""Closes the loop between controller and plant, a block of samples at a time.
 
 Within a block no longer than the shortest delay, the plant's input is already known and one pass is
 exact. A longer block is tried along a guess at θ̂, and tried again along the answer until the two agree.
@@ -15,12 +15,12 @@ import numpy as np
 
 from esc_core.arrays import Array, still, surely_within
 from esc_core.engine.bounds import first_estimate, runaway_size
+from esc_core.engine.controller_core import ControllerCore, CoreState
 from esc_core.engine.dither import DitherReader, unit_noise
 from esc_core.engine.plants import PlantFunction, is_repeatable
-from esc_core.engine.process import LARGEST_OUTPUT, Process
 from esc_core.engine.schedule import Schedule
-from esc_core.engine.seeker import Memory, Seeker
-from esc_core.laws.steering import Phase, Probe, Trace
+from esc_core.engine.simulated_plant import LARGEST_OUTPUT, SimulatedPlant
+from esc_core.laws.running import ActiveSettings, LawTrace, PreparedBlock
 from esc_core.numerics.history import LONGEST_BLOCK, History
 from esc_core.scenario.model import Scenario
 from esc_core.schema.sections import PlantSettings
@@ -55,10 +55,10 @@ class _Measurement(NamedTuple):
     undefined: int | None
 
 
-class _Setting(NamedTuple):
-    """What the loop needs to know of a phase, worked out once for all of its blocks."""
+class _Latencies(NamedTuple):
+    """What the loop needs to know of the active settings, worked out once for all of its blocks."""
 
-    phase: Phase
+    active: ActiveSettings
     plant: PlantSettings
     delays: tuple[int, ...]
     #: The fewest samples after which a wrong guess at θ̂ can show in y, and in the answer.
@@ -66,8 +66,8 @@ class _Setting(NamedTuple):
     lag: int
 
 
-class Stretch(NamedTuple):
-    """Solved samples. Only the first `length` columns of each signal are valid."""
+class SolvedBlock(NamedTuple):
+    """Only the first `length` columns of each signal are valid."""
 
     start: int
     length: int
@@ -75,8 +75,8 @@ class Stretch(NamedTuple):
     dither: Array
     theta_seen: Array
     y: Array
-    trace: Trace
-    phase: Phase
+    trace: LawTrace
+    active: ActiveSettings
     fault: Fault | None
     #: The delays that the controller assumed, in samples. NaN is one not yet found.
     delays: Array
@@ -88,10 +88,10 @@ class Loop:
     ) -> None:
         self._seed = scenario.run.seed
         self._schedule = Schedule(scenario, longest=scenario.samples + LONGEST_BLOCK)
-        memory = Memory.at_start(scenario, self._schedule.reach())
-        self._seeker = Seeker(self._schedule, DitherReader(scenario), memory)
+        start = CoreState.at_start(scenario, self._schedule.reach())
+        self._core = ControllerCore(self._schedule, DitherReader(scenario), start)
         theta0 = first_estimate(scenario)
-        self._plant = Process(scenario, theta0, function)
+        self._plant = SimulatedPlant(scenario, theta0, function)
         self._theta = History(theta0[:, None], self._schedule.reach())
         self._may_repeat = is_repeatable(function, theta0) if function else self._plant.is_repeatable
         self._runaway = runaway_size(scenario)
@@ -102,50 +102,59 @@ class Loop:
         self._length = min(self._longest, 2048)
         #: θ̂'s mean step in the last block. The first guess for the next is that it carries on.
         self._drift = np.zeros((scenario.n, 1))
-        self._setting = self._current_setting()
+        self._latencies = self._current_latencies()
         #: The sample of the last event, and how long after the one before it that came.
         self._event, self._between_events = 0, LONGEST_BLOCK
 
     @property
     def sample(self) -> int:
-        return self._seeker.sample
+        return self._core.sample
 
-    def step(self, stop: int) -> Stretch:
+    def step(self, stop: int) -> SolvedBlock:
         """Solve at least one more sample, and none from `stop` on, unless a fault comes first."""
-        seeker, start, phase = self._seeker, self.sample, self._seeker.phase
-        end, delays = int(min(stop, phase.until)), seeker.delays
-        if self._setting.phase is not phase:
-            if self._setting.phase.setup is not phase.setup:
+        core, start, active = self._core, self.sample, self._core.active
+        end, delays = int(min(stop, active.until)), core.delays
+        if self._latencies.active is not active:
+            if self._latencies.active.setup is not active.setup:
                 self._event, self._between_events = start, start - self._event
-            self._setting = self._current_setting()
+            self._latencies = self._current_latencies()
         with np.errstate(all="ignore"):
-            probe = seeker.probe(self._block_length(end))
-            measured, trace, exact, fault = self._solve(probe)
+            prepared = core.prepare(self._block_length(end))
+            measured, trace, exact, fault = self._solve(prepared)
         count = min(exact, end - start)
-        theta = seeker.command(probe.dither, trace.theta_hat[:, :-1])
+        theta = core.command(prepared.dither, trace.theta_hat[:, :-1])
         self._theta.write(start, theta)
         self._drift = (trace.theta_hat[:, count : count + 1] - trace.theta_hat[:, :1]) / max(count, 1)
         self._plant.commit(count)
-        seeker.commit(trace, theta[:, :count], measured.y[:count])
+        core.commit(trace, theta[:, :count], measured.y[:count])
         fault = fault if fault and fault.sample < end else None
-        return Stretch(
-            start, count, theta, probe.dither, measured.theta_seen, measured.y, trace, phase, fault, delays
+        return SolvedBlock(
+            start,
+            count,
+            theta,
+            prepared.dither,
+            measured.theta_seen,
+            measured.y,
+            trace,
+            active,
+            fault,
+            delays,
         )
 
-    def _solve(self, probe: Probe) -> tuple[_Measurement, Trace, int, Fault | None]:
+    def _solve(self, prepared: PreparedBlock) -> tuple[_Measurement, LawTrace, int, Fault | None]:
         """The block's signals, how many of its samples are exact, and the fault that ends them, if any."""
-        seeker, length = self._seeker, probe.dither.shape[1]
-        phase, plant, _, lag_in_y, least_lag = self._setting
+        core, length = self._core, prepared.dither.shape[1]
+        active, plant, _, lag_in_y, least_lag = self._latencies
         noise = plant.noise * unit_noise(self._seed, self.sample, length) if plant.noise else None
-        trial = known = seeker.steering.course(length)
-        if trial is None:
-            # Where one pass is exact, as it is while the controller holds, any guess will do.
-            theta_hat, is_easy = seeker.steering.theta_hat, length <= least_lag + 1
-            trial = (
+        guess = known = core.law.planned_path(length)
+        if guess is None:
+            # Where one pass is exact, as it is while the controller waits, any guess will do.
+            theta_hat, is_easy = core.law.theta_hat, length <= least_lag + 1
+            guess = (
                 still(theta_hat, length) if is_easy else theta_hat[:, None] + self._drift * _STEPS[:length]
             )
-        measured = self._measure(probe, trial, noise)
-        trace = seeker.respond(probe, trial, measured.y)
+        measured = self._measure(prepared, guess, noise)
+        trace = core.respond(prepared, guess, measured.y)
 
         passes, sure, tolerance = 1, 0, None
         while True:
@@ -157,8 +166,8 @@ class Loop:
             exact = sure if known is None else length
             if exact < needed:
                 enough = needed - lag if passes < _MOST_PASSES else 1
-                tolerance = seeker.steering.tolerance(phase.a) if tolerance is None else tolerance
-                exact = max(exact, _agreed(trial, answer, tolerance, enough) + lag)
+                tolerance = core.law.tolerance(active.a) if tolerance is None else tolerance
+                exact = max(exact, _agreed(guess, answer, tolerance, enough) + lag)
             if exact >= needed:
                 if passes <= _FEW_PASSES:
                     self._length = min(2 * self._length, self._longest)
@@ -169,39 +178,39 @@ class Loop:
 
             passes += 1
             # Past a fault the answer means nothing, and might not even be finite.
-            trial = answer[:, np.minimum(np.arange(length), needed - 1)] if fault else answer
+            guess = answer[:, np.minimum(np.arange(length), needed - 1)] if fault else answer
             if length > lag_in_y + 1:
-                measured = self._measure(probe, trial, noise)
+                measured = self._measure(prepared, guess, noise)
             if length > lag_in_y + 1 or fault:
-                trace = seeker.respond(probe, trial, measured.y)
+                trace = core.respond(prepared, guess, measured.y)
             else:
-                trace = seeker.respond_again(probe, trial, trace)
+                trace = core.respond_again(prepared, guess, trace)
 
-    def _current_setting(self) -> _Setting:
-        phase, delays = self._seeker.phase, self._schedule.true_delays(self.sample)
-        lag_in_y = LONGEST_BLOCK if phase.holding else min(delays)
-        lag = lag_in_y if phase.holding else min(lag_in_y, self._seeker.steering.latency())
-        return _Setting(phase, self._schedule.plant_at(self.sample), delays, lag_in_y, lag)
+    def _current_latencies(self) -> _Latencies:
+        active, delays = self._core.active, self._schedule.true_delays(self.sample)
+        lag_in_y = LONGEST_BLOCK if active.waiting else min(delays)
+        lag = lag_in_y if active.waiting else min(lag_in_y, self._core.law.latency())
+        return _Latencies(active, self._schedule.plant_at(self.sample), delays, lag_in_y, lag)
 
     def _block_length(self, end: int) -> int:
-        _, _, _, lag_in_y, lag = self._setting
+        _, _, _, lag_in_y, lag = self._latencies
         # What lies past an event is wasted. A block may not look at the next one, but can expect it.
         expected = max(
             self._between_events * 9 // 8, 2 * (self.sample - self._event), _SHORTEST_BETWEEN_EVENTS
         )
-        length = min(self._longest, max(lag + 1, self._length), self._seeker.horizon(), expected)
+        length = min(self._longest, max(lag + 1, self._length), self._core.horizon(), expected)
         if not self._may_repeat:
             # Such a plant, with noise or state of its own, must be asked about each sample once only.
             return min(length, lag_in_y + 1, end - self.sample)
         enough = _WORTH_ONE_STEPPED_PASS if self._plant.is_stepped else _WORTH_ONE_PASS
         return min(length, lag_in_y + 1) if lag_in_y >= enough else length
 
-    def _measure(self, probe: Probe, trial: Array, noise: Array | None) -> _Measurement:
-        start, length, delays = self.sample, trial.shape[1], self._setting.delays
+    def _measure(self, prepared: PreparedBlock, guess: Array, noise: Array | None) -> _Measurement:
+        start, length, delays = self.sample, guess.shape[1], self._latencies.delays
         if (arriving := length - min(delays)) > 0:
-            self._theta.write(start, self._seeker.command(probe.dither[:, :arriving], trial[:, :arriving]))
+            self._theta.write(start, self._core.command(prepared.dither[:, :arriving], guess[:, :arriving]))
         delayed = self._theta.read(start, length, delays)  # (1)
-        seen, y = self._plant.respond(self._setting.plant, delayed, start - self._schedule.output_delay)
+        seen, y = self._plant.respond(self._latencies.plant, delayed, start - self._schedule.output_delay)
         if noise is not None:
             y = y + noise
         if surely_within(y, LARGEST_OUTPUT) or np.abs(y).max() <= LARGEST_OUTPUT:
@@ -209,7 +218,7 @@ class Loop:
         undefined = int((np.abs(y) <= LARGEST_OUTPUT).argmin())
         return _Measurement(seen, np.where(np.arange(length) < undefined, y, 0.0), undefined)
 
-    def _first_fault(self, measured: _Measurement, trace: Trace) -> Fault | None:
+    def _first_fault(self, measured: _Measurement, trace: LawTrace) -> Fault | None:
         faults: list[tuple[int, FaultKind]] = []
         if measured.undefined is not None:
             faults.append((measured.undefined, "domain"))
@@ -226,11 +235,11 @@ class Loop:
         return Fault(kind, self.sample + index, tuple(measured.theta_seen[:, index].tolist()), trouble)
 
 
-def _agreed(trial: Array, answer: Array, tolerance: Array, enough: int) -> int:
+def _agreed(guess: Array, answer: Array, tolerance: Array, enough: int) -> int:
     """For how many samples the answer agrees with the guess, or 0 if that is plainly under `enough`."""
     # Errors grow along a block, so one late sample usually decides.
-    for i in range(len(trial)):
-        if abs(answer.item(i, enough - 1) - trial.item(i, enough - 1)) > tolerance.item(i):
+    for i in range(len(guess)):
+        if abs(answer.item(i, enough - 1) - guess.item(i, enough - 1)) > tolerance.item(i):
             return 0
-    differs = (np.abs(answer - trial) > tolerance).any(axis=0)
-    return int(differs.argmax()) if differs.any() else trial.shape[1]
+    differs = (np.abs(answer - guess) > tolerance).any(axis=0)
+    return int(differs.argmax()) if differs.any() else guess.shape[1]

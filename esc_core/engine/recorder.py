@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from esc_core.arrays import Array, still
-from esc_core.engine.loop import Stretch
+from esc_core.engine.loop import SolvedBlock
 from esc_core.laws import LAWS
 from esc_core.numerics.filters import lowpass
 from esc_core.numerics.history import LONGEST_BLOCK
@@ -32,29 +32,29 @@ class Recorder:
         self._pending: list[Array] = []
         self.rows_taken = 0
 
-    def add(self, stretch: Stretch) -> None:
-        trace, count = stretch.trace, stretch.length
-        skipped = max(self._first - stretch.start, 0)
-        offset = skipped + (self._first - stretch.start - skipped) % self._every
+    def add(self, block: SolvedBlock) -> None:
+        trace, count = block.trace, block.length
+        skipped = max(self._first - block.start, 0)
+        offset = skipped + (self._first - block.start - skipped) % self._every
         rows = slice(offset, count, self._every)
         signals = {
-            "theta": stretch.theta,
-            "y": stretch.y[None],
+            "theta": block.theta,
+            "y": block.y[None],
             "theta_hat": trace.theta_hat,
             "U": trace.U,
             "G": trace.G,
             "H_hat": trace.H_hat,
-            "Gamma": stretch.theta[:0] if trace.P is None else trace.P,  # inverted once the rows are taken
-            "dither": stretch.dither,
-            "theta_seen": stretch.theta_seen,
+            "Gamma": block.theta[:0] if trace.P is None else trace.P,  # inverted once the rows are taken
+            "dither": block.dither,
+            "theta_seen": block.theta_seen,
             "e": trace.e[None],
             "z": trace.z,
             "I": trace.I,
         }
         picked = {name: values[:, rows] for name, values in signals.items()}
-        picked["D_hat"] = still(stretch.delays * self._scenario.run.dt, picked["y"].shape[1])
+        picked["D_hat"] = still(block.delays * self._scenario.run.dt, picked["y"].shape[1])
         own = trace.H_smooth
-        picked["H_smooth"] = self._average.add(stretch, rows) if own is None else own[:, rows]
+        picked["H_smooth"] = self._average.add(block, rows) if own is None else own[:, rows]
         if not self._heights:
             self._heights = {name: len(values) for name, values in picked.items()}
             for suffix in ("low", "high", "mean"):
@@ -106,20 +106,20 @@ class _HessianAverage:
         self._sum = np.zeros(scenario.n * (scenario.n + 1) // 2)
         self._samples = 0
 
-    def add(self, stretch: Stretch, rows: slice) -> Array:
-        trace, steps = stretch.trace, _STEPS[rows]
-        if stretch.phase.holding:
+    def add(self, block: SolvedBlock, rows: slice) -> Array:
+        trace, steps = block.trace, _STEPS[rows]
+        if block.active.waiting:
             sums, steps = self._sum[:, None], 0 * steps
         elif trace.P is not None and trace.P_filter and trace.P_filter.shares == self._filter.shares:
             # Γ⁻¹ is this very filter from another start, and the difference only decays.
             gap = self._sum - trace.P[:, 0]
             sums = trace.P[:, rows] + gap[:, None] * self._decays[rows]
-            self._sum = trace.P[:, stretch.length] + gap * self._decays[stretch.length]
+            self._sum = trace.P[:, block.length] + gap * self._decays[block.length]
         else:
             path = self._filter.path(self._sum, trace.H_hat)
-            sums, self._sum = path[:, rows], path[:, stretch.length].copy()
+            sums, self._sum = path[:, rows], path[:, block.length].copy()
         weights = np.expm1(-self._decay * np.maximum(self._samples + steps, _FADE_IN))
-        self._samples += 0 if stretch.phase.holding else stretch.length
+        self._samples += 0 if block.active.waiting else block.length
         return sums / -weights
 
 

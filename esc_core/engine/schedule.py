@@ -7,8 +7,8 @@ from itertools import chain, groupby, pairwise
 
 import numpy as np
 
-from esc_core.engine.bounds import limits_of
-from esc_core.laws.steering import Phase
+from esc_core.engine.bounds import motion_bounds
+from esc_core.laws.running import ActiveSettings
 from esc_core.scenario.delays import assumed_samples, is_searched, true_samples
 from esc_core.scenario.model import Scenario, stages
 from esc_core.schema.sections import PlantSettings
@@ -31,7 +31,7 @@ class Schedule:
         self._starts = [start for start, _ in starts_and_stages]
         self._stages = [stage for _, stage in starts_and_stages]
         changes = [(start, old, new) for (_, old), (start, new) in pairwise(starts_and_stages)]
-        #: The starts whose effect comes back later: through each assumed delay, and through the output's.
+        #: The starts whose effect reaches y later: through each assumed delay, and through the output's.
         self._new_amplitudes = [0, *(start for start, old, new in changes if old.dither.a != new.dither.a)]
         self._new_plants = [0, *(start for start, old, new in changes if old.plant != new.plant)]
         self._run = scenario.run
@@ -68,7 +68,7 @@ class Schedule:
     def true_delays(self, sample: int) -> tuple[int, ...]:
         return self._capped(true_samples(self.plant_at(sample), self._run))
 
-    def phase(self, sample: int, found: tuple[int, ...] | None = None, waits: bool = True) -> Phase:
+    def active(self, sample: int, found: tuple[int, ...] | None = None, waits: bool = True) -> ActiveSettings:
         """A controller that searches for its delays gives those `found`, and whether it still `waits`."""
         stage = self._stage(sample)
         controller = stage.controller
@@ -78,15 +78,15 @@ class Schedule:
         else:
             stated = assumed = self._capped(assumed_samples(controller, self.plant_at(sample), self._run))
             waits = sample < max(assumed)
-        a_returning = [self._stage(sample - delay).dither.a[i] for i, delay in enumerate(assumed)]
+        a_delayed = [self._stage(sample - delay).dither.a[i] for i, delay in enumerate(assumed)]
         until = min(
             _next(self._starts, sample),
             _next(self._new_plants, sample - self.output_delay) + self.output_delay,
             *(_next(self._new_amplitudes, sample - delay) + delay for delay in assumed),
         )
         a = np.array(stage.dither.a)[:, None]
-        return Phase(
-            until, stage, a, assumed, np.array(a_returning)[:, None], waits, limits_of(stage), stated
+        return ActiveSettings(
+            until, stage, a, assumed, np.array(a_delayed)[:, None], waits, motion_bounds(stage), stated
         )
 
     def _capped(self, delays: tuple[int, ...]) -> tuple[int, ...]:

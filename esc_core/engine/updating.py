@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from esc_core.errors import InputError
-from esc_core.laws.steering import State
+from esc_core.laws.running import State
 from esc_core.scenario.build import dotted, edited
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.parameters import PARAMETERS, split_path
 from esc_core.schema.values import read_vector, refuse
 
-_LIMITS = ("controller.theta_min", "controller.theta_max", "controller.rate_limit")
+_BOUNDS = ("controller.theta_min", "controller.theta_max", "controller.rate_limit")
 
 
 def updated(scenario: Scenario, sample: int, changes: Mapping[str, Any]) -> Scenario:
@@ -21,11 +21,11 @@ def updated(scenario: Scenario, sample: int, changes: Mapping[str, Any]) -> Scen
         raise refuse("changes", changes, 'it must map paths to values, as in {"dither.a": 0.1}')
     changes, run = dotted(changes), scenario.run
     for path in (split_path(path)[0].path for path in changes):
-        if not (PARAMETERS[path].live or path in _LIMITS):
+        if not (PARAMETERS[path].live or path in _BOUNDS):
             allowed = [key for key, row in PARAMETERS.items() if row.live and not key.startswith("plant.")]
             message = (
                 f"{path} cannot change while the controller runs; update takes "
-                f"{', '.join([*allowed, *_LIMITS])}."
+                f"{', '.join([*allowed, *_BOUNDS])}."
             )
             raise InputError(message, path)
     passed = [event.time for event in scenario.events if run.first_sample_from(event.time) <= sample]
@@ -36,7 +36,7 @@ def updated(scenario: Scenario, sample: int, changes: Mapping[str, Any]) -> Scen
         edited({path: now.get(path) for path in PARAMETERS}, changes),
         np.array(now.controller.theta0),
     )
-    for path, keep_inside in zip(_LIMITS, (np.maximum, np.minimum), strict=False):
+    for path, keep_inside in zip(_BOUNDS, (np.maximum, np.minimum), strict=False):
         if after[path] is not None:
             start = keep_inside(start, read_vector(PARAMETERS[path], after[path], now.n))
     return now.replace({**changes, "controller.theta0": start, "events": coming})

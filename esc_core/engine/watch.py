@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.estimation.response import GROUPS, Response
-from esc_core.laws.finding import dither_hold
+from esc_core.estimation.dither_regression import GROUPS, DitherRegression
+from esc_core.laws.estimator_setup import dither_hold
 from esc_core.schema.sections import Setup
 
 _log = logging.getLogger("esc_core")
@@ -18,7 +18,7 @@ _FROZEN_AFTER, _LEAST_PATIENCE = 50, 256
 _FAR_OUT = 20
 
 
-class Watch:
+class HealthMonitor:
     """Takes each sample's reading, or NaN, and the dither that the controller believes to be behind it."""
 
     def __init__(self, setup: Setup) -> None:
@@ -27,9 +27,9 @@ class Watch:
         learning = 1 / (setup.controller.omega_r * setup.run.dt)
         #: The samples after which a loop that shows no answer is said to have none.
         self.patience = max(_LEAST_PATIENCE * self._hold, min(learning, 1e9))
-        self.response = Response(setup.n, self._hold, 4 * self.patience)
+        self.regression = DitherRegression(setup.n, self._hold, 4 * self.patience)
         self._width = 1 + setup.n
-        #: A reading and then its echo, for each sample of the batch so far.
+        #: A reading and then its delayed_dither, for each sample of the batch so far.
         self._batch: list[float] = []
         #: Samples in a row with no reading, and with the same one.
         self.missing = self._repeats = 0
@@ -51,17 +51,17 @@ class Watch:
             )
             self._usual = (math.nan, math.nan)
 
-    def add(self, y: float, echo: list[float]) -> None:
+    def add(self, y: float, delayed_dither: list[float]) -> None:
         batch = self._batch
         batch.append(y)
-        batch += echo
+        batch += delayed_dither
         if len(batch) >= GROUPS * self._hold * self._width:
             self._batch = []
             self._take(np.array(batch).reshape(-1, self._width).T)
 
     @np.errstate(all="ignore")
     def _take(self, rows: Array) -> None:
-        self.response.add(rows[0], rows[1:])
+        self.regression.add(rows[0], rows[1:])
         self._ranges = np.concatenate(
             [self._ranges[1:], [(np.fmin.reduce(rows[0]), np.fmax.reduce(rows[0]))]]
         )
@@ -90,7 +90,7 @@ class Watch:
         rows = np.full((GROUPS * self._hold, self._width), np.nan)
         filled = len(self._batch) // self._width
         rows[:filled] = np.reshape(self._batch, (-1, self._width))
-        return self.response.state() | {
+        return self.regression.state() | {
             "rows": rows,
             "counts": np.array([filled, self.missing, self._repeats], dtype=float),
             "levels": np.array([self._last, *self._usual]),
@@ -98,7 +98,7 @@ class Watch:
         }
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        self.response.restore(state)
+        self.regression.restore(state)
         filled, self.missing, self._repeats = (max(int(count), 0) for count in state["counts"])
         self._last, low, high = state["levels"].tolist()
         self._batch, self._usual, self._ranges = (

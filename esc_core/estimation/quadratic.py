@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from esc_core.arrays import Array
-from esc_core.estimation.evidence import sigmas
+from esc_core.estimation.significance import wald_z
 
 
-def coefficients(n: int) -> int:
+def coefficient_count(n: int) -> int:
     return (n + 1) * (n + 2) // 2
 
 
@@ -21,7 +21,7 @@ def _pairs(n: int) -> tuple[NDArray[np.intp], ...]:
 
 def terms(z: Array) -> Array:
     """The rows z_i and then z_i·z_j, for z as (n, T)."""
-    rows = np.empty((coefficients(len(z)) - 1, z.shape[1]))
+    rows = np.empty((coefficient_count(len(z)) - 1, z.shape[1]))
     rows[: len(z)] = z
     products(z, out=rows[len(z) :])
     return rows
@@ -35,17 +35,17 @@ def products(z: Array, out: Array) -> None:
 
 
 @cache
-def involving(n: int) -> NDArray[np.intp]:
-    """For each input, the places of its n + 1 terms."""
+def terms_of_input(n: int) -> NDArray[np.intp]:
+    """For each input, the indices of its n + 1 terms."""
     first, second = _pairs(n)
     return np.array([[i, *n + np.flatnonzero((first == i) | (second == i))] for i in range(n)])
 
 
 @dataclass(frozen=True)
-class Quadratic:
-    """The map at present: `level` + `unit`·`weights`·terms(z), with z the inputs' distance from `origin`.
+class QuadraticFit:
+    """y ≈ `level` + `unit`·`weights`·terms(z) at the newest sample, where z is the inputs less `origin`.
 
-    Only `value` counts `unit` in, so that nothing decided from them depends on the size of y.
+    All but `level` and `value` is in multiples of `unit`, so that no decision depends on the size of y.
     """
 
     origin: Array
@@ -53,16 +53,17 @@ class Quadratic:
     unit: float
     weights: Array
     covariance: Array
-    #: The degrees of freedom behind the covariance, and how many samples back the fitted readings reach.
-    freedom: float
+    #: The degrees of dof behind the covariance, and how many samples back the fitted readings reach.
+    dof: float
     span: int
     #: The residual's standard deviation.
     noise: float
     #: The mean and standard deviation of z over those readings.
-    middle: Array
+    mean: Array
     spread: Array
-    #: The correlation of each residual with the one before, or 0 if that is within chance.
-    colour: float
+    #: The residuals' AR(1) coefficient, or 0 if it is not significant.
+    ar1: float
+    #: Whether the model has a drifting peak.
     drifts: bool
 
     @cached_property
@@ -89,12 +90,5 @@ class Quadratic:
         return change.T @ self.covariance @ change
 
     def effects(self) -> Array:
-        """For each input, how clearly the readings depend on it, in standard deviations."""
-        places = involving(len(self.origin))
-        weights = self.weights[places]
-        blocks = self.covariance[places[:, :, None], places[:, None, :]]
-        errors = np.sqrt(self.covariance.diagonal())[places]
-        correlations = blocks / errors[:, :, None] / errors[:, None, :] + 1e-12 * np.eye(places.shape[1])
-        scores = (weights / errors)[:, :, None]
-        explained = (scores * np.linalg.solve(correlations, scores)).sum(axis=(1, 2))
-        return sigmas(explained, places.shape[1], self.freedom, self.freedom)
+        """For each input, the z-score of the Wald test that the readings do not depend on it."""
+        return wald_z(self.weights, self.covariance, terms_of_input(len(self.origin)), self.dof)

@@ -1,4 +1,4 @@
-"""Sets aside readings that lie far from those just before them."""
+"""A causal Hampel filter: it sets aside readings that lie far from the median of those before them."""
 
 import math
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ import numpy as np
 
 from esc_core.arrays import Array, Mask, all_of
 
-# The standard deviation of a normal variable, in median deviations.
+# The standard deviation of a normal variable, in median absolute deviations.
 _DEVIATIONS = 1.4826
 # Once most of this many readings are as far out, the level has changed. So a burst of four is set aside.
 _RUN = 7
@@ -15,11 +15,11 @@ _WINDOW, _LONGEST_WINDOW, _REFRESHES = 64, 4096, 8
 
 
 class SpikeScreen:
-    """Judges each reading by the median and the median deviation of the readings before it.
+    """Tests each reading by the median and the median absolute deviation of the readings before it.
 
     `limit` is in robust standard deviations, and 0 is off. It may be changed at any time. `hold` is for how
     many samples the dither keeps a value. NaN is a missing reading, and passes through uncounted.
-    The answers do not depend on how the readings are cut into blocks.
+    The results do not depend on how the readings are cut into blocks.
     """
 
     def __init__(self, limit: float, hold: int = 1) -> None:
@@ -43,25 +43,23 @@ class SpikeScreen:
             return spikes
         present = np.isfinite(y)
         if len(y) and all_of(present):
-            return self._judged(y)
+            return self._outliers(y)
         if present.any():
-            spikes[present] = self._judged(y[present])
+            spikes[present] = self._outliers(y[present])
         return spikes
 
     def commit(self, y: Array, spikes: Mask) -> None:
         """Move past `y`, of which `find` called these `spikes`."""
         self.rejected += int(np.count_nonzero(spikes))
         y = y[np.isfinite(y)]
-        series = np.concatenate([self._gathered(), y])
-        steps = np.abs(y - series[-len(y) - 1 : -1])
-        least = float(steps.min(where=steps > 0, initial=self._resolution or math.inf))
-        self._resolution = least if least < math.inf else 0.0
+        series = np.concatenate([self._recent_readings(), y])
+        self._resolution = float(self._resolutions(y)[-1])
         self._recent = series[len(y) :]
         self._count += len(y)
 
     def is_spike(self, y: float) -> bool:
         """`find` for one reading that is present."""
-        return not self._is_usual(y) and bool(self._judged(np.array((y,)))[0])
+        return not self._is_usual(y) and bool(self._outliers(np.array((y,)))[0])
 
     def commit_one(self, y: float, is_spike: bool) -> None:
         step = abs(y - (self._latest[-1] if self._latest else self._recent.item(-1)))
@@ -73,7 +71,7 @@ class SpikeScreen:
 
     def state(self) -> dict[str, Array]:
         return {
-            "recent": self._gathered(),
+            "recent": self._recent_readings(),
             "counts": np.array([self._count, self.rejected, self._resolution]),
         }
 
@@ -82,18 +80,18 @@ class SpikeScreen:
         self._recent, self._count, self.rejected = state["recent"], int(count), int(rejected)
         self._usual, self._latest = None, []
 
-    def _gathered(self) -> Array:
-        """The recent readings."""
+    def _recent_readings(self) -> Array:
+        """With the single readings joined to them."""
         if self._latest:
             self._recent, self._latest = np.concatenate([self._recent, self._latest])[len(self._latest) :], []
         return self._recent
 
     def _is_usual(self, y: float) -> bool:
-        """The quick answer for a single reading."""
+        """A quick test of a single reading."""
         refresh = self._count // self._stride
         if self._usual is None or self._usual[0] != refresh:
             first = self._stride - self._count % self._stride
-            window = self._gathered()[first : first + self._window].copy()
+            window = self._recent_readings()[first : first + self._window].copy()
             middle = min(refresh * self._stride, self._window) // 2
             window.sort()
             centre = window.item(middle)
@@ -102,8 +100,8 @@ class SpikeScreen:
             self._usual = refresh, centre, _DEVIATIONS * window.item(middle)
         return abs(y - self._usual[1]) <= self.limit * self._usual[2]
 
-    def _judged(self, y: Array) -> Mask:
-        series = np.concatenate([self._gathered(), y])
+    def _outliers(self, y: Array) -> Mask:
+        series = np.concatenate([self._recent_readings(), y])
         refresh = (self._count % self._stride + np.arange(len(y))) // self._stride
         centres, deviations = self._statistics(series, int(refresh[-1]) + 1)
         centre = centres[refresh]

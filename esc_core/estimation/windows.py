@@ -1,4 +1,10 @@
-"""Fits a quadratic to nested windows of the latest readings, and picks the longest that still holds."""
+"""The estimator: least-squares fits of a quadratic to nested windows of the latest readings.
+
+A long window averages noise, and a short one follows a changing or non-quadratic map. The window is chosen as
+in Lepski's method, or the intersection of confidence intervals: it is the longest whose fit does not differ
+significantly from that of any shorter one. Noise is taken to be AR(1), and is removed by prewhitening each
+row to x[t] − ar1·x[t−1].
+"""
 
 import math
 from functools import cache, lru_cache
@@ -7,34 +13,28 @@ from itertools import pairwise
 import numpy as np
 
 from esc_core.arrays import Array, Indices, Mask, all_of, gram_of
-from esc_core.estimation.evidence import sigmas, variance_sigmas
 from esc_core.estimation.lags import lagged
-from esc_core.estimation.quadratic import Quadratic, coefficients, products, terms
+from esc_core.estimation.options import OPTIONS
+from esc_core.estimation.quadratic import QuadraticFit, coefficient_count, products, terms
+from esc_core.estimation.significance import f_test_z, variance_ratio_z
 
 # Sums of squares are exact to about this share. It also keeps a fit solvable when some term never varied.
 _ROUNDING = 1e-12
-_GROWTH = 1.5
-_COARSE_SAMPLE = 1024
 
-#: A residual under this share of the readings' range says nothing that rounding could not.
-EXACT = 1e-4
-#: The models: a map that stands still, one whose level drifts, and one whose peak drifts too.
+#: The nested models: a map that stands still, one whose level drifts, and one whose peak drifts too.
 STILL, LEVEL_DRIFTS, PEAK_DRIFTS = range(3)
-# The evidence, in standard deviations, for dropping a window's older readings and for each kind of drift.
-_DISAGREES = 4.0
-_DRIFT_SHOWS = {LEVEL_DRIFTS: 4.0, PEAK_DRIFTS: 3.4}
 
 
-class Windows:
-    """Fits all three models to each window.
+class NestedWindows:
+    """Fits all three models to each window, with one Cholesky factor a window.
 
-    `x` holds the inputs as the map saw them, a row each, and ends with `y`, in which at least `shortest`
-    readings must be present. `colour` is the noise's correlation from one reading to the next, and `lag` the
-    time constant between the map and the readings.
+    `x` has a row for each input of the map, and ends with `y`, in which at least `shortest` readings must be
+    present. `ar1` is the noise's correlation from one reading to the next, and `lag` the time constant
+    between the map and the readings.
     """
 
-    def __init__(self, x: Array, y: Array, shortest: int, colour: float = 0.0, lag: float = 0.0) -> None:
-        still = coefficients(len(x))
+    def __init__(self, x: Array, y: Array, shortest: int, ar1: float = 0.0, lag: float = 0.0) -> None:
+        still = coefficient_count(len(x))
         self._sizes = still, still + 2, still + 2 + len(x)
         # From here on the newest sample comes first.
         present, n = np.isfinite(y), len(x)
@@ -57,11 +57,12 @@ class Windows:
         time = np.divide(ages, -len(ages), out=rows[still])
         np.multiply(time, time, out=rows[still + 1])
         np.multiply(time, self._z, out=rows[still + 2 : -1])
-        self._least_variance = _last_digit(y) ** 2 / 12
-        if colour:
+        # Rounding to a step q has the variance q²/12, even while the sensor shows one value.
+        self._least_variance = _resolution(y) ** 2 / 12
+        if ar1:
             rows = rows.copy()
-            rows[:, :-1] -= colour * self._rows[:, 1:]
-            rows[:, -1] *= np.sqrt(1 - colour**2)
+            rows[:, :-1] -= ar1 * self._rows[:, 1:]
+            rows[:, -1] *= np.sqrt(1 - ar1**2)
         self.lengths, parts = _lengths(shortest, len(y))
         self._ages = ages
         gram = np.array([gram_of(rows[:, part]) for part in parts]).cumsum(axis=0)
@@ -70,9 +71,9 @@ class Windows:
         gram /= self._scales[:, :, None] * self._scales[:, None, :]
         energy += _ROUNDING
         self._factor = np.linalg.cholesky(gram)
-        # The factor's last row holds what each term adds to the fit, so one factor serves all three models.
-        self._shares = self._factor[:, -1] * self._scales[:, -1:]
-        self._left = np.square(self._shares[:, ::-1]).cumsum(axis=1)[:, ::-1]
+        # The factor's last row is y's projection on each orthogonalised term, so it serves all three models.
+        self._projections = self._factor[:, -1] * self._scales[:, -1:]
+        self._rss = np.square(self._projections[:, ::-1]).cumsum(axis=1)[:, ::-1]
         self._solutions: dict[int, tuple[Array, Array]] = {}
 
     @property
@@ -80,21 +81,21 @@ class Windows:
         """How many samples back each window reaches."""
         return self._ages[self.lengths - 1] + 1
 
-    def misfit(self, model: int) -> tuple[Array, Array]:
-        """Each window's residual sum of squares, and its degrees of freedom."""
-        freedom = np.maximum(self.lengths - self._sizes[model], 1)
-        return np.maximum(self._left[:, self._sizes[model]], freedom * self._least_variance), freedom
+    def rss(self, model: int) -> tuple[Array, Array]:
+        """Each window's residual sum of squares, and its degrees of dof."""
+        dof = np.maximum(self.lengths - self._sizes[model], 1)
+        return np.maximum(self._rss[:, self._sizes[model]], dof * self._least_variance), dof
 
     def variances(self, model: int) -> Array:
         """Each window's residual variance in the units of y, or 0 where the fit is exact."""
-        variances = np.divide(*self.misfit(model))
-        return np.where(variances > EXACT**2, variances * self._unit**2, 0.0)
+        variances = np.divide(*self.rss(model))
+        return np.where(variances > OPTIONS.exact_residual**2, variances * self._unit**2, 0.0)
 
-    def best(self) -> Quadratic:
-        """The fit to the longest window that agrees with all shorter ones, with drift only if it shows."""
-        for model in (PEAK_DRIFTS, LEVEL_DRIFTS):
-            shows = self._drift_shows(model)
-            if shows.any() and (window := self._longest_agreeing(model)) is not None and shows[window]:
+    def best(self) -> QuadraticFit:
+        """The fit to the longest window that agrees with all shorter ones, with drift only if significant."""
+        for model, needed in ((PEAK_DRIFTS, OPTIONS.peak_drift_z), (LEVEL_DRIFTS, OPTIONS.level_drift_z)):
+            drifts = self._enough(model) & (self._drift_z(model) > needed)
+            if drifts.any() and (window := self._longest_agreeing(model)) is not None and drifts[window]:
                 return self._fit(model, window)
         return self._fit(STILL, self._longest_agreeing(STILL) or 0)
 
@@ -107,7 +108,7 @@ class Windows:
         if model not in self._solutions:
             size = self._sizes[model]
             inverse = np.linalg.inv(self._factor[:, :size, :size]) / self._scales[:, None, :size]
-            self._solutions[model] = inverse, (self._shares[:, None, :size] @ inverse)[:, 0]
+            self._solutions[model] = inverse, (self._projections[:, None, :size] @ inverse)[:, 0]
         return self._solutions[model]
 
     def _enough(self, model: int) -> Mask:
@@ -117,61 +118,60 @@ class Windows:
         size, weights = self._sizes[model], self._solved(model)[1]
         root = self._factor[:, :size, :size] * self._scales[:, :size, None]
         # excess[s, w]: how much worse window w's fit does on window s than s's own fit.
-        excess = ((weights @ root - self._shares[:, None, :size]) ** 2).sum(axis=2)
+        excess = ((weights @ root - self._projections[:, None, :size]) ** 2).sum(axis=2)
         enough = self._enough(model)
-        # A window too short for this model still judges it, against the still one.
-        judge = np.where(enough, size, self._sizes[0])
-        own = self._left[np.arange(len(judge)), judge]
-        freedom = np.maximum(self.lengths - judge, 1)
-        excess += (self._left[:, size] - own)[:, None]
-        left = np.maximum(own, freedom * self._least_variance)
-        doubt = sigmas(excess, judge[:, None], left[:, None], freedom[:, None])
-        # The older readings must fit as well as the newer, or they bend the fit where it matters.
+        # A window too short for this model takes its own fit from the model without drift.
+        own_size = np.where(enough, size, self._sizes[0])
+        own = self._rss[np.arange(len(own_size)), own_size]
+        dof = np.maximum(self.lengths - own_size, 1)
+        excess += (self._rss[:, size] - own)[:, None]
+        rss = np.maximum(own, dof * self._least_variance)
+        z = f_test_z(excess, own_size[:, None], rss[:, None], dof[:, None])
+        # The readings that w adds to s must also fit as well as those of s, or they would bias the fit.
         added = np.maximum(self.lengths - self.lengths[:, None], 1)
-        ratio = (self._left[:, size] - left[:, None]) / added / (left / freedom)[:, None]
-        doubt = np.maximum(doubt, variance_sigmas(ratio, added, freedom[:, None]))
-        agreeing = (enough & ~((doubt > _DISAGREES) & _shorter(len(doubt))).any(axis=0)).nonzero()[0]
+        ratio = (self._rss[:, size] - rss[:, None]) / added / (rss / dof)[:, None]
+        z = np.maximum(z, variance_ratio_z(ratio, added, dof[:, None]))
+        agreeing = (enough & ~((z > OPTIONS.window_disagrees_z) & _shorter(len(z))).any(axis=0)).nonzero()[0]
         return int(agreeing[-1]) if agreeing.size else None
 
-    def _drift_shows(self, model: int) -> Mask:
+    def _drift_z(self, model: int) -> Array:
+        """For each window, the F test of the terms that this model adds to the one before."""
         first, last = self._sizes[model - 1 : model + 1]
-        explained = np.square(self._shares[:, first:last]).sum(axis=1)
-        return self._enough(model) & (
-            sigmas(explained, last - first, *self.misfit(model)) > _DRIFT_SHOWS[model]
-        )
+        explained = np.square(self._projections[:, first:last]).sum(axis=1)
+        return f_test_z(explained, last - first, *self.rss(model))
 
-    def _fit(self, model: int, window: int) -> Quadratic:
+    def _fit(self, model: int, window: int) -> QuadraticFit:
         size, still, length = self._sizes[model], self._sizes[0], self.lengths[window]
         inverse, weights = (each[window] for each in self._solved(model))
-        left, freedom = (each[window] for each in self.misfit(model))
+        rss, dof = (each[window] for each in self.rss(model))
         root = inverse[:, 1:still]
         residual = self._rows[-1, :length] - weights @ self._rows[:size, :length]
-        colour = residual[1:] @ residual[:-1] / max(residual @ residual, left)
+        ar1 = residual[1:] @ residual[:-1] / max(residual @ residual, rss)
         z = self._z[:, :length]
-        middle = z.sum(axis=1) / length
-        away = z - middle[:, None]
-        return Quadratic(
+        mean = z.sum(axis=1) / length
+        away = z - mean[:, None]
+        return QuadraticFit(
             origin=self._origin,
             level=self._level + weights[0] * self._unit,
             weights=weights[1:still],
-            covariance=root.T @ root * (left / freedom),
+            covariance=root.T @ root * (rss / dof),
             unit=self._unit,
-            freedom=float(freedom),
+            dof=float(dof),
             span=int(self.spans[window]),
-            noise=math.sqrt(left / freedom),
-            middle=middle,
+            noise=math.sqrt(rss / dof),
+            mean=mean,
             spread=np.sqrt(np.vecdot(away, away) / length),
-            colour=min(float(colour), 0.98) if colour > 3 / math.sqrt(length) else 0.0,
+            ar1=min(float(ar1), OPTIONS.max_ar1) if ar1 > OPTIONS.ar1_z / math.sqrt(length) else 0.0,
             drifts=model == PEAK_DRIFTS,
         )
 
 
 @lru_cache(maxsize=64)
 def _lengths(shortest: int, longest: int) -> tuple[Indices, list[slice]]:
-    """Those of the windows, and what each adds to the one before."""
+    """The length of each window, and the readings that it adds to the one before."""
     lengths = [shortest]
-    while lengths[-1] * _GROWTH * 1.1 < longest:
-        lengths.append(math.ceil(lengths[-1] * _GROWTH))
+    while lengths[-1] * OPTIONS.window_growth * OPTIONS.last_window_growth < longest:
+        lengths.append(math.ceil(lengths[-1] * OPTIONS.window_growth))
     lengths += [longest] * (longest > shortest)
     return np.array(lengths), [slice(*ends) for ends in pairwise([0, *lengths])]
 
@@ -182,9 +182,13 @@ def _shorter(windows: int) -> Mask:
     return ~np.tri(windows, dtype=bool)
 
 
-def _last_digit(y: Array) -> float:
-    """A coarse sensor's step, by which it is in doubt even while it shows one value. 0 for a fine sensor."""
-    values = np.sort(y[:_COARSE_SAMPLE])
+def _resolution(y: Array) -> float:
+    """The least gap between the values of a sensor that repeats itself, and 0 for any other."""
+    values = np.sort(y[: OPTIONS.resolution_readings])
     steps = values[1:] - values[:-1]
     is_step = steps > _ROUNDING
-    return float(steps[is_step].min()) if 0 < np.count_nonzero(is_step) < 0.75 * len(values) else 0.0
+    return (
+        float(steps[is_step].min())
+        if 0 < np.count_nonzero(is_step) < OPTIONS.coarse_share * len(values)
+        else 0.0
+    )

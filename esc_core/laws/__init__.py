@@ -6,6 +6,9 @@ from esc_core.laws.least_squares.law import LeastSquares
 from esc_core.laws.newton import Newton
 from esc_core.schema.part import table
 
+#: The law that needs no gains, and so no model of the plant to design them from.
+GAINLESS_LAW = LeastSquares.name
+
 LAWS: dict[str, Law] = table(
     [
         Newton(),

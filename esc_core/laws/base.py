@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from esc_core.arrays import Array
-from esc_core.laws.steering import State, Steering
+from esc_core.laws.running import RunningLaw, State
 from esc_core.numerics.symmetric import Curvature
 from esc_core.schema.drawing import Drawing, Pen
 from esc_core.schema.part import Part
@@ -68,12 +68,11 @@ class Law(Part, ABC):
     theory: ClassVar[Theory | None] = None
     #: Its traces have a curvature P, whose inverse is recorded as Γ.
     keeps_gamma: ClassVar[bool] = False
-    #: Its steering has a `finder`. For any other law the engine does the search for the delays.
-    has_finder: ClassVar[bool] = False
+    #: Its running form has a delay `estimator`. For any other law the engine keeps one.
+    estimates_delays: ClassVar[bool] = False
     #: At every sample, y − e, G and H_smooth are its model of the map at θ̂. The page draws that model.
     fits_map: ClassVar[bool] = False
-    #: The fresh looks at the map that it needs, with one input, in the time that its error takes to fall by
-    #: e.
+    #: The independent dither values that it needs, with one input, for its error to fall by a factor e.
     looks: ClassVar[float] = 120
 
     @abstractmethod
@@ -81,8 +80,8 @@ class Law(Part, ABC):
         """`reach` is the longest delay, in samples, that it will ever assume."""
 
     @abstractmethod
-    def steering(self, setup: Setup, state: State, sample: int) -> Steering:
-        """The law at work, going on from `state` at `sample`."""
+    def running(self, setup: Setup, state: State, sample: int) -> RunningLaw:
+        """The running law, which goes on from `state` at `sample`."""
 
     @abstractmethod
     def drawing(self, setup: Setup, pen: Pen) -> Drawing:

@@ -15,7 +15,15 @@ from esc_core.arrays import Array, Mask, all_of, still, surely_within
 from esc_core.dithers import assumed_moments
 from esc_core.laws.base import Scales
 from esc_core.laws.demodulators import demodulators
-from esc_core.laws.steering import Echo, Loss, Phase, Probe, State, Steering, Trace
+from esc_core.laws.running import (
+    ActiveSettings,
+    DelayedDither,
+    Divergence,
+    LawTrace,
+    PreparedBlock,
+    RunningLaw,
+    State,
+)
 from esc_core.numerics.filters import Lowpass, lowpass
 from esc_core.numerics.history import LONGEST_BLOCK, History
 from esc_core.numerics.integrator import Integrator
@@ -90,7 +98,7 @@ def tuned(at: Mapping[str, float], gain_for_unit_rate: Array) -> dict[str, Any]:
     }
 
 
-class Demodulation(Steering):
+class Demodulation(RunningLaw):
     """`linear` says that the demand is −K·I plus something free of I, which one pass then solves."""
 
     def __init__(self, rule: Rule, state: State, sample: int, linear: bool = False) -> None:
@@ -101,43 +109,43 @@ class Demodulation(Steering):
         self._past = History(past, past.shape[1], sample)
         self._used_share = 1.0
 
-    def enter(self, phase: Phase) -> None:
-        controller, dt, n = phase.setup.controller, phase.setup.run.dt, phase.setup.n
-        self._phase = phase
+    def enter(self, active: ActiveSettings) -> None:
+        controller, dt, n = active.setup.controller, active.setup.run.dt, active.setup.n
+        self._phase = active
         curvature = Curvature(controller.curvature_sign, controller.curvature_floor)
         self._gains = Gains(
-            phase.setup, np.array(controller.K)[:, None], lowpass(dt, controller.omega_r), curvature
+            active.setup, np.array(controller.K)[:, None], lowpass(dt, controller.omega_r), curvature
         )
-        self._moments = assumed_moments(phase.setup)
+        self._moments = assumed_moments(active.setup)
         self._washout = lowpass(dt, controller.washout) if controller.washout else None
         self._lowpass = lowpass(dt, controller.lowpass) if controller.lowpass else None
         self._predicts = controller.compensation == "predictor"
         feedback = controller.K if self._linear and self._predicts else (0.0,) * n
-        self._integrator = Integrator(controller.c, feedback, dt, phase.limits)
+        self._integrator = Integrator(controller.c, feedback, dt, active.bounds)
         is_solved = self._linear and self._integrator.solves_feedback
         #: The latency while no limit is reached.
-        self._free_latency = min(phase.assumed_delays) * is_solved if self._predicts else LONGEST_BLOCK
-        if phase.limits:
+        self._free_latency = min(active.assumed_delays) * is_solved if self._predicts else LONGEST_BLOCK
+        if active.bounds:
             # A larger amplitude needs more room at the bounds.
-            self.theta_hat = np.clip(self.theta_hat, phase.limits.low[:, 0], phase.limits.high[:, 0])
+            self.theta_hat = np.clip(self.theta_hat, active.bounds.low[:, 0], active.bounds.high[:, 0])
 
-    def prepare(self, echo: Echo) -> Probe:
-        ahead: tuple[Array, ...] = demodulators(echo.recalled, self._phase.a_returning, self._moments)
-        if echo.used is not None:
+    def prepare(self, dither: DelayedDither) -> PreparedBlock:
+        ahead: tuple[Array, ...] = demodulators(dither.recalled, self._phase.a_delayed, self._moments)
+        if dither.used is not None:
             # The readings that count stand in for the others too, so that every rate keeps its meaning.
-            self._used_share = echo.used_share
-            weight = echo.used[None] / max(echo.used_share, 1e-300)
+            self._used_share = dither.used_share
+            weight = dither.used[None] / max(dither.used_share, 1e-300)
             ahead = (ahead[0] * weight, ahead[1] * weight, weight)
-        return Probe(self._phase.a * echo.sent, ahead)
+        return PreparedBlock(self._phase.a * dither.sent, ahead)
 
-    def respond(self, probe: Probe, trial: Array, y: Array) -> Trace:
-        M, N, *weight = probe.ahead
+    def respond(self, prepared: PreparedBlock, guess: Array, y: Array) -> LawTrace:
+        M, N, *weight = prepared.ahead
         used = weight[0][0] > 0 if weight else None
         if self._phase.setup.controller.spike_limit and (spikes := np.isnan(y)).any():
             used = ~spikes if used is None else used & ~spikes
         e, y_mean = self._wash_out(y, self._washout) if used is None else self._wash_out_some(y, used)
-        if self._phase.holding:
-            return self._hold(e, y_mean, trial)
+        if self._phase.waiting:
+            return self._wait(e, y_mean, guess)
         G = M * e  # (10)
         H = H_hat = N * e  # (16)
         paths = {"y_mean": y_mean}
@@ -148,38 +156,38 @@ class Demodulation(Steering):
         if self._predicts and not self._linear:
             self._integrator.expect(stiffness, len(y))
         # θ̂, U and I are stand-ins until `_steer`.
-        trace = Trace(trial, trial, e, G, H_hat, z, trial, paths | own_paths, own_paths.get("P"))
+        trace = LawTrace(guess, guess, e, G, H_hat, z, guess, paths | own_paths, own_paths.get("P"))
         trace.P_filter = None if self._lowpass else P_filter
         if definite is not None and self._gains.curvature.floor:
             trace.floored = ~definite
         elif definite is not None and not all_of(definite):
             trace.escape = int(definite.argmin())
-        return self._steer(trace, trial)
+        return self._steer(trace, guess)
 
-    def respond_again(self, probe: Probe, trial: Array, y: Array, last: Trace) -> Trace:
-        return self._steer(last, trial)
+    def respond_again(self, prepared: PreparedBlock, guess: Array, y: Array, last: LawTrace) -> LawTrace:
+        return self._steer(last, guess)
 
-    def _steer(self, trace: Trace, trial: Array) -> Trace:
-        """Fill in the half of the trace that depends on the trial path other than through y."""
-        H = trace.paths["smoothed"][len(trial) :, 1:] if self._lowpass else trace.H_hat
-        trace.I = self._integral(trial)
+    def _steer(self, trace: LawTrace, guess: Array) -> LawTrace:
+        """Fill in the half of the trace that depends on the guess other than through y."""
+        H = trace.paths["smoothed"][len(guess) :, 1:] if self._lowpass else trace.H_hat
+        trace.I = self._integral(guess)
         demand = self._rule.demand(self._gains, trace.z, H, trace.I)
         trace.escape = _silence_from(demand, trace.escape)
         # At a limit, the integrator may as well try again by itself if no other pass is needed.
-        is_last = self._phase.limits and trial.shape[1] <= self._free_latency + 1
+        is_last = self._phase.bounds and guess.shape[1] <= self._free_latency + 1
         tolerance = self.tolerance(self._phase.a) if is_last else None
-        motion = self._integrator.move(self._state["U"], trial, demand, tolerance)
+        motion = self._integrator.move(self._state["U"], guess, demand, tolerance)
         trace.latency = self._free_latency if motion.is_solved else 0
         trace.theta_hat, trace.U, trace.paths["U"] = motion.theta_hat, motion.U, motion.filtered
         return trace
 
-    def _hold(self, e: Array, y_mean: Array, trial: Array) -> Trace:
+    def _wait(self, e: Array, y_mean: Array, guess: Array) -> LawTrace:
         """Until every input's dither has come back there is nothing to demodulate: only the washout runs."""
-        (n, count), zeros = trial.shape, np.zeros(trial.shape)
+        (n, count), zeros = guess.shape, np.zeros(guess.shape)
         H_hat, P = np.zeros((n * (n + 1) // 2, count)), self._state.get("P")
         still_P = None if P is None else still(P, count + 1)
-        theta_hat, I = still(self.theta_hat, count + 1), self._integral(trial)
-        return Trace(theta_hat, zeros, e, zeros, H_hat, zeros, I, {"y_mean": y_mean}, still_P)
+        theta_hat, I = still(self.theta_hat, count + 1), self._integral(guess)
+        return LawTrace(theta_hat, zeros, e, zeros, H_hat, zeros, I, {"y_mean": y_mean}, still_P)
 
     def _integral(self, theta_hat: Array) -> Array:
         """The predictor's integral of U over each delay, (30).
@@ -216,7 +224,7 @@ class Demodulation(Steering):
         y_mean = np.concatenate([self._state["y_mean"][None], y_mean[:, 1:]], axis=1)
         return e, y_mean[:, np.concatenate([[0], used.cumsum()])]
 
-    def commit(self, trace: Trace, theta: Array, y: Array) -> None:
+    def commit(self, trace: LawTrace, theta: Array, y: Array) -> None:
         count = len(y)
         if count > 1:
             # It was taken along the guess, which after a single pass is not the answer.
@@ -228,13 +236,15 @@ class Demodulation(Steering):
             self._state[name] = path[:, count].copy()
 
     @np.errstate(all="ignore")
-    def step(self, probe: Probe, column: int, theta: Array, y: float, runaway: list[float]) -> Loss | None:
+    def step(
+        self, prepared: PreparedBlock, column: int, theta: Array, y: float, runaway: list[float]
+    ) -> Divergence | None:
         """`respond` and `commit` without a trace, for a plain reading that leaves the loop sound."""
         state, gains, level = self._state, self._gains, self._state["y_mean"].item()
         e = y - level if self._washout else y
-        if self._phase.holding or self._lowpass or len(probe.ahead) > 2 or math.isnan(y - level):
-            return super().step(probe, column, theta, y, runaway)
-        (M, N), here = probe.ahead, self.theta_hat[:, None]
+        if self._phase.waiting or self._lowpass or len(prepared.ahead) > 2 or math.isnan(y - level):
+            return super().step(prepared, column, theta, y, runaway)
+        (M, N), here = prepared.ahead, self.theta_hat[:, None]
         G, H = M[:, column, None] * e, N[:, column, None] * e  # (10), (16)
         z, paths, definite, *_ = self._rule.direction(gains, state, G, H)
         self._past.write(self._sample, here)
@@ -242,7 +252,7 @@ class Demodulation(Steering):
         U, theta_hat = self._integrator.step(state["U"], self.theta_hat, demand)
         is_sound = (definite is None or gains.curvature.floor or definite.item()) and math.isfinite(sum(U))
         if not (is_sound and all(map(operator.le, map(abs, theta_hat), runaway))):
-            return super().step(probe, column, theta, y, runaway)
+            return super().step(prepared, column, theta, y, runaway)
         self._sample += 1
         self.theta_hat, state["U"] = np.array(theta_hat), np.array(U)
         if self._washout:
@@ -269,7 +279,7 @@ class Demodulation(Steering):
         return {**self._state, "theta_hat": self.theta_hat, "past_theta_hat": self._past.before(self._sample)}
 
     def latency(self) -> int:
-        return 0 if self._predicts and self._phase.limits else self._free_latency
+        return 0 if self._predicts and self._phase.bounds else self._free_latency
 
     def sensitivity(self) -> Array:
         return self._gains.K

@@ -11,7 +11,7 @@ from esc_core.laws.base import Law, Scales, Theory
 from esc_core.laws.demodulation import Demodulation, Direction, Gains
 from esc_core.laws.demodulation_drawing import FROM_GRADIENT, FROM_HESSIAN, control_box, demodulation_drawing
 from esc_core.laws.demodulators import check_demodulators
-from esc_core.laws.steering import State, Steering
+from esc_core.laws.running import RunningLaw, State
 from esc_core.numerics.symmetric import times
 from esc_core.schema.drawing import Drawing, Pen
 from esc_core.schema.sections import Setup
@@ -53,7 +53,7 @@ class Gradient(Law):
     def first_state(self, setup: Setup, theta0: Array, reach: int) -> State:
         return demodulation.first_state(theta0, reach)
 
-    def steering(self, setup: Setup, state: State, sample: int) -> Steering:
+    def running(self, setup: Setup, state: State, sample: int) -> RunningLaw:
         return Demodulation(GradientRule(), state, sample)
 
     def check(self, setup: Setup) -> None:

@@ -19,7 +19,7 @@ from esc_core.laws.base import Approach, Law, Scales, Theory
 from esc_core.laws.demodulation import Demodulation, Direction, Gains
 from esc_core.laws.demodulation_drawing import control_box, demodulation_drawing
 from esc_core.laws.demodulators import check_demodulators
-from esc_core.laws.steering import State, Steering
+from esc_core.laws.running import RunningLaw, State
 from esc_core.numerics.symmetric import pack
 from esc_core.schema.drawing import Box, Drawing, Pen, Wire
 from esc_core.schema.sections import Setup
@@ -99,7 +99,7 @@ class Newton(Law):
         P = pack(np.linalg.inv(setup.controller.gamma0).astype(float))
         return {**demodulation.first_state(theta0, reach, P), "P": P}
 
-    def steering(self, setup: Setup, state: State, sample: int) -> Steering:
+    def running(self, setup: Setup, state: State, sample: int) -> RunningLaw:
         return Demodulation(NewtonRule(), state, sample, linear=True)
 
     def check(self, setup: Setup) -> None:

@@ -11,7 +11,7 @@ from esc_core.numerics.filters import Recursion, lowpass, step_share
 
 # While feedback × a block's duration is at most 1, this many tries take its effect far below rounding.
 _MOST_TRIES = 24
-# The most that product may be for a guess. A stronger one that is wrong would hide an error in the trial.
+# The most that product may be for an estimated feedback, which could otherwise hide an error in the path.
 _STRONGEST_GUESS = 8
 
 
@@ -27,7 +27,7 @@ class Motion:
 
 
 @dataclass(frozen=True)
-class Limits:
+class MotionBounds:
     """Columns of the range that θ̂ stays in, and of its fastest rate."""
 
     low: Array
@@ -53,66 +53,66 @@ class Limits:
 class Integrator:
     """`feedback` is how strongly the demand falls as the current θ̂ rises.
 
-    The demand is computed along a trial path of θ̂. Knowing the feedback, the integrator corrects for the
+    The demand is computed along a guessed path of θ̂. Knowing the feedback, the integrator corrects for the
     gap between that and the path it finds, which makes a linear law exact in one pass.
     """
 
     def __init__(
-        self, c: tuple[float, ...], feedback: tuple[float, ...], dt: float, limits: Limits | None
+        self, c: tuple[float, ...], feedback: tuple[float, ...], dt: float, bounds: MotionBounds | None
     ) -> None:
-        self._c, self._dt, self._limits = c, dt, limits
+        self._c, self._dt, self._bounds = c, dt, bounds
         self._shares = [step_share(rate, dt) for rate in c]
         #: Past this gain the powers of the closed loop can grow until they overflow, so it is left unsolved.
         self.solves_feedback = max(feedback) * dt <= 1
         self._feedback = feedback if self.solves_feedback else (0.0,) * len(c)
 
     def expect(self, feedback: Array | None, samples: int) -> None:
-        """Take a guess at the feedback over a block. It is rounded, so that few closed loops are needed."""
-        guesses = [0.0] * len(self._c) if feedback is None else feedback.tolist()
+        """Take an estimate of the feedback over a block. It is rounded, so that few closed loops are needed."""
+        estimates = [0.0] * len(self._c) if feedback is None else feedback.tolist()
         most = min(_STRONGEST_GUESS / samples, 0.5) / self._dt
         self._feedback = tuple(
-            2 ** (round(2 * math.log2(min(k, most))) / 2) if k > 1e-30 else 0.0 for k in guesses
+            2 ** (round(2 * math.log2(min(k, most))) / 2) if k > 1e-30 else 0.0 for k in estimates
         )
 
-    def move(self, filtered: Array, trial: Array, demand: Array, tolerance: Array | None = None) -> Motion:
-        """`filtered` is the filter's state; the first column of `trial` is the true θ̂.
+    def move(self, filtered: Array, guess: Array, demand: Array, tolerance: Array | None = None) -> Motion:
+        """`filtered` is the filter's state; the first column of `guess` is the true θ̂.
 
         With a `tolerance` for each input, one that reaches a limit is tried again until it is that exact.
         """
         if demand.shape[1] == 1:
-            after, theta_hat = self.step(filtered, trial[:, 0], demand)
-            path, motion = np.array((filtered, after)).T, np.array((trial[:, 0], theta_hat)).T
+            after, theta_hat = self.step(filtered, guess[:, 0], demand)
+            path, motion = np.array((filtered, after)).T, np.array((guess[:, 0], theta_hat)).T
             U = path[:, 1:]
-            if limits := self._limits:
-                U = np.clip(np.diff(motion) / self._dt, -limits.rate, limits.rate)
+            if bounds := self._bounds:
+                U = np.clip(np.diff(motion) / self._dt, -bounds.rate, bounds.rate)
             return Motion(path, motion, U)
-        free = self._move_freely(filtered, trial, demand)
-        if self._limits is None:
+        free = self._move_freely(filtered, guess, demand)
+        if self._bounds is None:
             return free
         free.U = free.U.copy()  # at a limit it parts from the filter's state
-        for i in self._limits.broken_by(free):
-            self._confine(free, i, trial[i], demand[i], None if tolerance is None else tolerance.item(i))
+        for i in self._bounds.broken_by(free):
+            self._confine(free, i, guess[i], demand[i], None if tolerance is None else tolerance.item(i))
         return free
 
     def step(self, filtered: Array, start: Array, demand: Array) -> tuple[list[float], list[float]]:
         """The filter's state and θ̂ after a single sample, in plain floats."""
-        dt, limits = self._dt, self._limits
+        dt, bounds = self._dt, self._bounds
         U, theta_hat = filtered.tolist(), start.tolist()
         for i, share in enumerate(self._shares):
             U[i] = rate = U[i] + share * (demand.item(i) - U[i])
-            if limits is None:
+            if bounds is None:
                 theta_hat[i] += dt * rate
             else:
-                low, high, fastest = limits.by_input[i]
+                low, high, fastest = bounds.by_input[i]
                 theta_hat[i] = min(max(theta_hat[i] + dt * min(max(rate, -fastest), fastest), low), high)
         return U, theta_hat
 
-    def _move_freely(self, filtered: Array, trial: Array, demand: Array) -> Motion:
-        start = trial[:, :1]
+    def _move_freely(self, filtered: Array, guess: Array, demand: Array) -> Motion:
+        start = guess[:, :1]
         corrected = demand
-        # A trial that stands still needs no correction.
-        if any(self._feedback) and trial.strides[1]:
-            corrected = trial - start
+        # A guess that stands still needs no correction.
+        if any(self._feedback) and guess.strides[1]:
+            corrected = guess - start
             corrected *= np.array(self._feedback)[:, None]
             corrected += demand
         state = np.zeros((len(start), 2))
@@ -124,24 +124,24 @@ class Integrator:
         U *= 1 / self._dt
         return Motion(path, start + travel, U)
 
-    def _confine(self, motion: Motion, i: int, trial: Array, demand: Array, tolerance: float | None) -> None:
-        """Put input i's motion within its limits in place of the free one."""
-        assert self._limits
-        dt, feedback, (low, high, rate) = self._dt, self._feedback[i], self._limits.by_input[i]
+    def _confine(self, motion: Motion, i: int, guess: Array, demand: Array, tolerance: float | None) -> None:
+        """Put input i's motion within its bounds in place of the free one."""
+        assert self._bounds
+        dt, feedback, (low, high, rate) = self._dt, self._feedback[i], self._bounds.by_input[i]
         smoothing, start = lowpass(dt, self._c[i]), motion.filtered[i, :1]
-        guess, corrected, is_solved = trial, demand, not feedback
+        last, corrected, is_solved = guess, demand, not feedback
         for _ in range(_MOST_TRIES):
             filtered = smoothing.path(start, corrected[None])[0]
             steps = dt * (filtered if rate == np.inf else filtered.clip(-rate, rate))
-            steps[0] = trial[0]
+            steps[0] = guess[0]
             theta_hat = steps.cumsum()
             _keep_between(theta_hat, low, high)
-            if is_solved or tolerance is None or feedback * dt * len(trial) > 1:
+            if is_solved or tolerance is None or feedback * dt * len(guess) > 1:
                 break
-            if is_solved := bool(np.abs(theta_hat[:-1] - guess).max() <= tolerance):
+            if is_solved := bool(np.abs(theta_hat[:-1] - last).max() <= tolerance):
                 break
-            guess = theta_hat[:-1]
-            corrected = demand - feedback * (guess - trial)
+            last = theta_hat[:-1]
+            corrected = demand - feedback * (last - guess)
         motion.filtered[i], motion.theta_hat[i] = filtered, theta_hat
         motion.U[i] = ((theta_hat[1:] - theta_hat[:-1]) / dt).clip(-rate, rate)
         motion.is_solved &= is_solved

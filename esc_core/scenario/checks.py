@@ -5,7 +5,7 @@ import math
 from esc_core.dithers import DITHERS, assumed_moments
 from esc_core.errors import InputError
 from esc_core.laws import LAWS
-from esc_core.laws.finding import check_search
+from esc_core.laws.estimator_setup import check_search
 from esc_core.plants import PLANTS
 from esc_core.plants.filters import filters_of
 from esc_core.scenario.delays import assumed_samples

@@ -5,13 +5,15 @@ from typing import Any
 
 from esc_core.dithers import DITHERS
 from esc_core.errors import InputError
+from esc_core.laws import GAINLESS_LAW
+from esc_core.plants import PLANTS
 from esc_core.scenario.delays import assumed_samples, is_searched
 from esc_core.scenario.model import Scenario
 from esc_core.schema.values import LARGEST
 
 
 def gainless_scenario(controller: Mapping[str, Any], a: object, dt: float, seed: int) -> Scenario:
-    """For the least-squares law and no model. `controller` holds settings of that section."""
+    """For the law without gains and a plant without a model. `controller` holds that section's settings."""
     if controller["delays"] is None and controller["max_delay"] is None:
         message = (
             "Give delays, from each command to its effect on y (0 if there is none), or max_delay to find "
@@ -20,9 +22,9 @@ def gainless_scenario(controller: Mapping[str, Any], a: object, dt: float, seed:
         raise InputError(message, "controller.delays")
     scenario = Scenario.from_dict(
         {
-            "plant": {"kind": "external"},
+            "plant": {"kind": next(name for name, plant in PLANTS.items() if not plant.has_model)},
             "dither": {"a": a},
-            "controller": {**controller, "law": "least-squares"},
+            "controller": {**controller, "law": GAINLESS_LAW},
             "run": {"dt": dt, "duration": LARGEST, "seed": seed},
         }
     )

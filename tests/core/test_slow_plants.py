@@ -7,7 +7,7 @@ from esc_core import Controller, InputError, load_scenario, simulate, theory
 from esc_core.study_requests import parse_study
 from esc_core.theory.dynamics_warnings import matched_dither
 from esc_core.theory.views import theory_view
-from esc_core.tuning.plant_scales import survey
+from esc_core.tuning.plant_scales import measure_scales
 from esc_core.tuning.search_space import TuningSpace
 from tests.core.cases import LIVELY
 
@@ -104,7 +104,7 @@ def test_the_theory_says_what_it_leaves_out(scenario, words):
     ],
 )
 def test_the_tuner_searches_with_a_matched_dither(lost, path):
-    space = TuningSpace(lost, survey(lost), {}, None)
+    space = TuningSpace(lost, measure_scales(lost), {}, None)
     assert space.changes(np.full(space.dimensions, 0.5))[path] == matched_dither(lost)[path]
 
 

@@ -1,7 +1,7 @@
 """A law without gains. It is our addition, and not part of arXiv:2502.00861.
 
-It fits a quadratic to the latest readings, each paired with the commands that it answers, and steps towards
-that quadratic's optimum. The numerics are in `esc_core.estimation`, and `climber.py` there is their top.
+It fits a quadratic to the latest readings, each paired with the commands that caused it, and steps towards
+that quadratic's optimum. This file connects it to the engine, and `optimiser.py` has the method.
 """
 
 import math
@@ -12,10 +12,18 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.laws.base import Law
-from esc_core.laws.finding import check_fitting, fitting_cost, inform, new_finder
-from esc_core.laws.least_squares.climber import Climber, Task
+from esc_core.laws.estimator_setup import check_fitting, configure_estimator, fitting_cost, new_estimator
 from esc_core.laws.least_squares.drawing import least_squares_drawing
-from esc_core.laws.steering import Echo, Loss, Phase, Probe, State, Steering, Trace
+from esc_core.laws.least_squares.optimiser import Optimiser, Problem
+from esc_core.laws.running import (
+    ActiveSettings,
+    DelayedDither,
+    Divergence,
+    LawTrace,
+    PreparedBlock,
+    RunningLaw,
+    State,
+)
 from esc_core.numerics.history import LONGEST_BLOCK
 from esc_core.numerics.symmetric import pack, unpack
 from esc_core.schema.drawing import Drawing, Pen
@@ -37,107 +45,111 @@ _GAINS = (
 )
 
 
-class Fitting(Steering):
+class RunningLeastSquares(RunningLaw):
     """Between two fits nothing depends on y, so a block that ends by the next fit needs a single pass."""
 
-    def __init__(self, climber: Climber, sample: int) -> None:
-        self._climber, self._sample = climber, sample
-        self.finder = climber.finder
-        self._prepared = sample, Echo(np.empty((0, 0)), np.empty((0, 0)))
+    def __init__(self, optimiser: Optimiser, sample: int) -> None:
+        self._optimiser, self._sample = optimiser, sample
+        self.estimator = optimiser.estimator
+        self._prepared = sample, DelayedDither(np.empty((0, 0)), np.empty((0, 0)))
         self._inverted: tuple[Array, Array] | None = None
-        self.is_answered = climber.is_answered
+        self.sees_response = optimiser.sees_response
 
-    def enter(self, phase: Phase) -> None:
-        self._dt = phase.setup.run.dt
-        inform(self._climber.finder, phase)
-        self._climber.retask(_task(phase))
-        self.theta_hat = self._climber.position
+    def enter(self, active: ActiveSettings) -> None:
+        self._dt = active.setup.run.dt
+        configure_estimator(self._optimiser.estimator, active)
+        self._optimiser.set_problem(_problem(active))
+        self.theta_hat = self._optimiser.theta_hat
 
     def horizon(self) -> int:
-        return self._climber.samples_until_due
+        return self._optimiser.samples_until_due
 
     def latency(self) -> int:
         return LONGEST_BLOCK
 
-    def course(self, count: int) -> Array:
-        return self._climber.path(count)
+    def planned_path(self, count: int) -> Array:
+        return self._optimiser.path(count)
 
-    def prepare(self, echo: Echo) -> Probe:
-        self._prepared = self._sample, echo
-        return Probe(self._climber.dither(echo.sent), ())
+    def prepare(self, dither: DelayedDither) -> PreparedBlock:
+        self._prepared = self._sample, dither
+        return PreparedBlock(self._optimiser.dither(dither.sent), ())
 
-    def respond(self, probe: Probe, trial: Array, y: Array) -> Trace:
-        climber, count = self._climber, len(y)
-        theta_hat = climber.path(count + 1)
-        G = climber.estimate.gradients(theta_hat[:, :-1])
-        e = y - climber.estimate.heights(theta_hat[:, :-1])
+    def respond(self, prepared: PreparedBlock, guess: Array, y: Array) -> LawTrace:
+        optimiser, count = self._optimiser, len(y)
+        theta_hat = optimiser.path(count + 1)
+        G = optimiser.model.gradients(theta_hat[:, :-1])
+        e = y - optimiser.model.heights(theta_hat[:, :-1])
         e[np.isnan(e)] = 0.0
         U, H = (
             (theta_hat[:, 1:] - theta_hat[:, :-1]) / self._dt,
-            pack(climber.estimate.hessian)[:, None].repeat(count, axis=1),
+            pack(optimiser.model.hessian)[:, None].repeat(count, axis=1),
         )
-        return Trace(theta_hat, U, e, G, H, self._gamma() @ G, np.zeros(G.shape), P=H, H_smooth=H)
+        return LawTrace(theta_hat, U, e, G, H, self._gamma() @ G, np.zeros(G.shape), P=H, H_smooth=H)
 
-    def commit(self, trace: Trace, theta: Array, y: Array) -> None:
-        count, (first, echo) = len(y), self._prepared
+    def commit(self, trace: LawTrace, theta: Array, y: Array) -> None:
+        count, (first, dither) = len(y), self._prepared
         taken = slice(self._sample - first, self._sample - first + count)
         self._sample += count
         # A fault on a block's first sample leaves nothing to add.
-        if count and self._climber.add(
-            echo.sent[:, taken], theta, y if echo.used is None else np.where(echo.used[taken], y, np.nan)
+        if count and self._optimiser.add(
+            dither.sent[:, taken],
+            theta,
+            y if dither.used is None else np.where(dither.used[taken], y, np.nan),
         ):
-            self.is_answered = self._climber.is_answered
+            self.sees_response = self._optimiser.sees_response
             # Only now is it known where the block's last reading has sent θ̂.
-            trace.theta_hat[:, count] = self._climber.position
+            trace.theta_hat[:, count] = self._optimiser.theta_hat
             trace.U[:, count - 1] = (trace.theta_hat[:, count] - trace.theta_hat[:, count - 1]) / self._dt
         self.theta_hat = trace.theta_hat[:, count].copy()
 
-    def step(self, probe: Probe, column: int, theta: Array, y: float, runaway: list[float]) -> Loss | None:
-        climber, (_, echo) = self._climber, self._prepared
-        if not all(map(operator.le, map(abs, climber.target.tolist()), runaway)):
-            return super().step(probe, column, theta, y, runaway)
+    def step(
+        self, prepared: PreparedBlock, column: int, theta: Array, y: float, runaway: list[float]
+    ) -> Divergence | None:
+        optimiser, (_, dither) = self._optimiser, self._prepared
+        if not all(map(operator.le, map(abs, optimiser.target.tolist()), runaway)):
+            return super().step(prepared, column, theta, y, runaway)
         self._sample += 1
-        if climber.add_one(
-            echo.sent, column, theta, y if echo.used is None or echo.used[column] else math.nan
+        if optimiser.add_one(
+            dither.sent, column, theta, y if dither.used is None or dither.used[column] else math.nan
         ):
-            self.is_answered = self._climber.is_answered
-        self.theta_hat = climber.position
+            self.sees_response = self._optimiser.sees_response
+        self.theta_hat = optimiser.theta_hat
         return None
 
     def skip(self, theta: Array) -> None:
-        first, echo = self._prepared
-        self._climber.skip(echo.sent[:, self._sample - first :][:, :1], theta)
+        first, dither = self._prepared
+        self._optimiser.skip(dither.sent[:, self._sample - first :][:, :1], theta)
         self._sample += 1
 
     def state(self) -> State:
-        return self._climber.state()
+        return self._optimiser.state()
 
     def estimates(self) -> tuple[Array, Array]:
         """G at the present θ̂, and the packed Ĥ."""
-        return self._climber.estimate.gradients(self.theta_hat[:, None])[:, 0], pack(
-            self._climber.estimate.hessian
+        return self._optimiser.model.gradients(self.theta_hat[:, None])[:, 0], pack(
+            self._optimiser.model.hessian
         )
 
     def move_to(self, theta_hat: Array) -> None:
-        """Go there within the limits, and seek afresh. A dither that was prepared is void."""
-        self._climber.restart_at(theta_hat)
-        self.theta_hat = self._climber.position
+        """Go there within the bounds and the rate limit, and seek afresh. Prepare the dither again."""
+        self._optimiser.restart_at(theta_hat)
+        self.theta_hat = self._optimiser.theta_hat
 
     def _gamma(self) -> Array:
-        hessian = self._climber.estimate.hessian
+        hessian = self._optimiser.model.hessian
         if self._inverted is None or self._inverted[0] is not hessian:
             self._inverted = hessian, _inverse(hessian[None])[0]
         return self._inverted[1]
 
 
-def _task(phase: Phase) -> Task:
-    setup, free = phase.setup, np.full(phase.setup.n, np.inf)
-    limits = phase.limits
+def _problem(active: ActiveSettings) -> Problem:
+    setup, free = active.setup, np.full(active.setup.n, np.inf)
+    bounds = active.bounds
     low, high, rate = (
-        (limits.low[:, 0], limits.high[:, 0], limits.rate[:, 0]) if limits else (-free, free, free)
+        (bounds.low[:, 0], bounds.high[:, 0], bounds.rate[:, 0]) if bounds else (-free, free, free)
     )
     sign = -setup.controller.curvature_sign
-    return Task(phase.a[:, 0], sign, low, high, rate * setup.run.dt, setup.dither.own("fade"))
+    return Problem(active.a[:, 0], sign, low, high, rate * setup.run.dt, setup.dither.own("fade"))
 
 
 def _inverse(H: Array) -> Array:
@@ -155,7 +167,7 @@ class LeastSquares(Law):
     name = "least-squares"
     label = "Least squares"
     keeps_gamma = True
-    has_finder = True
+    estimates_delays = True
     fits_map = True
     looks = 40
     parameters = (
@@ -179,13 +191,13 @@ class LeastSquares(Law):
         return _SPIKE_LIMIT if path == "controller.spike_limit" else None
 
     def first_state(self, setup: Setup, theta0: Array, reach: int) -> State:
-        return Climber(theta0, new_finder(setup, theta0, reach)).state()
+        return Optimiser(theta0, new_estimator(setup, theta0, reach)).state()
 
-    def steering(self, setup: Setup, state: State, sample: int) -> Steering:
+    def running(self, setup: Setup, state: State, sample: int) -> RunningLaw:
         theta0 = np.array(setup.controller.theta0)
-        climber = Climber(theta0, new_finder(setup, theta0, 0))
-        climber.restore(state)
-        return Fitting(climber, sample)
+        optimiser = Optimiser(theta0, new_estimator(setup, theta0, 0))
+        optimiser.restore(state)
+        return RunningLeastSquares(optimiser, sample)
 
     def check(self, setup: Setup) -> None:
         check_fitting(setup, "controller.law", self.name)

@@ -6,17 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from esc_core.arrays import Array, Mask, all_of
-from esc_core.estimation.alignment import Alignment
-from esc_core.estimation.pace import Pace
-from esc_core.estimation.quadratic import Quadratic, coefficients
-
-# The dither is large enough while it costs this many times what the doubt about the optimum costs.
-_WORTH = 10.0
-# Each value of the dither is kept for this many of the lag's time constants.
-_HELD_LAGS = 1.5
+from esc_core.estimation.dynamics import InputDynamics
+from esc_core.estimation.fit_schedule import FitSchedule
+from esc_core.estimation.options import OPTIONS
+from esc_core.estimation.quadratic import QuadraticFit, coefficient_count
 
 
-class Probing:
+class DitherShaper:
     def __init__(self, inputs: int) -> None:
         #: The share of the amplitude that is sent, and for how many samples each input keeps a value.
         self.share = 1.0
@@ -30,15 +26,19 @@ class Probing:
     def commit(self, r: Array, first: int) -> None:
         self._held = self._after_hold(r, first)[:, -1]
 
-    def hold_for(self, alignment: Alignment, pace: Pace, responds: Mask, sample: int) -> None:
-        """Suit the holds to the lags. An input that has not shown an effect may be too slow to follow."""
-        if self.longest_hold == 1 and not alignment.has_lag and all_of(responds):
+    def adapt_holds(
+        self, dynamics: InputDynamics, schedule: FitSchedule, has_effect: Mask, sample: int
+    ) -> None:
+        """Suit the holds to the lags, and lengthen those of inputs that seem to have no effect."""
+        if self.longest_hold == 1 and not dynamics.has_lag and all_of(has_effect):
             return
-        holds = _HELD_LAGS * (alignment.lags + alignment.output_lag)
-        waited = 1 if responds.any() else (sample - pace.reach) / (32 * coefficients(pace.inputs) * pace.hold)
-        holds[~responds] = max(holds.max(), pace.hold * 2 ** math.floor(math.log2(min(max(waited, 1), 32))))
-        holds = np.minimum(np.rint(holds), pace.capacity // 64).astype(int)
-        self.holds = np.where(holds > 1.5 * pace.hold, holds, 1)
+        holds = OPTIONS.hold_lags * (dynamics.lags + dynamics.output_lag)
+        wait = OPTIONS.silent_holds * coefficient_count(schedule.inputs) * schedule.hold
+        waits = 1 if has_effect.any() else (sample - schedule.longest_delay) / wait
+        growth = 2 ** math.floor(math.log2(min(max(waits, 1), OPTIONS.max_hold_growth)))
+        holds[~has_effect] = max(holds.max(), schedule.hold * growth)
+        holds = np.minimum(np.rint(holds), schedule.capacity // OPTIONS.hold_buffer_fraction).astype(int)
+        self.holds = np.where(holds > OPTIONS.min_hold_growth * schedule.hold, holds, 1)
         self.longest_hold = int(self.holds.max())
 
     def state(self) -> dict[str, Array]:
@@ -57,14 +57,16 @@ class Probing:
         return np.where(drawn < 0, self._held[:, None], np.take_along_axis(r, np.maximum(drawn, 0), axis=1))
 
 
-def needed_share(fit: Quadratic, z: Array, free: Mask) -> float:
-    """The share of the amplitude that is worth its cost, given the doubt about the `free` inputs."""
+def needed_share(fit: QuadraticFit, z: Array, free: Mask) -> float:
+    """The share of the amplitude that is worth its cost, given the uncertainty in the `free` inputs."""
     if not free.any():
         return 0.0
     values, vectors = np.linalg.eigh(fit.hessian[np.ix_(free, free)])
     curvatures = np.abs(values)
     if not curvatures.min() > 0:
         return 1.0
-    doubts = np.diag(vectors.T @ fit.gradient_covariance(z)[np.ix_(free, free)] @ vectors)
-    # Doubt costs ½·Σ doubt/curvature, and a whole dither, whose variance is near ½, costs ¼·Σ curvature.
-    return min(math.sqrt(_WORTH * 2 * max((doubts / curvatures).sum(), 0) / curvatures.sum()), 1.0)
+    variances = np.diag(vectors.T @ fit.gradient_covariance(z)[np.ix_(free, free)] @ vectors)
+    # The error in θ̂ costs ½·Σ var(slope)/curvature, and a full dither, of variance ½, ¼·Σ curvature.
+    return min(
+        math.sqrt(OPTIONS.dither_worth * 2 * max((variances / curvatures).sum(), 0) / curvatures.sum()), 1.0
+    )

@@ -12,11 +12,11 @@ class Stateful(Protocol):
     def restore(self, state: Mapping[str, Array]) -> None: ...
 
 
-def gathered(parts: Mapping[str, Stateful]) -> dict[str, Array]:
+def collect_states(parts: Mapping[str, Stateful]) -> dict[str, Array]:
     return {f"{name}_{key}": value for name, part in parts.items() for key, value in part.state().items()}
 
 
-def restore_all(parts: Mapping[str, Stateful], state: Mapping[str, Array]) -> dict[str, Array]:
+def restore_states(parts: Mapping[str, Stateful], state: Mapping[str, Array]) -> dict[str, Array]:
     """Give each part its own arrays, and return the rest."""
     rest = dict(state)
     for name, part in parts.items():

@@ -1,6 +1,6 @@
-"""A law at work: what the engine asks of it, and what it answers, a block of samples at a time.
+"""The interface between the engine and a running law, which computes a block of samples at a time.
 
-The simulator asks about thousands of samples and the online controller about one. A law sees y and the
+The simulator's blocks have thousands of samples, and those of `Controller` one. A law sees y and the
 controller's own signals, and nothing of the plant.
 """
 
@@ -11,10 +11,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from esc_core.arrays import Array, Mask, all_of
-from esc_core.estimation.finder import Finder
+from esc_core.estimation.delay_estimator import DelayEstimator
 from esc_core.numerics.filters import Lowpass
 from esc_core.numerics.history import LONGEST_BLOCK
-from esc_core.numerics.integrator import Limits
+from esc_core.numerics.integrator import MotionBounds
 from esc_core.schema.sections import Setup
 
 #: All that a law carries from one sample to the next, by name. The shapes never change, and only an array
@@ -22,12 +22,12 @@ from esc_core.schema.sections import Setup
 State = dict[str, Array]
 # Two passes agree when θ̂ differs by less than this share of the dither's amplitude.
 _AGREEMENT = 1e-10
-#: How a loop is lost: Γ escapes to infinity, or θ̂ runs away.
-Loss = Literal["escape", "runaway"]
+#: Γ escapes to infinity, or θ̂ runs away.
+Divergence = Literal["escape", "runaway"]
 
 
 @dataclass(frozen=True, slots=True)
-class Phase:
+class ActiveSettings:
     """What stays constant from some sample until the sample `until`. Values for each input are columns."""
 
     until: float
@@ -35,18 +35,18 @@ class Phase:
     a: Array
     #: The samples from sending each input to measuring its effect, as the controller assumes them.
     assumed_delays: tuple[int, ...]
-    #: The amplitudes that the dither now coming back was sent with.
-    a_returning: Array
-    #: Not every input's dither has come back yet.
-    holding: bool
+    #: The amplitudes that were in force one assumed delay ago.
+    a_delayed: Array
+    #: The longest delay has not passed yet, so there is nothing to demodulate.
+    waiting: bool
     #: The range and the fastest rate of θ̂, if it has any.
-    limits: Limits | None
+    bounds: MotionBounds | None
     #: The delays that it was told, which are those assumed unless it searches for them.
     stated_delays: tuple[int, ...] | None
 
 
-class Echo(NamedTuple):
-    """The unit dither over a block: as it is sent, and as the controller expects it back in y."""
+class DelayedDither(NamedTuple):
+    """The unit dither over a block: as it is sent, and `recalled` from one assumed delay earlier."""
 
     sent: Array
     recalled: Array
@@ -55,17 +55,17 @@ class Echo(NamedTuple):
     used_share: float = 1.0
 
 
-class Probe(NamedTuple):
-    """The part of a block that does not wait for y. Every array has a column for each sample."""
+class PreparedBlock(NamedTuple):
+    """The part of a block that does not depend on y. Every array has a column for each sample."""
 
     #: What is added to θ̂.
     dither: Array
-    #: Whatever else the law has worked out ahead.
+    #: Whatever else the law can compute in advance, such as its demodulators.
     ahead: tuple[Array, ...]
 
 
 @dataclass(slots=True)
-class Trace:
+class LawTrace:
     """A block's signals, with a column for each sample. Matrices are packed."""
 
     #: With one more column, for the end.
@@ -88,32 +88,32 @@ class Trace:
     floored: Mask | None = None
     #: The first sample at which Γ, or the demand, is no longer finite. Nothing from there on is valid.
     escape: int | None = None
-    #: The steering's `latency` for this one response, where that is better than it can promise for all.
+    #: The law's `latency` for this one response, where that is better than it can promise for all.
     latency: int = 0
 
 
-class Steering(ABC):
+class RunningLaw(ABC):
     """Each block goes `prepare`, then `respond` as often as needed, then `commit`."""
 
     #: The estimate before the next sample.
     theta_hat: Array
-    finder: Finder | None = None
-    #: Whether y answers every input's dither, if the law can tell that for itself.
-    is_answered: bool | None = None
+    estimator: DelayEstimator | None = None
+    #: Whether every input's dither has a significant effect on y, if the law tests that itself.
+    sees_response: bool | None = None
 
     @abstractmethod
-    def enter(self, phase: Phase) -> None:
+    def enter(self, active: ActiveSettings) -> None:
         """Other settings are in force from the next sample on. It is also called first of all."""
 
     @abstractmethod
-    def prepare(self, echo: Echo) -> Probe: ...
+    def prepare(self, dither: DelayedDither) -> PreparedBlock: ...
 
     @abstractmethod
-    def respond(self, probe: Probe, trial: Array, y: Array) -> Trace:
-        """The answer to `y`, supposing that θ̂ follows `trial`. The state does not change. A spike is NaN."""
+    def respond(self, prepared: PreparedBlock, guess: Array, y: Array) -> LawTrace:
+        """The response to `y`, if θ̂ follows `guess`. The state does not change. A spike is NaN."""
 
     @abstractmethod
-    def commit(self, trace: Trace, theta: Array, y: Array) -> None:
+    def commit(self, trace: LawTrace, theta: Array, y: Array) -> None:
         """Move past the first samples of the trace: those in which `theta` was sent and `y` was read."""
 
     @abstractmethod
@@ -125,16 +125,18 @@ class Steering(ABC):
 
     @abstractmethod
     def move_to(self, theta_hat: Array) -> None:
-        """Put θ̂ there for the next sample. It is within the limits."""
+        """Put θ̂ there for the next sample. It is within the bounds and the rate limit."""
 
     @np.errstate(all="ignore")
-    def step(self, probe: Probe, column: int, theta: Array, y: float, runaway: list[float]) -> Loss | None:
-        """Respond to one column of a probe and commit it, unless that loses the loop.
+    def step(
+        self, prepared: PreparedBlock, column: int, theta: Array, y: float, runaway: list[float]
+    ) -> Divergence | None:
+        """Respond to one column of a prepared block and commit it, unless the loop diverges.
 
         `runaway` is the largest |θ̂|. A law may do the same more quickly, and leave the rare cases to this.
         """
         sample, reading = slice(column, column + 1), np.array((y,))
-        one = Probe(probe.dither[:, sample], tuple(part[:, sample] for part in probe.ahead))
+        one = PreparedBlock(prepared.dither[:, sample], tuple(part[:, sample] for part in prepared.ahead))
         trace = self.respond(one, self.theta_hat[:, None], reading)
         if trace.escape is not None:
             return "runaway" if trace.P is None else "escape"
@@ -144,33 +146,33 @@ class Steering(ABC):
         return None
 
     def forget_level(self) -> None:
-        """Readings were skipped for so long that the level of y may have changed."""
+        """Restart the washout: so many readings were skipped that the level of y may have changed."""
         return
 
     def estimates(self) -> tuple[Array, Array] | None:
         """Its own smooth G and packed Ĥ, if it has them."""
         return None
 
-    def respond_again(self, probe: Probe, trial: Array, y: Array, last: Trace) -> Trace:
-        """`respond` along another trial path, where that has left y as it was."""
-        return self.respond(probe, trial, y)
+    def respond_again(self, prepared: PreparedBlock, guess: Array, y: Array, last: LawTrace) -> LawTrace:
+        """`respond` along another guess, where that has left y as it was."""
+        return self.respond(prepared, guess, y)
 
     def horizon(self) -> int:
         """The most samples that can be prepared now."""
         return LONGEST_BLOCK
 
-    def course(self, count: int) -> Array | None:
+    def planned_path(self, count: int) -> Array | None:
         """θ̂ for the next samples, if that is known before their readings are."""
         return None
 
     def latency(self) -> int:
-        """The fewest samples after which a wrong `trial` can show in the answer, other than through y."""
+        """The fewest samples after which a wrong `guess` can show in the response, other than through y."""
         return 0
 
     def sensitivity(self) -> Array:
-        """A column of how strongly an error in `trial` shows in U."""
+        """A column of how strongly an error in `guess` shows in U."""
         return np.zeros((1, 1))
 
     def tolerance(self, a: Array) -> Array:
-        """A column of the largest errors in `trial` that count as none, for dither amplitudes `a`."""
+        """A column of the largest errors in `guess` that count as none, for dither amplitudes `a`."""
         return _AGREEMENT * a / (1 + self.sensitivity()) + 1e-14 * np.abs(self.theta_hat[:, None])

@@ -1,14 +1,14 @@
-"""A scenario's search for its delays, which any law may have."""
+"""Builds and checks the delay estimator for a scenario. Any law may have one."""
 
 import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.dithers import DITHERS
-from esc_core.estimation.finder import Finder
-from esc_core.estimation.pace import Pace
-from esc_core.estimation.quadratic import coefficients
-from esc_core.estimation.record import Record
-from esc_core.laws.steering import Phase
+from esc_core.estimation.delay_estimator import DelayEstimator
+from esc_core.estimation.fit_schedule import FitSchedule
+from esc_core.estimation.quadratic import coefficient_count
+from esc_core.estimation.sample_buffer import SampleBuffer
+from esc_core.laws.running import ActiveSettings
 from esc_core.schema.sections import Setup
 from esc_core.schema.values import refuse, show
 
@@ -20,7 +20,7 @@ _SAMPLES_A_FIT = 8000
 
 
 def dither_hold(setup: Setup) -> int:
-    """The samples that the dither takes to reach an unrelated value."""
+    """The dither's correlation time, in samples."""
     samples = DITHERS[setup.dither.kind].correlation_time(setup) / setup.run.dt
     return max(round(min(samples, _LONGEST_HOLD)), 1)
 
@@ -30,18 +30,18 @@ def searched_delay(setup: Setup) -> int | None:
     return None if limit is None else setup.run.in_samples(limit)
 
 
-def new_finder(setup: Setup, theta0: Array, reach: int) -> Finder:
-    pace = Pace(setup.n, dither_hold(setup), setup.run.dt)
-    record = Record(theta0, np.array(setup.dither.a), reach, pace.capacity)
-    return Finder(record, pace, searched_delay(setup))
+def new_estimator(setup: Setup, theta0: Array, reach: int) -> DelayEstimator:
+    schedule = FitSchedule(setup.n, dither_hold(setup), setup.run.dt)
+    buffer = SampleBuffer(theta0, np.array(setup.dither.a), reach, schedule.capacity)
+    return DelayEstimator(buffer, schedule, searched_delay(setup))
 
 
-def inform(finder: Finder, phase: Phase) -> None:
+def configure_estimator(estimator: DelayEstimator, active: ActiveSettings) -> None:
     """Give it the settings in force."""
-    finder.record.units = phase.a[:, 0]
-    used = DITHERS[phase.setup.dither.kind].used(phase.setup, 0, 0, phase.assumed_delays)
-    finder.record.used_share = used[1] if used else 1.0
-    finder.assume(phase.stated_delays)
+    estimator.buffer.units = active.a[:, 0]
+    used = DITHERS[active.setup.dither.kind].used(active.setup, 0, 0, active.assumed_delays)
+    estimator.buffer.used_share = used[1] if used else 1.0
+    estimator.assume(active.stated_delays)
 
 
 def check_fitting(setup: Setup, path: str, value: object) -> None:
@@ -64,5 +64,10 @@ def check_search(setup: Setup) -> None:
 
 def fitting_cost(setup: Setup) -> float:
     """The work that the fits add to a sample, where a sample of the paper's loop counts 1."""
-    pace = Pace(setup.n, dither_hold(setup), setup.run.dt)
-    return _SAMPLES_A_FIT * (pace.capacity / 4096) ** 0.5 * (1 + coefficients(setup.n) / 12) / pace.patience
+    schedule = FitSchedule(setup.n, dither_hold(setup), setup.run.dt)
+    return (
+        _SAMPLES_A_FIT
+        * (schedule.capacity / 4096) ** 0.5
+        * (1 + coefficient_count(setup.n) / 12)
+        / schedule.idle_interval
+    )

@@ -1,4 +1,7 @@
-"""How each input reaches the readings. Every time is in samples."""
+"""The plant's assumed dynamics: delay → lag → static map → lag → y, with all times in samples.
+
+With a lag only before the map this is a Wiener model, and with one only after it a Hammerstein model.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +12,7 @@ from esc_core.arrays import Array, Mask
 
 
 @dataclass(frozen=True)
-class Path:
+class InputPath:
     """A delay, and then a first-order lag before the map."""
 
     delay: int
@@ -17,9 +20,9 @@ class Path:
 
 
 @dataclass(frozen=True)
-class Alignment:
+class InputDynamics:
     #: None for an input whose delay is not known yet.
-    paths: tuple[Path | None, ...]
+    paths: tuple[InputPath | None, ...]
     #: A first-order lag after the map, such as a slow sensor's.
     output_lag: float = 0.0
 
@@ -47,11 +50,11 @@ class Alignment:
     def longest_delay(self) -> int:
         return max((path.delay for path in self.paths if path), default=0)
 
-    def with_path(self, i: int, path: Path | None) -> "Alignment":
+    def with_path(self, i: int, path: InputPath | None) -> "InputDynamics":
         return replace(self, paths=(*self.paths[:i], path, *self.paths[i + 1 :]))
 
     @classmethod
-    def of(cls, delays: Array, lags: Array | float = 0.0, output_lag: float = 0.0) -> "Alignment":
+    def of(cls, delays: Array, lags: Array | float = 0.0, output_lag: float = 0.0) -> "InputDynamics":
         """From arrays, in which a delay that is not known is NaN."""
         pairs = zip(delays, np.broadcast_to(lags, len(delays)), strict=True)
-        return cls(tuple(Path(int(d), float(lag)) if d >= 0 else None for d, lag in pairs), output_lag)
+        return cls(tuple(InputPath(int(d), float(lag)) if d >= 0 else None for d, lag in pairs), output_lag)

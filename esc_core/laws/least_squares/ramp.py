@@ -8,7 +8,7 @@ from esc_core.arrays import Array
 
 
 @dataclass(frozen=True)
-class Course:
+class Ramp:
     """θ̂ is `origin` at the sample `departure`, and reaches `target` `duration` samples later."""
 
     origin: Array
@@ -17,7 +17,7 @@ class Course:
     duration: float
 
     @classmethod
-    def towards(cls, target: Array, origin: Array, departure: int, rate: Array) -> "Course":
+    def towards(cls, target: Array, origin: Array, departure: int, rate: Array) -> "Ramp":
         """`rate` is the most that each input may move in one sample."""
         return cls(origin, target, departure, float((np.abs(target - origin) / rate).max()))
 

@@ -1,14 +1,14 @@
-"""A fitted quadratic in the plant's own units, for those who watch the controller."""
+"""A fitted quadratic in the plant's own units, as G, H and the page show it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from esc_core.arrays import Array, Mask
-from esc_core.estimation.quadratic import Quadratic
+from esc_core.estimation.quadratic import QuadraticFit
 
 
-class Estimate(NamedTuple):
+class LocalModel(NamedTuple):
     """The level, gradient and Hessian at the point `centre`. What has not been fitted is zero."""
 
     centre: Array
@@ -18,11 +18,11 @@ class Estimate(NamedTuple):
     hessian: Array
 
     @classmethod
-    def blank(cls, centre: Array) -> "Estimate":
+    def blank(cls, centre: Array) -> "LocalModel":
         return cls(centre, np.full(1, np.nan), np.zeros(len(centre)), np.zeros((len(centre),) * 2))
 
     @classmethod
-    def of(cls, fit: Quadratic, centre: Array, a: Array, fitted: Mask) -> "Estimate":
+    def of(cls, fit: QuadraticFit, centre: Array, a: Array, fitted: Mask) -> "LocalModel":
         """`fit` is in the `fitted` inputs alone, and in units of `a`."""
         z, units = (centre / a)[fitted] - fit.origin, a[fitted]
         level, gradient = np.array([fit.value(z)]), fit.unit * fit.gradient(z) / units

@@ -50,7 +50,7 @@ class _RunningFilter:
             self._state = self._states[count]
 
 
-class Process:
+class SimulatedPlant:
     """`respond` may be tried many times on a block; `commit` then keeps the last try's state."""
 
     def __init__(self, scenario: Scenario, theta0: Array, function: PlantFunction | None) -> None:

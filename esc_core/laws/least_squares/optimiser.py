@@ -1,0 +1,247 @@
+"""The least-squares law's four parts, put together.
+
+1. The estimator fits a quadratic to the latest readings (`estimation/windows.py`), each paired with the
+   commands that caused it (`estimation/delay_estimator.py`).
+2. The change detector notices when the readings stop fitting (`estimation/change_detector.py`).
+3. The schedule says when to do either (`estimation/fit_schedule.py`).
+4. The trust-region step moves θ̂ on the fitted quadratic (`trust_region.py`).
+
+Their constants are in `estimation/options.py`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from esc_core.arrays import Array, Mask, all_of
+from esc_core.estimation.delay_estimator import DelayEstimator
+from esc_core.estimation.options import OPTIONS
+from esc_core.estimation.quadratic import QuadraticFit
+from esc_core.estimation.segment import Segment
+from esc_core.estimation.state import Stateful, collect_states, restore_states
+from esc_core.laws.least_squares.dither_shaping import DitherShaper, needed_share
+from esc_core.laws.least_squares.local_model import LocalModel
+from esc_core.laws.least_squares.ramp import Ramp
+from esc_core.laws.least_squares.trust_region import trust_region_step
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What is to be optimised. `low` and `high` bound θ̂, and `rate` is its longest step in one sample."""
+
+    #: The dither's amplitudes.
+    a: Array
+    #: 1 to seek a maximum, and −1 for a minimum.
+    sign: float
+    low: Array
+    high: Array
+    rate: Array
+    #: The least share of `a` to which the dither may fade.
+    fade: float
+
+
+@dataclass
+class _Clock:
+    """Times, in samples."""
+
+    next_update: int
+    #: Readings of commands from before this sample are not fitted.
+    data_from: int = 0
+    #: When θ̂ last went somewhere new, and when a fit last predicted a significant gain.
+    moved_at: int = 0
+    significant_at: int = -1
+    #: When the last fit was made, and how many samples back it reached.
+    fitted_at: int = 0
+    span: int = 0
+
+
+class Optimiser:
+    """Until an update is due nothing depends on y, so up to `samples_until_due` samples may be added at once.
+
+    It drives the delay estimator, and saves that one's state with its own. Call `set_problem` first.
+    """
+
+    def __init__(self, theta0: Array, estimator: DelayEstimator) -> None:
+        self.estimator, self._schedule, self._buffer = estimator, estimator.schedule, estimator.buffer
+        self._shaper = DitherShaper(len(theta0))
+        self._ramp = Ramp(theta0, theta0, 0, 0.0)
+        self._clock = _Clock(next_update=1)
+        #: The inputs that have ever had a significant effect. No other is moved.
+        self.has_effect = np.zeros(len(theta0), dtype=bool)
+        #: Whether every input's effect is significant in the latest fit.
+        self.sees_response = False
+        self.model = LocalModel.blank(theta0)
+        self._resting_place = theta0
+        self._ar1 = 0.0
+
+    @property
+    def samples_until_due(self) -> int:
+        return min(max(self._clock.next_update - self._buffer.sample, 1), self._buffer.capacity)
+
+    @property
+    def theta_hat(self) -> Array:
+        """θ̂ for the next sample."""
+        return self._ramp.at(self._buffer.sample)
+
+    @property
+    def target(self) -> Array:
+        """Where θ̂ is heading."""
+        return self._ramp.target
+
+    def path(self, count: int) -> Array:
+        """θ̂ for the next samples, as far as the next update."""
+        return self._ramp.path(self._buffer.sample, count)
+
+    def dither(self, r: Array) -> Array:
+        """What to add to θ̂ in the next samples, whose unit dither is `r`."""
+        return self._problem.a[:, None] * self._shaper.shaped(r, self._buffer.sample)
+
+    def add(self, r: Array, theta: Array, y: Array) -> bool:
+        """Move past samples in which `theta` was sent and `y` was read. True if an update was due."""
+        self._shaper.commit(r, self._buffer.sample)
+        self._buffer.add(theta, y)
+        return self._buffer.sample >= self._clock.next_update and self._update()
+
+    def add_one(self, r: Array, column: int, theta: Array, y: float) -> bool:
+        """The same for one sample, whose unit dither is that `column` of `r`."""
+        buffer = self._buffer
+        self._shaper.commit(r[:, column, None], buffer.sample)
+        buffer.add_one(theta, y)
+        return buffer.sample >= self._clock.next_update and self._update()
+
+    def skip(self, r: Array, theta: Array) -> None:
+        """Move past one sample without a reading. θ̂ stands still, and an update that is due waits."""
+        if r.size:
+            self._shaper.commit(r, self._buffer.sample)
+        self._buffer.add(theta, np.full(1, np.nan))
+        now, ramp = self._buffer.sample, self._ramp
+        self._ramp = Ramp.towards(ramp.target, ramp.at(now - 1), now, self._problem.rate)
+
+    def set_problem(self, problem: Problem) -> None:
+        """Go on with other settings. The readings so far still count."""
+        self._problem, ramp = problem, self._ramp
+        points = np.array([ramp.origin, ramp.target])
+        is_within = (np.clip(points, problem.low, problem.high) == points).all()
+        if not is_within or Ramp.towards(ramp.target, ramp.origin, 0, problem.rate).duration != ramp.duration:
+            self._head_for(ramp.target)
+        self._shaper.share = max(self._shaper.share, problem.fade)
+
+    def restart_at(self, target: Array) -> None:
+        """Go to `target`, and seek from there as if from the start. The delays and lags are kept."""
+        self._head_for(target)
+        self._clock.data_from = self._clock.moved_at = self._buffer.sample + int(self._ramp.duration)
+        self._clock.significant_at, self._shaper.share = -1, 1.0
+
+    def state(self) -> dict[str, Array]:
+        ramp = self._ramp
+        return collect_states(self._parts()) | {
+            "points": np.array([ramp.origin, ramp.target, self._resting_place]),
+            "timing": np.array([ramp.departure, ramp.duration, self._ar1, *astuple(self._clock)]),
+            "responds": np.append(self.has_effect, self.sees_response).astype(float),
+            **self.model._asdict(),
+        }
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        restore_states(self._parts(), state)
+        origin, target, self._resting_place = state["points"]
+        departure, duration, self._ar1, *clock = state["timing"].tolist()
+        self._ramp, self._clock = Ramp(origin, target, int(departure), duration), _Clock(*map(int, clock))
+        self.has_effect, self.sees_response = state["responds"][:-1] > 0, bool(state["responds"][-1])
+        self.model = LocalModel(*(state[name] for name in LocalModel._fields))
+
+    def _parts(self) -> dict[str, Stateful]:
+        """By their keys in a saved state."""
+        return {"finder": self.estimator, "probing": self._shaper}
+
+    @property
+    def _quiet(self) -> int:
+        """The samples since θ̂ last moved or the plant changed."""
+        return self._buffer.sample - max(self._clock.moved_at, self.estimator.changed_at)
+
+    @np.errstate(all="ignore")
+    def _update(self) -> bool:
+        now, clock, estimator = self._buffer.sample, self._clock, self.estimator
+        estimator.check()
+        self._shaper.adapt_holds(estimator.dynamics, self._schedule, self.has_effect, now)
+        estimator.hold = max(self._schedule.hold, self._shaper.longest_hold)
+        if now - clock.fitted_at >= self._schedule.refit_interval(self._quiet):
+            clock.fitted_at = now
+            if fit := self._fit():
+                self._step(fit)
+        clock.next_update = now + self._schedule.check_interval(now, self._quiet)
+        return True
+
+    def _fit(self) -> QuadraticFit | None:
+        dynamics, clock, buffer = self.estimator.dynamics, self._clock, self._buffer
+        shortest = self._schedule.shortest_window(dynamics.known_count, self.estimator.hold)
+        lookback = max(OPTIONS.span_growth * clock.span, OPTIONS.min_lookback * shortest)
+        count = min(buffer.usable(dynamics, clock.data_from), lookback)
+        fewest = buffer.readings_in(shortest, dynamics)
+        windows = buffer.windows(dynamics, count, fewest, self._ar1) if dynamics.known_count else None
+        if windows is None:
+            clock.span = buffer.capacity
+            return None
+        fit = windows.best()
+        self._ar1, clock.span = fit.ar1, fit.span
+        return fit
+
+    def _step(self, fit: QuadraticFit) -> None:
+        problem, clock, now = self._problem, self._clock, self._buffer.sample
+        here, a, known = self._ramp.at(now - 1), problem.a, self.estimator.dynamics.known
+        z = (here / a)[known] - fit.origin
+        self.model = LocalModel.of(fit, here, a, known)
+        effects = fit.effects()
+        if not all_of(self.has_effect):
+            self.has_effect = self.has_effect | self._first_effects(fit, effects)
+        self.sees_response = bool(self.has_effect.all() and effects.min() > OPTIONS.effect_z)
+        any_effect = bool(effects.max() > OPTIONS.effect_z)
+        if any_effect:
+            room = (
+                np.where(self.has_effect, (end - here) / a, 0)[known] for end in (problem.low, problem.high)
+            )
+            step, gain_z = trust_region_step(fit, problem.sign, z, *room)
+            if gain_z > OPTIONS.move_z:
+                clock.significant_at = now
+            target = here.copy()
+            # While the readings that called for a move are still in the window, any better estimate is taken.
+            if clock.significant_at >= now - fit.span:
+                target[known] += a[known] * step
+            self._head_for(target)
+        if (np.abs(self._ramp.target - self._resting_place) > a * OPTIONS.moved_amplitudes).any():
+            self._resting_place, clock.moved_at = self._ramp.target, now
+        may_fade = problem.fade < 1 and any_effect and not fit.drifts and known.all()
+        self._shaper.share = self._faded_share(fit, z) if may_fade else 1.0
+
+    def _first_effects(self, fit: QuadraticFit, effects: Array) -> Mask:
+        """The inputs whose effect is significant for the first time."""
+        dynamics, hold = self.estimator.dynamics, self.estimator.hold
+        new = ~self.has_effect & dynamics.known
+        new[dynamics.known] &= effects > OPTIONS.first_effect_z
+        # No disturbance can follow a white dither, but one may match a slow dither by chance.
+        is_white = hold == 1 and not dynamics.has_lag
+        is_undisturbed = (
+            self.has_effect.any() and not fit.ar1 and fit.span >= OPTIONS.undisturbed_holds * hold
+        )
+        if new.any() and not (is_white or is_undisturbed):
+            parts = (Segment(self._buffer, fit.span // k, fit.ar1) for k in (1, OPTIONS.recent_fraction))
+            new &= np.any(
+                [part.inputs_with_effect(dynamics, hold, OPTIONS.first_effect_z) for part in parts], 0
+            )
+        return new
+
+    def _head_for(self, target: Array) -> None:
+        problem, last = self._problem, self._buffer.sample - 1
+        target, origin = (
+            np.minimum(np.maximum(point, problem.low), problem.high)
+            for point in (target, self._ramp.at(last))
+        )
+        self._ramp = Ramp.towards(target, origin, last, problem.rate)
+
+    def _faded_share(self, fit: QuadraticFit, z: Array) -> float:
+        problem, estimator, target = self._problem, self.estimator, self._ramp.target
+        shortest = self._schedule.shortest_window(len(z), estimator.hold)
+        settled = estimator.dynamics.longest_delay + OPTIONS.settled_windows * shortest
+        inside = np.minimum(target - problem.low, problem.high - target) > 1e-6 * problem.a
+        needed = needed_share(fit, z, inside & self.has_effect)
+        return max(problem.fade, (settled / max(self._quiet, settled)) ** 2, needed)
