@@ -67,7 +67,7 @@ class Integrator:
         self._feedback = feedback if self.solves_feedback else (0.0,) * len(c)
 
     def expect(self, feedback: Array | None, samples: int) -> None:
-        """Take an estimate of the feedback over a block. It is rounded, so that few closed loops are needed."""
+        """Take the estimated feedback over a block. It is rounded, so that few closed loops are needed."""
         estimates = [0.0] * len(self._c) if feedback is None else feedback.tolist()
         most = min(_STRONGEST_GUESS / samples, 0.5) / self._dt
         self._feedback = tuple(
