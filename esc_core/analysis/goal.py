@@ -6,7 +6,7 @@ import numpy as np
 
 from esc_core.analysis.optimum import local_optimum
 from esc_core.arrays import Array
-from esc_core.engine.bounds import estimate_range
+from esc_core.engine.bounds import command_range
 from esc_core.engine.plants import PlantFunction, steady_map
 from esc_core.scenario.model import Scenario
 
@@ -35,7 +35,7 @@ def goal_question(scenario: Scenario, opposite: Array) -> str:
 def is_beaten_at_another_bound(scenario: Scenario, theta: Array, function: PlantFunction | None) -> bool:
     """On a map that curves the wrong way every corner is an optimum, but only the best one counts."""
     end = scenario.at(scenario.run.duration)
-    sides = np.hstack(estimate_range(end))
+    sides = np.hstack(command_range(end))
     if not np.isfinite(sides).all() or scenario.n > _MOST_CORNER_INPUTS:
         return True
     y = steady_map(end, scenario.run.duration, function)(np.array([theta, *product(*sides)]))

@@ -1,19 +1,19 @@
-"""The true optimum over time, for reference lines and the verdict."""
+"""The plant's own optimum within the bounds, over time. Charts draw it, and the verdict judges by it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
-from esc_core.analysis.local_search import derivatives, local_maximum, resolvable_scale
+from esc_core.analysis.local_search import Box, derivatives, local_maximum, resolvable_scale
 from esc_core.analysis.results import Reference
 from esc_core.analysis.tolerance import stated_tolerance
 from esc_core.arrays import Array
-from esc_core.engine.bounds import estimate_range, is_bounded
-from esc_core.engine.plants import PlantFunction, drifts, exact_peak, is_repeatable, settled_map
+from esc_core.engine.bounds import command_range, estimate_range
+from esc_core.engine.plants import PlantFunction, drifts, exact_peak, is_repeatable, settled_map, steady_map
 from esc_core.plants import PLANTS
 from esc_core.plants.filters import filters_of
 from esc_core.scenario.model import Scenario
@@ -22,9 +22,15 @@ from esc_core.schema.sections import PlantSettings
 from esc_core.schema.values import Vector
 
 _FIRST_KNOTS, _MOST_KNOTS = 12, 200
-# Solving for a plant's rest is dear. A search gives up after this many solutions of a small problem, and a
-# drifting optimum after this many knots.
-_MOST_SOLUTIONS, _MOST_SOLVED_KNOTS = 200, 40
+# A steady state is slow to solve for. A search may do the work of this many solutions for a small plant,
+# and a drifting optimum is followed over this many knots.
+_MOST_SOLUTIONS, _MOST_SOLVED_KNOTS = 500, 40
+_REMEDY = "plant.theta_star can state it"
+TOO_MUCH_WORK = f"the search for the plant's optimum reached its limit of work, and {_REMEDY}"
+_FORCED = (
+    "the plant's equations change with t faster than its states settle, as a periodic plant's do, so it has "
+    f"no steady state in which to find the optimum, and {_REMEDY}"
+)
 
 
 @dataclass(frozen=True)
@@ -34,10 +40,16 @@ class Optimum:
     H: Array
     #: Found by a local search, so a better one may exist elsewhere.
     estimated: bool
+    #: The map's gradient, which is 0 unless an input is on a bound.
+    gradient: Array
     on_bound: bool = False
 
 
 Knot = tuple[float, Optimum]
+
+
+class _OutOfWork(Exception):
+    pass
 
 
 def local_optimum(
@@ -47,40 +59,80 @@ def local_optimum(
     function: PlantFunction | None = None,
     opposite: bool = False,
 ) -> Optimum | None:
+    """As `find_optimum`, but None if there is none."""
+    found = find_optimum(scenario, time, near, function, opposite)
+    return found if isinstance(found, Optimum) else None
+
+
+def find_optimum(
+    scenario: Scenario,
+    time: float = 0.0,
+    near: Array | None = None,
+    function: PlantFunction | None = None,
+    opposite: bool = False,
+) -> Optimum | str:
     """The optimum that the scenario states, or else the one uphill from `near` (θ̂(0) by default).
 
-    With `opposite`, the search is for the other goal.
+    With `opposite`, the search is for the other goal. If there is none, this gives the reason as a clause,
+    which is empty if it is only that the map has no top there.
     """
     now = scenario.at(time)
-    if function is None and not PLANTS[now.plant.kind].has_model:
-        return None
-    start = now.controller.theta0 if near is None else tuple(near.tolist())
-    low, high = (tuple(bound[:, 0].tolist()) for bound in estimate_range(now))
-    # A search can be slow, and the warnings, the verdict and the theory all ask for the same one.
-    search = _search if function else _remembered_search
-    uphill, moment = (
-        now.controller.curvature_sign * (1 if opposite else -1),
-        time if drifts(now.plant) else 0.0,
-    )
-    return search(now.plant, function, moment, uphill, (start, now.dither.a, low, high))
+    part, controller, drifting = PLANTS[now.plant.kind], now.controller, drifts(now.plant)
+    if function is None and not part.has_model:
+        return ""
+    # A search can be slow, so it is cached by what moves the optimum. The dither gives only a rough scale.
+    none = (0.0,) * now.n
+    plant = replace(now.plant, delays=none, lag=none, output_delay=0.0, noise=0.0)
+    scale = tuple(4.0 ** round(math.log(a, 4)) for a in now.dither.a)
+    low, high = (tuple(bound[:, 0].tolist()) for bound in command_range(now))
+    uphill = controller.curvature_sign * (1 if opposite else -1)
+    if function is None and part.equations(plant):
+        if drifting and not plant.theta_star and _is_forced(plant, controller.theta0, now.run.duration):
+            return _FORCED
+        if near is not None and not drifting:
+            first = _cached_search(plant, None, 0.0, uphill, controller.theta0, (low, high, scale))
+            if isinstance(first, Optimum) and _rises_all_the_way(now, uphill, near, first.theta):
+                return first
+    start = controller.theta0 if near is None else tuple(near.tolist())
+    search = _search if function else _cached_search
+    return search(plant, function, time if drifting else 0.0, uphill, start, (low, high, scale))
+
+
+def nearest_estimate(stage: Scenario, theta: Array) -> Array:
+    """The θ̂ nearest to `theta`, or to each of its rows, that leaves the dither room within the bounds."""
+    return np.clip(theta, *np.hstack(estimate_range(stage)).T)
+
+
+def _rises_all_the_way(stage: Scenario, uphill: float, start: Array, top: Array) -> bool:
+    y = uphill * steady_map(stage)(np.linspace(start, top, 12))
+    return bool((np.diff(y) >= -1e-11 * abs(y[-1])).all())
+
+
+@lru_cache(maxsize=16)
+def _is_forced(plant: PlantSettings, theta: Vector, duration: float) -> bool:
+    equations = PLANTS[plant.kind].equations(plant)
+    return bool(equations and equations.is_forced(filters_of(plant).input_gains * theta, duration))
 
 
 def _search(
-    plant: PlantSettings, function: PlantFunction | None, time: float, uphill: float, box: tuple[Vector, ...]
-) -> Optimum | None:
-    """`box` has the start, the scale and the bounds of each input."""
-    start, scale, low, high = map(np.array, box)
+    plant: PlantSettings,
+    function: PlantFunction | None,
+    time: float,
+    uphill: float,
+    near: Vector,
+    box_as_tuples: tuple[Vector, ...],
+) -> Optimum | str:
+    start, box = np.array(near), Box(*map(np.array, box_as_tuples))
     part, filters, settled = PLANTS[plant.kind], filters_of(plant), settled_map(plant, function)
     if not all(each.gain for each in filters.present):
-        return None
-
+        return "a filter passes nothing once it has settled, so the plant has no optimum"
     equations, spent = None if function else part.equations(plant), 0.0
 
     def f(points: Array) -> Array:
         nonlocal spent
         spent += 1 + len(points) * len(equations.start) ** 2 / 2000 if equations else 0
         if spent > _MOST_SOLUTIONS:
-            return np.full(len(points), np.nan)
+            raise _OutOfWork
         return settled(points.T, lambda: np.full(len(points), float(time)))
 
     # A function stands in for the scenario's map, and so for that map's optimum too.
@@ -88,26 +140,30 @@ def _search(
     peak = exact_peak(plant) if own_map else None
     stated = plant.theta_star / filters.input_gains if own_map and plant.theta_star else None
     theta = peak.theta if peak else stated
-    estimated = theta is None or bool((theta < low).any() or (theta > high).any())
+    estimated = theta is None or bool((theta != box.clip(theta)).any())
     if peak and not estimated:
-        return Optimum(*peak, estimated=False)
-    if estimated:
-        if function and not is_repeatable(function, np.clip(start, low, high)):
-            return None
-        if own_map and part.near_peak and uphill * filters.output_gain > 0:
-            start, estimated = part.near_peak / filters.input_gains, False
-        scale = scale if equations else resolvable_scale(f, np.clip(start, low, high), scale)
-        theta = local_maximum(lambda points: uphill * f(points), start, scale, low, high)
-    if theta is None:
-        return None
-    y, _, H = derivatives(f, theta, scale)
-    on_bound = bool((theta <= low).any() or (theta >= high).any())
-    return (
-        Optimum(theta, y, np.where(np.isfinite(H), H, 0.0), estimated, on_bound) if np.isfinite(y) else None
-    )
+        return Optimum(*peak, estimated=False, gradient=np.zeros(len(start)))
+    try:
+        if estimated:
+            if function and not is_repeatable(function, box.clip(start)):
+                return "the plant function adds noise of its own, so its optimum cannot be found"
+            if own_map and part.near_peak and uphill * filters.output_gain > 0:
+                start, estimated = part.near_peak / filters.input_gains, False
+            if not equations:
+                box = box._replace(scale=resolvable_scale(f, box.clip(start), box.scale))
+            elif np.isnan(f(box.clip(start)[None])[0]):
+                return "the plant's states come to no steady state with the inputs held, so it has no optimum"
+            theta = local_maximum(lambda points: uphill * f(points), start, box)
+        if theta is None or not np.isfinite(y := float(f(theta[None])[0])):
+            return ""
+        gradient, H = derivatives(f, theta, box)
+    except _OutOfWork:
+        return TOO_MUCH_WORK
+    on_bound = (theta <= box.low) | (theta >= box.high)
+    return Optimum(theta, y, H, estimated, gradient * on_bound, bool(on_bound.any()))
 
 
-_remembered_search = lru_cache(maxsize=64)(_search)
+_cached_search = lru_cache(maxsize=64)(_search)
 
 
 def reference(
@@ -118,7 +174,7 @@ def reference(
     Where a map has several optima, this follows the one that `final` ends nearest, or else the start's.
     """
     duration = scenario.run.duration
-    moving = [e.time for e in scenario.events if any(_moves_optimum(scenario, p) for p, _ in e.changes)]
+    moving = [e.time for e in scenario.events if any(_moves_optimum(p) for p, _ in e.changes)]
     edges = sorted({0.0, duration, *(time for time in moving if time < duration)})
     spans = list(pairwise(edges))
     knots: list[Knot] = []
@@ -149,12 +205,8 @@ def along(knots: Reference, name: Literal["theta", "y", "H"], times: Array) -> A
     return values[after - 1] + (share * np.diff(values, axis=0)[after - 1].T).T
 
 
-def _moves_optimum(scenario: Scenario, path: str) -> bool:
-    changes_map = PARAMETERS[path].chosen_by == "plant.kind" or path in (
-        "plant.input_filter",
-        "plant.output_filter",
-    )
-    return changes_map or (path == "dither.a" and is_bounded(scenario))
+def _moves_optimum(path: str) -> bool:
+    return PARAMETERS[path].chosen_by == "plant.kind" or path in ("plant.input_filter", "plant.output_filter")
 
 
 def _follow(

@@ -16,12 +16,12 @@ from esc_core.analysis.goal import (
     is_beaten_at_another_bound,
     opposite_optimum,
 )
-from esc_core.analysis.optimum import along, reference
+from esc_core.analysis.optimum import along, nearest_estimate, reference
 from esc_core.analysis.results import MetricName, Metrics, Outcome, Reference, Summary
-from esc_core.analysis.tolerance import scaled_tolerance
-from esc_core.analysis.tracking import OptimumPath, joined, track
+from esc_core.analysis.tolerance import Tolerance, scaled_tolerance
+from esc_core.analysis.tracking import OptimumPath, interpolated, track
 from esc_core.arrays import Array
-from esc_core.engine.bounds import estimate_range
+from esc_core.engine.bounds import command_range
 from esc_core.engine.plants import PlantFunction
 from esc_core.scenario.model import Scenario
 
@@ -42,7 +42,7 @@ METRICS: dict[MetricName, Metric] = {
     "hessian_error": Metric("Hessian error", "%"),
     "peak_U": Metric("Peak |U|", ""),
 }
-# A run that ends this many tolerances away has not converged, however good its late mean is.
+# A run that ends this many tolerances from θ* has not converged, whatever its late mean and its bounds.
 _FURTHEST_STRAY = 3
 SUMMARY_SIGNALS = ("time", "theta_hat", "theta_low", "theta_high", "y_mean", "U_low", "U_high", "H_smooth")
 
@@ -59,12 +59,12 @@ def summarise(
         metrics["peak_U"] = float(np.abs([rows["U_low"], rows["U_high"]]).max())
     if count and knots:
         time = rows["time"]
-        optimum = joined(knots, time) if function else track(scenario, knots, time, rows["theta_hat"])
+        optimum = interpolated(knots, time) if function else track(scenario, knots, time, rows["theta_hat"])
         trajectory = _trajectory(scenario, rows, optimum)
         knots, late, used = (
             optimum.knots,
             trajectory.late,
-            trajectory.tolerance.share_used(trajectory.offsets),
+            trajectory.tolerance.share_used(trajectory.misses),
         )
         metrics = _against_reference(metrics["peak_U"], rows, optimum, trajectory, used)
     theta_final = rows["theta_hat"][late].mean(axis=0) if count else np.array(scenario.controller.theta0)
@@ -74,11 +74,11 @@ def summarise(
     if ending.fault:
         outcome, reason = "diverged", verdict.diverged(scenario, ending.fault)
     elif trajectory is None or used is None:
-        reason = verdict.unjudged(scenario, ending, theta_final, function)
+        reason = verdict.unjudged(scenario, ending, rows["theta_hat"][-1], function)
     elif used[late].mean() >= 1 or used[-1] > _FURTHEST_STRAY:
         reason = verdict.not_converged(scenario, ending, trajectory, function)
     elif opposite is not None and is_beaten_at_another_bound(scenario, trajectory.optimum[-1], function):
-        reason = verdict.at_a_poor_bound(scenario, theta_final)
+        reason = verdict.at_a_poor_bound(scenario, trajectory)
     else:
         outcome, reason = (
             "converged",
@@ -113,9 +113,29 @@ def _trajectory(scenario: Scenario, rows: dict[str, Array], optimum: OptimumPath
     jumped_at = float(jumps[-1]) if jumps.size else None
     first = int(np.searchsorted(time, jumped_at or 0.0))
     late = slice(max(len(time) * 4 // 5, (first + len(time)) // 2), None)
+    target = _target(scenario, optimum.theta, tolerance)
+    loss = float(abs((optimum.y[late] - rows["y_mean"][late]).mean()))
     return verdict.Trajectory(
-        rows["theta_hat"], optimum.theta, late, first, jumped_at, tolerance, knots["estimated"]
+        time,
+        rows["theta_hat"],
+        optimum.theta,
+        target,
+        late,
+        first,
+        jumped_at,
+        tolerance,
+        knots["estimated"],
+        loss,
     )
+
+
+def _target(scenario: Scenario, optimum: Array, tolerance: Tolerance) -> Array:
+    """Where θ̂ must settle: on θ*, or beside an optimum on a bound if the dither needs only a little room."""
+    low, high = np.hstack(command_range(scenario)).T
+    nearest = nearest_estimate(scenario.at(scenario.run.duration), optimum)
+    is_on_bound = np.minimum(optimum - low, high - optimum) <= tolerance.limits
+    target = np.where(is_on_bound, nearest, optimum)
+    return np.where(tolerance.share_used(target - optimum)[:, None] <= _FURTHEST_STRAY, target, optimum)
 
 
 def _goal_may_be_wrong(scenario: Scenario, knots: Reference | None) -> bool:
@@ -125,7 +145,7 @@ def _goal_may_be_wrong(scenario: Scenario, knots: Reference | None) -> bool:
 
 
 def _on_bound(scenario: Scenario, knots: Reference) -> bool:
-    sides = np.hstack(estimate_range(scenario)).T
+    sides = np.hstack(command_range(scenario)).T
     return bool(np.equal(sides, knots["theta"][0]).any(axis=0).all())
 
 
@@ -148,7 +168,7 @@ def _against_reference(
         "overshoot": _overshoot(time, trajectory.offsets, optimum.knots) if used[0] > 1 else None,
         "final_error": trajectory.distance,
         "ripple": float((high.max(axis=0) - low.min(axis=0)).max() / 2),
-        "loss": float(abs((optimum.y[late] - rows["y_mean"][late]).mean())),
+        "loss": trajectory.loss,
         "hessian_error": float(H_error / size) if size > 1e-100 else None,
         "peak_U": peak_U,
     }

@@ -40,15 +40,19 @@ def solve(rates: Rates, start: Array, inputs: Array, times: Array, dt: float) ->
     trouble = ""
     for x, time in zip(inputs.T.tolist(), times.tolist(), strict=True):
         budget = min(budget + STEPS_A_SAMPLE, MOST_SAVED_STEPS)
-        first_sizes, slope, left = sizes, rates([*q, *x, time]), 1.0
+        first_sizes, slope, left, jumped = sizes, rates([*q, *x, time]), 1.0, False
         while left > 0 and not trouble:
             share = left if step * 1.01 >= left else step
             after, slope_after, errors = _step(rates, q, slope, x, time + (1 - left) * dt, share * dt)
             budget -= 1
             excess = sum([abs(e) / (size + abs(v) + _NEGLIGIBLE) for e, size, v in zip(errors, sizes, after)])  # noqa: B905
             excess /= ACCURACY
-            if excess <= 1:
-                q, slope, left = after, slope_after, left - share
+            # Where a rate jumps while its state is 0, no step is short enough for a relative error. The
+            # shortest is then taken anyway, but not twice in a row, as a state that blows up would need.
+            is_jump = share < 5 * _SHORTEST_STEP and 1 < excess < np.inf and not jumped
+            if excess <= 1 or is_jump:
+                q, slope, left, jumped = after, slope_after, left - share, is_jump
+                excess = 0.0 if is_jump else excess
                 sizes = list(map(max, sizes, map(abs, q)))
                 step = min(max(share * min(5, 0.9 * (excess + 1e-9) ** -0.2), step * (share < step)), 1.0)
             else:

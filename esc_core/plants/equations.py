@@ -14,6 +14,8 @@ from esc_core.numerics.linear import LinearSystem
 from esc_core.numerics.runge_kutta import Rates, Solution
 from esc_core.schema.values import Vector
 
+_PROBES = 64
+
 #: From the state, the inputs (n, T), their T times and dt.
 Solver = Callable[[Array, Array, Array, float], Solution]
 
@@ -43,19 +45,19 @@ class Equations:
         return self.output([*states, *theta, times]) + 0 * states.sum(axis=0)
 
     def rest(self, theta: Array, times: Array) -> Array:
-        """Where the states settle from their start, with each column of θ and its time held."""
+        """The steady state that is reached from the start, with each column of θ and its time held."""
         held = np.vstack([theta, times])
         return equilibrium(
             lambda q, cases: self._field([*q, *held[:, cases]]), np.array(self.start), len(times)
         )
 
     def settled(self, theta: Array, times: Callable[[], Array]) -> Array:
-        """The output at rest; NaN where the states find none."""
+        """The output in the steady state; NaN where there is none."""
         with np.errstate(all="ignore"):
             return self.measure(self.rest(theta, times()), theta, times())
 
     def linearised(self, theta: Array, scale: Array) -> list[LinearSystem] | None:
-        """How y answers a small change in each input, at rest on θ at time 0. None if it has no rest."""
+        """The linear system from each input to y, about the steady state for θ at time 0, if there is one."""
         m = len(self.start)
 
         def rates_and_output(points: Array) -> Array:
@@ -71,6 +73,26 @@ class Equations:
             return None
         A, C = slopes[:m, :m], slopes[m, :m]
         return [LinearSystem(A, column[:m], C, float(column[m])) for column in slopes.T[m:]]
+
+    def is_forced(self, theta: Array, duration: float) -> bool:
+        """Whether t moves the steady state faster than the states can follow it, with θ held.
+
+        The steady state at a frozen time then says nothing of how the plant behaves.
+        """
+        # Multiples of the golden ratio spread evenly, and fall in step with no period.
+        times = duration * (np.arange(1, _PROBES + 1) * 0.6180339887 % 1)
+        held = np.repeat(theta[:, None], _PROBES, axis=1)
+        with np.errstate(all="ignore"):
+            rest = self.rest(held, times)
+            fixed = np.tile(np.vstack([held, times]), 2 * len(rest))
+            slopes = jacobian(lambda q: self._field([*q, *fixed]), rest, np.abs(rest) + 1e-3)
+            if not np.isfinite(slopes).all():
+                return False
+            decay = -np.linalg.eigvals(slopes).real
+            slowest = np.where(decay > 1e-8 * decay.max(), decay, np.inf).min(axis=1)
+            # Up to six time constants later, by varying amounts for the same reason.
+            later = self.rest(held, times + np.linspace(2, 6, _PROBES) / slowest)
+            return bool((np.abs(later - rest).mean(axis=1) > 0.4 * np.abs(rest).max(axis=1)).any())
 
     def _field(self, values: list[Array]) -> Array:
         return np.array(np.broadcast_arrays(*self.rates(values), values[-1])[:-1], dtype=float)

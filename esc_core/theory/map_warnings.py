@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from esc_core.analysis.optimum import local_optimum
+from esc_core.analysis.optimum import find_optimum, nearest_estimate
 from esc_core.analysis.tolerance import stated_tolerance
 from esc_core.arrays import Array
 from esc_core.dithers import DITHERS, true_moments
@@ -30,10 +30,19 @@ def map_warnings(scenario: Scenario) -> Iterator[str]:
     controller = scenario.controller
     if not has_model(scenario) or wrong_definiteness(scenario):
         return
-    optimum = local_optimum(scenario)
-    if optimum is None:
-        yield f"No {controller.goal}imum was found near the start. Check the map and the goal, or move θ̂(0)."
+    optimum = find_optimum(scenario)
+    if isinstance(optimum, str):
+        usual = (
+            f"No {controller.goal}imum was found near the start. Check the map and the goal, or move θ̂(0)."
+        )
+        yield f"The run cannot be judged: {optimum}." if optimum else usual
         return
+    held_off = nearest_estimate(scenario, optimum.theta) - optimum.theta
+    if stated_tolerance(scenario).share_used(held_off) > 1 and not scenario.events:
+        yield (
+            f"The dither needs room within the bounds, which keeps θ̂ {np.linalg.norm(held_off):.2g} from the "
+            "optimum. Lower its amplitude."
+        )
     theory, error = LAWS[controller.law].theory, np.array(controller.theta0) - optimum.theta
     if theory is None:
         return

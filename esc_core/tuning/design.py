@@ -28,6 +28,8 @@ MOST_SAMPLES = 2_000_000
 _ROWS = 3000
 # The tolerance as a share of the hill's width, and the share of it that θ̂'s jitter may take.
 _PRECISION, _JITTER = 0.05, 0.2
+# The share of the tolerance by which the dither may hold θ̂ off an optimum on a bound.
+_HELD_OFF = 0.4
 # A run lasts this many of the loop's time constants.
 _TIME_CONSTANTS = 12
 
@@ -47,8 +49,13 @@ USUAL = Variant()
 VARIANTS = (USUAL, Variant(3, 1, 0.17), Variant(6, 2, 0.35), Variant(4, 2, 0.05), Variant(0.3, 1, 0.2))
 
 
-def _amplitudes(scales: PlantScales, share: float) -> Array:
-    return np.array(two_figures(np.minimum(share * scales.widths, scales.largest_dither)))
+def _amplitudes(scenario: Scenario, scales: PlantScales, share: float) -> Array:
+    """A share of each width, but less near a bound, where the dither's room keeps θ̂ from the optimum."""
+    tolerance = stated_tolerance(scenario)
+    # One radius is shared between the inputs, while a list gives each its own tolerance.
+    sharing = 1 if math.isinf(tolerance.radius) else scenario.n
+    near_bound = scales.clearance + _HELD_OFF * tolerance.limits / math.sqrt(sharing)
+    return np.array(two_figures(np.min([share * scales.widths, scales.largest_dither, near_bound], axis=0)))
 
 
 def design_tolerance(scales: PlantScales) -> Changes:
@@ -59,7 +66,7 @@ def design_settings(
     scenario: Scenario, scales: PlantScales, variant: Variant = USUAL, keep_time: bool = False
 ) -> Changes:
     """The dither and the gains for the scenario's own tolerance and, unless `keep_time`, its timing."""
-    a = _amplitudes(scales, variant.share)
+    a = _amplitudes(scenario, scales, variant.share)
     true, assumed = true_delays(scenario), assumed_delays(scenario)
     wait = variant.patience * max(scales.settling_time, 2 * float(np.abs(true - assumed).max()))
     values = variant.slowness * _dither_values(scenario, scales, a)
@@ -78,12 +85,14 @@ def design_settings(
         time_constant = min(
             3 * time_constant, variant.slowness**0.5 * _slowest_that_keeps_up(scenario, scales)
         )
-        return (
-            changes
-            | design_gains(paced, scales, 1 / time_constant)
-            | ({} if keep_time else _timed(timing["run.duration"], dt))
-        )
     changes |= design_gains(paced, scales, 1 / time_constant)
+    if "controller.omega_r" in changes:
+        # The noise on Ĥ_ii grows as 1/a_i², so a dither that a bound has narrowed needs Ĥ averaged longer.
+        narrowing = float((a / np.minimum(variant.share * scales.widths, scales.largest_dither)).min())
+        if narrowing < 0.9:
+            changes |= rounded({"controller.omega_r": changes["controller.omega_r"] * narrowing**4})
+    if keep_time or _is_time_varying(scenario):
+        return changes if keep_time else changes | _timed(timing["run.duration"], dt)
     limit = scenario.controller.rate_limit
     travel = float((scales.travel / limit).max()) if limit else 0.0
     lengths = _TIME_CONSTANTS + 2 * max(math.log(_PRECISION / _precision(scenario, scales)), 0)
@@ -132,8 +141,10 @@ def _dither_values(scenario: Scenario, scales: PlantScales, a: Array) -> float:
 
 def _noise_samples(scenario: Scenario, scales: PlantScales, a: Array) -> float:
     """The samples in one time constant that average the noise on y well enough."""
-    jitter = scenario.plant.noise / (a * scales.curvatures * scales.least_eigenvalue)
-    return float((jitter / (_JITTER * stated_tolerance(scenario).limits)).max() ** 2)
+    allowed = _JITTER * stated_tolerance(scenario).limits
+    # The gradient that pulls θ̂ back from that far off must stand out from the noise on its estimate.
+    pull = scales.curvatures * scales.least_eigenvalue * allowed + _JITTER * scales.bound_slopes
+    return float((scenario.plant.noise / (a * pull)).max() ** 2)
 
 
 def _longest_delay(scenario: Scenario) -> float:

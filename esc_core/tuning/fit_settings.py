@@ -1,9 +1,11 @@
 """Settings scaled to the plant: designs are tried in turn, until one settles on every seed."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
+from esc_core.cost import sample_cost
 from esc_core.errors import InputError
 from esc_core.scenario.build import count_inputs, flatten
 from esc_core.scenario.model import Scenario
@@ -28,7 +30,8 @@ class Design(Study[DesignResult]):
     @property
     def cost(self) -> Cost:
         runs = len(VARIANTS) * SEEDS
-        return Cost(runs, runs * max(MOST_SAMPLES, self.scenario.samples), self.scenario)
+        samples = max(round(MOST_SAMPLES / sample_cost(self.scenario)), self.scenario.samples)
+        return Cost(runs, runs * samples, self.scenario)
 
     def options(self) -> dict[str, Any]:
         return {}
@@ -84,5 +87,7 @@ def with_stand_ins(mapping: Mapping[str, Any]) -> Scenario:
         # The usual amplitude may not fit between the bounds.
         controller = Scenario.from_dict(stand_ins | given | {"dither.a": 1e-30}).controller
         ends = zip(controller.theta_min or (), controller.theta_max or (), strict=True)
-        stand_ins["dither.a"] = [(high - low) / 50 for low, high in ends]
+        stand_ins["dither.a"] = [
+            (high - low) / 50 if math.isfinite(high - low) else 0.1 for low, high in ends
+        ]
     return Scenario.from_dict(stand_ins | given)

@@ -1,5 +1,6 @@
 """The scales of a plant: how wide its hill is along each input, how it curves, and how soon it answers."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,8 @@ from esc_core.analysis.goal import (
     is_beaten_at_another_bound,
     opposite_optimum,
 )
-from esc_core.analysis.local_search import Function
-from esc_core.analysis.optimum import Optimum, local_optimum, reference
+from esc_core.analysis.local_search import Objective
+from esc_core.analysis.optimum import Optimum, find_optimum, reference
 from esc_core.arrays import Array
 from esc_core.dithers.holding import settling_time
 from esc_core.engine.bounds import command_range
@@ -23,7 +24,7 @@ from esc_core.scenario.model import Scenario
 from esc_core.theory.dither_response import linear_route, route_through_states
 from esc_core.theory.slopes import slopes
 
-# Steps along each input, as multiples of its start. Solving for a plant's rest allows fewer.
+# Steps along each input, as multiples of its start. A plant with states is slow to solve, and gets fewer.
 _STEPS, _SOLVED_STEPS = 2 ** np.arange(-50, 50, 0.25), 2 ** np.arange(-12, 12, 0.5)
 _LEAST_EIGENVALUE = 0.02
 
@@ -46,6 +47,9 @@ class PlantScales:
     drift_speed: Array
     #: How long y takes to come within 1% of its end after a step, not counting the delays.
     settling_time: float
+    #: The distance from the optimum to the nearer bound, and the size of the map's slope on a bound.
+    clearance: Array | float = math.inf
+    bound_slopes: Array | float = 0.0
 
 
 def measure_scales(scenario: Scenario) -> PlantScales:
@@ -108,11 +112,17 @@ def measure_scales(scenario: Scenario) -> PlantScales:
         np.abs(places - start).max(axis=0),
         speed,
         _settling_time(probed.at(0), (start, optimum.theta)),
+        np.minimum(places - low, high - places).min(axis=0),
+        np.abs(optimum.gradient),
     )
 
 
 def _optimum(scenario: Scenario) -> Optimum:
-    optimum = local_optimum(scenario)
+    """Raises InputError, which asks about the goal if the map has only the opposite kind."""
+    found = find_optimum(scenario)
+    if found and isinstance(found, str):
+        raise InputError(f"The settings cannot be scaled to this plant: {found}.", "plant.theta_star")
+    optimum = found if isinstance(found, Optimum) else None
     if optimum and not (curves_against_goal(scenario, optimum.H) and opposite_optimum(scenario) is not None):
         return optimum
     opposite = opposite_optimum(scenario)
@@ -127,7 +137,7 @@ def _with_dither(scenario: Scenario, a: Array) -> Scenario:
     return scenario.replace({"dither.a": a.tolist(), "run.tolerance": a.tolist()})
 
 
-def _profiles(height: Function, centre: Array, steps: Array, low: Array, high: Array) -> tuple[Array, Array]:
+def _profiles(height: Objective, centre: Array, steps: Array, low: Array, high: Array) -> tuple[Array, Array]:
     """The distances gone along each input, and how far y rises there, as (side, input, step)."""
     n = len(centre)
     moved = (

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from esc_core import InputError, Scenario, load_scenario, simulate
+from esc_core import InputError, Scenario, load_scenario, simulate, sweep, theory
 from esc_core.numerics.symmetric import Curvature, pack
 from tests.analysis import cases
 from tests.analysis.cases import typed
@@ -14,7 +14,7 @@ SOUND = {"controller_K": 0.05, "controller_curvature_floor": 1}
 @pytest.mark.parametrize(
     ("scenario", "seen"),
     [
-        (cases.ONE_INPUT_STUCK, "input 2 ends 3.46 .* far on its own scale.* barely moved"),
+        (cases.ONE_INPUT_STUCK, "input 2 averages 3.46 .* far on its own scale.* barely moved"),
         (cases.WRONG_GOAL, "rests on its lower bound.* minimum at 120: is the goal really a maximum"),
         (cases.COARSE_ACTUATOR, "y does not answer the dither"),
         (cases.TRAILING.replace({"controller.K": 0.07}), "trails the moving optimum"),
@@ -120,3 +120,50 @@ def test_one_or_each_keeps_its_form(paper):
 
 def test_least_squares_reports_a_start_outside_the_domain():
     assert "no finite output" in simulate(typed("log(x1)", [-1], controller_law="least-squares")).reason
+
+
+def test_an_error_in_a_verdict_is_named_a_mean_and_its_window_is_given(paper):
+    run = simulate(paper.replace({"controller.omega_r": 0.0025}))
+    distance = np.linalg.norm(run.theta_hat - [0, 1], axis=1)
+    assert f"averages {distance[run.time >= 2400].mean():.3g} from the optimum after t = 2400 s" in run.reason
+    assert f"though it ends {distance[-1]:.2g} away; it is still approaching" in run.reason
+
+
+def test_a_crawl_is_not_called_a_standstill():
+    """The steep direction is done at once, and the flat one needs a run many times as long."""
+    crawl = typed(
+        "-(x1 + x2)^2 - 1e-3*(x1 - x2)^2",
+        [3, -1],
+        controller_law="gradient",
+        controller_K=0.01,
+        dither_a=0.05,
+    )
+    run = simulate(crawl)
+    moved = np.ptp(run.theta_hat[run.time >= 480], axis=0)
+    assert re.search(rf"still approaching|moves by only ({moved[0]:.2g}|{moved[1]:.2g}) in", run.reason)
+    assert "rest" not in run.reason
+
+
+@pytest.mark.parametrize(
+    ("top", "a", "outcome"),
+    [(1, 0.05, "converged"), (1, 0.2, "converged"), (1, 0.6, "not_converged"), (2.5, 0.7, "not_converged")],
+)
+def test_the_dither_moves_no_optimum_and_its_cost_on_a_bound_is_said(top, a, outcome):
+    scenario = typed("-(x1 - 2)^2", [0], controller_theta_max=top, dither_a=a, **SOUND)
+    run, best = simulate(scenario), min(top, 2)
+    assert run.outcome == outcome
+    np.testing.assert_allclose(run.summary["reference"]["theta"], best, atol=1e-6)
+    assert run.summary["final_error"] == pytest.approx(best - (top - a), abs=0.02)
+    assert run.summary["loss"] == pytest.approx(theory.predicted_loss(scenario), rel=0.15)
+    assert (
+        f"keeps θ̂ {best - (top - a):.2g} from θ*, and y averages {run.summary['loss']:.2g} below"
+        in run.reason
+    )
+    assert any("needs room" in each for each in theory.warnings(scenario)) == (a > 0.1)
+
+
+def test_a_sweep_does_not_reward_a_dither_that_keeps_the_estimate_from_the_optimum():
+    bounded = typed("-(x1 - 2)^2", [0], controller_theta_min=-4, controller_theta_max=3, **SOUND)
+    table = sweep(bounded, {"dither.a": [0.3, 1.25, 2.9]}, seeds=2)
+    np.testing.assert_array_equal(table.grid("converged"), [1, 0, 0])
+    np.testing.assert_allclose(table.grid("final_error")[1:], [0.25, 1.9], atol=0.05)
