@@ -30,7 +30,7 @@ def updated(scenario: Scenario, sample: int, changes: Mapping[str, Any]) -> Scen
             raise InputError(message, path)
     passed = [event.time for event in scenario.events if run.first_sample_from(event.time) <= sample]
     now = scenario.at(max(passed, default=-1.0))
-    coming = [{"time": event.time, "set": dict(event.changes)} for event in scenario.events[len(passed) :]]
+    coming = [{"time": event.time, "set": dict(event.stated)} for event in scenario.events[len(passed) :]]
     # The start is history, and must not stand in the way of new bounds.
     after, start = (
         edited({path: now.get(path) for path in PARAMETERS}, changes),

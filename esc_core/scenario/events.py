@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from esc_core.errors import InputError
 from esc_core.scenario.build import Settings, dotted, edited, read_setting
-from esc_core.scenario.parameters import PARAMETERS, applies, does_not_apply, split_path
+from esc_core.scenario.parameters import PARAMETERS, applies, as_declared, does_not_apply, split_path
 from esc_core.schema.sections import Event
 from esc_core.schema.values import read_finite, refuse, unknown_key
 
@@ -22,8 +22,24 @@ def read_events(raw: object, settings: Settings, check: Callable[[Settings], Non
             check(settings)
         except InputError as error:
             raise InputError(f"events[{k}]: {error}", error.field) from None
-        events.append(Event(time, tuple(sorted(changes.items()))))
+        stated = _as_stated(entry["set"], changes, settings)
+        events.append(Event(time, tuple(sorted(changes.items())), tuple(sorted(stated.items()))))
     return tuple(events)
+
+
+def _as_stated(raw: Mapping[str, object], changes: Settings, settings: Settings) -> Settings:
+    """The checked values, of single inputs where the event names only those."""
+    named = [split_path(path) for path in dotted(raw)]
+    stated = {}
+    for parameter, index in named:
+        path, value = parameter.path, changes[parameter.path]
+        # An optional θ* can be unset later, and the other inputs would then have no value to keep.
+        may_vanish = path == "plant.theta_star" and not as_declared(parameter, settings.get).slider
+        if index is None or (parameter, None) in named or may_vanish or not isinstance(value, tuple):
+            stated[path] = value
+        else:
+            stated[f"{path}[{index + 1}]"] = value[index]
+    return stated
 
 
 def _read_time(field: str, entry: object) -> float:

@@ -176,7 +176,7 @@ def _settings(scenario: Scenario) -> Settings:
 
 
 def _event_tables(events: tuple[Event, ...]) -> list[dict[str, Any]]:
-    return [{"time": e.time, "set": {path: plain(value) for path, value in e.changes}} for e in events]
+    return [{"time": e.time, "set": {path: plain(value) for path, value in e.stated}} for e in events]
 
 
 def _checked(given: Settings) -> Scenario:

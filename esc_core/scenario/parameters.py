@@ -1,5 +1,6 @@
 """Every setting of a scenario, described once: the common ones here, and each part's own in its file."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -118,11 +119,12 @@ _CONTROLLER = (
               "Readings this many robust standard deviations out are set aside; 0 is off.", "number", 0.0,
               sign="not_negative", slider=Slider(0, 20), live=True, off_by_default=True),
     Parameter("controller.theta_min", "θ_min", "Lower bound", "θ never goes below this, dither included.",
-              "per_input", optional=True),
+              "per_input", optional=True, unlimited=-math.inf),
     Parameter("controller.theta_max", "θ_max", "Upper bound", "θ never goes above this, dither included.",
-              "per_input", optional=True),
+              "per_input", optional=True, unlimited=math.inf),
     Parameter("controller.rate_limit", "U_max", "Rate limit", "The most that θ̂ may move in a unit of time.",
-              "per_input", unit="1/s", sign="positive", otherwise="input {i} cannot move", optional=True),
+              "per_input", unit="1/s", sign="positive", otherwise="input {i} cannot move", optional=True,
+              unlimited=math.inf),
     *_brought_by_parts("controller.law"),
 )
 

@@ -47,6 +47,8 @@ class Parameter:
     optional: bool = False
     #: A number that may also be a list, with one for each input. It stays in the form that it was given in.
     or_per_input: bool = False
+    #: For a limit, the infinity that "none" stands for on an input that has no such limit.
+    unlimited: float | None = None
     #: The default turns it off, and files leave it out then.
     off_by_default: bool = False
     #: A value to show in its empty box, and in the message when it is missing.

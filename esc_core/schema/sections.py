@@ -105,6 +105,8 @@ class Event:
 
     time: float
     changes: tuple[tuple[str, Any], ...]
+    #: The same as it is saved. A path such as "controller.K[1]" leaves the other inputs as they are then.
+    stated: tuple[tuple[str, Any], ...]
 
 
 class Setup(Protocol):

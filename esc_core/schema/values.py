@@ -25,6 +25,9 @@ SMALLEST = 1e-30
 LARGEST_INTEGER = 2**53 - 1
 LONGEST_TEXT = 10_000
 LONGEST_LIST = 64
+_NO_LIMIT = re.compile(r"""(?<![\w.])["']?[-+−]?(?:none|null|inf(?:inity)?|∞)(?!\w)["']?""", re.IGNORECASE)
+# Takes the place of "none" while a typed list is parsed. It is beyond LARGEST, so no setting can mean it.
+_NO_LIMIT_NUMBER = "+1e99"
 
 _brief = reprlib.Repr()
 _brief.maxstring = 60
@@ -48,7 +51,9 @@ def _listed(value: object) -> object:
 
 
 def plain(value: Any) -> Any:
-    """Tuples as lists, ready for JSON and TOML."""
+    """Tuples as lists, and an infinite limit as "none", ready for JSON and TOML."""
+    if isinstance(value, float) and math.isinf(value):
+        return "none"
     return [plain(item) for item in value] if isinstance(value, tuple) else value
 
 
@@ -147,6 +152,8 @@ def read_finite(field: str, raw: object) -> float:
 
 def read_number(parameter: Parameter, raw: object, position: int | None = None) -> float:
     field = parameter.path if position is None else f"{parameter.path}[{position}]"
+    if parameter.unlimited and _means_no_limit(raw, parameter.unlimited):
+        return parameter.unlimited
     value = read_finite(field, raw)
     effect = f", or {parameter.otherwise.format(i=position or 1)}" if parameter.otherwise else ""
     if parameter.sign == "positive" and value < SMALLEST:
@@ -154,6 +161,12 @@ def read_number(parameter: Parameter, raw: object, position: int | None = None) 
     if parameter.sign == "not_negative" and value < 0:
         raise refuse(field, value, f"it must be 0 or more{effect}")
     return value
+
+
+def _means_no_limit(raw: object, infinity: float) -> bool:
+    if isinstance(raw, str):
+        return bool(_NO_LIMIT.fullmatch(raw.strip()))
+    return raw is None or (isinstance(raw, numbers.Real) and raw == infinity)
 
 
 def read_vector(parameter: Parameter, raw: object, inputs: int) -> Vector:
@@ -168,6 +181,15 @@ def read_vector(parameter: Parameter, raw: object, inputs: int) -> Vector:
 
 def as_items(parameter: Parameter, raw: object, inputs: int | None) -> Any:
     """A list for anything that holds several values; anything else unchanged."""
+    if isinstance(raw, str) and parameter.unlimited and _NO_LIMIT.search(raw):
+        try:
+            items = as_items(parameter, _NO_LIMIT.sub(_NO_LIMIT_NUMBER, raw), inputs)
+        except InputError as error:
+            raise InputError(str(error).replace(_NO_LIMIT_NUMBER, "none"), error.field) from None
+        absent = float(_NO_LIMIT_NUMBER)
+        if isinstance(items, list):
+            return [None if item == absent else item for item in items]
+        return None if items == absent else items
     if isinstance(raw, str):
         positive, matrix = parameter.sign == "positive", parameter.shape == "matrix"
         return parse_array(raw, parameter.path, inputs=inputs, positive=positive, matrix=matrix)
