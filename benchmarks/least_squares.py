@@ -10,12 +10,12 @@ from collections.abc import Callable
 from functools import partial
 from statistics import mean, median
 
-from benchmarks.delay_pairs import TUNING
-from benchmarks.seeking.case import Case, Score, Seeker, controller_for, score
-from benchmarks.seeking.random_plants import SHAPES, random_case
-from benchmarks.seeking.table import TABLE
 from esc_core import load_scenario, simulate
 from esc_core.laws import LAWS
+from tests.support.delay_pairs import TUNING
+from tests.support.seeking.case import Case, Score, Seeker, controller_for, score
+from tests.support.seeking.random_plants import SHAPES, random_case
+from tests.support.seeking.table import TABLE
 
 FADE = 0.1
 # The peers are tuned on seeds of their own, and that work is not counted.
@@ -59,7 +59,7 @@ def delays(seeds: range) -> None:
 
 def peers(seeds: range) -> None:
     # Only this part needs the packages of benchmarks/requirements.txt.
-    from benchmarks.seeking.peers import PEERS, Peer, Staggered
+    from benchmarks.peers import PEERS, Peer, Staggered
 
     def scores(case: Case, make: Callable[[int], Seeker], seeds: range) -> list[Score]:
         return [score(case, make(seed), seed) for seed in seeds]

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.delay_pairs import PAIRS, measurements_needed
 from esc_core import Controller, InputError, Scenario, simulate
 from tests.core.cases import CASES, LIVELY
+from tests.support.delay_pairs import PAIRS, measurements_needed
 
 SAMPLE = Path(__file__).parent.parent / "samples" / "controller-format-1.json"
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.seeking.case import controller_for, score
-from benchmarks.seeking.random_plants import random_case
-from benchmarks.seeking.table import PAPER, TABLE
 from esc_core import Controller, InputError, Scenario, load_scenario, simulate
 from esc_core.engine.loop import Loop
+from tests.support.seeking.case import controller_for, score
+from tests.support.seeking.random_plants import random_case
+from tests.support.seeking.table import PAPER, TABLE
 
 H = np.array([[-2.0, -2.0], [-2.0, -4.0]])
 BASE = Scenario.from_dict(

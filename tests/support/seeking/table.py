@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from benchmarks.seeking.case import Case
 from esc_core.arrays import Array
 from esc_core.plants.solar import solar_power
+from tests.support.seeking.case import Case
 
 _H = np.array([[-2.0, -2.0], [-2.0, -4.0]])
 

@@ -17,8 +17,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
-from benchmarks.seeking.case import Case
 from esc_core.arrays import Array
+from tests.support.seeking.case import Case
 
 #: Yields its estimate and the points to try, as rows, and is sent their readings. It maximises.
 Method = Generator[tuple[Array, Array], Array, None]

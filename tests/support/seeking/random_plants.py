@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.seeking.case import Case
 from esc_core.arrays import Array
+from tests.support.seeking.case import Case
 
 
 def _bent(u: Array) -> float:

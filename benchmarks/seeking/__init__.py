@@ -1,1 +1,0 @@
-"""The plants and the peers by which the least-squares law is judged."""

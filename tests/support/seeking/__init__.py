@@ -1,0 +1,1 @@
+"""The plants by which the least-squares law is judged."""
