@@ -78,7 +78,7 @@ class Cluster:
         before, start = self._meters(), time.monotonic()
         self._replace(runs, run)
         cost = (self._meters() - before - self.idle * (time.monotonic() - start)) / runs
-        waited = self._onlooker.census().waiting[Tier.QUICK] if waiting else 0
+        waited = self._onlooker.stats().waiting[Tier.QUICK] if waiting else 0
         for _ in range(open_runs):
             self._collect()
         return cost, waited
@@ -87,7 +87,7 @@ class Cluster:
         return self._redis.info("memory")["used_memory"]
 
     def _await_workers(self, count: int) -> None:
-        wait_for(lambda: self._onlooker.census().workers[Tier.QUICK] >= count, "the workers")
+        wait_for(lambda: self._onlooker.stats().workers[Tier.QUICK] >= count, "the workers")
 
     def _replace(self, runs: int, run: dict[str, Any]) -> None:
         for _ in range(runs):

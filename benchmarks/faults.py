@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.support.chaos import RECOVERY_SECONDS, storm
+from tests.support.chaos import RECOVERY_SECONDS, run_with_faults
 from tests.support.deployments import deployed
 
 BACK_ENDS = ("local", "redis")
@@ -15,7 +15,7 @@ FAULTS_IN_A_BURST = 10
 
 def survives(backend: str, faults: int, seed: int, folder: Path) -> bool:
     with deployed(folder, backend, relayed=True, ESC_CACHE_MB="32") as running:
-        report = storm(running, seed, faults // FAULTS_IN_A_BURST, FAULTS_IN_A_BURST)
+        report = run_with_faults(running, seed, faults // FAULTS_IN_A_BURST, FAULTS_IN_A_BURST)
     print(f"{backend}, seed {seed}: {report.faults.total()} faults")
     for kind, count in sorted(report.faults.items()):
         print(f"{count:6} {kind.replace('_', ' ')}")

@@ -41,7 +41,7 @@ def _on_workers(settings: Settings) -> Evaluate:
     from esc_server.scheduling.tiers import Tier
 
     dispatcher, owner = open_dispatcher(settings), secrets.token_hex(8)
-    if not dispatcher.census().workers[Tier.TRIAL]:
+    if not dispatcher.stats().workers[Tier.TRIAL]:
         raise ServiceError(
             f"{dispatcher.no_worker(Tier.TRIAL)} Unset ESC_REDIS_URL to compute on this machine."
         )

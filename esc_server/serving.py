@@ -16,8 +16,8 @@ from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
 from esc_server.version import code_version
 from esc_server.web.routes import MOST_WAITING
-from esc_server.web.server import POOL_KEEPER
-from esc_server.workers.pool import TENDING_SECONDS, Pool
+from esc_server.web.server import POOL_SUPERVISOR
+from esc_server.workers.pool import SUPERVISION_SECONDS, Pool
 
 if TYPE_CHECKING:
     from esc_server.dispatch.cluster import ClusterDispatcher
@@ -46,8 +46,8 @@ def work() -> None:
         signal.signal(number, lambda *_: stopping.set())
     print(f"ESC Workbench is starting workers for code version {cluster.version}", flush=True)
     while not stopping.is_set():
-        pool.tend()
-        stopping.wait(TENDING_SECONDS)
+        pool.supervise()
+        stopping.wait(SUPERVISION_SECONDS)
     pool.stop()
 
 
@@ -55,7 +55,7 @@ def check_workers() -> None:
     """Raise unless this machine has a worker that takes jobs in every tier."""
     cluster, here = _cluster(), f"@{socket.gethostname()}/"
     for tier in Tier:
-        if not any(here in name for name in cluster.roster.names(tier)):
+        if not any(here in name for name in cluster.counts.names(tier)):
             raise ServiceError(f"No worker of the {tier} tier takes jobs on this machine.")
     print("Every tier takes jobs on this machine.")
 
@@ -130,5 +130,5 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def _start_pool(server: Flask) -> None:
-    if keeper := server.extensions.get(POOL_KEEPER):
-        keeper.start()
+    if supervisor := server.extensions.get(POOL_SUPERVISOR):
+        supervisor.start()

@@ -17,7 +17,7 @@ def code_version() -> str:
 
 
 class SourceWatch:
-    """Loaded code keeps its version whatever happens on disk. Only an import can bring in another."""
+    """Notices when a late import loads source that has changed on disk since the server started."""
 
     def __init__(self, version: str) -> None:
         self._version = version

@@ -1,1 +1,1 @@
-"""Hands jobs to the workers: by a board on one machine, and by Celery across many."""
+"""Hands jobs to the workers: by a queue in a file on one machine, and by Celery across many."""

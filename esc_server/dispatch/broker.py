@@ -12,10 +12,10 @@ from redis import RedisError
 
 from esc_server.errors import UnavailableError
 from esc_server.jobs.job import Job
-from esc_server.scheduling.ticket import PRIORITIES, Ticket
+from esc_server.scheduling.job_state import PRIORITIES, OpenJob
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
-from esc_server.storage.address import RedisAddress
+from esc_server.storage.redis_url import RedisUrl
 
 _UNSENT = "The server cannot use Redis (a job could not be sent)."
 
@@ -27,19 +27,19 @@ def task_name(tier: str) -> str:
 class Broker:
     """A queue for each tier. All keys begin with the code's version, so each version is a cluster apart."""
 
-    def __init__(self, address: RedisAddress, settings: Settings, version: str) -> None:
+    def __init__(self, url: RedisUrl, settings: Settings, version: str) -> None:
         self._prefix = f"esc:{version}:celery:"
-        self._patience = 2 * max(address.timeouts.values())
+        self._lock_seconds = 2 * max(url.timeouts.values())
         self._sending = threading.Lock()
         self._producers: dict[int, Any] = {}
         self.app = Celery("esc", set_as_current=False, fixups=[])
         self.app.conf.update(
-            broker_read_url=address.broker_url,
-            broker_write_url=address.broker_url,
-            broker_use_ssl=address.tls or False,
+            broker_read_url=url.broker_url,
+            broker_write_url=url.broker_url,
+            broker_use_ssl=url.tls or False,
             broker_channel_error_retry=True,
             broker_transport_options={
-                **address.timeouts,
+                **url.timeouts,
                 "global_keyprefix": self._prefix,
                 "priority_steps": list(PRIORITIES),
                 "sep": ":",
@@ -64,7 +64,7 @@ class Broker:
         """The Redis list in which Celery keeps these messages."""
         return f"{self._prefix}{queue}:{priority}" if priority else f"{self._prefix}{queue}"
 
-    def send_job(self, job_id: str, job: Job, ticket: Ticket) -> None:
+    def send_job(self, job_id: str, job: Job, ticket: OpenJob) -> None:
         """An upload stays in the cache, since Celery would hold two larger copies of it."""
         # As text, so that Celery reads no type markers in what a user wrote.
         spec = None if job.attachment else json.dumps(job.spec)
@@ -78,7 +78,7 @@ class Broker:
 
     def send(self, name: str, **options: Any) -> None:
         """One connection serves each process, so that no pool of dead ones outlives an outage."""
-        if not self._sending.acquire(timeout=self._patience):
+        if not self._sending.acquire(timeout=self._lock_seconds):
             raise UnavailableError(_UNSENT)
         try:
             # The second try is on a new connection.

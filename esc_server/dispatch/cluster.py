@@ -5,19 +5,19 @@ from copy import deepcopy
 from typing import TypeVar
 
 from esc_server.dispatch.broker import Broker
+from esc_server.dispatch.cluster_counts import ClusterCounts, QueuePosition
 from esc_server.dispatch.dispatcher import STARTUP_SECONDS, Dispatcher, State, Status, queued
-from esc_server.dispatch.registry import Registry
-from esc_server.dispatch.roster import Place, Roster
+from esc_server.dispatch.job_table import JobTable
 from esc_server.errors import UnavailableError
 from esc_server.jobs.job import Job, save_failure
 from esc_server.scheduling.caller import Caller
-from esc_server.scheduling.metrics import Census
+from esc_server.scheduling.job_state import CANCELLED, JobState, OpenJob
+from esc_server.scheduling.metrics import QueueStats
 from esc_server.scheduling.quotas import refusal
-from esc_server.scheduling.ticket import CANCELLED, Entry, Ticket
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import MB, Settings
-from esc_server.storage.address import read_address
-from esc_server.storage.remote import RedisStore, RedisTally, connect
+from esc_server.storage.redis_store import RedisCounters, RedisStore, connect
+from esc_server.storage.redis_url import parse_redis_url
 
 T = TypeVar("T")
 
@@ -27,19 +27,19 @@ _NO_ONE = Caller("")
 
 class ClusterDispatcher(Dispatcher):
     def __init__(self, settings: Settings, version: str) -> None:
-        address = read_address(settings.redis_url)
-        client = connect(address)
-        self.broker = Broker(address, settings, version)
-        self.registry = Registry(client, version)
-        self.roster = Roster(self.registry)
-        store = RedisStore(client, settings.cache_mb * MB, self.registry.still_open)
-        super().__init__(settings, version, store, RedisTally(client))
+        url = parse_redis_url(settings.redis_url)
+        client = connect(url)
+        self.broker = Broker(url, settings, version)
+        self.table = JobTable(client, version)
+        self.counts = ClusterCounts(self.table)
+        store = RedisStore(client, settings.cache_mb * MB, self.table.still_open)
+        super().__init__(settings, version, store, RedisCounters(client))
 
     def withdraw(self, job_id: str, caller: Caller) -> None:
         self.change(job_id, lambda entry: entry.keep_wanted(caller.withdrawn))
 
-    def census(self) -> Census:
-        return self.roster.census()
+    def stats(self) -> QueueStats:
+        return self.counts.stats()
 
     def no_worker(self, tier: Tier) -> UnavailableError:
         return UnavailableError(
@@ -47,14 +47,14 @@ class ClusterDispatcher(Dispatcher):
             "Start one of this version: esc-workbench worker."
         )
 
-    def change(self, job_id: str, rule: Callable[[Entry], T], job: Job | None = None) -> T:
+    def change(self, job_id: str, rule: Callable[[JobState], T], job: Job | None = None) -> T:
         """Apply a rule to a job's entry, and send the message that it calls for."""
 
-        def apply(entry: Entry) -> tuple[T, bool]:
+        def apply(entry: JobState) -> tuple[T, bool]:
             was_open = entry.ticket is not None
             return rule(entry), was_open
 
-        (outcome, was_open), entry = self.registry.update(job_id, apply)
+        (outcome, was_open), entry = self.table.update(job_id, apply)
         if was_open and entry.ending:
             save_failure(self.store, job_id, entry.ending)
         if entry.ticket and entry.must_send:
@@ -62,16 +62,16 @@ class ClusterDispatcher(Dispatcher):
                 self.broker.send_job(job_id, job, entry.ticket)
             else:
                 # Its description is lost too, so whoever polls is told to send it again.
-                self.registry.update(job_id, Entry.close)
+                self.table.update(job_id, JobState.close)
         return outcome
 
-    def patrol(self, tier: Tier) -> None:
+    def recover_one(self, tier: Tier) -> None:
         """Attend to one job, since not all of them are polled."""
-        if job_id := self.registry.any_open(tier):
-            self._attend(job_id, _NO_ONE)
+        if job_id := self.table.any_open(tier):
+            self._maintain(job_id, _NO_ONE)
 
-    def _standing(self, job_id: str, caller: Caller) -> Status | None:
-        entry, place = self._attend(job_id, caller)
+    def _open_status(self, job_id: str, caller: Caller) -> Status | None:
+        entry, place = self._maintain(job_id, caller)
         if entry.ticket is None:
             if entry.ending is None:
                 return None
@@ -82,20 +82,20 @@ class ClusterDispatcher(Dispatcher):
             raise self.no_worker(Tier(entry.ticket.tier))
         return queued(place.ahead // max(place.workers, 1))
 
-    def _attend(self, job_id: str, caller: Caller) -> tuple[Entry, Place | None]:
+    def _maintain(self, job_id: str, caller: Caller) -> tuple[JobState, QueuePosition | None]:
         """Renew the caller's wish, and queue the job again if its worker or its message is lost."""
-        seen = self.registry.read(job_id)
+        seen = self.table.read(job_id)
         if (ticket := seen.ticket) is None:
             return seen, None
         place = due = None
         if ticket.worker is None:
-            place = self.roster.place(
+            place = self.counts.position(
                 job_id, ticket, seen.now, self.broker.list_key(ticket.tier, ticket.priority)
             )
             due = _priority_to_send_again(ticket, place, seen.now)
         renew = caller.is_due_to_renew(ticket.wants, seen.now)
 
-        def attend(entry: Entry) -> Entry:
+        def maintain(entry: JobState) -> JobState:
             if entry.ticket and renew:
                 entry.ticket.wants = caller.renewed(entry.ticket.wants, entry.now)
             entry.clear_up()
@@ -108,16 +108,16 @@ class ClusterDispatcher(Dispatcher):
             return entry
 
         # Most polls change nothing, and need no transaction.
-        return (seen if attend(deepcopy(seen)) == seen else self.change(job_id, attend)), place
+        return (seen if maintain(deepcopy(seen)) == seen else self.change(job_id, maintain)), place
 
     def _enqueue(self, job_id: str, job: Job, caller: Caller, *, cached: bool) -> State:
         on_lane = caller.client is not None and caller.lane is not None
         if on_lane:
             self._supersede(job_id, caller)
-        load, priority = (None, 0) if cached else self.roster.load(job.tier, caller)
+        load, priority = (None, 0) if cached else self.counts.load(job.tier, caller)
 
-        def place(entry: Entry) -> State | UnavailableError:
-            if on_lane and self.registry.lane(caller) not in (job_id, None):
+        def place(entry: JobState) -> State | UnavailableError:
+            if on_lane and self.table.lane(caller) not in (job_id, None):
                 # Noted, so that asking about the job does not start it.
                 entry.ending = entry.ending if entry.ticket else entry.ending or CANCELLED
                 return "cancelled"
@@ -139,7 +139,7 @@ class ClusterDispatcher(Dispatcher):
         return outcome
 
     def _supersede(self, job_id: str, caller: Caller) -> None:
-        previous = self.registry.take_lane(caller, job_id)
+        previous = self.table.take_lane(caller, job_id)
         if previous and previous != job_id:
             self._leave(previous, caller)
 
@@ -147,9 +147,9 @@ class ClusterDispatcher(Dispatcher):
         """Withdraw the lane's wish for a job, if the lane has moved on."""
 
         def has_moved_on() -> bool:
-            return self.registry.lane(caller) not in (job_id, None)
+            return self.table.lane(caller) not in (job_id, None)
 
-        def leave(entry: Entry) -> None:
+        def leave(entry: JobState) -> None:
             if entry.ticket and caller.want in entry.ticket.wants and has_moved_on():
                 entry.keep_wanted(lambda wants: {w: seen for w, seen in wants.items() if w != caller.want})
 
@@ -157,7 +157,7 @@ class ClusterDispatcher(Dispatcher):
             self.change(job_id, leave)
 
 
-def _priority_to_send_again(ticket: Ticket, place: Place, now: float) -> int | None:
+def _priority_to_send_again(ticket: OpenJob, place: QueuePosition, now: float) -> int | None:
     """None if the message that a waiting job has will do."""
     # Celery never changes a priority, so without this a busy owner's job could be passed for ever.
     if place.taken_last > ticket.sent and place.priority < min(ticket.priority, 2):

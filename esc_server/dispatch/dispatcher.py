@@ -7,11 +7,11 @@ from typing import Literal
 from esc_server.errors import UnavailableError
 from esc_server.jobs.job import Job, Record, progress_key, result_key, saved_failure
 from esc_server.scheduling.caller import Caller
-from esc_server.scheduling.metrics import Census
+from esc_server.scheduling.metrics import QueueStats
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
+from esc_server.storage.counters import ExpiringCounters
 from esc_server.storage.store import Store
-from esc_server.storage.tally import Tally
 
 State = Literal["queued", "running", "done", "failed", "cancelled"]
 
@@ -42,13 +42,13 @@ def queued(turns: int) -> Status:
 
 
 class Dispatcher(ABC):
-    """What the board of one machine and the Celery cluster have in common."""
+    """What the queue of one machine and the Celery cluster have in common."""
 
-    def __init__(self, settings: Settings, version: str, store: Store, tally: Tally) -> None:
+    def __init__(self, settings: Settings, version: str, store: Store, counters: ExpiringCounters) -> None:
         self.settings = settings
         self.version = version
         self.store = store
-        self.tally = tally
+        self.counters = counters
 
     def submit(self, job: Job, caller: Caller) -> tuple[str, State]:
         job_id = job.id(self.version)
@@ -57,17 +57,19 @@ class Dispatcher(ABC):
         if waits and not self.store.has_room_to_keep(len(job.attachment)):
             raise UnavailableError(_UPLOADS_WAITING)
         job.save(self.store, job_id)
-        return job_id, self._enqueue(job_id, job, caller if cached else self._vetted(caller), cached=cached)
+        return job_id, self._enqueue(
+            job_id, job, caller if cached else self._rate_limited(caller), cached=cached
+        )
 
     def status(self, job_id: str, caller: Caller) -> Status | None:
         """None if nothing is known of the job."""
         if done := self._done(job_id):
             return done
-        status = self._standing(job_id, caller)
+        status = self._open_status(job_id, caller)
         # It may have finished since the first look.
         if (status is None or status.state not in ("queued", "running")) and (done := self._done(job_id)):
             return done
-        status = status or self._revive(job_id, caller)
+        status = status or self._resubmit(job_id, caller)
         return status and replace(status, record=self.store.header(progress_key(job_id)) or {})
 
     def discard(self, job_id: str) -> None:
@@ -80,7 +82,7 @@ class Dispatcher(ABC):
         """The job stops only if no one else wants it."""
 
     @abstractmethod
-    def census(self) -> Census: ...
+    def stats(self) -> QueueStats: ...
 
     @abstractmethod
     def no_worker(self, tier: Tier) -> UnavailableError:
@@ -91,24 +93,24 @@ class Dispatcher(ABC):
         """Supersede the last job on the caller's lane, and queue this one unless it is cached or open."""
 
     @abstractmethod
-    def _standing(self, job_id: str, caller: Caller) -> Status | None:
+    def _open_status(self, job_id: str, caller: Caller) -> Status | None:
         """The state of a job that is open or has lately ended without a result. Renews the caller's wish."""
 
     def _done(self, job_id: str) -> Status | None:
         result = self.store.header(result_key(job_id))
         return None if result is None else Status("done", result)
 
-    def _revive(self, job_id: str, caller: Caller) -> Status | None:
+    def _resubmit(self, job_id: str, caller: Caller) -> Status | None:
         if job := Job.load(self.store, job_id):
-            return Status(self._enqueue(job_id, job, self._vetted(caller), cached=False))
+            return Status(self._enqueue(job_id, job, self._rate_limited(caller), cached=False))
         error = saved_failure(self.store, job_id)
         return None if error is None else Status("failed", error=error)
 
-    def _vetted(self, caller: Caller) -> Caller:
-        """An address may bring only so many new tabs. The others share its turn until there is room."""
-        if caller.owner != caller.client or self.tally.has(f"tab:{caller.client}"):
+    def _rate_limited(self, caller: Caller) -> Caller:
+        """Past ESC_MAX_NEW_TABS, an address's new browser tabs share one owner, and so one turn."""
+        if caller.owner != caller.client or self.counters.has(f"tab:{caller.client}"):
             return caller
-        if self.tally.add(f"tabs:{caller.address}", NEW_TABS_SECONDS) > self.settings.max_new_tabs:
+        if self.counters.add(f"tabs:{caller.address}", NEW_TABS_SECONDS) > self.settings.max_new_tabs:
             return replace(caller, owner=caller.address)
-        self.tally.add(f"tab:{caller.client}", _KNOWN_TAB_SECONDS)
+        self.counters.add(f"tab:{caller.client}", _KNOWN_TAB_SECONDS)
         return caller

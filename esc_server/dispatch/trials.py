@@ -30,7 +30,7 @@ class QueueEvaluator:
         self._check = check
 
     def __call__(self, scenarios: Sequence[Scenario]) -> Iterator[Trial]:
-        ahead = 2 + 2 * self._dispatcher.census().workers[Tier.TRIAL]
+        ahead = 2 + 2 * self._dispatcher.stats().workers[Tier.TRIAL]
         upcoming = iter(scenarios)
         pending: deque[Job] = deque()
         try:
@@ -52,7 +52,7 @@ class QueueEvaluator:
 
     def _await(self, job: Job) -> Trial:
         job_id = job.id(self._dispatcher.version)
-        start = reachable = time.monotonic()
+        start = last_reached = time.monotonic()
         while True:
             self._check()
             try:
@@ -63,8 +63,8 @@ class QueueEvaluator:
                     return status.record["result"]
                 elif status.state == "failed":
                     raise ServiceError(f"One of the study's runs failed. {status.error}")
-                reachable = time.monotonic()
+                last_reached = time.monotonic()
             except UnavailableError:
-                if time.monotonic() - reachable > _OUTAGE_SECONDS:
+                if time.monotonic() - last_reached > _OUTAGE_SECONDS:
                     raise
             time.sleep(min(0.015 + (time.monotonic() - start) / 4, 0.25))

@@ -64,7 +64,7 @@ def progress_key(job_id: str) -> str:
 
 
 def unnamed(scenario: Scenario) -> Record:
-    """The scenario without the text that has no bearing on its result, so that renaming reuses it."""
+    """The scenario without its name and labels, so that renaming it still finds the cached result."""
     mapping = {key: value for key, value in scenario.to_dict().items() if key not in ("name", "description")}
     return {**mapping, "labels": {"time": scenario.labels.time}}
 

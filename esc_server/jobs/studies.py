@@ -24,7 +24,7 @@ def study_job(mapping: Mapping[str, Any], settings: Settings) -> Job:
 
 
 def compute_study(job: Job, context: Context) -> Record:
-    # A study that resumes catches up in silence, so that its picture never goes backwards.
+    # A study that resumes publishes nothing until it has caught up, so that progress never goes back.
     shown = (context.store.header(progress_key(context.job_id)) or {}).get("progress", 0)
     due = 0.0
     for snapshot in parse_study(job.spec).run(context.evaluate):

@@ -1,1 +1,1 @@
-"""The rules of the queue: who wants which job, and whose turn it is. They do no input or output."""
+"""The rules of the queue: who has asked for which job, and whose turn it is. They do no input or output."""

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 ANONYMOUS = "anonymous"
-PATIENCE_SECONDS = 120.0
+SUBSCRIPTION_SECONDS = 120.0
 """A client that has not polled for this long is gone. Hidden tabs poll only once a minute."""
 
-Wants = dict[str, float]
+Subscriptions = dict[str, float]
 """Who wants a job, by `Caller.want`, and when each last asked about it."""
 
 
@@ -30,15 +30,17 @@ class Caller:
     def has(self, want: str) -> bool:
         return self.client is not None and want.startswith(f"{self.client}:")
 
-    def is_due_to_renew(self, wants: Wants, now: float) -> bool:
-        return any(now - seen > PATIENCE_SECONDS / 6 for want, seen in wants.items() if self.has(want))
+    def is_due_to_renew(self, wants: Subscriptions, now: float) -> bool:
+        return any(now - seen > SUBSCRIPTION_SECONDS / 6 for want, seen in wants.items() if self.has(want))
 
-    def renewed(self, wants: Wants, now: float) -> Wants:
+    def renewed(self, wants: Subscriptions, now: float) -> Subscriptions:
         return {want: now if self.has(want) else seen for want, seen in wants.items()}
 
-    def withdrawn(self, wants: Wants) -> Wants:
+    def withdrawn(self, wants: Subscriptions) -> Subscriptions:
         return {want: seen for want, seen in wants.items() if not self.has(want)}
 
 
-def still_patient(wants: Wants, now: float) -> Wants:
-    return {want: seen for want, seen in wants.items() if want == ANONYMOUS or now - seen < PATIENCE_SECONDS}
+def unexpired(wants: Subscriptions, now: float) -> Subscriptions:
+    return {
+        want: seen for want, seen in wants.items() if want == ANONYMOUS or now - seen < SUBSCRIPTION_SECONDS
+    }

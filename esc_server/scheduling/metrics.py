@@ -16,7 +16,7 @@ _COUNTERS = {
 
 
 @dataclass(frozen=True)
-class Census:
+class QueueStats:
     waiting: Mapping[Tier, int]
     running: Mapping[Tier, int]
     workers: Mapping[Tier, int]
@@ -29,18 +29,18 @@ def duration_counts(tier: str, seconds: float) -> dict[str, float]:
     return {f"{tier} seconds": round(seconds, 6), f"{tier} {bucket}": 1}
 
 
-def report(census: Census) -> str:
-    return "".join(f"{line}\n" for line in _lines(census))
+def report(stats: QueueStats) -> str:
+    return "".join(f"{line}\n" for line in _lines(stats))
 
 
-def _lines(census: Census) -> Iterator[str]:
+def _lines(stats: QueueStats) -> Iterator[str]:
     def total(counter: str) -> int:
-        return int(census.counters.get(counter, 0))
+        return int(stats.counters.get(counter, 0))
 
     for name, kind, text, values in (
-        ("esc_queue_length", "gauge", "Jobs waiting.", census.waiting),
-        ("esc_jobs_running", "gauge", "Jobs being computed.", census.running),
-        ("esc_workers", "gauge", "Live worker processes.", census.workers),
+        ("esc_queue_length", "gauge", "Jobs waiting.", stats.waiting),
+        ("esc_jobs_running", "gauge", "Jobs being computed.", stats.running),
+        ("esc_workers", "gauge", "Live worker processes.", stats.workers),
         ("esc_failures_total", "counter", "Jobs that failed.", {t: total(f"{t} failed") for t in Tier}),
     ):
         yield from _heading(name, kind, text)
@@ -54,7 +54,7 @@ def _lines(census: Census) -> Iterator[str]:
         for bound in _BUCKETS:
             jobs += total(f"{tier} {bound}")
             yield f'esc_job_seconds_bucket{{tier="{tier}",le="{bound}"}} {jobs}'
-        yield f'esc_job_seconds_sum{{tier="{tier}"}} {census.counters.get(f"{tier} seconds", 0):.6f}'
+        yield f'esc_job_seconds_sum{{tier="{tier}"}} {stats.counters.get(f"{tier} seconds", 0):.6f}'
         yield f'esc_job_seconds_count{{tier="{tier}"}} {jobs}'
 
 

@@ -10,7 +10,7 @@ from typing import IO
 
 from esc_core.errors import InputError
 
-_LEFT_SECONDS = 600
+_ABANDONED_SECONDS = 600
 
 
 def private_folder(chosen: Path | None) -> Path:
@@ -46,13 +46,13 @@ def open_shared(path: Path) -> IO[bytes]:
     return os.fdopen(os.open(path, flags, 0o600), "r+b")
 
 
-def sweep(folder: Path, own: str) -> None:
-    """Delete what servers with other settings left behind. A live one writes every second."""
-    families: dict[str, list[Path]] = {}
+def delete_abandoned(folder: Path, own: str) -> None:
+    """Delete what servers with other settings left behind. A running server writes every second."""
+    namespaces: dict[str, list[Path]] = {}
     for path in folder.iterdir():
-        families.setdefault(path.name.partition(".")[0], []).append(path)
-    for name, paths in families.items():
-        if name != own and all(time.time() - path.lstat().st_mtime > _LEFT_SECONDS for path in paths):
+        namespaces.setdefault(path.name.partition(".")[0], []).append(path)
+    for name, paths in namespaces.items():
+        if name != own and all(time.time() - path.lstat().st_mtime > _ABANDONED_SECONDS for path in paths):
             for path in paths:
                 if path.is_dir():
                     shutil.rmtree(path, ignore_errors=True)

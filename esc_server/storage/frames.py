@@ -1,4 +1,4 @@
-"""The two byte formats that everything stored is written in. Neither can carry code."""
+"""How stored values become bytes: JSON with a binary body, under a checksum. Nothing is pickled."""
 
 import json
 import struct
@@ -8,7 +8,7 @@ from typing import Any
 Buffer = bytes | memoryview
 
 _LENGTH = struct.Struct("<I")
-_SEAL = struct.Struct("<QI")
+_CHECKSUM_HEADER = struct.Struct("<QI")
 
 
 def pack(header: dict[str, Any], *body: Buffer) -> bytes:
@@ -24,17 +24,17 @@ def unpack(frame: Buffer) -> tuple[dict[str, Any], memoryview]:
     return json.loads(bytes(view[_LENGTH.size : start])), view[start:]
 
 
-def seal(key: str, value: bytes) -> bytes:
+def add_checksum(key: str, value: bytes) -> bytes:
     """Add a checksum that also covers the key, so that a misplaced entry counts as damaged."""
-    return _SEAL.pack(len(value), _checksum(key, value)) + value
+    return _CHECKSUM_HEADER.pack(len(value), _checksum(key, value)) + value
 
 
-def unseal(key: str, sealed: bytes | None) -> memoryview | None:
+def verified(key: str, stored: bytes | None) -> memoryview | None:
     """The value, or None if it is missing or damaged. Bytes after its end are ignored."""
-    if sealed is None or len(sealed) < _SEAL.size:
+    if stored is None or len(stored) < _CHECKSUM_HEADER.size:
         return None
-    length, checksum = _SEAL.unpack_from(sealed)
-    value = memoryview(sealed)[_SEAL.size : _SEAL.size + length]
+    length, checksum = _CHECKSUM_HEADER.unpack_from(stored)
+    value = memoryview(stored)[_CHECKSUM_HEADER.size : _CHECKSUM_HEADER.size + length]
     return value if len(value) == length and _checksum(key, value) == checksum else None
 
 

@@ -10,7 +10,7 @@ from typing import IO, Any, NamedTuple
 from cachelib.serializers import FileSystemSerializer, RedisSerializer
 
 from esc_server.errors import UnavailableError
-from esc_server.storage.frames import Buffer, pack, seal, unpack, unseal
+from esc_server.storage.frames import Buffer, add_checksum, pack, unpack, verified
 
 FULL = "The server's result cache is full or cannot be written; its operator needs to free space."
 
@@ -19,7 +19,7 @@ BLOCK = 16 * 1024
 _KEPT_SHARE = 0.8
 _TRIMS_PER_BUDGET = 32
 
-StillOpen = Callable[[Collection[str]], Collection[str]]
+OpenJobFilter = Callable[[Collection[str]], Collection[str]]
 """Picks, from some job ids, those that are waiting or running."""
 
 
@@ -39,7 +39,7 @@ class RawSerializer(FileSystemSerializer, RedisSerializer):
         return value
 
 
-class Stored(NamedTuple):
+class CacheEntry(NamedTuple):
     key: str
     """A job's id for its description, and the id with a path for each part of its result."""
     blocks: int
@@ -50,16 +50,16 @@ class Stored(NamedTuple):
 
 
 class Store(ABC):
-    """Any entry may vanish at any time, and a damaged one reads as missing. Those of open jobs go last."""
+    """Any entry may vanish, and a damaged one reads as missing. Those of open jobs are evicted last."""
 
-    def __init__(self, budget: int, still_open: StillOpen) -> None:
+    def __init__(self, budget: int, still_open: OpenJobFilter) -> None:
         self._budget = budget / BLOCK
         self._still_open = still_open
         self._trimming = self._trim_again = False
         self._flags = threading.Lock()
 
     def get(self, key: str) -> tuple[dict[str, Any], memoryview] | None:
-        frame = unseal(key, self._read(key))
+        frame = verified(key, self._read(key))
         return None if frame is None else unpack(frame)
 
     def header(self, key: str) -> dict[str, Any] | None:
@@ -67,7 +67,7 @@ class Store(ABC):
         return None if entry is None else entry[0]
 
     def put(self, key: str, header: dict[str, Any], body: Buffer = b"") -> None:
-        value = seal(key, pack(header, body))
+        value = add_checksum(key, pack(header, body))
         if not self._write(key, value):
             self._make_room()
             if not self._write(key, value):
@@ -87,7 +87,7 @@ class Store(ABC):
         entries, room = self._entries(), self._budget * _KEPT_SHARE
         held, surplus = self._split(_beyond(entries, room))
         if held:
-            # They stay, so newer entries must go in their place.
+            # Open jobs keep their old entries, so newer ones of other jobs are evicted instead.
             held, idle = self._split(entries)
             descriptions_first = sorted(held, key=lambda entry: entry.key != entry.job_id)
             surplus = _beyond(idle, room - _total(held)) + _beyond(descriptions_first, self._budget)
@@ -101,7 +101,7 @@ class Store(ABC):
             threading.Thread(target=self._keep_trimming, daemon=True).start()
 
     def _keep_trimming(self) -> None:
-        """A trim sees only what was there when it began."""
+        """Trim again if more was written meanwhile, since a trim sees only what was there when it began."""
         while True:
             with self._flags:
                 self._trimming, self._trim_again = self._trim_again, False
@@ -111,18 +111,18 @@ class Store(ABC):
                 self.trim()
 
     def _make_room(self) -> None:
-        """The medium filled up before the budget did."""
+        """The disk or Redis is full although the budget is not: evict half of the finished results."""
         _, idle = self._split(self._entries())
         self._evict(_beyond(idle, _total(idle) / 2))
 
-    def _split(self, entries: list[Stored]) -> tuple[list[Stored], list[Stored]]:
+    def _split(self, entries: list[CacheEntry]) -> tuple[list[CacheEntry], list[CacheEntry]]:
         """The entries of open jobs, and the others."""
         jobs = set(self._still_open({entry.job_id for entry in entries})) if entries else set()
         return [e for e in entries if e.job_id in jobs], [e for e in entries if e.job_id not in jobs]
 
     @abstractmethod
     def has(self, key: str) -> bool:
-        """Quicker than `get`, and blind to damage."""
+        """Quicker than `get`, since it does not verify the checksum."""
 
     @abstractmethod
     def delete(self, key: str) -> None: ...
@@ -142,22 +142,22 @@ class Store(ABC):
     def _reset_written(self) -> None: ...
 
     @abstractmethod
-    def _entries(self) -> list[Stored]:
+    def _entries(self) -> list[CacheEntry]:
         """Newest first."""
 
     @abstractmethod
-    def _evict(self, entries: list[Stored]) -> None: ...
+    def _evict(self, entries: list[CacheEntry]) -> None: ...
 
 
 def blocks(size: int) -> int:
     return max(1, math.ceil(size / BLOCK))
 
 
-def _total(entries: list[Stored]) -> int:
+def _total(entries: list[CacheEntry]) -> int:
     return sum(entry.blocks for entry in entries)
 
 
-def _beyond(entries: list[Stored], room: float) -> list[Stored]:
+def _beyond(entries: list[CacheEntry], room: float) -> list[CacheEntry]:
     """What is left over once the first entries have filled the room."""
     for kept, entry in enumerate(entries):
         room -= entry.blocks

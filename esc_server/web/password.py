@@ -14,7 +14,7 @@ from werkzeug.exceptions import TooManyRequests, Unauthorized
 
 from esc_server.errors import UnavailableError
 from esc_server.settings import Settings
-from esc_server.storage.tally import Tally
+from esc_server.storage.counters import ExpiringCounters
 from esc_server.web.requests import address
 
 FREE_MISTAKES = 10
@@ -87,9 +87,9 @@ class GuessLimiter:
 class BasicAuth:
     """Asks for ESC_PASSWORD. A browser that has given it gets a cookie, which exempts it from the limit."""
 
-    def __init__(self, settings: Settings, tally: Tally) -> None:
+    def __init__(self, settings: Settings, counters: ExpiringCounters) -> None:
         self._settings = settings
-        self._tally = tally
+        self._counters = counters
         self._limiter = GuessLimiter()
 
     def require(self) -> None:
@@ -107,14 +107,14 @@ class BasicAuth:
 
     def _has_valid_cookie(self) -> bool:
         with suppress(UnavailableError):
-            return _COOKIE in request.cookies and self._tally.has(self._key(request.cookies[_COOKIE]))
+            return _COOKIE in request.cookies and self._counters.has(self._key(request.cookies[_COOKIE]))
         return False
 
     def _set_cookie(self, response: Response) -> Response:
         token = secrets.token_hex(16)
         with suppress(UnavailableError):
             if not self._has_valid_cookie():
-                self._tally.add(self._key(token), _COOKIE_SECONDS)
+                self._counters.add(self._key(token), _COOKIE_SECONDS)
                 path = self._settings.prefix
                 response.set_cookie(_COOKIE, token, _COOKIE_SECONDS, path=path, httponly=True, samesite="Lax")
         return response

@@ -18,7 +18,7 @@ from esc_server.settings import KB, MB, Settings
 
 
 def address(settings: Settings) -> str:
-    """Stands for where the request came from. Each proxy adds its client to the end of X-Forwarded-For."""
+    """A hash of the client's IP address. Each proxy adds its client to the end of X-Forwarded-For."""
     hops = [*request.headers.get("X-Forwarded-For", "").split(","), request.remote_addr or ""]
     text = hops[-1 - settings.proxies].strip() if len(hops) > settings.proxies else ""
     try:

@@ -66,7 +66,7 @@ class Api:
     def describe(self, collection: str, job_id: str) -> Response:
         status = self._final_status(job_id)
         answer = "summary" if collection == "runs" else "result"
-        return jsonify(_outline(status) | {answer: status.record.get(answer)})
+        return jsonify(_status_fields(status) | {answer: status.record.get(answer)})
 
     def withdraw(self, collection: str, job_id: str) -> Response:
         caller = requests.caller(self._settings)
@@ -84,9 +84,9 @@ class Api:
             raise BadRequest(str(error)) from None
         header = {"first": first, "count": 0, "columns": [], "summary": None}
         if rows is None:
-            frame = pack(header | _outline(self._recompute(job_id)))
+            frame = pack(header | _status_fields(self._recompute(job_id)))
         else:
-            header |= _outline(status) | {"count": rows.table.shape[1], "columns": rows.columns}
+            header |= _status_fields(status) | {"count": rows.table.shape[1], "columns": rows.columns}
             header |= (
                 {"state": "running"}
                 if rows.more
@@ -112,7 +112,7 @@ class Api:
         return jsonify(id=job_id, state=state), 200 if state == "done" else 202
 
     def _final_status(self, job_id: str) -> Status:
-        """For a caller who waits for the end. An export is done only while its file is there."""
+        """The status for a caller that wants only the result. An export whose file is lost runs again."""
         status = self._status(job_id, is_news=lambda record: False)
         exported = status.record.get("kind") == "export"
         if exported and not has_file(self._store, job_id, status.record["result"]["bytes"]):
@@ -122,7 +122,7 @@ class Api:
     def _recompute(self, job_id: str) -> Status:
         self._dispatcher.discard(job_id)
         status = self._look_up(job_id)
-        # Whatever it has become, this answer has none of its result.
+        # Even if it is done again already, this answer lacks its result, so the client must poll again.
         return Status("running") if status.state == "done" else status
 
     def _look_up(self, job_id: str) -> Status:
@@ -132,7 +132,7 @@ class Api:
         return status
 
     def _status(self, job_id: str, is_news: Callable[[Record], bool]) -> Status:
-        """With wait=1, hold a spare thread briefly until there is news, which saves many polls."""
+        """With wait=1 it is a long poll: a spare thread waits briefly for news, which saves many polls."""
         status = self._look_up(job_id)
         may_wait = request.args.get("wait") == "1" and request.environ.get("wsgi.multithread")
         if (
@@ -157,7 +157,7 @@ class Api:
                 return
 
 
-def _outline(status: Status) -> Record:
+def _status_fields(status: Status) -> Record:
     return {"state": status.state, "progress": status.progress, "error": status.error, "pause": status.pause}
 
 

@@ -1,4 +1,4 @@
-"""The content security policy, and the other headers that keep the page to itself."""
+"""The content security policy, and the other headers that isolate the page from other sites."""
 
 from flask import Response
 

@@ -20,10 +20,10 @@ from esc_server.web.password import BasicAuth
 from esc_server.web.prefix import under_prefix
 from esc_server.web.routes import Api
 from esc_server.web.security import secure
-from esc_server.workers.keeper import PoolKeeper
+from esc_server.workers.supervisor import PoolSupervisor
 
 DISPATCHER = "esc_dispatcher"
-POOL_KEEPER = "esc_pool_keeper"
+POOL_SUPERVISOR = "esc_pool_supervisor"
 _RETRY_SECONDS = 2
 # Windows takes these from its registry, which may say text/plain, and browsers would then refuse the files.
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml", ".json": "application/json"}
@@ -44,18 +44,18 @@ def build_server(settings: Settings) -> Flask:
     server.config["MAX_CONTENT_LENGTH"] = 4 * settings.max_body_kb * KB
     server.wsgi_app = under_prefix(server.wsgi_app, settings.prefix)  # type: ignore[method-assign, assignment]
 
-    keeper = PoolKeeper(dispatcher) if isinstance(dispatcher, LocalDispatcher) else None
-    if keeper:
-        server.extensions[POOL_KEEPER] = keeper
+    supervisor = PoolSupervisor(dispatcher) if isinstance(dispatcher, LocalDispatcher) else None
+    if supervisor:
+        server.extensions[POOL_SUPERVISOR] = supervisor
         # Not now: with --preload, this process is yet to be forked.
-        server.before_request(keeper.start)
-    auth = BasicAuth(settings, dispatcher.tally)
+        server.before_request(supervisor.start)
+    auth = BasicAuth(settings, dispatcher.counters)
     server.before_request(lambda: guard(settings, auth))
     server.after_request(Delivery(dispatcher.store).finish)
     server.after_request(secure)
 
     server.register_blueprint(Api(dispatcher).blueprint())
-    server.add_url_rule("/healthz", "health", lambda: _health(dispatcher, keeper))
+    server.add_url_rule("/healthz", "health", lambda: _health(dispatcher, supervisor))
     server.add_url_rule("/metrics", "metrics", lambda: _metrics(dispatcher))
     server.register_error_handler(InputError, _bad_input)
     server.register_error_handler(UnavailableError, _unavailable)
@@ -64,18 +64,18 @@ def build_server(settings: Settings) -> Flask:
     return server
 
 
-def _health(dispatcher: Dispatcher, keeper: PoolKeeper | None) -> Response:
+def _health(dispatcher: Dispatcher, supervisor: PoolSupervisor | None) -> Response:
     dispatcher.store.put("health", {})
-    while missing := [tier for tier, workers in dispatcher.census().workers.items() if not workers]:
+    while missing := [tier for tier, workers in dispatcher.stats().workers.items() if not workers]:
         # The first request is what starts the pool, so it waits to see how that goes.
-        if not (keeper and keeper.is_starting):
+        if not (supervisor and supervisor.is_starting):
             raise dispatcher.no_worker(missing[0])
         time.sleep(0.02)
     return jsonify(status="ok")
 
 
 def _metrics(dispatcher: Dispatcher) -> Response:
-    return Response(report(dispatcher.census()), content_type="text/plain; version=0.0.4; charset=utf-8")
+    return Response(report(dispatcher.stats()), content_type="text/plain; version=0.0.4; charset=utf-8")
 
 
 def _bad_input(error: InputError) -> tuple[Response, int]:

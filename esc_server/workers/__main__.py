@@ -1,4 +1,4 @@
-"""One process of a pool. It has its orders on standard input, and stops when that is closed."""
+"""One process of a pool. It reads its settings from standard input, and stops when that is closed."""
 
 import json
 import os
@@ -19,11 +19,11 @@ from esc_server.workers.setup import log_to_standard_error, warm_up
 
 
 def main() -> None:
-    # Ctrl-C reaches the whole process group, but stopping is the pool's business.
+    # Ctrl-C reaches the whole process group, but the pool decides when its processes stop.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tier = Tier(sys.argv[1])
-    orders = json.loads(sys.stdin.readline())
-    values, version = orders["settings"], orders["version"]
+    config = json.loads(sys.stdin.readline())
+    values, version = config["settings"], config["version"]
     settings = Settings(**{**values, "cache_dir": values["cache_dir"] and Path(values["cache_dir"])})
     log_to_standard_error()
     source = SourceWatch(version)
@@ -32,9 +32,9 @@ def main() -> None:
         raise SystemExit(1)
     if settings.redis_url:
         from esc_server.dispatch.cluster import ClusterDispatcher
-        from esc_server.workers.node import Node
+        from esc_server.workers.celery_worker import CeleryWorker
 
-        node = Node(ClusterDispatcher(settings, version), source)
+        node = CeleryWorker(ClusterDispatcher(settings, version), source)
         _exit_with_pool(node.exit)
         node.serve(tier, _beat)
     else:

@@ -31,7 +31,7 @@ _QUICK_CPU_SECONDS = 0.5
 log = logging.getLogger("esc_server.jobs")
 
 
-class _UnwantedError(Exception):
+class _CancelledError(Exception):
     """The job was withdrawn, or has gone to another worker."""
 
 
@@ -61,7 +61,7 @@ class Attempt(ABC):
         self._source = source
         self._owner, self._address, self._waited = owner, address, waited
         self._started, self._cpu_started = time.monotonic(), time.process_time()
-        self._next_look = 0.0
+        self._next_check = 0.0
         self._kind = "unknown"
 
     @property
@@ -74,7 +74,7 @@ class Attempt(ABC):
         error = ""
         try:
             outcome = self._compute(job)
-        except _UnwantedError:
+        except _CancelledError:
             outcome = "cancelled"
         except _NotQuickError:
             outcome = "moved"
@@ -146,11 +146,11 @@ class Attempt(ABC):
         seconds = self.seconds
         if seconds > (math.inf if self.timeouts else self.time_limit):
             raise ServiceError(self.too_slow)
-        if seconds >= self._next_look:
-            self._next_look = seconds + (0.1 if self.tier is Tier.STUDY else 0.02)
+        if seconds >= self._next_check:
+            self._next_check = seconds + (0.1 if self.tier is Tier.STUDY else 0.02)
             self._check_source()
             if not self._is_held():
-                raise _UnwantedError
+                raise _CancelledError
             slow = time.process_time() - self._cpu_started > _QUICK_CPU_SECONDS
             if slow and self.tier is Tier.QUICK and self._keeps_others_waiting():
                 raise _NotQuickError

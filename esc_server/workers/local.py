@@ -1,4 +1,4 @@
-"""A process of the local pool: it takes jobs from the board, and renews its lease on them."""
+"""A process of the local pool: it takes jobs from the queue, and renews its lease on them."""
 
 import os
 import secrets
@@ -9,11 +9,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn
 
-from esc_server.dispatch.bells import LOOPBACK, ring
 from esc_server.dispatch.local import LocalDispatcher
+from esc_server.dispatch.wakeup import LOOPBACK, wake
 from esc_server.errors import UnavailableError
 from esc_server.jobs.job import save_failure
-from esc_server.scheduling.board import Board, Presence
+from esc_server.scheduling.local_queue import LocalQueue, WorkerInfo
 from esc_server.scheduling.metrics import duration_counts
 from esc_server.scheduling.quotas import DIED
 from esc_server.scheduling.tiers import Tier
@@ -22,21 +22,21 @@ from esc_server.workers.attempt import GRACE_SECONDS, Attempt, Outcome, log
 from esc_server.workers.setup import yield_to_quicker_tiers
 
 _HEARTBEAT_SECONDS = 1.0
-_DEAF_BEATS = 8
+_STALLED_BEATS = 8
 
 
 class LocalWorker:
     def __init__(self, dispatcher: LocalDispatcher, tier: Tier, source: SourceWatch) -> None:
         self._dispatcher = dispatcher
-        self._ledger = dispatcher.ledger
+        self._file = dispatcher.queue_file
         self._tier = tier
         self._source = source
         self._name = f"{secrets.token_hex(2)}:{os.getpid()}"
-        self._door = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._door.bind((LOOPBACK, 0))
-        self._presence = Presence(tier=tier, port=self._door.getsockname()[1], seen=0.0)
+        self._wakeup_socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._wakeup_socket.bind((LOOPBACK, 0))
+        self._info = WorkerInfo(tier=tier, port=self._wakeup_socket.getsockname()[1], seen=0.0)
         self._attempts: list[Attempt] = []
-        self._unanswered = 0
+        self._ignored_wakeups = 0
         # A heartbeat between a claim and its entry in _attempts would give the job up.
         self._claiming = threading.Lock()
 
@@ -51,13 +51,13 @@ class LocalWorker:
                         threading.Thread(target=self._work, args=(attempt,), daemon=True).start()
                     else:
                         self._work(attempt)
-            self._door.recv(16)
+            self._wakeup_socket.recv(16)
 
     def exit(self, status: int = 0) -> NoReturn:
         """Hand back any jobs and end the process at once."""
         with self._claiming:
             with suppress(UnavailableError):
-                self._ledger.update(lambda board: board.retire(self._name))
+                self._file.update(lambda queue: queue.retire(self._name))
             os._exit(status)
 
     def _keep_alive(self, beat: Callable[[], None]) -> None:
@@ -70,7 +70,7 @@ class LocalWorker:
                     # The job never reaches a check, and only ending the process can stop it.
                     attempt.end("failed", attempt.too_slow)
                     self.exit()
-            if self._unanswered > _DEAF_BEATS:
+            if self._ignored_wakeups > _STALLED_BEATS:
                 log.warning("This %s worker has stopped taking jobs, and restarts.", self._tier)
                 self.exit(1)
             if not self._attempts and not self._source.is_same():
@@ -79,26 +79,26 @@ class LocalWorker:
             time.sleep(_HEARTBEAT_SECONDS)
 
     def _renew(self) -> None:
-        def renew(board: Board) -> tuple[list[str], list[int]]:
+        def renew(queue: LocalQueue) -> tuple[list[str], list[int]]:
             held = [attempt.job_id for attempt in list(self._attempts)]
-            return board.heartbeat(self._name, self._presence, held), board.idle_ports(self._tier)
+            return queue.heartbeat(self._name, self._info, held), queue.idle_ports(self._tier)
 
         with self._claiming:
-            failed, ports = self._ledger.update(renew)
+            failed, ports = self._file.update(renew)
             is_free = self._tier is Tier.STUDY or not self._attempts
-            self._unanswered += is_free and self._presence["port"] in ports
-        ring(ports)
+            self._ignored_wakeups += is_free and self._info["port"] in ports
+        wake(ports)
         for job_id in failed:
             save_failure(self._dispatcher.store, job_id, DIED)
 
     def _claim(self) -> Attempt | None:
-        def claim(board: Board) -> Attempt | None:
-            job_id = board.claim(self._name, self._presence)
-            return None if job_id is None else _BoardAttempt(self._dispatcher, self._source, job_id, board)
+        def claim(queue: LocalQueue) -> Attempt | None:
+            job_id = queue.claim(self._name, self._info)
+            return None if job_id is None else _BoardAttempt(self._dispatcher, self._source, job_id, queue)
 
         with self._claiming:
-            self._unanswered = 0
-            if attempt := self._ledger.update(claim):
+            self._ignored_wakeups = 0
+            if attempt := self._file.update(claim):
                 self._attempts.append(attempt)
         return attempt
 
@@ -110,41 +110,43 @@ class LocalWorker:
 
 
 class _BoardAttempt(Attempt):
-    def __init__(self, dispatcher: LocalDispatcher, source: SourceWatch, job_id: str, board: Board) -> None:
-        ticket = board.tickets[job_id]
-        waited = board.now - ticket["since"]
+    def __init__(
+        self, dispatcher: LocalDispatcher, source: SourceWatch, job_id: str, queue: LocalQueue
+    ) -> None:
+        ticket = queue.jobs[job_id]
+        waited = queue.now - ticket["since"]
         super().__init__(
             dispatcher, source, job_id, Tier(ticket["tier"]), ticket["owner"], ticket["address"], waited
         )
-        self._ledger = dispatcher.ledger
+        self._file = dispatcher.queue_file
         self._worker = ticket["worker"] or ""
 
     def _is_held(self) -> bool:
-        return self._ledger.read().is_held(self.job_id, self._worker)
+        return self._file.read().is_held(self.job_id, self._worker)
 
     def _keeps_others_waiting(self) -> bool:
-        board = self._ledger.read()
-        return bool(board.waiting(self.tier)) and not board.idle_ports(self.tier)
+        queue = self._file.read()
+        return bool(queue.waiting(self.tier)) and not queue.idle_ports(self.tier)
 
     def _record(self, outcome: Outcome, error: str) -> None:
         job_id = self.job_id
 
-        def has_failed(board: Board) -> bool:
+        def has_failed(queue: LocalQueue) -> bool:
             if outcome == "done":
-                board.finish(job_id)
+                queue.finish(job_id)
                 for counter, amount in duration_counts(self.tier, self.seconds).items():
-                    board.count(counter, amount)
-            elif board.is_held(job_id, self._worker):
+                    queue.count(counter, amount)
+            elif queue.is_held(job_id, self._worker):
                 if outcome == "failed":
-                    board.fail(job_id, error)
+                    queue.fail(job_id, error)
                     return True
                 if outcome == "interrupted":
-                    return not board.retry(job_id, error)
+                    return not queue.retry(job_id, error)
                 if outcome == "moved":
-                    board.move(job_id, Tier.LONG)
+                    queue.move(job_id, Tier.LONG)
                 elif outcome == "dropped":
-                    board.finish(job_id)
+                    queue.finish(job_id)
             return False
 
-        if self._ledger.update(has_failed):
+        if self._file.update(has_failed):
             save_failure(self._dispatcher.store, job_id, error)

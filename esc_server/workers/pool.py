@@ -14,7 +14,7 @@ from esc_server.processes import SIMULATION_ENVIRONMENT
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
 
-TENDING_SECONDS = 0.25
+SUPERVISION_SECONDS = 0.25
 _STOP_SECONDS = 5.0
 _FROZEN_SECONDS, _SLOWEST_START_SECONDS = 15, 120
 _STEADY_BEATS = 5
@@ -27,22 +27,22 @@ class Pool:
     """The processes are independent, so one that ends or freezes is simply replaced."""
 
     def __init__(self, settings: Settings, version: str) -> None:
-        orders = json.dumps({"settings": asdict(settings), "version": version}, default=str).encode() + b"\n"
+        config = json.dumps({"settings": asdict(settings), "version": version}, default=str).encode() + b"\n"
         # A Celery worker forks its own processes, except on Windows.
         each = 1 if settings.redis_url and sys.platform != "win32" else settings.workers
-        self._slots = [_Slot(tier, orders) for tier in Tier for _ in range(1 if tier is Tier.STUDY else each)]
-        self._tendings = 0
+        self._slots = [_Slot(tier, config) for tier in Tier for _ in range(1 if tier is Tier.STUDY else each)]
+        self._rounds = 0
 
-    def tend(self) -> None:
-        """Call it every TENDING_SECONDS."""
-        self._tendings += 1
+    def supervise(self) -> None:
+        """Call it every SUPERVISION_SECONDS."""
+        self._rounds += 1
         for slot in self._slots:
             # The first slider run should not have to share the cores with the start of all the others.
-            if slot.tier is Tier.QUICK or self._tendings > 2:
-                slot.tend()
+            if slot.tier is Tier.QUICK or self._rounds > 2:
+                slot.supervise()
 
     def stop(self) -> None:
-        processes = [process for slot in self._slots if (process := slot.dismiss())]
+        processes = [process for slot in self._slots if (process := slot.release())]
         deadline = time.monotonic() + _STOP_SECONDS
         for process in processes:
             with suppress(subprocess.TimeoutExpired):
@@ -52,22 +52,22 @@ class Pool:
 
 
 class _Slot:
-    """The place of one process. It writes a byte to standard output each second, to show that it lives."""
+    """Starts and restarts one process, whose heartbeat is a byte on its standard output each second."""
 
-    def __init__(self, tier: Tier, orders: bytes) -> None:
+    def __init__(self, tier: Tier, config: bytes) -> None:
         self.tier = tier
-        self._orders = orders
+        self._config = config
         self._process: subprocess.Popen[bytes] | None = None
         self._beats = 0
-        # Counted in tendings, so that a machine that slept does not take its workers for frozen.
+        # Counted in calls of supervise, so that a machine that slept does not take its workers for frozen.
         self._silence = 0.0
         self._pause = self._due = 0.0
 
-    def tend(self) -> None:
+    def supervise(self) -> None:
         if self._process is None:
             pass
         elif self._process.poll() is None:
-            self._silence += TENDING_SECONDS
+            self._silence += SUPERVISION_SECONDS
             if self._silence > (_FROZEN_SECONDS if self._beats else _SLOWEST_START_SECONDS):
                 log.warning("The %s worker %d is frozen.", self.tier, self._process.pid)
                 self._process.kill()
@@ -80,15 +80,15 @@ class _Slot:
             except OSError as error:
                 self._back_off(f"worker could not be started ({error})", killed=False)
 
-    def dismiss(self) -> subprocess.Popen[bytes] | None:
+    def release(self) -> subprocess.Popen[bytes] | None:
         process, self._process = self._process, None
         if process and process.stdin:
             process.stdin.close()
         return process
 
     def _back_off(self, event: str, *, killed: bool) -> None:
-        """A process that keeps ending soon after its start is started ever less often."""
-        self.dismiss()
+        """Exponential back-off for a process that keeps ending soon after its start."""
+        self.release()
         longest = _LONGEST_PAUSE_AFTER_A_KILL if killed else _LONGEST_PAUSE
         self._pause = 0.0 if self._beats >= _STEADY_BEATS else min(2 * self._pause or 0.5, longest)
         self._due = time.monotonic() + self._pause
@@ -106,7 +106,7 @@ class _Slot:
         )
         threading.Thread(target=self._listen, args=(process,), daemon=True).start()
         assert process.stdin is not None
-        process.stdin.write(self._orders)
+        process.stdin.write(self._config)
 
     def _listen(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdout is not None

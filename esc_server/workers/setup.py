@@ -1,4 +1,4 @@
-"""What every kind of worker process does for itself."""
+"""Logging, warm-up and niceness, for the processes of both back ends."""
 
 import logging
 import os

@@ -19,17 +19,17 @@ import billiard
 from celery.worker import state
 
 from esc_server.errors import UnavailableError
-from esc_server.scheduling.ticket import LEASE_SECONDS, Entry
+from esc_server.scheduling.job_state import LEASE_SECONDS, JobState
 from esc_server.scheduling.tiers import Tier
 from esc_server.version import CHANGED
 from esc_server.workers.attempt import GRACE_SECONDS, log
-from esc_server.workers.tasks import Tasks
+from esc_server.workers.celery_tasks import CeleryTasks
 
 PROBE = "esc.probe"
 _BEAT_SECONDS = 1.0
 _QUIET_BEATS = 2
-_DEAF_BEATS = 6
-_FIRST_DEAF_BEATS = 120
+_STALLED_BEATS = 6
+_STARTUP_BEATS = 120
 
 
 def probe_queue(node: str) -> str:
@@ -47,7 +47,7 @@ def channels_of(consumer: Any) -> list[Any]:
 
 
 class Watchdog:
-    def __init__(self, worker: Any, tasks: Tasks, beat: Callable[[], None] | None) -> None:
+    def __init__(self, worker: Any, tasks: CeleryTasks, beat: Callable[[], None] | None) -> None:
         """`beat` is called each second, if a pool supervises this process."""
         self._worker = worker
         self._tasks = tasks
@@ -58,19 +58,19 @@ class Watchdog:
         self._names = [f"{worker.hostname}/{slot}" for slot in range(processes)]
         self._accepted = 0
         self._silent_beats = _QUIET_BEATS
-        self._heard = -math.inf
+        self._last_message = -math.inf
         self._ages: dict[Any, float] = {}
-        self._acting = threading.RLock()
+        self._lock = threading.RLock()
 
     def watch(self) -> None:
         while True:
             if self._beat:
                 self._beat()
             try:
-                with self._acting:
-                    self._look()
+                with self._lock:
+                    self._check()
             except UnavailableError:
-                # No worker can hear anything now, and a restart would not help.
+                # Redis is down, and a restart would not help.
                 self._silent_beats = min(self._silent_beats, _QUIET_BEATS)
                 self._drop_idle_connections()
             except Exception:
@@ -79,40 +79,40 @@ class Watchdog:
 
     def exit(self, status: int = 0) -> NoReturn:
         """Hand back any jobs and end the process at once."""
-        self._stand_down()
+        self._shut_down()
         os._exit(status)
 
     def restart(self, reason: str) -> NoReturn:
         log.warning(reason)
         if self._beat or sys.platform == "win32":
             self.exit(1)
-        self._stand_down()
+        self._shut_down()
         if self._worker.pidlock:
             self._worker.pidlock.release()
         os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
-    def _look(self) -> None:
+    def _check(self) -> None:
         jobs = self._jobs()
         accepted, is_full = state.all_total_count[0], len(jobs) >= self._worker.pool.num_processes
         self._silent_beats += 1
         if is_stopping():
-            self._silent_beats, self._heard = 0, -math.inf
+            self._silent_beats, self._last_message = 0, -math.inf
         elif self._is_consuming() and (accepted > self._accepted or is_full):
-            self._silent_beats, self._heard = 0, time.monotonic()
+            self._silent_beats, self._last_message = 0, time.monotonic()
         self._accepted = accepted
-        takes_work = time.monotonic() - self._heard < (_QUIET_BEATS + 1) * _BEAT_SECONDS
-        self._cluster.roster.sign_in(
+        takes_work = time.monotonic() - self._last_message < (_QUIET_BEATS + 1) * _BEAT_SECONDS
+        self._cluster.counts.heartbeat(
             self._tasks.tiers if takes_work else (), self._names, [job.id for job in jobs]
         )
-        if self._silent_beats > (_DEAF_BEATS if accepted else _FIRST_DEAF_BEATS):
+        if self._silent_beats > (_STALLED_BEATS if accepted else _STARTUP_BEATS):
             self.restart("This worker has stopped taking jobs, and restarts.")
         if not jobs and not self._tasks.source.is_same():
             self.restart(CHANGED)
         self._stop_overdue(jobs)
         if self._silent_beats >= _QUIET_BEATS:
             self._probe()
-        for tier in filter(self._cluster.roster.take_patrol, self._tasks.tiers):
-            self._cluster.patrol(tier)
+        for tier in filter(self._cluster.counts.try_recovery_lock, self._tasks.tiers):
+            self._cluster.recover_one(tier)
 
     def _jobs(self) -> list[Any]:
         while True:
@@ -133,7 +133,7 @@ class Watchdog:
     def _probe(self) -> None:
         queue = probe_queue(self._worker.hostname)
         self._cluster.broker.send(PROBE, queue=queue)
-        with self._cluster.registry.batch() as pipe:
+        with self._cluster.table.batch() as pipe:
             pipe.expire(self._cluster.broker.list_key(queue), LEASE_SECONDS).execute()
 
     def _stop_overdue(self, jobs: list[Any]) -> None:
@@ -145,9 +145,9 @@ class Watchdog:
                 self._tasks.fail(job.id, job.args[0], job.task.too_slow)
                 self.restart("A job of this worker outlasted its time limit, so the worker restarts.")
 
-    def _stand_down(self) -> None:
-        # Kept for good, so that nothing signs in again.
-        self._acting.acquire(timeout=_BEAT_SECONDS)
+    def _shut_down(self) -> None:
+        # Never released, so that no further heartbeat registers this worker again.
+        self._lock.acquire(timeout=_BEAT_SECONDS)
         jobs = self._jobs()
         # Or the main thread would replace the processes, and take back the jobs.
         state.should_stop = 0
@@ -156,6 +156,6 @@ class Watchdog:
                 os.kill(process.pid, signal.SIGKILL)
                 os.waitpid(process.pid, 0)
         with suppress(UnavailableError):
-            self._cluster.roster.sign_out(self._names)
+            self._cluster.counts.deregister(self._names)
             for job in jobs:
-                self._cluster.change(job.id, partial(Entry.hand_back, token=job.args[0]))
+                self._cluster.change(job.id, partial(JobState.hand_back, token=job.args[0]))

@@ -5,8 +5,8 @@ from esc_server.jobs.job import Job
 from esc_server.scheduling.caller import Caller
 from esc_server.scheduling.tiers import Tier
 from esc_server.version import SourceWatch, code_version
+from esc_server.workers.celery_tasks import CeleryTasks
 from esc_server.workers.local import LocalWorker
-from esc_server.workers.tasks import Tasks
 
 
 def tab(name, address="here"):
@@ -23,7 +23,7 @@ class ByHand:
         self._source = SourceWatch(code_version())
         self._names = {}
         if not isinstance(dispatcher, LocalDispatcher):
-            Tasks(dispatcher, self._source)
+            CeleryTasks(dispatcher, self._source)
 
     def submit(self, name, caller):
         self._names[note(name).id(self.dispatcher.version)] = name
@@ -33,13 +33,13 @@ class ByHand:
         """Compute the job whose turn it is, and give its name if it has one."""
         if isinstance(self.dispatcher, LocalDispatcher):
             worker = LocalWorker(self.dispatcher, tier, self._source)
-            with worker._door:
+            with worker._wakeup_socket:
                 if attempt := worker._claim():
                     attempt.run()
             return attempt and self._names.get(attempt.job_id)
         while message := self.take_message(tier):
             job_id, arguments = message.headers["id"], message.decode()[0]
-            ticket = self.dispatcher.registry.read(job_id).ticket
+            ticket = self.dispatcher.table.read(job_id).ticket
             self.deliver(message)
             if ticket and ticket.token == arguments[0]:
                 return self._names.get(job_id)

@@ -3,7 +3,7 @@ from redis import Redis
 
 from esc_server import create_server
 from esc_server.settings import Settings
-from esc_server.workers.keeper import PoolKeeper
+from esc_server.workers.supervisor import PoolSupervisor
 from tests.support.deployments import ENDLESS, deployed
 from tests.support.servers import redis_url, running_redis
 
@@ -41,5 +41,5 @@ def place(request, tmp_path):
 @pytest.fixture
 def idle_server(tmp_path, monkeypatch):
     """Makes test clients for a server whose workers never start, so that jobs stay queued."""
-    monkeypatch.setattr(PoolKeeper, "start", lambda keeper: None)
+    monkeypatch.setattr(PoolSupervisor, "start", lambda supervisor: None)
     return lambda **settings: create_server(Settings(**{"cache_dir": tmp_path, **settings})).test_client()

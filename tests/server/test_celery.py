@@ -47,7 +47,7 @@ def stock(secured, tmp_path_factory):
     log = tmp_path_factory.mktemp("stock") / "worker.log"
     with running(Service([*CELERY, "worker", "-c", "1"], log, {"ESC_REDIS_URL": url})) as worker:
         dispatcher = open_dispatcher(Settings(redis_url=url))
-        wait_for(lambda: all(dispatcher.census().workers.values()), "the worker")
+        wait_for(lambda: all(dispatcher.stats().workers.values()), "the worker")
         yield worker, dispatcher
 
 
@@ -91,10 +91,10 @@ class TestAStockWorker:
         monkeypatch.setenv("ESC_REDIS_URL", dispatcher.settings.redis_url)
         assert main(["worker", "--check"]) == 0
         dispatcher.broker.app.control.cancel_consumer("long")
-        wait_for(lambda: not dispatcher.census().workers["long"], "it to be missed")
+        wait_for(lambda: not dispatcher.stats().workers["long"], "it to be missed")
         assert main(["worker", "--check"]) == 1
         assert "takes jobs" in capsys.readouterr().err
-        wait_for(lambda: dispatcher.census().workers["long"], "it to come back")
+        wait_for(lambda: dispatcher.stats().workers["long"], "it to come back")
         assert "stopped taking jobs" in worker.log()
         assert run(dispatcher).state == "done"
 
@@ -106,7 +106,7 @@ def test_the_cache_and_celery_both_check_the_certificate(secured, host):
     )
     dispatcher = open_dispatcher(Settings(redis_url=url))
     with pytest.raises(UnavailableError, match="certificate is not trusted"):
-        dispatcher.census()
+        dispatcher.stats()
     with pytest.raises(Exception, match="CERTIFICATE_VERIFY_FAILED"):
         dispatcher.broker.app.connection_for_write().channel()
 
@@ -120,7 +120,7 @@ def test_an_operator_can_turn_the_check_off(secured):
 def test_a_wrong_password_is_named(secured):
     url = f"{secured[0].replace('word', 'wrong')}?ssl_ca_certs={secured[1]}"
     with pytest.raises(UnavailableError, match="refuses the user name or password"):
-        open_dispatcher(Settings(redis_url=url)).census()
+        open_dispatcher(Settings(redis_url=url)).stats()
 
 
 @pytest.mark.parametrize("ending", ["/2", "?db=2", "/0?db=2&socket_connect_timeout=5"])

@@ -12,7 +12,7 @@ import sys
 import pytest
 
 from esc_core.study_requests import parse_study
-from tests.support.chaos import RECOVERY_SECONDS, storm
+from tests.support.chaos import RECOVERY_SECONDS, run_with_faults
 from tests.support.client import Client, Follower
 from tests.support.deployments import (
     assert_is_the_run,
@@ -29,7 +29,7 @@ from tests.support.servers import wait_for
 def healed(deployment):
     yield
     wait_for(deployment.server.is_ready, "the server to recover")
-    deployment.wait_until_whole()
+    deployment.wait_for_workers()
 
 
 @pytest.fixture
@@ -131,12 +131,12 @@ def test_a_cache_with_no_room_says_so_and_recovers(deployment):
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux can limit a running process's files.")
 def test_a_class_comes_through_one_fault_of_each_kind(deployment):
     kinds = 8 if deployment.redis else 6
-    report = storm(deployment, seed=0, bursts=1, faults_each=kinds)
+    report = run_with_faults(deployment, seed=0, bursts=1, faults_each=kinds)
     assert len(report.faults) == kinds
     assert report.right > 0
     # The stated time is for a machine of the server's own, and benchmarks/faults.py holds it.
     assert report.recoveries[0] < 4 * RECOVERY_SECONDS
-    wait_for(lambda: not any(deployment.dispatcher.census().waiting.values()), "an empty queue")
+    wait_for(lambda: not any(deployment.dispatcher.stats().waiting.values()), "an empty queue")
 
 
 on_redis = pytest.mark.parametrize("deployment", ["redis"], indirect=True)
@@ -178,7 +178,7 @@ def test_open_connections_to_redis_fall_silent(deployment, halfway):
 
 def assert_every_simulator_works(deployment):
     """A deaf worker could hide behind another of its tier."""
-    deployment.wait_until_whole()
+    deployment.wait_for_workers()
     runs = [Follower(deployment.client(), endless_run()) for _ in range(2)]
     assert [run.follow(until_rows=1).header["state"] for run in runs] == ["running"] * 2
     for run in runs:
@@ -209,8 +209,8 @@ def test_celery_workers_stop_cleanly_and_hand_back_their_jobs(deployment):
         assert deployment.workers.stop() == 0
         wait_for(lambda: not pool & live_processes().keys(), "its processes to end")
         assert client.get("healthz").status == 503
-        assert deployment.dispatcher.census().waiting["long"] == 1
-        assert deployment.dispatcher.registry.read(job.rpartition("/")[2]).ticket.attempts == 0
+        assert deployment.dispatcher.stats().waiting["long"] == 1
+        assert deployment.dispatcher.table.read(job.rpartition("/")[2]).ticket.attempts == 0
         client.send("DELETE", job)
     finally:
         deployment.workers.start()

@@ -65,7 +65,7 @@ def slot(tmp_path):
 
     yield make
     for made in slots:
-        if process := made.dismiss():
+        if process := made.release():
             process.kill()
             process.wait()
 
@@ -81,30 +81,30 @@ def test_a_worker_that_keeps_crashing_is_started_ever_less_often(monkeypatch):
 
     slot._start = start
     while clock.now < 200:
-        slot.tend()
-        clock.now += pool.TENDING_SECONDS
-    pauses = [after - before - pool.TENDING_SECONDS for before, after in itertools.pairwise(starts)]
+        slot.supervise()
+        clock.now += pool.SUPERVISION_SECONDS
+    pauses = [after - before - pool.SUPERVISION_SECONDS for before, after in itertools.pairwise(starts)]
     assert pauses == [0.5, 1, 2, 4, 8, 16, 32, 60, 60]
     slot._beats, slot._due = 100, 0
-    slot.tend(), slot.tend()
+    slot.supervise(), slot.supervise()
     assert starts[-2:] == [200, 200], "one that has run for a while is replaced at once"
 
 
 @pytest.mark.slow
 def test_a_frozen_worker_is_replaced(slot):
     place = slot(code_version())
-    place.tend()
+    place.supervise()
     first = place._process
     wait_for(lambda: place._beats, "its first beat")
     first.send_signal(signal.SIGSTOP)
-    wait_for(lambda: place.tend() or place._process not in (first, None), "another")
+    wait_for(lambda: place.supervise() or place._process not in (first, None), "another")
     assert first.returncode == -signal.SIGKILL
 
 
 @pytest.mark.slow
 def test_a_worker_refuses_to_run_other_code_under_the_servers_version(slot, capfd):
     place = slot("older")
-    place.tend()
+    place.supervise()
     assert place._process.wait(90) == 1
     assert CHANGED in capfd.readouterr().err
 

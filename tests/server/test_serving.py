@@ -38,7 +38,7 @@ def test_each_server_runs_one_pool_and_leaves_no_process_behind(tmp_path, comman
     with running_server(tmp_path, command, ESC_WORKERS="1") as server:
         scenario = new_run()
         assert_is_the_run(Follower(Client(server.url), scenario).follow(), scenario)
-        Deployment(server).wait_until_whole()
+        Deployment(server).wait_for_workers()
         assert Client(server.url).metric("esc_workers") == 4
         family = {pid for child in children(server.process.pid) for pid in (child, *children(child))}
         if command is None:

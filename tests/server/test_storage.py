@@ -1,4 +1,4 @@
-"""The store and the ledger, on disk and in Redis."""
+"""The store and the locked file, on disk and in Redis."""
 
 import os
 import stat
@@ -15,8 +15,8 @@ from esc_server.jobs.job import Job
 from esc_server.scheduling.caller import Caller
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import MB, Settings
-from esc_server.storage.folder import private_folder, sweep
-from esc_server.workers.keeper import PoolKeeper
+from esc_server.storage.folder import delete_abandoned, private_folder
+from esc_server.workers.supervisor import PoolSupervisor
 from tests.support.servers import wait_for
 
 
@@ -91,37 +91,37 @@ def test_a_file_that_cannot_be_read_is_missing_at_once(tmp_path, monkeypatch):
     # The tests may run as root, whom no mode of a file stops.
     monkeypatch.setattr("cachelib.file.open", refuse, raising=False)
     monkeypatch.setattr("cachelib.file.sleep", pauses.append)
-    monkeypatch.setattr("esc_server.storage.disk.time", SimpleNamespace(sleep=pauses.append))
+    monkeypatch.setattr("esc_server.storage.disk_store.time", SimpleNamespace(sleep=pauses.append))
     assert store.get("key") is None
     assert not store.has("key")
     assert 0 < sum(pauses) < 0.1
 
 
-def test_no_update_of_the_ledger_is_lost(tmp_path):
+def test_no_update_of_the_queue_file_is_lost(tmp_path):
     settings = Settings(cache_dir=tmp_path)
 
     def count(_):
-        ledger = open_dispatcher(settings).ledger
+        queue_file = open_dispatcher(settings).queue_file
         for _ in range(50):
-            ledger.update(lambda board: board.count("updates"))
+            queue_file.update(lambda queue: queue.count("updates"))
 
     with ThreadPoolExecutor(4) as threads:
         list(threads.map(count, range(4)))
-    assert open_dispatcher(settings).census().counters == {"updates": 200}
+    assert open_dispatcher(settings).stats().counters == {"updates": 200}
 
 
-def test_a_ledger_that_stays_locked_gives_an_error(tmp_path, monkeypatch):
-    monkeypatch.setattr("esc_server.storage.ledger._LOCK_SECONDS", 0.01)
-    ledger = open_dispatcher(Settings(cache_dir=tmp_path)).ledger
+def test_a_queue_file_that_stays_locked_gives_an_error(tmp_path, monkeypatch):
+    monkeypatch.setattr("esc_server.storage.locked_file._LOCK_SECONDS", 0.01)
+    queue_file = open_dispatcher(Settings(cache_dir=tmp_path)).queue_file
     with pytest.raises(UnavailableError, match="keeps it locked"):
-        ledger.update(lambda _: ledger.update(lambda _: None))
+        queue_file.update(lambda _: queue_file.update(lambda _: None))
 
 
 def test_versions_of_the_code_share_neither_results_nor_a_queue(settings):
     job = Job("run", Tier.QUICK, {})
     assert job.id("old") != job.id("new")
     open_dispatcher(settings, "old").submit(job, Caller("a"))
-    waiting = [open_dispatcher(settings, version).census().waiting[Tier.QUICK] for version in ("old", "new")]
+    waiting = [open_dispatcher(settings, version).stats().waiting[Tier.QUICK] for version in ("old", "new")]
     assert waiting == [1, 0]
 
 
@@ -131,7 +131,7 @@ def test_servers_with_other_limits_share_no_pool_queue_or_cache(tmp_path, other)
     job_id, _ = first.submit(Job("run", Tier.QUICK, {}), Caller("a"))
     assert twin.status(job_id, Caller("a")).state == "queued"
     assert second.status(job_id, Caller("a")) is None
-    assert PoolKeeper(first)._path == PoolKeeper(twin)._path != PoolKeeper(second)._path
+    assert PoolSupervisor(first)._path == PoolSupervisor(twin)._path != PoolSupervisor(second)._path
 
 
 def test_the_files_of_a_server_that_is_long_gone_are_swept_up(tmp_path):
@@ -140,8 +140,8 @@ def test_the_files_of_a_server_that_is_long_gone_are_swept_up(tmp_path):
         dispatcher.store.put("key", {})
     for path in own.folder.iterdir():
         os.utime(path, (0, 0))
-    live.ledger.update(lambda board: None)
-    sweep(own.folder, own.family)
+    live.queue_file.update(lambda queue: None)
+    delete_abandoned(own.folder, own.namespace)
     assert [dispatcher.store.has("key") for dispatcher in (own, live, gone)] == [True, True, False]
 
 

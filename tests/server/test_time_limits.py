@@ -63,8 +63,8 @@ def test_a_worker_that_gets_no_further_ends_itself(tmp_path, fault, status, stat
     dispatcher = open_dispatcher(settings, "test")
     job_id, _ = dispatcher.submit(run_job(Scenario.from_dict(new_run()), settings), caller)
     assert subprocess.call([sys.executable, "-c", STUCK_WORKER, tmp_path, fault], timeout=90) == status
-    assert dispatcher.ledger.read().workers == {}
+    assert dispatcher.queue_file.read().workers == {}
     if state == "failed":
         assert "time limit" in dispatcher.status(job_id, caller).error
     else:
-        assert dispatcher.census().waiting["quick"] == 1
+        assert dispatcher.stats().waiting["quick"] == 1

@@ -101,7 +101,7 @@ class Faults:
                 os.kill(sorted(pids)[int(share * len(pids))], signal.SIGKILL)
 
 
-def storm(deployment: Deployment, seed: int, bursts: int, faults_each: int) -> Report:
+def run_with_faults(deployment: Deployment, seed: int, bursts: int, faults_each: int) -> Report:
     """Raises if a run ends wrongly or not at all. Every kind of fault comes before any comes again."""
     dice, report = random.Random(seed), Report()
     with Relay(deployment.server.port or 0) as front:

@@ -58,8 +58,8 @@ class Deployment:
 
     def pool(self) -> list[int]:
         """The supervised processes: Celery's main ones, or the local simulation processes."""
-        keepers = [self.workers.process.pid] if self.workers else self.web_workers()
-        return children(*keepers)
+        supervisors = [self.workers.process.pid] if self.workers else self.web_workers()
+        return children(*supervisors)
 
     def simulators(self) -> list[int]:
         return children(*self.pool()) if self.workers else self.pool()
@@ -95,18 +95,18 @@ class Deployment:
 
         def worker() -> str | None:
             if isinstance(dispatcher, LocalDispatcher):
-                waiting = dispatcher.ledger.read().tickets.get(job_id)
+                waiting = dispatcher.queue_file.read().jobs.get(job_id)
                 return waiting["worker"] if waiting else None
             assert isinstance(dispatcher, ClusterDispatcher)
-            ticket = dispatcher.registry.read(job_id).ticket
+            ticket = dispatcher.table.read(job_id).ticket
             return ticket.worker if ticket else None
 
         return int(wait_for(worker, "a worker").rpartition(":")[2])
 
-    def wait_until_whole(self) -> None:
+    def wait_for_workers(self) -> None:
         """Until every worker has signed in."""
         expected = 3 * self.dispatcher.settings.workers + 1
-        wait_for(lambda: sum(self.dispatcher.census().workers.values()) >= expected, "the workers")
+        wait_for(lambda: sum(self.dispatcher.stats().workers.values()) >= expected, "the workers")
 
 
 @contextmanager
@@ -121,7 +121,7 @@ def deployed(folder: Path, backend: str, *, relayed: bool = False, **settings: s
         deployment = Deployment(
             stack.enter_context(running_server(folder, **settings)), redis, workers, relay
         )
-        deployment.wait_until_whole()
+        deployment.wait_for_workers()
         yield deployment
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TypedDict, TypeVar
 
-from esc_server.scheduling.caller import Caller, Wants, still_patient
+from esc_server.scheduling.caller import Caller, Subscriptions, unexpired
 from esc_server.scheduling.quotas import DIED, MOST_ATTEMPTS, TURNS_PER_ADDRESS, Load
 from esc_server.scheduling.tiers import Tier
 
@@ -15,7 +15,7 @@ LEASE_SECONDS = 4.0
 _REMEMBERED = 100
 
 
-class Ticket(TypedDict):
+class OpenJob(TypedDict):
     """A job that is waiting or running."""
 
     tier: str
@@ -23,57 +23,57 @@ class Ticket(TypedDict):
     address: str
     rank: int
     since: float
-    wants: Wants
+    wants: Subscriptions
     worker: str | None
     attempts: int
 
 
-class Presence(TypedDict):
+class WorkerInfo(TypedDict):
     tier: str
     port: int
     seen: float
 
 
 @dataclass
-class Board:
+class LocalQueue:
     now: float
-    tickets: dict[str, Ticket] = field(default_factory=dict)
-    workers: dict[str, Presence] = field(default_factory=dict)
+    jobs: dict[str, OpenJob] = field(default_factory=dict)
+    workers: dict[str, WorkerInfo] = field(default_factory=dict)
     sequences: dict[str, int] = field(default_factory=dict)
     """The highest sequence on the lanes that were used last."""
     ended: dict[str, str | None] = field(default_factory=dict)
     """Why the jobs that last ended without a result did so: an error, or None if cancelled."""
-    streaks: dict[str, tuple[str, int]] = field(default_factory=dict)
+    consecutive: dict[str, tuple[str, int]] = field(default_factory=dict)
     """The address whose job each tier took last, and how many it has had in a row."""
     counters: dict[str, float] = field(default_factory=dict)
 
-    def waiting(self, tier: str) -> dict[str, Ticket]:
-        return {job: t for job, t in self.tickets.items() if t["tier"] == tier and t["worker"] is None}
+    def waiting(self, tier: str) -> dict[str, OpenJob]:
+        return {job: t for job, t in self.jobs.items() if t["tier"] == tier and t["worker"] is None}
 
-    def present(self, tier: str) -> dict[str, Presence]:
+    def live_workers(self, tier: str) -> dict[str, WorkerInfo]:
         return {name: w for name, w in self.workers.items() if w["tier"] == tier and not self._is_silent(w)}
 
     def idle_ports(self, tier: str) -> list[int]:
-        """The workers to wake. Busy ones need no ring, since they look at the queue when they finish."""
+        """The workers to wake. Busy ones need no wake, since they look at the queue when they finish."""
         if not self.waiting(tier):
             return []
-        busy = set() if tier == Tier.STUDY else {ticket["worker"] for ticket in self.tickets.values()}
-        return [worker["port"] for name, worker in self.present(tier).items() if name not in busy]
+        busy = set() if tier == Tier.STUDY else {ticket["worker"] for ticket in self.jobs.values()}
+        return [worker["port"] for name, worker in self.live_workers(tier).items() if name not in busy]
 
     def load(self, tier: str, caller: Caller) -> Load:
-        counted = [t for t in self.tickets.values() if t["tier"] == tier]
+        counted = [t for t in self.jobs.values() if t["tier"] == tier]
         counted = [t for t in counted if tier == Tier.STUDY or t["worker"] is None]
         near = sum(ticket["address"] == caller.address for ticket in counted)
         return Load(len(counted), near, sum(ticket["owner"] == caller.owner for ticket in counted))
 
-    def turns_before(self, job: str) -> int:
+    def rounds_to_wait(self, job: str) -> int:
         """How many jobs each worker must finish before this waiting one starts, at the least."""
-        ticket = self.tickets[job]
+        ticket = self.jobs[job]
         waiting = self.waiting(ticket["tier"])
         if job not in waiting:
             return 0
         ahead = sorted(waiting, key=lambda other: waiting[other]["rank"]).index(job)
-        return ahead // max(len(self.present(ticket["tier"])), 1)
+        return ahead // max(len(self.live_workers(ticket["tier"])), 1)
 
     def count(self, counter: str, amount: float = 1) -> None:
         self.counters[counter] = self.counters.get(counter, 0) + amount
@@ -85,26 +85,26 @@ class Board:
         if caller.sequence < self.sequences.get(caller.want, caller.sequence):
             return False
         _remember(self.sequences, caller.want, caller.sequence)
-        for other, ticket in list(self.tickets.items()):
+        for other, ticket in list(self.jobs.items()):
             if other != job and ticket["wants"].pop(caller.want, None) is not None:
                 self._cancel_if_unwanted(other)
         return True
 
     def turn_away(self, job: str) -> None:
         """Note a stale request, so that asking about its job does not start it."""
-        if job not in self.tickets:
+        if job not in self.jobs:
             _remember(self.ended, job, None)
 
     def enqueue(self, job: str, tier: str, caller: Caller) -> None:
         """Owners take turns: each of an owner's waiting jobs ranks one after their previous one."""
         self.ended.pop(job, None)
-        if job not in self.tickets:
+        if job not in self.jobs:
             waiting = self.waiting(tier).values()
             front = min((ticket["rank"] for ticket in waiting), default=0)
             own = max(
                 (ticket["rank"] for ticket in waiting if ticket["owner"] == caller.owner), default=front
             )
-            self.tickets[job] = Ticket(
+            self.jobs[job] = OpenJob(
                 tier=tier,
                 owner=caller.owner,
                 address=caller.address,
@@ -114,68 +114,70 @@ class Board:
                 worker=None,
                 attempts=0,
             )
-        self.tickets[job]["wants"][caller.want] = self.now
+        self.jobs[job]["wants"][caller.want] = self.now
 
     def renew(self, job: str, caller: Caller) -> None:
-        if ticket := self.tickets.get(job):
+        if ticket := self.jobs.get(job):
             ticket["wants"] = caller.renewed(ticket["wants"], self.now)
 
     def withdraw(self, job: str, caller: Caller) -> None:
-        if ticket := self.tickets.get(job):
+        if ticket := self.jobs.get(job):
             ticket["wants"] = caller.withdrawn(ticket["wants"])
             self._cancel_if_unwanted(job)
 
-    def claim(self, worker: str, presence: Presence) -> str | None:
+    def claim(self, worker: str, info: WorkerInfo) -> str | None:
         """Give the worker the job whose turn it is. After a few from one address, any other goes first."""
-        self.workers[worker] = {**presence, "seen": self.now}
-        waiting = self.waiting(presence["tier"])
-        last, turns = self.streaks.get(presence["tier"], ("", 0))
-        sated = last if turns >= TURNS_PER_ADDRESS else None
-        job = min(waiting, key=lambda j: (waiting[j]["address"] == sated, waiting[j]["rank"]), default=None)
+        self.workers[worker] = {**info, "seen": self.now}
+        waiting = self.waiting(info["tier"])
+        last, turns = self.consecutive.get(info["tier"], ("", 0))
+        over_share = last if turns >= TURNS_PER_ADDRESS else None
+        job = min(
+            waiting, key=lambda j: (waiting[j]["address"] == over_share, waiting[j]["rank"]), default=None
+        )
         if job is not None:
             waiting[job]["worker"] = worker
             address = waiting[job]["address"]
-            self.streaks[presence["tier"]] = address, (turns + 1 if address == last else 1)
+            self.consecutive[info["tier"]] = address, (turns + 1 if address == last else 1)
         return job
 
     def is_held(self, job: str, worker: str) -> bool:
-        return job in self.tickets and self.tickets[job]["worker"] == worker
+        return job in self.jobs and self.jobs[job]["worker"] == worker
 
     def finish(self, job: str) -> None:
-        self.tickets.pop(job, None)
+        self.jobs.pop(job, None)
         self.ended.pop(job, None)
 
     def fail(self, job: str, error: str) -> None:
-        ticket = self.tickets.pop(job)
+        ticket = self.jobs.pop(job)
         _remember(self.ended, job, error)
         self.count(f"{ticket['tier']} failed")
 
     def retry(self, job: str, error: str) -> bool:
         """Put an interrupted job back in the queue. False if that keeps happening, and it has failed."""
-        ticket = self.tickets[job]
+        ticket = self.jobs[job]
         ticket["worker"] = None
         ticket["attempts"] += 1
         if ticket["attempts"] >= MOST_ATTEMPTS:
             self.fail(job, error)
         else:
             self.count("esc_retries_total")
-        return job in self.tickets
+        return job in self.jobs
 
     def move(self, job: str, tier: str) -> None:
         """Queue a running job again, at the front of another tier."""
-        self.tickets[job].update({"tier": tier, "worker": None, "rank": 0})
+        self.jobs[job].update({"tier": tier, "worker": None, "rank": 0})
 
-    def heartbeat(self, worker: str, presence: Presence, held: Collection[str]) -> list[str]:
+    def heartbeat(self, worker: str, info: WorkerInfo, held: Collection[str]) -> list[str]:
         """Renew a worker's lease, and clear up after those who are gone. Gives the jobs that this failed."""
         failed = []
         self.workers = {name: other for name, other in self.workers.items() if not self._is_silent(other)}
-        self.workers[worker] = {**presence, "seen": self.now}
-        for job, ticket in list(self.tickets.items()):
+        self.workers[worker] = {**info, "seen": self.now}
+        for job, ticket in list(self.jobs.items()):
             holder = ticket["worker"]
-            ticket["wants"] = still_patient(ticket["wants"], self.now)
+            ticket["wants"] = unexpired(ticket["wants"], self.now)
             if not ticket["wants"]:
                 # Not marked as cancelled, so a client that comes back starts it again by polling.
-                del self.tickets[job]
+                del self.jobs[job]
             elif holder and (holder not in self.workers or (holder == worker and job not in held)):
                 failed += [] if self.retry(job, DIED) else [job]
         return failed
@@ -183,17 +185,17 @@ class Board:
     def retire(self, worker: str) -> None:
         """A worker stops in good order, and its jobs are not to blame."""
         self.workers.pop(worker, None)
-        for ticket in self.tickets.values():
+        for ticket in self.jobs.values():
             if ticket["worker"] == worker:
                 ticket["worker"] = None
 
     def _cancel_if_unwanted(self, job: str) -> None:
-        if not self.tickets[job]["wants"]:
-            del self.tickets[job]
+        if not self.jobs[job]["wants"]:
+            del self.jobs[job]
             _remember(self.ended, job, None)
             self.count("esc_cancellations_total")
 
-    def _is_silent(self, worker: Presence) -> bool:
+    def _is_silent(self, worker: WorkerInfo) -> bool:
         return abs(self.now - worker["seen"]) > LEASE_SECONDS
 
 

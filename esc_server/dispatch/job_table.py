@@ -1,4 +1,4 @@
-"""The tickets of a cluster in Redis. Each job has keys of its own that expire."""
+"""The jobs of a cluster in Redis. Each job has keys of its own that expire."""
 
 import json
 from collections.abc import Callable, Collection, Iterator
@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 import redis
 
 from esc_server.scheduling.caller import Caller
-from esc_server.scheduling.ticket import CANCELLED, LEASE_SECONDS, Entry, Ticket
-from esc_server.storage.frames import seal, unseal
-from esc_server.storage.remote import LIFETIME_SECONDS, reachable
+from esc_server.scheduling.job_state import CANCELLED, LEASE_SECONDS, JobState, OpenJob
+from esc_server.storage.frames import add_checksum, verified
+from esc_server.storage.redis_store import LIFETIME_SECONDS, redis_errors
 
 T = TypeVar("T")
 
@@ -22,7 +22,7 @@ _BRIEF_SECONDS = 600
 _PRIORITY_SPAN = 1e10
 
 
-class Registry:
+class JobTable:
     """Times come from Redis's clock, so that the machines' own need not agree."""
 
     def __init__(self, client: redis.Redis, version: str) -> None:
@@ -40,18 +40,18 @@ class Registry:
     @contextmanager
     def batch(self) -> Iterator[Any]:
         """Commands that travel together."""
-        with reachable(self._client), self._client.pipeline(transaction=False) as pipe:
+        with redis_errors(self._client), self._client.pipeline(transaction=False) as pipe:
             yield pipe
 
-    def read(self, job_id: str) -> Entry:
+    def read(self, job_id: str) -> JobState:
         with self.batch() as pipe:
             clock, values = pipe.time().mget(self._keys(job_id)).execute()
         return self._decode(job_id, clock, values)
 
-    def update(self, job_id: str, change: Callable[[Entry], T]) -> tuple[T, Entry]:
+    def update(self, job_id: str, change: Callable[[JobState], T]) -> tuple[T, JobState]:
         """Apply `change` atomically. It may be called more than once, and must write only to the entry."""
 
-        def attempt(pipe: Any) -> tuple[T, Entry]:
+        def attempt(pipe: Any) -> tuple[T, JobState]:
             entry = self._decode(job_id, pipe.time(), pipe.mget(self._keys(job_id)))
             before = deepcopy(entry)
             outcome = change(entry)
@@ -59,17 +59,17 @@ class Registry:
             self._write(pipe, job_id, before, entry)
             return outcome, entry
 
-        with reachable(self._client):
+        with redis_errors(self._client):
             return self._client.transaction(attempt, self.key("ticket", job_id), value_from_callable=True)
 
     def still_open(self, job_ids: Collection[str]) -> list[str]:
-        with reachable(self._client):
-            tickets = self._client.mget([self.key("ticket", job_id) for job_id in job_ids])
-        return [job_id for job_id, ticket in zip(job_ids, tickets, strict=True) if ticket]
+        with redis_errors(self._client):
+            jobs = self._client.mget([self.key("ticket", job_id) for job_id in job_ids])
+        return [job_id for job_id, ticket in zip(job_ids, jobs, strict=True) if ticket]
 
     def any_open(self, tier: str) -> str | None:
         """One of the tier's open jobs, at random. If its ticket was lost, it leaves the indexes instead."""
-        with reachable(self._client):
+        with redis_errors(self._client):
             name = (self._client.zrandmember(self.key("open", tier)) or b"").decode()
             if not name:
                 return None
@@ -89,40 +89,40 @@ class Registry:
     def lane(self, caller: Caller) -> str | None:
         """The job that the caller's lane asked for last."""
         key = self.key("lane", caller.want)
-        with reachable(self._client):
-            return (_unsealed(key, self._client.get(key)) or (0, None))[1]
+        with redis_errors(self._client):
+            return (_decode_value(key, self._client.get(key)) or (0, None))[1]
 
     def take_lane(self, caller: Caller, job_id: str) -> str | None:
         """Put the job on the caller's lane unless a later request is there. Gives the job before."""
         key = self.key("lane", caller.want)
 
         def attempt(pipe: Any) -> str | None:
-            sequence, previous = _unsealed(key, pipe.get(key)) or (0, None)
+            sequence, previous = _decode_value(key, pipe.get(key)) or (0, None)
             pipe.multi()
             if caller.sequence < sequence:
                 return None
-            pipe.set(key, _sealed(key, [caller.sequence, job_id]), ex=_BRIEF_SECONDS)
+            pipe.set(key, _encode(key, [caller.sequence, job_id]), ex=_BRIEF_SECONDS)
             return previous
 
-        with reachable(self._client):
+        with redis_errors(self._client):
             return self._client.transaction(attempt, key, value_from_callable=True)
 
     def _keys(self, job_id: str) -> list[str]:
         return [self.key(kind, job_id) for kind in ("ticket", "lease", "ending")]
 
-    def _decode(self, job_id: str, clock: tuple[int, int], values: list[bytes | None]) -> Entry:
+    def _decode(self, job_id: str, clock: tuple[int, int], values: list[bytes | None]) -> JobState:
         ticket_key, _, ending_key = self._keys(job_id)
-        saved = _unsealed(ticket_key, values[0])
-        ticket = None if saved is None else Ticket(**saved)
-        return Entry(seconds(clock), ticket, values[1] is not None, _unsealed(ending_key, values[2]))
+        saved = _decode_value(ticket_key, values[0])
+        ticket = None if saved is None else OpenJob(**saved)
+        return JobState(seconds(clock), ticket, values[1] is not None, _decode_value(ending_key, values[2]))
 
-    def _write(self, pipe: Any, job_id: str, before: Entry, after: Entry) -> None:
+    def _write(self, pipe: Any, job_id: str, before: JobState, after: JobState) -> None:
         ticket_key, lease_key, ending_key = self._keys(job_id)
         old, new = before.ticket, after.ticket
         if new is None and old is not None:
             pipe.delete(ticket_key, lease_key)
         elif new is not None and new != old:
-            pipe.set(ticket_key, _sealed(ticket_key, vars(new)), ex=_TICKET_SECONDS)
+            pipe.set(ticket_key, _encode(ticket_key, vars(new)), ex=_TICKET_SECONDS)
             if new.worker and (old is None or old.worker != new.worker):
                 pipe.set(lease_key, 1, ex=LEASE_SECONDS)
                 pipe.hset(self.key("taken", new.tier), mapping={"any": new.sent, new.priority: new.sent})
@@ -131,11 +131,11 @@ class Registry:
             pipe.delete(ending_key)
         elif after.ending != before.ending:
             lifetime = _BRIEF_SECONDS if after.ending == CANCELLED else LIFETIME_SECONDS
-            pipe.set(ending_key, _sealed(ending_key, after.ending), ex=lifetime)
+            pipe.set(ending_key, _encode(ending_key, after.ending), ex=lifetime)
         for counter, amount in after.counts.items():
             pipe.hincrbyfloat(self.key("counters"), counter, amount)
 
-    def _reindex(self, pipe: Any, job_id: str, old: Ticket | None, new: Ticket | None) -> None:
+    def _reindex(self, pipe: Any, job_id: str, old: OpenJob | None, new: OpenJob | None) -> None:
         were, are = self._places(job_id, old), self._places(job_id, new)
         for index, name in were.keys() - are.keys():
             pipe.zrem(index, name)
@@ -144,7 +144,7 @@ class Registry:
             if (index, name) not in were:
                 pipe.expire(index, _TICKET_SECONDS)
 
-    def _places(self, job_id: str, ticket: Ticket | None) -> dict[tuple[str, str], float]:
+    def _places(self, job_id: str, ticket: OpenJob | None) -> dict[tuple[str, str], float]:
         if ticket is None:
             return {}
         turn = ticket.priority * _PRIORITY_SPAN + ticket.sent
@@ -153,7 +153,7 @@ class Registry:
         return {(index, member(job_id, ticket)): score for index, score in zip(indexes, scores, strict=True)}
 
 
-def member(job_id: str, ticket: Ticket) -> str:
+def member(job_id: str, ticket: OpenJob) -> str:
     """A job's name in the indexes. It leads to all three, even if the ticket is lost."""
     return f"{job_id} {ticket.address} {ticket.owner}"
 
@@ -162,10 +162,10 @@ def seconds(clock: tuple[int, int]) -> float:
     return round(clock[0] + clock[1] / 1e6, 4)
 
 
-def _sealed(key: str, value: object) -> bytes:
-    return seal(key, json.dumps(value, separators=(",", ":")).encode())
+def _encode(key: str, value: object) -> bytes:
+    return add_checksum(key, json.dumps(value, separators=(",", ":")).encode())
 
 
-def _unsealed(key: str, data: bytes | None) -> Any:
-    text = unseal(key, data)
+def _decode_value(key: str, data: bytes | None) -> Any:
+    text = verified(key, data)
     return None if text is None else json.loads(bytes(text))

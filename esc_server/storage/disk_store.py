@@ -11,7 +11,7 @@ from urllib.parse import quote, unquote
 from flask_caching.backends.filesystemcache import FileSystemCache
 
 from esc_server.storage.folder import restore
-from esc_server.storage.store import RawSerializer, StillOpen, Store, Stored, blocks
+from esc_server.storage.store import CacheEntry, OpenJobFilter, RawSerializer, Store, blocks
 
 _BUSY_FILE_PAUSES = (0.001, 0.005, 0.025)
 
@@ -37,9 +37,9 @@ class _FileCache(FileSystemCache):
 
 
 class DiskStore(Store):
-    """Evicts the entries that were read or written longest ago."""
+    """Evicts the least recently used entries."""
 
-    def __init__(self, folder: Path, budget: int, still_open: StillOpen) -> None:
+    def __init__(self, folder: Path, budget: int, still_open: OpenJobFilter) -> None:
         super().__init__(budget, still_open)
         self._folder = folder
         self._written = folder.with_suffix(".written")
@@ -66,7 +66,7 @@ class DiskStore(Store):
         return self._cache.set(key, value)
 
     def _count_written(self, blocks: int) -> int:
-        """The count is a file's length, since appending needs no lock. Without it, every write trims."""
+        """The count is a file's length, since appending needs no lock. If that fails, ask for a trim."""
         try:
             with self._written.open("ab", buffering=0) as file:
                 file.write(bytes(blocks))
@@ -83,15 +83,17 @@ class DiskStore(Store):
         self._evict([e for e in self._entries() if e.key.endswith(_FileCache._fs_transaction_suffix)])
         super()._make_room()
 
-    def _entries(self) -> list[Stored]:
+    def _entries(self) -> list[CacheEntry]:
         found = []
         with suppress(OSError), os.scandir(self._folder) as entries:
             for entry in entries:
                 with suppress(OSError):
                     status = entry.stat()
-                    found.append((status.st_mtime_ns, Stored(unquote(entry.name), blocks(status.st_size))))
+                    found.append(
+                        (status.st_mtime_ns, CacheEntry(unquote(entry.name), blocks(status.st_size)))
+                    )
         return [entry for _, entry in sorted(found, reverse=True)]
 
-    def _evict(self, entries: list[Stored]) -> None:
+    def _evict(self, entries: list[CacheEntry]) -> None:
         for entry in entries:
             self.delete(entry.key)

@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from esc_server.scheduling.caller import Caller, Wants, still_patient
+from esc_server.scheduling.caller import Caller, Subscriptions, unexpired
 from esc_server.scheduling.quotas import DIED, MOST_ATTEMPTS, TURNS_PER_ADDRESS
 
 LEASE_SECONDS = 6
@@ -20,14 +20,14 @@ def priority(own_ahead: int, address_ahead: int) -> int:
 
 
 @dataclass
-class Ticket:
+class OpenJob:
     """A job that is waiting or running."""
 
     tier: str
     owner: str
     address: str
     since: float
-    wants: Wants = field(default_factory=dict)
+    wants: Subscriptions = field(default_factory=dict)
     token: str = ""
     """Names the job's newest message. Celery cannot take one back, so the others are dropped on arrival."""
     priority: int = 0
@@ -37,11 +37,11 @@ class Ticket:
 
 
 @dataclass
-class Entry:
+class JobState:
     """One job as it stands, and what a change to it must also write or send."""
 
     now: float
-    ticket: Ticket | None
+    ticket: OpenJob | None
     leased: bool
     """Whether the ticket's worker is still heard from."""
     ending: str | None = None
@@ -52,10 +52,10 @@ class Entry:
     def count(self, counts: Mapping[str, float]) -> None:
         self.counts.update(counts)
 
-    def enqueue(self, tier: str, caller: Caller, priority: int) -> Ticket:
+    def enqueue(self, tier: str, caller: Caller, priority: int) -> OpenJob:
         self.ending = None
         if self.ticket is None:
-            self.ticket = Ticket(tier, caller.owner, caller.address, since=self.now)
+            self.ticket = OpenJob(tier, caller.owner, caller.address, since=self.now)
             self.send(priority)
         self.ticket.wants[caller.want] = self.now
         return self.ticket
@@ -67,7 +67,7 @@ class Entry:
         self.ticket.priority, self.ticket.sent = priority, self.now
         self.must_send = True
 
-    def keep_wanted(self, wants: Callable[[Wants], Wants]) -> None:
+    def keep_wanted(self, wants: Callable[[Subscriptions], Subscriptions]) -> None:
         """Cancel the job if no one is left among its wants."""
         if self.ticket is None:
             return
@@ -124,7 +124,7 @@ class Entry:
         """Deal with the clients and the worker that are gone."""
         if self.ticket is None:
             return
-        self.ticket.wants = still_patient(self.ticket.wants, self.now)
+        self.ticket.wants = unexpired(self.ticket.wants, self.now)
         if not self.ticket.wants:
             # Not marked as cancelled, so a client that comes back starts it again by polling.
             self.close()

@@ -7,20 +7,20 @@ from contextlib import suppress
 from typing import IO
 
 from esc_server.dispatch.local import LocalDispatcher
-from esc_server.storage.folder import lock, open_shared, sweep
-from esc_server.workers.pool import TENDING_SECONDS, Pool
+from esc_server.storage.folder import delete_abandoned, lock, open_shared
+from esc_server.workers.pool import SUPERVISION_SECONDS, Pool
 
-_SWEEP_SECONDS = 60
+_CLEANUP_SECONDS = 60
 
 
-class PoolKeeper:
-    """Whoever holds the lock file runs the pool. If they die, so does their pool, and another takes over."""
+class PoolSupervisor:
+    """Leader election by a lock file. If the leader dies, so does its pool, and another process leads."""
 
     def __init__(self, dispatcher: LocalDispatcher) -> None:
         self._dispatcher = dispatcher
         self._pool = Pool(dispatcher.settings, dispatcher.version)
-        self._path = dispatcher.folder / f"{dispatcher.family}.{dispatcher.version}.pool"
-        self._held: IO[bytes] | None = None
+        self._path = dispatcher.folder / f"{dispatcher.namespace}.{dispatcher.version}.pool"
+        self._leader_lock: IO[bytes] | None = None
         self._starting = threading.Lock()
         self._has_started = False
 
@@ -33,31 +33,31 @@ class PoolKeeper:
         with self._starting:
             if not self._has_started:
                 self._has_started, self._dispatcher.started_at = True, time.monotonic()
-                threading.Thread(target=self._keep, daemon=True).start()
+                threading.Thread(target=self._supervise, daemon=True).start()
 
-    def _keep(self) -> None:
-        next_sweep = 0.0
+    def _supervise(self) -> None:
+        next_cleanup = 0.0
         while threading.main_thread().is_alive():
             # While the folder is unusable, no one can take over either.
             with suppress(OSError):
-                self._contend()
-                if self._held and time.monotonic() > next_sweep:
-                    next_sweep = time.monotonic() + _SWEEP_SECONDS
-                    sweep(self._dispatcher.folder, self._dispatcher.family)
-            if self._held:
-                self._pool.tend()
+                self._try_to_lead()
+                if self._leader_lock and time.monotonic() > next_cleanup:
+                    next_cleanup = time.monotonic() + _CLEANUP_SECONDS
+                    delete_abandoned(self._dispatcher.folder, self._dispatcher.namespace)
+            if self._leader_lock:
+                self._pool.supervise()
             else:
                 self._pool.stop()
-            time.sleep(TENDING_SECONDS)
+            time.sleep(SUPERVISION_SECONDS)
 
-    def _contend(self) -> None:
+    def _try_to_lead(self) -> None:
         # Opened afresh each time, since emptying the cache folder deletes the file.
         file = open_shared(self._path)
-        if self._held and os.path.sameopenfile(file.fileno(), self._held.fileno()):
+        if self._leader_lock and os.path.sameopenfile(file.fileno(), self._leader_lock.fileno()):
             file.close()
             return
-        if self._held:
-            self._held.close()
-        self._held = file if lock(file) else None
-        if not self._held:
+        if self._leader_lock:
+            self._leader_lock.close()
+        self._leader_lock = file if lock(file) else None
+        if not self._leader_lock:
             file.close()

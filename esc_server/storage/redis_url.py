@@ -19,7 +19,7 @@ _CHECKS = {"required": ssl.CERT_REQUIRED, "optional": ssl.CERT_OPTIONAL, "none":
 
 
 @dataclass(frozen=True, repr=False)
-class RedisAddress:
+class RedisUrl:
     host: str
     port: int
     db: int
@@ -37,7 +37,7 @@ class RedisAddress:
         return f"redis://{'' if user == ':' else f'{user}@'}{host}:{self.port}/{self.db}"
 
 
-def read_address(url: str) -> RedisAddress:
+def parse_redis_url(url: str) -> RedisUrl:
     try:
         parts = urlsplit(url)
         port = parts.port or 6379
@@ -52,7 +52,7 @@ def read_address(url: str) -> RedisAddress:
     db = options.get("db", parts.path.strip("/") or "0")
     if not (db.isascii() and db.isdecimal() and len(db) < 10):
         _refuse("must name its database by a number, as in redis://redis:6379/0")
-    return RedisAddress(
+    return RedisUrl(
         host=parts.hostname or "localhost",
         port=port,
         db=int(db),

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-from esc_server.storage.ledger import Ledger
+from esc_server.storage.locked_file import LockedFile
 
 _MOST_COUNTS = 4000
 
 
-class Tally(Protocol):
+class ExpiringCounters(Protocol):
     def has(self, name: str) -> bool: ...
 
     def add(self, name: str, seconds: int) -> int:
@@ -23,12 +23,12 @@ class _Counts:
     """Each name's count, and when it ends."""
 
 
-class FileTally:
+class FileCounters:
     def __init__(self, path: Path) -> None:
-        self._ledger = Ledger(path, _Counts)
+        self._file = LockedFile(path, _Counts)
 
     def has(self, name: str) -> bool:
-        saved = self._ledger.read()
+        saved = self._file.read()
         return name in saved.counts and saved.counts[name][1] > saved.now
 
     def add(self, name: str, seconds: int) -> int:
@@ -39,4 +39,4 @@ class FileTally:
             saved.counts[name] = count + 1, end
             return count + 1
 
-        return self._ledger.update(add)
+        return self._file.update(add)

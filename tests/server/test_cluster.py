@@ -5,7 +5,7 @@ from redis import Redis
 
 from esc_server.dispatch.backend import open_dispatcher
 from esc_server.jobs.kinds import COMPUTE
-from esc_server.scheduling.caller import PATIENCE_SECONDS, Caller
+from esc_server.scheduling.caller import SUBSCRIPTION_SECONDS, Caller
 from esc_server.scheduling.quotas import DIED, MOST_ATTEMPTS
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
@@ -81,12 +81,12 @@ def test_the_job_of_a_lost_machine_is_sent_again_though_no_one_polls(queue, redi
     job_id = queue.submit("job", Caller("script"))
     queue.take_message()
     claim(queue, job_id, "lost")
-    queue.dispatcher.patrol(Tier.QUICK)
+    queue.dispatcher.recover_one(Tier.QUICK)
     assert queue.serve() is None
-    lease = queue.dispatcher.registry.key("lease", job_id)
+    lease = queue.dispatcher.table.key("lease", job_id)
     assert 0 < redis.ttl(lease) <= 6
     redis.delete(lease)
-    queue.dispatcher.patrol(Tier.QUICK)
+    queue.dispatcher.recover_one(Tier.QUICK)
     assert queue.serve() == "job"
 
 
@@ -95,16 +95,16 @@ def test_only_a_client_that_stops_polling_loses_its_job(queue):
     jobs = {name: queue.submit(name, caller) for name, caller in callers.items()}
     for _ in range(2):
         for job_id in jobs.values():
-            age(queue, job_id, 0.6 * PATIENCE_SECONDS)
-            queue.dispatcher._attend(job_id, tab("b"))
+            age(queue, job_id, 0.6 * SUBSCRIPTION_SECONDS)
+            queue.dispatcher._maintain(job_id, tab("b"))
     assert [queue.serve() for _ in jobs] == ["polled", "script", None]
     assert queue.dispatcher.status(jobs["closed"], A).state == "queued"
 
 
 def test_a_job_whose_ticket_is_lost_leaves_the_counts(queue, redis):
-    redis.delete(queue.dispatcher.registry.key("ticket", queue.submit("job", A)))
-    queue.dispatcher.patrol(Tier.QUICK)
-    assert queue.dispatcher.roster.load(Tier.QUICK, A) == ((0, 0, 0), 0)
+    redis.delete(queue.dispatcher.table.key("ticket", queue.submit("job", A)))
+    queue.dispatcher.recover_one(Tier.QUICK)
+    assert queue.dispatcher.counts.load(Tier.QUICK, A) == ((0, 0, 0), 0)
 
 
 def test_every_key_of_a_job_or_a_person_expires(queue, redis):

@@ -1,4 +1,4 @@
-"""Wakes this machine's idle workers. A ring carries no work, so a lost or forged one does no harm."""
+"""Wakes this machine's idle workers. The datagram carries no work, so losing or forging one is harmless."""
 
 import socket
 from contextlib import suppress
@@ -6,7 +6,7 @@ from contextlib import suppress
 LOOPBACK = "127.0.0.1"
 
 
-def ring(ports: list[int]) -> None:
+def wake(ports: list[int]) -> None:
     if ports:
         with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
             for port in ports:

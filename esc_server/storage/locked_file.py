@@ -9,7 +9,7 @@ from typing import IO, Generic, TypeVar
 
 from esc_server.errors import UnavailableError
 from esc_server.storage.folder import lock, open_shared
-from esc_server.storage.frames import seal, unseal
+from esc_server.storage.frames import add_checksum, verified
 
 T = TypeVar("T")
 Value = TypeVar("Value")
@@ -17,7 +17,7 @@ Value = TypeVar("Value")
 _LOCK_SECONDS = 10.0
 
 
-class Ledger(Generic[Value]):
+class LockedFile(Generic[Value]):
     """Keeps a dataclass whose field `now` is the time of reading. A lost or damaged one starts empty."""
 
     def __init__(self, path: Path, kind: Callable[..., Value]) -> None:
@@ -27,18 +27,18 @@ class Ledger(Generic[Value]):
     def read(self) -> Value:
         # The checksum shows whether a writer was halfway, and only then is the lock worth waiting for.
         with suppress(OSError):
-            if text := unseal(self._path.name, self._path.read_bytes()):
+            if text := verified(self._path.name, self._path.read_bytes()):
                 return self._decode(text)
         with self._locked() as file:
-            return self._decode(unseal(self._path.name, file.read()))
+            return self._decode(verified(self._path.name, file.read()))
 
     def update(self, change: Callable[[Value], T]) -> T:
         """Apply `change` atomically. The file is rewritten in place, which still works on a full disk."""
         with self._locked() as file:
-            value = self._decode(unseal(self._path.name, file.read()))
+            value = self._decode(verified(self._path.name, file.read()))
             outcome = change(value)
             file.seek(0)
-            file.write(seal(self._path.name, json.dumps(vars(value), separators=(",", ":")).encode()))
+            file.write(add_checksum(self._path.name, json.dumps(vars(value), separators=(",", ":")).encode()))
         return outcome
 
     def _decode(self, text: memoryview | None) -> Value:

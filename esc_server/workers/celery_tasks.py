@@ -12,15 +12,15 @@ from esc_server.dispatch.broker import task_name
 from esc_server.dispatch.cluster import ClusterDispatcher
 from esc_server.errors import UnavailableError
 from esc_server.jobs.job import Job
+from esc_server.scheduling.job_state import JobState, OpenJob
 from esc_server.scheduling.metrics import duration_counts
-from esc_server.scheduling.ticket import Entry, Ticket
 from esc_server.scheduling.tiers import Tier
 from esc_server.version import SourceWatch
 from esc_server.workers.attempt import GRACE_SECONDS, Attempt, Outcome, log
 from esc_server.workers.setup import yield_to_quicker_tiers
 
 
-class Tasks:
+class CeleryTasks:
     def __init__(self, dispatcher: ClusterDispatcher, source: SourceWatch) -> None:
         self.dispatcher = dispatcher
         self.source = source
@@ -33,7 +33,7 @@ class Tasks:
     def fail(self, job_id: str, token: str, error: str) -> None:
         """For a job that cannot record its own end."""
 
-        def fail(entry: Entry) -> None:
+        def fail(entry: JobState) -> None:
             if entry.ticket and entry.ticket.token == token:
                 entry.fail(error)
 
@@ -74,7 +74,7 @@ class Tasks:
         worker = f"{request.hostname}:{secrets.token_hex(2)}:{os.getpid()}"
         redelivered = bool(request.delivery_info.get("redelivered"))
 
-        def claim(entry: Entry) -> tuple[Ticket, float] | None:
+        def claim(entry: JobState) -> tuple[OpenJob, float] | None:
             taken = entry.claim(token, worker, redelivered=redelivered)
             return (entry.ticket, entry.now) if taken and entry.ticket else None
 
@@ -92,7 +92,7 @@ class Tasks:
 
 class _CeleryAttempt(Attempt):
     def __init__(
-        self, dispatcher: ClusterDispatcher, source: SourceWatch, job_id: str, ticket: Ticket, now: float
+        self, dispatcher: ClusterDispatcher, source: SourceWatch, job_id: str, ticket: OpenJob, now: float
     ) -> None:
         super().__init__(
             dispatcher, source, job_id, Tier(ticket.tier), ticket.owner, ticket.address, now - ticket.since
@@ -102,14 +102,14 @@ class _CeleryAttempt(Attempt):
         self.must_retry = False
 
     def _is_held(self) -> bool:
-        return self._cluster.registry.read(self.job_id).is_held(self._worker)
+        return self._cluster.table.read(self.job_id).is_held(self._worker)
 
     def _keeps_others_waiting(self) -> bool:
-        census = self._cluster.census()
-        return census.waiting[self.tier] > 0 and census.running[self.tier] >= census.workers[self.tier]
+        stats = self._cluster.stats()
+        return stats.waiting[self.tier] > 0 and stats.running[self.tier] >= stats.workers[self.tier]
 
     def _record(self, outcome: Outcome, error: str) -> None:
-        def must_retry(entry: Entry) -> bool:
+        def must_retry(entry: JobState) -> bool:
             if outcome == "done":
                 entry.close()
                 entry.count(duration_counts(self.tier, self.seconds))

@@ -3,16 +3,16 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from esc_server.dispatch.registry import RUNNING, Registry, member, seconds
+from esc_server.dispatch.job_table import RUNNING, JobTable, member, seconds
 from esc_server.scheduling.caller import Caller
-from esc_server.scheduling.metrics import Census
+from esc_server.scheduling.job_state import LEASE_SECONDS, OpenJob, priority
+from esc_server.scheduling.metrics import QueueStats
 from esc_server.scheduling.quotas import Load
-from esc_server.scheduling.ticket import LEASE_SECONDS, Ticket, priority
 from esc_server.scheduling.tiers import Tier
 
 
 @dataclass(frozen=True)
-class Place:
+class QueuePosition:
     ahead: int
     """Waiting jobs that go first."""
     workers: int
@@ -25,75 +25,77 @@ class Place:
     """When the job that a worker took last had been sent: of any priority, and of this job's."""
 
 
-class Roster:
-    def __init__(self, registry: Registry) -> None:
-        self._registry = registry
+class ClusterCounts:
+    def __init__(self, table: JobTable) -> None:
+        self._table = table
 
     def load(self, tier: Tier, caller: Caller) -> tuple[Load, int]:
         """What counts against a new job of this caller, and the priority that it gets."""
-        indexes = self._registry.indexes(tier, caller.address, caller.owner)
-        with self._registry.batch() as pipe:
+        indexes = self._table.indexes(tier, caller.address, caller.owner)
+        with self._table.batch() as pipe:
             for index in indexes:
                 pipe.zcount(index, RUNNING if tier is Tier.STUDY else 0, "+inf")
             *counts, near, own = pipe.zcard(indexes[1]).zcard(indexes[2]).execute()
         return Load(*counts), priority(own, near)
 
-    def place(self, job_id: str, ticket: Ticket, now: float, message_list: str) -> Place:
-        indexes = self._registry.indexes(ticket.tier, ticket.address, ticket.owner)
-        with self._registry.batch() as pipe:
+    def position(self, job_id: str, ticket: OpenJob, now: float, message_list: str) -> QueuePosition:
+        indexes = self._table.indexes(ticket.tier, ticket.address, ticket.owner)
+        with self._table.batch() as pipe:
             for index in indexes:
                 pipe.zrank(index, member(job_id, ticket))
             pipe.zcount(indexes[0], RUNNING, RUNNING)
             pipe.zcount(self._workers(ticket.tier), now - LEASE_SECONDS, "+inf")
-            pipe.llen(message_list).hmget(self._registry.key("taken", ticket.tier), "any", ticket.priority)
+            pipe.llen(message_list).hmget(self._table.key("taken", ticket.tier), "any", ticket.priority)
             rank, near, own, running, workers, messages, taken = pipe.execute()
         last, alike = (float(time or 0) for time in taken)
-        return Place(
+        return QueuePosition(
             max((rank or 0) - running, 0), workers, priority(own or 0, near or 0), messages, last, alike
         )
 
-    def census(self) -> Census:
+    def stats(self) -> QueueStats:
         now = self._now()
-        with self._registry.batch() as pipe:
+        with self._table.batch() as pipe:
             for tier in Tier:
-                index = self._registry.key("open", tier)
+                index = self._table.key("open", tier)
                 pipe.zcount(index, 0, "+inf").zcount(index, RUNNING, RUNNING)
                 pipe.zcount(self._workers(tier), now - LEASE_SECONDS, "+inf")
-            *counts, counters = pipe.hgetall(self._registry.key("counters")).execute()
+            *counts, counters = pipe.hgetall(self._table.key("counters")).execute()
         waiting, running, workers = (dict(zip(Tier, counts[first::3], strict=True)) for first in range(3))
-        return Census(waiting, running, workers, {name.decode(): float(n) for name, n in counters.items()})
+        return QueueStats(
+            waiting, running, workers, {name.decode(): float(n) for name, n in counters.items()}
+        )
 
-    def sign_in(self, tiers: Iterable[Tier], names: Collection[str], job_ids: Iterable[str]) -> None:
+    def heartbeat(self, tiers: Iterable[Tier], names: Collection[str], job_ids: Iterable[str]) -> None:
         """Count these workers for a lease longer, and renew the leases on their jobs."""
         now = self._now()
-        with self._registry.batch() as pipe:
+        with self._table.batch() as pipe:
             for tier in tiers:
                 pipe.zremrangebyscore(self._workers(tier), 0, now - LEASE_SECONDS)
                 pipe.zadd(self._workers(tier), dict.fromkeys(names, now))
             for job_id in job_ids:
-                pipe.set(self._registry.key("lease", job_id), 1, ex=LEASE_SECONDS)
+                pipe.set(self._table.key("lease", job_id), 1, ex=LEASE_SECONDS)
             pipe.execute()
 
-    def take_patrol(self, tier: Tier) -> bool:
+    def try_recovery_lock(self, tier: Tier) -> bool:
         """True for one worker of the tier each second, however many there are."""
-        with self._registry.batch() as pipe:
-            return bool(pipe.set(self._registry.key("patrol", tier), 1, px=900, nx=True).execute()[0])
+        with self._table.batch() as pipe:
+            return bool(pipe.set(self._table.key("recover_one", tier), 1, px=900, nx=True).execute()[0])
 
-    def sign_out(self, names: Collection[str]) -> None:
-        with self._registry.batch() as pipe:
+    def deregister(self, names: Collection[str]) -> None:
+        with self._table.batch() as pipe:
             for tier in Tier:
                 pipe.zrem(self._workers(tier), *names)
             pipe.execute()
 
     def names(self, tier: Tier) -> list[str]:
         now = self._now()
-        with self._registry.batch() as pipe:
+        with self._table.batch() as pipe:
             [names] = pipe.zrangebyscore(self._workers(tier), now - LEASE_SECONDS, "+inf").execute()
         return [name.decode() for name in names]
 
     def _workers(self, tier: str) -> str:
-        return self._registry.key("workers", tier)
+        return self._table.key("workers", tier)
 
     def _now(self) -> float:
-        with self._registry.batch() as pipe:
+        with self._table.batch() as pipe:
             return seconds(pipe.time().execute()[0])

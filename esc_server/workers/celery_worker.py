@@ -1,4 +1,4 @@
-"""Makes a stock Celery worker one of ours: its tasks, its settings and its watchdog."""
+"""Sets up a Celery worker: its tasks, its settings and its watchdog."""
 
 import logging
 import os
@@ -19,8 +19,8 @@ from esc_server.dispatch.cluster import ClusterDispatcher
 from esc_server.scheduling.tiers import Tier
 from esc_server.version import SourceWatch
 from esc_server.workers.attempt import log
+from esc_server.workers.celery_tasks import CeleryTasks
 from esc_server.workers.setup import log_to_standard_error, warm_up
-from esc_server.workers.tasks import Tasks
 from esc_server.workers.watchdog import PROBE, Watchdog, channels_of, is_stopping, probe_queue
 
 _PAUSE_SECONDS = 0.5
@@ -28,7 +28,7 @@ _PAUSE_SECONDS = 0.5
 
 class _Consumer(Consumer):  # type: ignore[misc]
     def ensure_connected(self, conn: Any) -> Any:
-        """Celery's own pauses would grow to 30 s."""
+        """Reconnect at a fixed interval, since Celery's own would grow to 30 s."""
 
         def report_once(error: Exception, _: float) -> None:
             if not reported:
@@ -40,7 +40,7 @@ class _Consumer(Consumer):  # type: ignore[misc]
         return conn.ensure_connection(report_once, None, callback=maybe_shutdown, **pauses)
 
     def on_connection_error_after_connected(self, exc: Exception) -> None:
-        """Running jobs go on, and their tickets see to the rest.
+        """Drop the lost connection without touching its messages: the job table recovers their jobs.
 
         kombu 5.7 would restore or acknowledge their messages by the dead channel, which ends the worker.
         """
@@ -56,10 +56,10 @@ class _Consumer(Consumer):  # type: ignore[misc]
         super().on_connection_error_after_connected(exc)
 
 
-class Node:
+class CeleryWorker:
     def __init__(self, dispatcher: ClusterDispatcher, source: SourceWatch) -> None:
         self.app = dispatcher.broker.app
-        self._tasks = Tasks(dispatcher, source)
+        self._tasks = CeleryTasks(dispatcher, source)
         self._beat: Callable[[], None] | None = None
         self._watchdog: Watchdog | None = None
         self.app.conf.update(
@@ -145,4 +145,4 @@ class Node:
 
 
 def _probe() -> None:
-    """Its arrival is all that matters."""
+    """The watchdog's liveness probe. It only has to arrive."""

@@ -59,7 +59,7 @@ def mint(queue, address, jobs_each):
 def test_minted_secrets_leave_room_and_an_early_turn_for_another_address(server, jobs_each):
     queue = server(max_queue=40)
     mint(queue, "far", jobs_each)
-    assert queue.dispatcher.census().waiting[Tier.QUICK] == 36
+    assert queue.dispatcher.stats().waiting[Tier.QUICK] == 36
     queue.submit("student", tab("student", "near"))
     assert "student" in [queue.serve() for _ in range(TURNS_PER_ADDRESS + 1)]
 
@@ -77,17 +77,17 @@ def test_minted_secrets_leave_room_and_a_turn_for_a_tab_at_the_same_address(serv
 def test_polling_with_a_new_secret_is_no_way_around_the_allowance(server):
     queue = server(max_queue=40, max_new_tabs=4)
     mint(queue, "here", 1)
-    waiting = queue.dispatcher.census().waiting[Tier.QUICK]
+    waiting = queue.dispatcher.stats().waiting[Tier.QUICK]
     with pytest.raises(UnavailableError, match="You already have"):
         queue.dispatcher.status(note("minted249.0").id(queue.dispatcher.version), tab("fresh"))
-    assert queue.dispatcher.census().waiting[Tier.QUICK] == waiting == 20
+    assert queue.dispatcher.stats().waiting[Tier.QUICK] == waiting == 20
 
 
 def test_a_class_behind_one_address_each_has_a_share(server):
     queue = server()
     for student in range(36):
         queue.dispatcher.submit(Job("note", Tier.STUDY, {"name": student}), tab(str(student)))
-    assert queue.dispatcher.census().waiting[Tier.STUDY] == 36
+    assert queue.dispatcher.stats().waiting[Tier.STUDY] == 36
 
 
 def test_however_requests_on_a_lane_race_only_the_last_remains(server):
@@ -96,7 +96,7 @@ def test_however_requests_on_a_lane_race_only_the_last_remains(server):
         for start in range(0, 120, 6):
             sequences = shuffler.sample(range(start, start + 6), 6)
             list(threads.map(lambda k: queue.submit(f"job{k}", Caller("a", "a", "main", k)), sequences))
-            assert queue.dispatcher.census().waiting[Tier.QUICK] == 1
+            assert queue.dispatcher.stats().waiting[Tier.QUICK] == 1
             assert (queue.serve(), queue.serve()) == (f"job{start + 5}", None)
 
 
@@ -129,7 +129,7 @@ def test_a_failure_is_remembered_however_many_jobs_end_after_it(server, others):
     status = queue.dispatcher.status(first, caller)
     assert (status.state, status.error) == ("failed", error)
     assert fail("first") == first
-    assert queue.dispatcher.census().counters["quick failed"] == (103 if others == "failed" else 2)
+    assert queue.dispatcher.stats().counters["quick failed"] == (103 if others == "failed" else 2)
 
 
 def test_an_export_larger_than_the_medium_fails_and_says_why(server, monkeypatch):

@@ -1,4 +1,4 @@
-"""The result cache and the tally in Redis, shared by many machines."""
+"""The result cache and the expiring counters in Redis, shared by many machines."""
 
 import re
 from collections.abc import Iterator
@@ -12,8 +12,8 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from esc_server.errors import UnavailableError
-from esc_server.storage.address import RedisAddress
-from esc_server.storage.store import FULL, RawSerializer, StillOpen, Store, Stored, blocks
+from esc_server.storage.redis_url import RedisUrl
+from esc_server.storage.store import FULL, CacheEntry, OpenJobFilter, RawSerializer, Store, blocks
 
 LIFETIME_SECONDS = 7 * 24 * 3600
 _RESULTS = "esc:results:"
@@ -26,24 +26,24 @@ _CAUSES = {
 }
 
 
-def connect(address: RedisAddress) -> redis.Redis:
-    options: dict[str, Any] = {**address.timeouts, **address.tls}
+def connect(url: RedisUrl) -> redis.Redis:
+    options: dict[str, Any] = {**url.timeouts, **url.tls}
     return redis.Redis(
-        address.host,
-        address.port,
-        address.db,
-        username=address.username,
-        password=address.password,
-        ssl=bool(address.tls),
-        # A connection that was closed is opened again at once. A silent one has cost enough time.
+        url.host,
+        url.port,
+        url.db,
+        username=url.username,
+        password=url.password,
+        ssl=bool(url.tls),
+        # Retry once if the connection was closed, but not after a timeout, which would double the wait.
         retry=Retry(NoBackoff(), 1, supported_errors=(redis.ConnectionError,)),
         **options,
     )
 
 
 @contextmanager
-def reachable(client: redis.Redis) -> Iterator[None]:
-    """Turn any failure of Redis into a sentence for the user."""
+def redis_errors(client: redis.Redis) -> Iterator[None]:
+    """Turn any failure of Redis into an UnavailableError with a sentence for the user."""
     try:
         yield
     except redis.OutOfMemoryError as error:
@@ -65,25 +65,25 @@ class _RedisCache(RedisCache):
 class RedisStore(Store):
     """Evicts the entries that were written longest ago, whatever Redis's own memory policy is."""
 
-    def __init__(self, client: redis.Redis, budget: int, still_open: StillOpen) -> None:
+    def __init__(self, client: redis.Redis, budget: int, still_open: OpenJobFilter) -> None:
         super().__init__(budget, still_open)
         self._client = client
         self._cache = _RedisCache(client, default_timeout=LIFETIME_SECONDS, key_prefix=_RESULTS)
 
     def has(self, key: str) -> bool:
-        with reachable(self._client):
+        with redis_errors(self._client):
             return self._cache.has(key)
 
     def delete(self, key: str) -> None:
-        with reachable(self._client):
+        with redis_errors(self._client):
             self._cache.delete(key)
 
     def _read(self, key: str) -> bytes | None:
-        with reachable(self._client):
+        with redis_errors(self._client):
             return self._cache.get(key)
 
     def _write(self, key: str, value: bytes) -> bool:
-        with reachable(self._client):
+        with redis_errors(self._client):
             try:
                 self._client.zadd(_SIZES, {f"{key} {blocks(len(value))}": time()})
                 return bool(self._cache.set(key, value))
@@ -91,7 +91,7 @@ class RedisStore(Store):
                 return False
 
     def _count_written(self, blocks: int) -> int:
-        with reachable(self._client):
+        with redis_errors(self._client):
             try:
                 written: Any = self._client.incrby(_WRITTEN, blocks)
             except redis.ResponseError:
@@ -100,31 +100,31 @@ class RedisStore(Store):
         return written
 
     def _reset_written(self) -> None:
-        with reachable(self._client):
+        with redis_errors(self._client):
             self._client.delete(_WRITTEN)
 
-    def _entries(self) -> list[Stored]:
-        with reachable(self._client):
+    def _entries(self) -> list[CacheEntry]:
+        with redis_errors(self._client):
             members: Any = self._client.zrange(_SIZES, 0, -1, desc=True)
-        return [Stored(key.decode(), int(size)) for key, size in map(bytes.split, members)]
+        return [CacheEntry(key.decode(), int(size)) for key, size in map(bytes.split, members)]
 
-    def _evict(self, entries: list[Stored]) -> None:
+    def _evict(self, entries: list[CacheEntry]) -> None:
         if entries:
-            with reachable(self._client):
+            with redis_errors(self._client):
                 self._client.delete(*(_RESULTS + entry.key for entry in entries))
                 self._client.zrem(_SIZES, *(f"{key} {size}" for key, size in entries))
 
 
-class RedisTally:
+class RedisCounters:
     def __init__(self, client: redis.Redis) -> None:
         self._client = client
 
     def has(self, name: str) -> bool:
-        with reachable(self._client):
-            return bool(self._client.exists(f"esc:tally:{name}"))
+        with redis_errors(self._client):
+            return bool(self._client.exists(f"esc:counters:{name}"))
 
     def add(self, name: str, seconds: int) -> int:
-        with reachable(self._client), self._client.pipeline() as pipe:
-            pipe.set(f"esc:tally:{name}", 0, ex=seconds, nx=True)
-            pipe.incr(f"esc:tally:{name}")
+        with redis_errors(self._client), self._client.pipeline() as pipe:
+            pipe.set(f"esc:counters:{name}", 0, ex=seconds, nx=True)
+            pipe.incr(f"esc:counters:{name}")
             return pipe.execute()[1]
