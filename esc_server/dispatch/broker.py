@@ -12,11 +12,13 @@ from redis import RedisError
 
 from esc_server.errors import UnavailableError
 from esc_server.jobs.job import Job
-from esc_server.scheduling.job_state import PRIORITIES, OpenJob
+from esc_server.scheduling.job_state import OpenJob
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
 from esc_server.storage.redis_url import RedisUrl
 
+PRIORITIES = range(10)
+"""Celery takes the lowest first."""
 _UNSENT = "The server cannot use Redis (a job could not be sent)."
 
 
@@ -64,16 +66,16 @@ class Broker:
         """The Redis list in which Celery keeps these messages."""
         return f"{self._prefix}{queue}:{priority}" if priority else f"{self._prefix}{queue}"
 
-    def send_job(self, job_id: str, job: Job, ticket: OpenJob) -> None:
+    def send_job(self, job_id: str, job: Job, queued: OpenJob) -> None:
         """An upload stays in the cache, since Celery would hold two larger copies of it."""
         # As text, so that Celery reads no type markers in what a user wrote.
         spec = None if job.attachment else json.dumps(job.spec)
         self.send(
-            task_name(ticket.tier),
-            args=(ticket.token, job.kind, spec),
+            task_name(queued.tier),
+            args=(queued.token, job.kind, spec),
             argsrepr=job.kind,
             task_id=job_id,
-            priority=ticket.priority,
+            priority=queued.priority,
         )
 
     def send(self, name: str, **options: Any) -> None:

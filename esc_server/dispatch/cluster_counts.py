@@ -3,12 +3,18 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from esc_server.dispatch.job_table import RUNNING, JobTable, member, seconds
+from esc_server.dispatch.broker import PRIORITIES
+from esc_server.dispatch.job_table import LEASE_SECONDS, RUNNING, JobTable, member, seconds
 from esc_server.scheduling.caller import Caller
-from esc_server.scheduling.job_state import LEASE_SECONDS, OpenJob, priority
+from esc_server.scheduling.job_state import OpenJob
 from esc_server.scheduling.metrics import QueueStats
-from esc_server.scheduling.quotas import Load
+from esc_server.scheduling.quotas import TURNS_PER_ADDRESS, Load
 from esc_server.scheduling.tiers import Tier
+
+
+def _priority(own_ahead: int, address_ahead: int) -> int:
+    """An owner's first open job goes before anyone's second. Among equals, a crowded address goes last."""
+    return min(2 * own_ahead.bit_length(), PRIORITIES[-2]) + (address_ahead >= TURNS_PER_ADDRESS)
 
 
 @dataclass(frozen=True)
@@ -17,12 +23,12 @@ class QueuePosition:
     """Waiting jobs that go first."""
     workers: int
     priority: int
-    """What the job would get if it were sent now."""
+    """What the job would get if it were queued now."""
     messages: int
     """How many Celery holds at the job's priority."""
-    taken_last: float
-    taken_last_alike: float
-    """When the job that a worker took last had been sent: of any priority, and of this job's."""
+    last_taken: float
+    last_taken_at_priority: float
+    """When the job that a worker took last had been queued: of any priority, and of this job's."""
 
 
 class ClusterCounts:
@@ -35,21 +41,26 @@ class ClusterCounts:
         with self._table.batch() as pipe:
             for index in indexes:
                 pipe.zcount(index, RUNNING if tier is Tier.STUDY else 0, "+inf")
-            *counts, near, own = pipe.zcard(indexes[1]).zcard(indexes[2]).execute()
-        return Load(*counts), priority(own, near)
+            *counts, same_address, own = pipe.zcard(indexes[1]).zcard(indexes[2]).execute()
+        return Load(*counts), _priority(own, same_address)
 
-    def position(self, job_id: str, ticket: OpenJob, now: float, message_list: str) -> QueuePosition:
-        indexes = self._table.indexes(ticket.tier, ticket.address, ticket.owner)
+    def position(self, job_id: str, job: OpenJob, now: float, message_list: str) -> QueuePosition:
+        indexes = self._table.indexes(job.tier, job.address, job.owner)
         with self._table.batch() as pipe:
             for index in indexes:
-                pipe.zrank(index, member(job_id, ticket))
+                pipe.zrank(index, member(job_id, job))
             pipe.zcount(indexes[0], RUNNING, RUNNING)
-            pipe.zcount(self._workers(ticket.tier), now - LEASE_SECONDS, "+inf")
-            pipe.llen(message_list).hmget(self._table.key("taken", ticket.tier), "any", ticket.priority)
-            rank, near, own, running, workers, messages, taken = pipe.execute()
-        last, alike = (float(time or 0) for time in taken)
+            pipe.zcount(self._workers(job.tier), now - LEASE_SECONDS, "+inf")
+            pipe.llen(message_list).hmget(self._table.key("taken", job.tier), "any", job.priority)
+            rank, same_address, own, running, workers, messages, taken = pipe.execute()
+        last, at_priority = (float(time or 0) for time in taken)
         return QueuePosition(
-            max((rank or 0) - running, 0), workers, priority(own or 0, near or 0), messages, last, alike
+            max((rank or 0) - running, 0),
+            workers,
+            _priority(own or 0, same_address or 0),
+            messages,
+            last,
+            at_priority,
         )
 
     def stats(self) -> QueueStats:

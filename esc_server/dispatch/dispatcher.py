@@ -1,19 +1,21 @@
 """Hands jobs to the workers and says how they stand. Asking about a job that was lost starts it again."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import TypeVar
 
 from esc_server.errors import UnavailableError
 from esc_server.jobs.job import Job, Record, progress_key, result_key, saved_failure
 from esc_server.scheduling.caller import Caller
+from esc_server.scheduling.job_state import JobState, State
 from esc_server.scheduling.metrics import QueueStats
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
 from esc_server.storage.counters import ExpiringCounters
 from esc_server.storage.store import Store
 
-State = Literal["queued", "running", "done", "failed", "cancelled"]
+T = TypeVar("T")
 
 STARTUP_SECONDS = 15.0
 NEW_TABS_SECONDS = 300
@@ -36,13 +38,8 @@ class Status:
         return 1.0 if self.state == "done" else self.record.get("progress", 0.0)
 
 
-def queued(turns: int) -> Status:
-    """A job that starts once each worker has finished this many others."""
-    return Status("queued", pause=min(turns * _SECONDS_PER_TURN, _LONGEST_PAUSE))
-
-
 class Dispatcher(ABC):
-    """What the queue of one machine and the Celery cluster have in common."""
+    """What the local queue of one machine and the Celery cluster have in common."""
 
     def __init__(self, settings: Settings, version: str, store: Store, counters: ExpiringCounters) -> None:
         self.settings = settings
@@ -57,15 +54,13 @@ class Dispatcher(ABC):
         if waits and not self.store.has_room_to_keep(len(job.attachment)):
             raise UnavailableError(_UPLOADS_WAITING)
         job.save(self.store, job_id)
-        return job_id, self._enqueue(
-            job_id, job, caller if cached else self._rate_limited(caller), cached=cached
-        )
+        return job_id, self._enqueue(job_id, job, caller, cached=cached)
 
     def status(self, job_id: str, caller: Caller) -> Status | None:
         """None if nothing is known of the job."""
         if done := self._done(job_id):
             return done
-        status = self._open_status(job_id, caller)
+        status = self._queue_status(job_id, caller)
         # It may have finished since the first look.
         if (status is None or status.state not in ("queued", "running")) and (done := self._done(job_id)):
             return done
@@ -77,9 +72,16 @@ class Dispatcher(ABC):
         self.store.delete(progress_key(job_id))
         self.store.delete(result_key(job_id))
 
-    @abstractmethod
     def withdraw(self, job_id: str, caller: Caller) -> None:
-        """The job stops only if no one else wants it."""
+        """The job stops only if it has no other subscriber."""
+        self.apply(job_id, lambda state: state.unsubscribe(caller.owns))
+
+    @abstractmethod
+    def state(self, job_id: str) -> JobState: ...
+
+    @abstractmethod
+    def apply(self, job_id: str, transition: Callable[[JobState], T]) -> T:
+        """Change a job's state atomically, and give what `transition` gives. It may be called again."""
 
     @abstractmethod
     def stats(self) -> QueueStats: ...
@@ -89,12 +91,28 @@ class Dispatcher(ABC):
         """What to say when a tier has no worker."""
 
     @abstractmethod
-    def _enqueue(self, job_id: str, job: Job, caller: Caller, *, cached: bool) -> State:
+    def _submit(self, job_id: str, job: Job, caller: Caller, *, cached: bool) -> State | UnavailableError:
         """Supersede the last job on the caller's lane, and queue this one unless it is cached or open."""
 
     @abstractmethod
-    def _open_status(self, job_id: str, caller: Caller) -> Status | None:
-        """The state of a job that is open or has lately ended without a result. Renews the caller's wish."""
+    def _poll(self, job_id: str, caller: Caller) -> tuple[JobState, tuple[int, int] | None]:
+        """Renew the caller's subscription. For a waiting job, also count the jobs ahead and the workers."""
+
+    def _enqueue(self, job_id: str, job: Job, caller: Caller, *, cached: bool = False) -> State:
+        outcome = self._submit(job_id, job, caller if cached else self._rate_limited(caller), cached=cached)
+        if isinstance(outcome, UnavailableError):
+            raise outcome
+        return outcome
+
+    def _queue_status(self, job_id: str, caller: Caller) -> Status | None:
+        """The status of a job that is open, or has lately ended without a result."""
+        state, place = self._poll(job_id, caller)
+        if state.job is None or place is None:
+            return Status(state.name, error=state.error) if state.name else None
+        ahead, workers = place
+        if not workers and state.now - state.job.since > STARTUP_SECONDS:
+            raise self.no_worker(Tier(state.job.tier))
+        return Status("queued", pause=min(ahead // max(workers, 1) * _SECONDS_PER_TURN, _LONGEST_PAUSE))
 
     def _done(self, job_id: str) -> Status | None:
         result = self.store.header(result_key(job_id))
@@ -102,7 +120,7 @@ class Dispatcher(ABC):
 
     def _resubmit(self, job_id: str, caller: Caller) -> Status | None:
         if job := Job.load(self.store, job_id):
-            return Status(self._enqueue(job_id, job, self._rate_limited(caller), cached=False))
+            return Status(self._enqueue(job_id, job, caller))
         error = saved_failure(self.store, job_id)
         return None if error is None else Status("failed", error=error)
 

@@ -1,4 +1,4 @@
-"""The jobs of a cluster in Redis. Each job has keys of its own that expire."""
+"""The states of a cluster's jobs, in Redis. Each job has keys of its own that expire."""
 
 import json
 from collections.abc import Callable, Collection, Iterator
@@ -9,15 +9,17 @@ from typing import Any, TypeVar
 import redis
 
 from esc_server.scheduling.caller import Caller
-from esc_server.scheduling.job_state import CANCELLED, LEASE_SECONDS, JobState, OpenJob
+from esc_server.scheduling.job_state import CANCELLED, JobState, OpenJob
 from esc_server.storage.frames import add_checksum, verified
 from esc_server.storage.redis_store import LIFETIME_SECONDS, redis_errors
 
 T = TypeVar("T")
 
+LEASE_SECONDS = 6
+"""A worker that has sent no heartbeat for this long is not counted, and has lost its jobs."""
 RUNNING = -1
 """A running job's score in each index. Waiting ones score above 0, in the order of their turns."""
-_TICKET_SECONDS = 24 * 3600
+_JOB_SECONDS = 24 * 3600
 _BRIEF_SECONDS = 600
 _PRIORITY_SPAN = 1e10
 
@@ -39,7 +41,7 @@ class JobTable:
 
     @contextmanager
     def batch(self) -> Iterator[Any]:
-        """Commands that travel together."""
+        """A pipeline, whose commands take one round trip."""
         with redis_errors(self._client), self._client.pipeline(transaction=False) as pipe:
             yield pipe
 
@@ -48,27 +50,27 @@ class JobTable:
             clock, values = pipe.time().mget(self._keys(job_id)).execute()
         return self._decode(job_id, clock, values)
 
-    def update(self, job_id: str, change: Callable[[JobState], T]) -> tuple[T, JobState]:
-        """Apply `change` atomically. It may be called more than once, and must write only to the entry."""
+    def update(self, job_id: str, transition: Callable[[JobState], T]) -> tuple[T, JobState, JobState]:
+        """An optimistic transaction, repeated on a conflict. Gives the outcome, and the old and new state."""
 
-        def attempt(pipe: Any) -> tuple[T, JobState]:
-            entry = self._decode(job_id, pipe.time(), pipe.mget(self._keys(job_id)))
-            before = deepcopy(entry)
-            outcome = change(entry)
+        def attempt(pipe: Any) -> tuple[T, JobState, JobState]:
+            state = self._decode(job_id, pipe.time(), pipe.mget(self._keys(job_id)))
+            before = deepcopy(state)
+            outcome = transition(state)
             pipe.multi()
-            self._write(pipe, job_id, before, entry)
-            return outcome, entry
+            self._write(pipe, job_id, before, state)
+            return outcome, before, state
 
         with redis_errors(self._client):
-            return self._client.transaction(attempt, self.key("ticket", job_id), value_from_callable=True)
+            return self._client.transaction(attempt, self.key("job", job_id), value_from_callable=True)
 
     def still_open(self, job_ids: Collection[str]) -> list[str]:
         with redis_errors(self._client):
-            jobs = self._client.mget([self.key("ticket", job_id) for job_id in job_ids])
-        return [job_id for job_id, ticket in zip(job_ids, jobs, strict=True) if ticket]
+            states = self._client.mget([self.key("job", job_id) for job_id in job_ids])
+        return [job_id for job_id, state in zip(job_ids, states, strict=True) if state]
 
     def any_open(self, tier: str) -> str | None:
-        """One of the tier's open jobs, at random. If its ticket was lost, it leaves the indexes instead."""
+        """One of the tier's open jobs, at random. If its state was lost, it leaves the indexes instead."""
         with redis_errors(self._client):
             name = (self._client.zrandmember(self.key("open", tier)) or b"").decode()
             if not name:
@@ -76,25 +78,25 @@ class JobTable:
             job_id, address, owner = name.split(" ")
 
             def confirm(pipe: Any) -> str | None:
-                ticket = self._decode(job_id, (0, 0), pipe.mget(self._keys(job_id))).ticket
+                job = self._decode(job_id, (0, 0), pipe.mget(self._keys(job_id))).job
                 pipe.multi()
-                if ticket and (ticket.tier, member(job_id, ticket)) == (tier, name):
+                if job and (job.tier, member(job_id, job)) == (tier, name):
                     return job_id
                 for index in self.indexes(tier, address, owner):
                     pipe.zrem(index, name)
                 return None
 
-            return self._client.transaction(confirm, self.key("ticket", job_id), value_from_callable=True)
+            return self._client.transaction(confirm, self.key("job", job_id), value_from_callable=True)
 
     def lane(self, caller: Caller) -> str | None:
         """The job that the caller's lane asked for last."""
-        key = self.key("lane", caller.want)
+        key = self.key("lane", caller.subscription)
         with redis_errors(self._client):
             return (_decode_value(key, self._client.get(key)) or (0, None))[1]
 
     def take_lane(self, caller: Caller, job_id: str) -> str | None:
         """Put the job on the caller's lane unless a later request is there. Gives the job before."""
-        key = self.key("lane", caller.want)
+        key = self.key("lane", caller.subscription)
 
         def attempt(pipe: Any) -> str | None:
             sequence, previous = _decode_value(key, pipe.get(key)) or (0, None)
@@ -108,24 +110,26 @@ class JobTable:
             return self._client.transaction(attempt, key, value_from_callable=True)
 
     def _keys(self, job_id: str) -> list[str]:
-        return [self.key(kind, job_id) for kind in ("ticket", "lease", "ending")]
+        return [self.key(kind, job_id) for kind in ("job", "lease", "ending")]
 
     def _decode(self, job_id: str, clock: tuple[int, int], values: list[bytes | None]) -> JobState:
-        ticket_key, _, ending_key = self._keys(job_id)
-        saved = _decode_value(ticket_key, values[0])
-        ticket = None if saved is None else OpenJob(**saved)
-        return JobState(seconds(clock), ticket, values[1] is not None, _decode_value(ending_key, values[2]))
+        job_key, _, ending_key = self._keys(job_id)
+        saved = _decode_value(job_key, values[0])
+        job = None if saved is None else OpenJob(**saved)
+        return JobState(seconds(clock), job, _decode_value(ending_key, values[2]), values[1] is not None)
 
     def _write(self, pipe: Any, job_id: str, before: JobState, after: JobState) -> None:
-        ticket_key, lease_key, ending_key = self._keys(job_id)
-        old, new = before.ticket, after.ticket
+        job_key, lease_key, ending_key = self._keys(job_id)
+        old, new = before.job, after.job
         if new is None and old is not None:
-            pipe.delete(ticket_key, lease_key)
+            pipe.delete(job_key, lease_key)
         elif new is not None and new != old:
-            pipe.set(ticket_key, _encode(ticket_key, vars(new)), ex=_TICKET_SECONDS)
+            pipe.set(job_key, _encode(job_key, vars(new)), ex=_JOB_SECONDS)
             if new.worker and (old is None or old.worker != new.worker):
                 pipe.set(lease_key, 1, ex=LEASE_SECONDS)
-                pipe.hset(self.key("taken", new.tier), mapping={"any": new.sent, new.priority: new.sent})
+                pipe.hset(
+                    self.key("taken", new.tier), mapping={"any": new.queued_at, new.priority: new.queued_at}
+                )
         self._reindex(pipe, job_id, old, new)
         if after.ending is None and before.ending is not None:
             pipe.delete(ending_key)
@@ -136,26 +140,26 @@ class JobTable:
             pipe.hincrbyfloat(self.key("counters"), counter, amount)
 
     def _reindex(self, pipe: Any, job_id: str, old: OpenJob | None, new: OpenJob | None) -> None:
-        were, are = self._places(job_id, old), self._places(job_id, new)
+        were, are = self._index_entries(job_id, old), self._index_entries(job_id, new)
         for index, name in were.keys() - are.keys():
             pipe.zrem(index, name)
         for (index, name), score in are.items() - were.items():
             pipe.zadd(index, {name: score})
             if (index, name) not in were:
-                pipe.expire(index, _TICKET_SECONDS)
+                pipe.expire(index, _JOB_SECONDS)
 
-    def _places(self, job_id: str, ticket: OpenJob | None) -> dict[tuple[str, str], float]:
-        if ticket is None:
+    def _index_entries(self, job_id: str, job: OpenJob | None) -> dict[tuple[str, str], float]:
+        if job is None:
             return {}
-        turn = ticket.priority * _PRIORITY_SPAN + ticket.sent
-        scores = (RUNNING,) * 3 if ticket.worker else (turn, ticket.since, ticket.since)
-        indexes = self.indexes(ticket.tier, ticket.address, ticket.owner)
-        return {(index, member(job_id, ticket)): score for index, score in zip(indexes, scores, strict=True)}
+        turn = job.priority * _PRIORITY_SPAN + job.queued_at
+        scores = (RUNNING,) * 3 if job.worker else (turn, job.since, job.since)
+        indexes = self.indexes(job.tier, job.address, job.owner)
+        return {(index, member(job_id, job)): score for index, score in zip(indexes, scores, strict=True)}
 
 
-def member(job_id: str, ticket: OpenJob) -> str:
-    """A job's name in the indexes. It leads to all three, even if the ticket is lost."""
-    return f"{job_id} {ticket.address} {ticket.owner}"
+def member(job_id: str, job: OpenJob) -> str:
+    """A job's name in the indexes. It leads to all three, even if its state is lost."""
+    return f"{job_id} {job.address} {job.owner}"
 
 
 def seconds(clock: tuple[int, int]) -> float:

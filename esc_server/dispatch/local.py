@@ -2,13 +2,16 @@
 
 import hashlib
 import time
+from collections.abc import Callable
 from dataclasses import asdict
+from typing import TypeVar
 
-from esc_server.dispatch.dispatcher import STARTUP_SECONDS, Dispatcher, State, Status, queued
+from esc_server.dispatch.dispatcher import STARTUP_SECONDS, Dispatcher
 from esc_server.dispatch.wakeup import wake
 from esc_server.errors import UnavailableError
-from esc_server.jobs.job import Job
+from esc_server.jobs.job import Job, save_failure
 from esc_server.scheduling.caller import Caller
+from esc_server.scheduling.job_state import JobState, State
 from esc_server.scheduling.local_queue import LocalQueue
 from esc_server.scheduling.metrics import QueueStats
 from esc_server.scheduling.quotas import refusal
@@ -18,6 +21,8 @@ from esc_server.storage.counters import FileCounters
 from esc_server.storage.disk_store import DiskStore
 from esc_server.storage.folder import private_folder
 from esc_server.storage.locked_file import LockedFile
+
+T = TypeVar("T")
 
 
 class LocalDispatcher(Dispatcher):
@@ -38,12 +43,28 @@ class LocalDispatcher(Dispatcher):
     def is_starting(self) -> bool:
         return time.monotonic() - self.started_at < STARTUP_SECONDS
 
-    def withdraw(self, job_id: str, caller: Caller) -> None:
-        self.queue_file.update(lambda queue: queue.withdraw(job_id, caller))
+    def state(self, job_id: str) -> JobState:
+        return self.queue_file.read().state(job_id)
+
+    def apply(self, job_id: str, transition: Callable[[JobState], T]) -> T:
+        return self.update_queue(lambda queue: queue.apply(job_id, transition))
+
+    def update_queue(self, change: Callable[[LocalQueue], T]) -> T:
+        """Change the queue under its lock, and then save the errors of the jobs that this has failed."""
+
+        def update(queue: LocalQueue) -> tuple[T, list[tuple[str, JobState]]]:
+            were_open = set(queue.jobs)
+            return change(queue), [(job_id, queue.state(job_id)) for job_id in were_open - queue.jobs.keys()]
+
+        outcome, closed = self.queue_file.update(update)
+        for job_id, state in closed:
+            if state.error:
+                save_failure(self.store, job_id, state.error)
+        return outcome
 
     def stats(self) -> QueueStats:
         queue = self.queue_file.read()
-        running = [ticket["tier"] for ticket in queue.jobs.values() if ticket["worker"]]
+        running = [job.tier for job in queue.jobs.values() if job.worker]
         return QueueStats(
             waiting={tier: len(queue.waiting(tier)) for tier in Tier},
             running={tier: running.count(tier) for tier in Tier},
@@ -59,38 +80,32 @@ class LocalDispatcher(Dispatcher):
             "if this lasts, its log says why."
         )
 
-    def _open_status(self, job_id: str, caller: Caller) -> Status | None:
+    def _poll(self, job_id: str, caller: Caller) -> tuple[JobState, tuple[int, int] | None]:
         queue = self.queue_file.read()
-        if ticket := queue.jobs.get(job_id):
-            if caller.is_due_to_renew(ticket["wants"], queue.now):
-                self.queue_file.update(lambda queue: queue.renew(job_id, caller))
-            if queue.now - ticket["since"] > STARTUP_SECONDS and not queue.live_workers(ticket["tier"]):
-                raise self.no_worker(Tier(ticket["tier"]))
-            return Status("running") if ticket["worker"] else queued(queue.rounds_to_wait(job_id))
-        if job_id in queue.ended:
-            error = queue.ended[job_id]
-            return Status("cancelled" if error is None else "failed", error=error)
-        return None
+        state = queue.state(job_id)
+        # Most polls change nothing, and need no lock.
+        if state.renew(caller):
+            self.apply(job_id, lambda locked: locked.renew(caller))
+        if state.job is None:
+            return state, None
+        workers = len(queue.live_workers(state.job.tier))
+        if state.job.worker:
+            # Only a live worker could expire the lease, so without one the job counts as waiting.
+            return state, None if workers else (0, 0)
+        return state, (queue.jobs_ahead(job_id), workers)
 
-    def _enqueue(self, job_id: str, job: Job, caller: Caller, *, cached: bool) -> State:
-        def place(queue: LocalQueue) -> tuple[State | UnavailableError, list[int]]:
+    def _submit(self, job_id: str, job: Job, caller: Caller, *, cached: bool) -> State | UnavailableError:
+        def submit(queue: LocalQueue) -> tuple[State | UnavailableError, list[int]]:
             if not queue.supersede(caller, job_id):
-                queue.turn_away(job_id)
-                return "cancelled", []
+                return queue.apply(job_id, JobState.submit_stale), []
             if cached:
-                queue.count("esc_cache_hits_total")
-                return "done", []
+                return queue.apply(job_id, JobState.submit_cached), []
+            priority = queue.next_priority(job.tier, caller)
             full = refusal(job.tier, queue.load(job.tier, caller), self.settings)
-            if full and job_id not in queue.jobs:
-                queue.count("esc_rejections_total")
-                return full, []
-            queue.count("esc_cache_misses_total")
-            queue.enqueue(job_id, job.tier, caller)
-            return "running" if queue.jobs[job_id]["worker"] else "queued", queue.idle_ports(job.tier)
+            outcome = queue.apply(job_id, lambda state: state.submit(job.tier, caller, priority, full))
+            return outcome, queue.ports_to_wake(job.tier)
 
-        outcome, ports = self.queue_file.update(place)
-        if isinstance(outcome, UnavailableError):
-            raise outcome
+        outcome, ports = self.queue_file.update(submit)
         wake(ports)
         return outcome
 

@@ -1,13 +1,9 @@
-"""Who is asking for a job, and for how long their wish counts."""
+"""Who asks for a job. Asking subscribes the caller to it, and a job without subscribers is cancelled."""
 
 from dataclasses import dataclass
 
 ANONYMOUS = "anonymous"
-SUBSCRIPTION_SECONDS = 120.0
-"""A client that has not polled for this long is gone. Hidden tabs poll only once a minute."""
-
-Subscriptions = dict[str, float]
-"""Who wants a job, by `Caller.want`, and when each last asked about it."""
+"""The subscription of all callers without a secret. It never expires."""
 
 
 @dataclass(frozen=True)
@@ -15,32 +11,22 @@ class Caller:
     owner: str
     """Whose share of the queue the job counts against."""
     client: str | None = None
-    """Stands for the caller's secret. Without one, a job is never withdrawn or given up."""
+    """A hash of the caller's secret. Without one, a job is never withdrawn or given up."""
     lane: str | None = None
     """Of a client's requests on one lane, only the one with the highest sequence is wanted."""
     sequence: int = 0
     address: str = "here"
-    """Stands for the caller's network address. Secrets cost nothing to make, but addresses do."""
+    """A hash of the caller's IP address. It has quotas too, since anyone can make up more secrets."""
 
     @property
-    def want(self) -> str:
-        """The name under which a ticket records this caller's interest."""
+    def has_lane(self) -> bool:
+        return self.client is not None and self.lane is not None
+
+    @property
+    def subscription(self) -> str:
+        """The name under which a job records this request."""
         return f"{self.client}:{self.lane or ''}" if self.client else ANONYMOUS
 
-    def has(self, want: str) -> bool:
-        return self.client is not None and want.startswith(f"{self.client}:")
-
-    def is_due_to_renew(self, wants: Subscriptions, now: float) -> bool:
-        return any(now - seen > SUBSCRIPTION_SECONDS / 6 for want, seen in wants.items() if self.has(want))
-
-    def renewed(self, wants: Subscriptions, now: float) -> Subscriptions:
-        return {want: now if self.has(want) else seen for want, seen in wants.items()}
-
-    def withdrawn(self, wants: Subscriptions) -> Subscriptions:
-        return {want: seen for want, seen in wants.items() if not self.has(want)}
-
-
-def unexpired(wants: Subscriptions, now: float) -> Subscriptions:
-    return {
-        want: seen for want, seen in wants.items() if want == ANONYMOUS or now - seen < SUBSCRIPTION_SECONDS
-    }
+    def owns(self, subscription: str) -> bool:
+        """Whether the subscription is this client's, on any lane."""
+        return self.client is not None and subscription.startswith(f"{self.client}:")

@@ -38,7 +38,9 @@ class LockedFile(Generic[Value]):
             value = self._decode(verified(self._path.name, file.read()))
             outcome = change(value)
             file.seek(0)
-            file.write(add_checksum(self._path.name, json.dumps(vars(value), separators=(",", ":")).encode()))
+            file.write(
+                add_checksum(self._path.name, json.dumps(value, separators=(",", ":"), default=vars).encode())
+            )
         return outcome
 
     def _decode(self, text: memoryview | None) -> Value:

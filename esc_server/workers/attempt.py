@@ -3,9 +3,7 @@
 import logging
 import math
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Literal
 
 from esc_core.errors import InputError
 from esc_core.scenario.model import Scenario
@@ -17,12 +15,10 @@ from esc_server.jobs.context import Context
 from esc_server.jobs.job import Job, result_key
 from esc_server.jobs.kinds import COMPUTE, is_whole
 from esc_server.limits import check_scenario
+from esc_server.scheduling.job_state import AttemptOutcome, JobState
 from esc_server.scheduling.tiers import Tier
 from esc_server.storage.store import FULL
 from esc_server.version import CHANGED, SourceWatch
-
-Outcome = Literal["done", "failed", "cancelled", "interrupted", "moved", "dropped"]
-"""A job is dropped if its description is lost or its result is already there."""
 
 GRACE_SECONDS = 3
 """How long after its time limit a job may go on before its process is ended."""
@@ -39,27 +35,24 @@ class _NotQuickError(Exception):
     """The job is slower than its size suggested, and slider runs are waiting behind it."""
 
 
-class Attempt(ABC):
+class Attempt:
     timeouts: tuple[type[Exception], ...] = ()
     """What the process raises in a job that is out of time, if it does."""
     runs_own_trials = False
 
-    def __init__(
-        self,
-        dispatcher: Dispatcher,
-        source: SourceWatch,
-        job_id: str,
-        tier: Tier,
-        owner: str,
-        address: str,
-        waited: float,
-    ) -> None:
+    def __init__(self, dispatcher: Dispatcher, source: SourceWatch, job_id: str, claimed: JobState) -> None:
+        assert claimed.job is not None
         self.job_id = job_id
-        self.tier = tier
-        self.time_limit, self.too_slow = dispatcher.settings.time_limit(study=tier is Tier.STUDY)
+        self.tier = Tier(claimed.job.tier)
+        self.time_limit, self.too_slow = dispatcher.settings.time_limit(study=self.tier is Tier.STUDY)
         self._dispatcher = dispatcher
         self._source = source
-        self._owner, self._address, self._waited = owner, address, waited
+        self._worker, self._owner, self._address = (
+            claimed.job.worker or "",
+            claimed.job.owner,
+            claimed.job.address,
+        )
+        self._waited = claimed.now - claimed.job.since
         self._started, self._cpu_started = time.monotonic(), time.process_time()
         self._next_check = 0.0
         self._kind = "unknown"
@@ -68,9 +61,9 @@ class Attempt(ABC):
     def seconds(self) -> float:
         return time.monotonic() - self._started
 
-    def run(self, job: Job | None = None) -> None:
-        """Compute the job, or the one in the store under its id, and record how that went."""
-        outcome: Outcome
+    def run(self, job: Job | None = None) -> bool:
+        """Compute the job, or the one in the store under its id. True if it must be tried again."""
+        outcome: AttemptOutcome
         error = ""
         try:
             outcome = self._compute(job)
@@ -88,31 +81,28 @@ class Attempt(ABC):
         except Exception:
             log.exception("job=%s raised an unexpected error", self.job_id)
             outcome, error = "failed", f"The server failed; its log has more on job {self.job_id}."
-        self.end(outcome, error)
+        return self.end(outcome, error)
 
-    def end(self, outcome: Outcome, error: str = "") -> None:
-        seconds = self.seconds
+    def end(self, outcome: AttemptOutcome, error: str = "") -> bool:
+        seconds, must_retry = self.seconds, False
         try:
-            self._record(outcome, error)
+            must_retry = self._dispatcher.apply(
+                self.job_id, lambda state: state.finish(self._worker, outcome, error, self.tier, seconds)
+            )
         except UnavailableError as cause:
             # Its lease runs out, and that queues the job again.
             error = error or str(cause)
-        # A study's line stands for its trials.
+        # Trials are logged only if they fail, since their study has a line.
         if error or not (self.tier is Tier.TRIAL or outcome == "dropped"):
             line = f"job={self.job_id} kind={self._kind} outcome={outcome} waited={self._waited:.3f}"
             log.info("%s ran=%.3f owner=%s%s", line, seconds, self._owner, error and f" error={error!r}")
+        return must_retry
 
-    @abstractmethod
-    def _is_held(self) -> bool:
-        """Whether the job is still wanted, and still this attempt's."""
+    def _keeps_others_waiting(self) -> bool:
+        stats = self._dispatcher.stats()
+        return stats.waiting[self.tier] > 0 and stats.running[self.tier] >= stats.workers[self.tier]
 
-    @abstractmethod
-    def _keeps_others_waiting(self) -> bool: ...
-
-    @abstractmethod
-    def _record(self, outcome: Outcome, error: str) -> None: ...
-
-    def _compute(self, job: Job | None) -> Outcome:
+    def _compute(self, job: Job | None) -> AttemptOutcome:
         dispatcher, store = self._dispatcher, self._dispatcher.store
         job = job or Job.load(store, self.job_id)
         if job is None or store.header(result_key(self.job_id)) is not None:
@@ -149,7 +139,7 @@ class Attempt(ABC):
         if seconds >= self._next_check:
             self._next_check = seconds + (0.1 if self.tier is Tier.STUDY else 0.02)
             self._check_source()
-            if not self._is_held():
+            if not self._dispatcher.state(self.job_id).is_held_by(self._worker):
                 raise _CancelledError
             slow = time.process_time() - self._cpu_started > _QUICK_CPU_SECONDS
             if slow and self.tier is Tier.QUICK and self._keeps_others_waiting():

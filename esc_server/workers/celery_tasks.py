@@ -12,11 +12,10 @@ from esc_server.dispatch.broker import task_name
 from esc_server.dispatch.cluster import ClusterDispatcher
 from esc_server.errors import UnavailableError
 from esc_server.jobs.job import Job
-from esc_server.scheduling.job_state import JobState, OpenJob
-from esc_server.scheduling.metrics import duration_counts
+from esc_server.scheduling.job_state import JobState
 from esc_server.scheduling.tiers import Tier
 from esc_server.version import SourceWatch
-from esc_server.workers.attempt import GRACE_SECONDS, Attempt, Outcome, log
+from esc_server.workers.attempt import GRACE_SECONDS, Attempt, log
 from esc_server.workers.setup import yield_to_quicker_tiers
 
 
@@ -30,16 +29,11 @@ class CeleryTasks:
         for tier in Tier:
             self._register(tier)
 
-    def fail(self, job_id: str, token: str, error: str) -> None:
+    def fail(self, job_id: str, error: str, token: str | None = None) -> None:
         """For a job that cannot record its own end."""
-
-        def fail(entry: JobState) -> None:
-            if entry.ticket and entry.ticket.token == token:
-                entry.fail(error)
-
         log.info("job=%s outcome=failed error=%r", job_id, error)
         with suppress(UnavailableError):
-            self.dispatcher.change(job_id, fail)
+            self.dispatcher.apply(job_id, lambda state: state.fail(error, token))
 
     def _register(self, tier: Tier) -> None:
         seconds, too_slow = self.dispatcher.settings.time_limit(study=tier is Tier.STUDY)
@@ -47,14 +41,13 @@ class CeleryTasks:
         def compute(task: Any, token: str, kind: str, spec: str | None) -> None:
             # If Redis is away, the job is found again when it is polled.
             with suppress(UnavailableError):
-                if attempt := self._claim(task.request, token, tier):
-                    attempt.run(None if spec is None else Job(kind, tier, json.loads(spec)))
-                    if attempt.must_retry:
-                        raise task.retry(countdown=0)
+                attempt = self._claim(task.request, token, tier)
+                if attempt and attempt.run(None if spec is None else Job(kind, tier, json.loads(spec))):
+                    raise task.retry(countdown=0)
 
         def on_failure(_: Any, error: Exception, job_id: str, arguments: list[Any], *__: Any) -> None:
             if isinstance(error, SoftTimeLimitExceeded | TimeLimitExceeded):
-                self.fail(job_id, arguments[0], too_slow)
+                self.fail(job_id, too_slow, arguments[0])
 
         self.dispatcher.broker.app.task(
             compute,
@@ -64,23 +57,22 @@ class CeleryTasks:
             lazy=False,
             soft_time_limit=seconds,
             time_limit=seconds + GRACE_SECONDS,
-            # The ticket caps retries and redeliveries together.
+            # The job's state caps retries and redeliveries together.
             max_retries=None,
             on_failure=on_failure,
             too_slow=too_slow,
         )
 
-    def _claim(self, request: Any, token: str, tier: Tier) -> "_CeleryAttempt | None":
+    def _claim(self, request: Any, token: str, tier: Tier) -> Attempt | None:
         worker = f"{request.hostname}:{secrets.token_hex(2)}:{os.getpid()}"
         redelivered = bool(request.delivery_info.get("redelivered"))
 
-        def claim(entry: JobState) -> tuple[OpenJob, float] | None:
-            taken = entry.claim(token, worker, redelivered=redelivered)
-            return (entry.ticket, entry.now) if taken and entry.ticket else None
+        def claim(state: JobState) -> JobState | None:
+            return state if state.claim(worker, token, redelivered=redelivered) else None
 
-        if (claimed := self.dispatcher.change(request.id, claim)) is None:
+        if (claimed := self.dispatcher.apply(request.id, claim)) is None:
             return None
-        attempt = _CeleryAttempt(self.dispatcher, self.source, request.id, *claimed)
+        attempt = Attempt(self.dispatcher, self.source, request.id, claimed)
         # Celery has time limits only in the processes of its pool.
         attempt.timeouts = () if os.getpid() == self._main_process else (SoftTimeLimitExceeded,)
         # Studies that filled a shared pool would wait for ever for their trials.
@@ -88,40 +80,3 @@ class CeleryTasks:
         if self.tiers == [tier]:
             yield_to_quicker_tiers(tier)
         return attempt
-
-
-class _CeleryAttempt(Attempt):
-    def __init__(
-        self, dispatcher: ClusterDispatcher, source: SourceWatch, job_id: str, ticket: OpenJob, now: float
-    ) -> None:
-        super().__init__(
-            dispatcher, source, job_id, Tier(ticket.tier), ticket.owner, ticket.address, now - ticket.since
-        )
-        self._cluster = dispatcher
-        self._worker = ticket.worker or ""
-        self.must_retry = False
-
-    def _is_held(self) -> bool:
-        return self._cluster.table.read(self.job_id).is_held(self._worker)
-
-    def _keeps_others_waiting(self) -> bool:
-        stats = self._cluster.stats()
-        return stats.waiting[self.tier] > 0 and stats.running[self.tier] >= stats.workers[self.tier]
-
-    def _record(self, outcome: Outcome, error: str) -> None:
-        def must_retry(entry: JobState) -> bool:
-            if outcome == "done":
-                entry.close()
-                entry.count(duration_counts(self.tier, self.seconds))
-            elif entry.is_held(self._worker):
-                if outcome == "interrupted":
-                    return entry.retry(error)
-                if outcome == "failed":
-                    entry.fail(error)
-                elif outcome == "moved":
-                    entry.move(Tier.LONG)
-                elif outcome == "dropped":
-                    entry.close()
-            return False
-
-        self.must_retry = self._cluster.change(self.job_id, must_retry)

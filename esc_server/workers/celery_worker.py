@@ -125,7 +125,7 @@ class CeleryWorker:
     def _revoked(self, request: Any, **_: Any) -> None:
         """Celery would drop each new message for this job too, so no one should wait for it."""
         if request.args:
-            self._tasks.fail(request.id, request.args[0], "The server's operator has revoked this job.")
+            self._tasks.fail(request.id, "The server's operator has revoked this job.", request.args[0])
 
     def _watching_step(self) -> type:
         node = self

@@ -12,13 +12,10 @@ from typing import NoReturn
 from esc_server.dispatch.local import LocalDispatcher
 from esc_server.dispatch.wakeup import LOOPBACK, wake
 from esc_server.errors import UnavailableError
-from esc_server.jobs.job import save_failure
 from esc_server.scheduling.local_queue import LocalQueue, WorkerInfo
-from esc_server.scheduling.metrics import duration_counts
-from esc_server.scheduling.quotas import DIED
 from esc_server.scheduling.tiers import Tier
 from esc_server.version import CHANGED, SourceWatch
-from esc_server.workers.attempt import GRACE_SECONDS, Attempt, Outcome, log
+from esc_server.workers.attempt import GRACE_SECONDS, Attempt, log
 from esc_server.workers.setup import yield_to_quicker_tiers
 
 _HEARTBEAT_SECONDS = 1.0
@@ -28,7 +25,6 @@ _STALLED_BEATS = 8
 class LocalWorker:
     def __init__(self, dispatcher: LocalDispatcher, tier: Tier, source: SourceWatch) -> None:
         self._dispatcher = dispatcher
-        self._file = dispatcher.queue_file
         self._tier = tier
         self._source = source
         self._name = f"{secrets.token_hex(2)}:{os.getpid()}"
@@ -57,7 +53,7 @@ class LocalWorker:
         """Hand back any jobs and end the process at once."""
         with self._claiming:
             with suppress(UnavailableError):
-                self._file.update(lambda queue: queue.retire(self._name))
+                self._dispatcher.update_queue(lambda queue: queue.deregister(self._name))
             os._exit(status)
 
     def _keep_alive(self, beat: Callable[[], None]) -> None:
@@ -79,26 +75,24 @@ class LocalWorker:
             time.sleep(_HEARTBEAT_SECONDS)
 
     def _renew(self) -> None:
-        def renew(queue: LocalQueue) -> tuple[list[str], list[int]]:
-            held = [attempt.job_id for attempt in list(self._attempts)]
-            return queue.heartbeat(self._name, self._info, held), queue.idle_ports(self._tier)
+        def renew(queue: LocalQueue) -> list[int]:
+            queue.heartbeat(self._name, self._info, [attempt.job_id for attempt in list(self._attempts)])
+            return queue.ports_to_wake(self._tier)
 
         with self._claiming:
-            failed, ports = self._file.update(renew)
+            ports = self._dispatcher.update_queue(renew)
             is_free = self._tier is Tier.STUDY or not self._attempts
             self._ignored_wakeups += is_free and self._info["port"] in ports
         wake(ports)
-        for job_id in failed:
-            save_failure(self._dispatcher.store, job_id, DIED)
 
     def _claim(self) -> Attempt | None:
         def claim(queue: LocalQueue) -> Attempt | None:
-            job_id = queue.claim(self._name, self._info)
-            return None if job_id is None else _BoardAttempt(self._dispatcher, self._source, job_id, queue)
+            job_id = queue.claim_next(self._name, self._info)
+            return Attempt(self._dispatcher, self._source, job_id, queue.state(job_id)) if job_id else None
 
         with self._claiming:
             self._ignored_wakeups = 0
-            if attempt := self._file.update(claim):
+            if attempt := self._dispatcher.update_queue(claim):
                 self._attempts.append(attempt)
         return attempt
 
@@ -107,46 +101,3 @@ class LocalWorker:
             attempt.run()
         finally:
             self._attempts.remove(attempt)
-
-
-class _BoardAttempt(Attempt):
-    def __init__(
-        self, dispatcher: LocalDispatcher, source: SourceWatch, job_id: str, queue: LocalQueue
-    ) -> None:
-        ticket = queue.jobs[job_id]
-        waited = queue.now - ticket["since"]
-        super().__init__(
-            dispatcher, source, job_id, Tier(ticket["tier"]), ticket["owner"], ticket["address"], waited
-        )
-        self._file = dispatcher.queue_file
-        self._worker = ticket["worker"] or ""
-
-    def _is_held(self) -> bool:
-        return self._file.read().is_held(self.job_id, self._worker)
-
-    def _keeps_others_waiting(self) -> bool:
-        queue = self._file.read()
-        return bool(queue.waiting(self.tier)) and not queue.idle_ports(self.tier)
-
-    def _record(self, outcome: Outcome, error: str) -> None:
-        job_id = self.job_id
-
-        def has_failed(queue: LocalQueue) -> bool:
-            if outcome == "done":
-                queue.finish(job_id)
-                for counter, amount in duration_counts(self.tier, self.seconds).items():
-                    queue.count(counter, amount)
-            elif queue.is_held(job_id, self._worker):
-                if outcome == "failed":
-                    queue.fail(job_id, error)
-                    return True
-                if outcome == "interrupted":
-                    return not queue.retry(job_id, error)
-                if outcome == "moved":
-                    queue.move(job_id, Tier.LONG)
-                elif outcome == "dropped":
-                    queue.finish(job_id)
-            return False
-
-        if self._file.update(has_failed):
-            save_failure(self._dispatcher.store, job_id, error)

@@ -18,8 +18,9 @@ from typing import Any, NoReturn
 import billiard
 from celery.worker import state
 
+from esc_server.dispatch.job_table import LEASE_SECONDS
 from esc_server.errors import UnavailableError
-from esc_server.scheduling.job_state import LEASE_SECONDS, JobState
+from esc_server.scheduling.job_state import JobState
 from esc_server.scheduling.tiers import Tier
 from esc_server.version import CHANGED
 from esc_server.workers.attempt import GRACE_SECONDS, log
@@ -142,7 +143,7 @@ class Watchdog:
         self._ages = {job: self._ages.get(job, now) for job in jobs}
         for job, since in self._ages.items():
             if now - since > job.task.time_limit + GRACE_SECONDS:
-                self._tasks.fail(job.id, job.args[0], job.task.too_slow)
+                self._tasks.fail(job.id, job.task.too_slow, job.args[0])
                 self.restart("A job of this worker outlasted its time limit, so the worker restarts.")
 
     def _shut_down(self) -> None:
@@ -158,4 +159,4 @@ class Watchdog:
         with suppress(UnavailableError):
             self._cluster.counts.deregister(self._names)
             for job in jobs:
-                self._cluster.change(job.id, partial(JobState.hand_back, token=job.args[0]))
+                self._cluster.apply(job.id, partial(JobState.hand_back, token=job.args[0]))

@@ -39,9 +39,9 @@ class ByHand:
             return attempt and self._names.get(attempt.job_id)
         while message := self.take_message(tier):
             job_id, arguments = message.headers["id"], message.decode()[0]
-            ticket = self.dispatcher.table.read(job_id).ticket
+            job = self.dispatcher.state(job_id).job
             self.deliver(message)
-            if ticket and ticket.token == arguments[0]:
+            if job and job.token == arguments[0]:
                 return self._names.get(job_id)
         return None
 

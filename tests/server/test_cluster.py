@@ -5,7 +5,8 @@ from redis import Redis
 
 from esc_server.dispatch.backend import open_dispatcher
 from esc_server.jobs.kinds import COMPUTE
-from esc_server.scheduling.caller import SUBSCRIPTION_SECONDS, Caller
+from esc_server.scheduling.caller import Caller
+from esc_server.scheduling.job_state import SUBSCRIPTION_SECONDS
 from esc_server.scheduling.quotas import DIED, MOST_ATTEMPTS
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
@@ -27,16 +28,16 @@ def redis(empty_redis):
 
 
 def age(queue, job_id, seconds):
-    def turn_back(entry):
-        entry.ticket.sent -= seconds
-        entry.ticket.wants = {want: seen - seconds for want, seen in entry.ticket.wants.items()}
+    def turn_back(state):
+        state.job.queued_at -= seconds
+        state.job.subscriptions = {name: seen - seconds for name, seen in state.job.subscriptions.items()}
 
-    queue.dispatcher.change(job_id, turn_back)
+    queue.dispatcher.apply(job_id, turn_back)
 
 
 def claim(queue, job_id, worker, *, redelivered=False):
-    return queue.dispatcher.change(
-        job_id, lambda entry: entry.claim(entry.ticket.token, worker, redelivered=redelivered)
+    return queue.dispatcher.apply(
+        job_id, lambda state: state.claim(worker, state.job.token, redelivered=redelivered)
     )
 
 
@@ -96,13 +97,13 @@ def test_only_a_client_that_stops_polling_loses_its_job(queue):
     for _ in range(2):
         for job_id in jobs.values():
             age(queue, job_id, 0.6 * SUBSCRIPTION_SECONDS)
-            queue.dispatcher._maintain(job_id, tab("b"))
+            queue.dispatcher._poll(job_id, tab("b"))
     assert [queue.serve() for _ in jobs] == ["polled", "script", None]
     assert queue.dispatcher.status(jobs["closed"], A).state == "queued"
 
 
-def test_a_job_whose_ticket_is_lost_leaves_the_counts(queue, redis):
-    redis.delete(queue.dispatcher.table.key("ticket", queue.submit("job", A)))
+def test_a_job_whose_state_is_lost_leaves_the_counts(queue, redis):
+    redis.delete(queue.dispatcher.table.key("job", queue.submit("job", A)))
     queue.dispatcher.recover_one(Tier.QUICK)
     assert queue.dispatcher.counts.load(Tier.QUICK, A) == ((0, 0, 0), 0)
 

@@ -96,7 +96,7 @@ def test_everything_stored_is_overwritten_during_a_run(deployment, halfway):
     if deployment.redis:
         redis = deployment.redis_client()
         redis.mset(
-            dict.fromkeys([*redis.keys("esc:results:*"), *redis.keys("esc:*:ticket:*"), "esc:written"], noise)
+            dict.fromkeys([*redis.keys("esc:results:*"), *redis.keys("esc:*:job:*"), "esc:written"], noise)
         )
     else:
         for path in deployment.server.cache.rglob("*"):
@@ -210,7 +210,7 @@ def test_celery_workers_stop_cleanly_and_hand_back_their_jobs(deployment):
         wait_for(lambda: not pool & live_processes().keys(), "its processes to end")
         assert client.get("healthz").status == 503
         assert deployment.dispatcher.stats().waiting["long"] == 1
-        assert deployment.dispatcher.table.read(job.rpartition("/")[2]).ticket.attempts == 0
+        assert deployment.dispatcher.state(job.rpartition("/")[2]).job.attempts == 0
         client.send("DELETE", job)
     finally:
         deployment.workers.start()

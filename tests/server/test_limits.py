@@ -207,7 +207,7 @@ def test_a_job_that_no_worker_will_take_says_so(idle_server, place, monkeypatch)
     client = idle_server(**place)
     job_id = client.post("/api/runs", json={}).json["id"]
     assert client.get(f"/api/runs/{job_id}").json["state"] == "queued"
-    for module in ("local", "cluster"):
+    for module in ("local", "dispatcher"):
         monkeypatch.setattr(f"esc_server.dispatch.{module}.STARTUP_SECONDS", -1)
     for path in (f"/api/runs/{job_id}", "/healthz"):
         answer = client.get(path)
@@ -219,7 +219,7 @@ def test_a_job_that_no_worker_will_take_says_so(idle_server, place, monkeypatch)
 def test_a_poll_just_after_a_restart_is_told_that_the_server_is_starting(idle_server, tmp_path):
     job_id = idle_server().post("/api/runs", json={}).json["id"]
     queue_file = open_dispatcher(Settings(cache_dir=tmp_path)).queue_file
-    queue_file.update(lambda queue: queue.jobs[job_id].update(since=queue.now - 60))
+    queue_file.update(lambda queue: setattr(queue.jobs[job_id], "since", queue.now - 60))
     answer = idle_server().get(f"/api/runs/{job_id}")
     assert answer.status_code == 503
     assert answer.json["error"].endswith("the server is starting.")

@@ -2,8 +2,10 @@
 
 import json
 import random
+from functools import partial
 
-from esc_server.scheduling.caller import SUBSCRIPTION_SECONDS, Caller
+from esc_server.scheduling.caller import Caller
+from esc_server.scheduling.job_state import SUBSCRIPTION_SECONDS, JobState
 from esc_server.scheduling.local_queue import LEASE_SECONDS, LocalQueue, WorkerInfo
 from esc_server.scheduling.quotas import MOST_ATTEMPTS
 
@@ -14,54 +16,58 @@ def person(name, lane=None, sequence=0):
     return Caller(name, name, lane, sequence)
 
 
+def submit(queue, job, tier, caller):
+    queue.apply(job, lambda state: state.submit(tier, caller, queue.next_priority(tier, caller)))
+
+
 def serve_next(queue):
-    job = queue.claim("worker", QUICK)
-    queue.finish(job)
+    job = queue.claim_next("worker", QUICK)
+    queue.apply(job, JobState.forget)
     return job
 
 
 def test_owners_take_turns():
     queue = LocalQueue(0)
     for job in ("a1", "a2", "a3", "a4", "b1", "b2", "c1"):
-        queue.enqueue(job, "quick", person(job[0]))
+        submit(queue, job, "quick", person(job[0]))
     assert [serve_next(queue) for _ in range(7)] == ["a1", "a2", "b1", "c1", "a3", "b2", "a4"]
 
 
 def test_a_stream_of_newcomers_does_not_starve_a_waiting_job():
     queue, served = LocalQueue(0), []
     for job in ("a1", "a2", "a3"):
-        queue.enqueue(job, "quick", person("a"))
+        submit(queue, job, "quick", person("a"))
     for newcomer in range(10):
-        queue.enqueue(f"new{newcomer}", "quick", person(str(newcomer)))
+        submit(queue, f"new{newcomer}", "quick", person(str(newcomer)))
         served.append(serve_next(queue))
     assert "a3" in served
 
 
 def test_a_worker_takes_only_its_own_tier():
     queue = LocalQueue(0)
-    queue.enqueue("trial", "trial", person("a"))
-    assert queue.claim("worker", QUICK) is None
+    submit(queue, "trial", "trial", person("a"))
+    assert queue.claim_next("worker", QUICK) is None
 
 
 def test_a_job_that_keeps_killing_its_worker_fails():
     queue = LocalQueue(0)
-    queue.enqueue("job", "quick", person("a"))
+    submit(queue, "job", "quick", person("a"))
     for attempt in range(MOST_ATTEMPTS):
-        assert queue.claim(f"doomed{attempt}", QUICK) == "job"
+        assert queue.claim_next(f"doomed{attempt}", QUICK) == "job"
         queue.now += LEASE_SECONDS - 1
         queue.heartbeat("other", QUICK, [])
-        assert queue.is_held("job", f"doomed{attempt}")
+        assert queue.state("job").is_held_by(f"doomed{attempt}")
         queue.now += 2
         queue.heartbeat("other", QUICK, [])
     assert not queue.jobs
-    assert "died" in queue.ended["job"]
+    assert "died" in queue.endings["job"]
 
 
 def test_a_live_worker_keeps_only_the_jobs_that_it_reports():
     queue = LocalQueue(0)
     for job in ("kept", "dropped"):
-        queue.enqueue(job, "quick", person("a"))
-        queue.claim("worker", QUICK)
+        submit(queue, job, "quick", person("a"))
+        queue.claim_next("worker", QUICK)
     queue.heartbeat("worker", QUICK, ["kept"])
     assert list(queue.waiting("quick")) == ["dropped"]
 
@@ -69,14 +75,14 @@ def test_a_live_worker_keeps_only_the_jobs_that_it_reports():
 def test_only_a_client_that_stops_polling_loses_its_job():
     queue = LocalQueue(0)
     for job, caller in (("closed", person("a")), ("polled", person("b")), ("script", Caller("address"))):
-        queue.enqueue(job, "quick", caller)
+        submit(queue, job, "quick", caller)
     queue.now = SUBSCRIPTION_SECONDS - 1
-    queue.renew("polled", person("b"))
-    queue.renew("closed", person("b"))
+    queue.state("polled").renew(person("b"))
+    queue.state("closed").renew(person("b"))
     queue.now += 2
     queue.heartbeat("worker", QUICK, [])
     assert list(queue.jobs) == ["polled", "script"]
-    assert not queue.ended
+    assert not queue.endings
 
 
 def test_whatever_the_order_of_arrival_only_the_last_request_remains():
@@ -86,9 +92,9 @@ def test_whatever_the_order_of_arrival_only_the_last_request_remains():
         for sequence in shuffler.choices(range(6), k=8):
             caller = person("a", "main", sequence)
             if queue.supersede(caller, f"job{sequence}"):
-                queue.enqueue(f"job{sequence}", "quick", caller)
-            assert list(queue.jobs) == [f"job{queue.sequences[caller.want]}"]
-            assert queue.sequences[caller.want] >= sequence
+                submit(queue, f"job{sequence}", "quick", caller)
+            assert list(queue.jobs) == [f"job{queue.sequences[caller.subscription]}"]
+            assert queue.sequences[caller.subscription] >= sequence
 
 
 def test_the_queue_does_not_grow_with_use():
@@ -96,16 +102,27 @@ def test_the_queue_does_not_grow_with_use():
     for number in range(2000):
         job, caller = f"{number:032}", person(f"{number:016}", "main")
         queue.supersede(caller, job)
-        queue.enqueue(job, "quick", caller)
-        queue.withdraw(job, caller)
-        sizes.append(len(json.dumps(vars(queue))))
+        submit(queue, job, "quick", caller)
+        queue.apply(job, partial(JobState.unsubscribe, leaves=caller.owns))
+        sizes.append(len(json.dumps(queue, default=vars)))
     assert sizes[-1] == sizes[1000]
 
 
-def test_a_job_knows_how_many_turns_it_must_wait():
+def test_a_job_knows_how_many_go_before_it():
     queue = LocalQueue(now=0)
     for name in "abcdefg":
-        queue.enqueue(name, "quick", person(name))
+        submit(queue, name, "quick", person(name))
     for worker in ("one", "two"):
-        queue.claim(worker, QUICK)
-    assert [queue.rounds_to_wait(job) for job in "abcdefg"] == [0, 0, 0, 0, 1, 1, 2]
+        queue.claim_next(worker, QUICK)
+    assert [queue.jobs_ahead(job) for job in "cdefg"] == [0, 1, 2, 3, 4]
+
+
+def test_a_job_whose_worker_is_lost_goes_first_and_lets_no_newcomer_jump_the_queue():
+    queue = LocalQueue(0)
+    for job in ("a1", "a2", "a3", "a4"):
+        submit(queue, job, "quick", person("a"))
+    serve_next(queue)
+    queue.claim_next("lost", QUICK)
+    queue.deregister("lost")
+    submit(queue, "b1", "quick", person("b"))
+    assert [serve_next(queue) for _ in range(4)] == ["a2", "a3", "a4", "b1"]

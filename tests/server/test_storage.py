@@ -13,6 +13,7 @@ from esc_server.dispatch.backend import open_dispatcher
 from esc_server.errors import UnavailableError
 from esc_server.jobs.job import Job
 from esc_server.scheduling.caller import Caller
+from esc_server.scheduling.job_state import JobState
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import MB, Settings
 from esc_server.storage.folder import delete_abandoned, private_folder
@@ -103,11 +104,11 @@ def test_no_update_of_the_queue_file_is_lost(tmp_path):
     def count(_):
         queue_file = open_dispatcher(settings).queue_file
         for _ in range(50):
-            queue_file.update(lambda queue: queue.count("updates"))
+            queue_file.update(lambda queue: queue.apply("job", JobState.submit_cached))
 
     with ThreadPoolExecutor(4) as threads:
         list(threads.map(count, range(4)))
-    assert open_dispatcher(settings).stats().counters == {"updates": 200}
+    assert open_dispatcher(settings).stats().counters == {"esc_cache_hits_total": 200}
 
 
 def test_a_queue_file_that_stays_locked_gives_an_error(tmp_path, monkeypatch):

@@ -14,9 +14,7 @@ from redis import Redis
 
 from esc_core import Scenario, simulate
 from esc_server.dispatch.backend import open_dispatcher
-from esc_server.dispatch.cluster import ClusterDispatcher
 from esc_server.dispatch.dispatcher import Dispatcher
-from esc_server.dispatch.local import LocalDispatcher
 from esc_server.settings import Settings
 from tests.support.client import Client, Follower
 from tests.support.relay import Relay
@@ -91,15 +89,10 @@ class Deployment:
 
     def simulating(self, job: str) -> int:
         """The id of the process that has the job, once one has."""
-        job_id, dispatcher = job.rpartition("/")[2], self.dispatcher
 
         def worker() -> str | None:
-            if isinstance(dispatcher, LocalDispatcher):
-                waiting = dispatcher.queue_file.read().jobs.get(job_id)
-                return waiting["worker"] if waiting else None
-            assert isinstance(dispatcher, ClusterDispatcher)
-            ticket = dispatcher.table.read(job_id).ticket
-            return ticket.worker if ticket else None
+            running = self.dispatcher.state(job.rpartition("/")[2]).job
+            return running.worker if running else None
 
         return int(wait_for(worker, "a worker").rpartition(":")[2])
 
