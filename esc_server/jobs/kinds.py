@@ -14,6 +14,8 @@ COMPUTE: dict[str, Callable[[Job, Context], Record]] = {
     "study": studies.compute_study,
     "trial": studies.compute_trial,
     "theory": tasks.compute_theory,
+    "warnings": tasks.compute_warnings,
+    "optimum": tasks.compute_optimum,
     "landscape": tasks.compute_landscape,
     "export": tasks.compute_export,
     "identify": logs.compute_identify,

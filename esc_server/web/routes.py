@@ -23,7 +23,13 @@ from esc_server.web import requests
 
 MOST_WAITING = 16
 _WAIT_SECONDS = 0.2
-_TASKS = {"theory": tasks.theory_job, "landscape": tasks.landscape_job, "export": tasks.export_job}
+_TASKS = {
+    "theory": tasks.theory_job,
+    "landscape": tasks.landscape_job,
+    "export": tasks.export_job,
+    "warnings": tasks.warnings_job,
+    "optimum": tasks.optimum_job,
+}
 _UNKNOWN = "The server does not know this id, or no longer does. Send the job again."
 
 
