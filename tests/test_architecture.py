@@ -18,10 +18,12 @@ ORDER = {
     "esc_core": """arrays|errors|version|signals atomic_write numerics estimation parsing schema
         plants|dithers laws scenario engine analysis export figures run simulation|controller|cost theory
         studies tuning study_requests study_functions identification __init__""",
+    "esc_rig": """__init__ errors journal rig connections rig_file clock link actuators alarms steering runner
+        check tower demo simulator""",
     "esc_server": """errors processes settings version limits scheduling|storage workbooks jobs dispatch
         workers celery web serving batch __init__ cli""",
-    "components": """__init__ widgets form_widgets extension presets labels titles ranges resizing switches
-        controls panels charts values play|pins|export tabs layout routes page""",
+    "components": """__init__ widgets form_widgets extension optimum presets labels titles ranges resizing
+        switches controls panels charts values play|pins|export tabs layout routes page""",
     "app": "__init__",
 }
 LEVELS = [(package, names.split("|")) for package, order in ORDER.items() for names in order.split()]
