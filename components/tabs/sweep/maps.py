@@ -21,6 +21,8 @@ from esc_core.studies.sweep import sweep_table
 
 _COMPENSATION = "controller.compensation"
 _PAIR = {"aligned": "Without the predictor", "predictor": "With the predictor"}
+#: What `fixed_settings` can give: one map, or a pair.
+FIXED_CHOICES: tuple[list[dict[str, str]], ...] = ([{}], [{_COMPENSATION: each} for each in _PAIR])
 
 
 def fixed_settings(options: Mapping[str, Any], *, is_paired: bool) -> list[dict[str, str]]:

@@ -10,6 +10,7 @@ from typing import Any
 from dash import Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
+from werkzeug.exceptions import BadRequest
 
 from components.form_widgets import WAITING, Work, action, heading, menu, work_line
 from components.labels import on_screen
@@ -19,7 +20,14 @@ from components.tabs.base import Tab
 from components.tabs.feeds import JobStatus
 from components.tabs.sweep import form as forms
 from components.tabs.sweep.form import BOXES, FIELDS, TITLES
-from components.tabs.sweep.maps import SweepMap, fixed_settings, scale_key, sign_keys, table_text
+from components.tabs.sweep.maps import (
+    FIXED_CHOICES,
+    SweepMap,
+    fixed_settings,
+    scale_key,
+    sign_keys,
+    table_text,
+)
 from components.tabs.sweep.plans import predictor_plan, sweep_choices
 from components.widgets import attributes, slot
 from esc_core import InputError, Scenario
@@ -163,6 +171,9 @@ def plan_for(scenario: Scenario, form: forms.Form, *, is_ready_made: bool) -> Pl
 
 
 def _scenarios(plan: Plan) -> list[Scenario]:
+    """The plan comes back from the browser, and each entry of `fixed` is a whole sweep to check."""
+    if not isinstance(plan, Mapping) or plan.get("fixed") not in FIXED_CHOICES:
+        raise BadRequest("A sweep's plan has one map, or a pair with and without the predictor.")
     scenario = admit_scenario(plan["scenario"], live.settings())
     return [scenario.replace(fixed) if fixed else scenario for fixed in plan["fixed"]]
 
