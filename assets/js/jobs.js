@@ -32,6 +32,12 @@ export function runScenario(scenario, { lane, signals, window, spans, onUpdate }
   });
 }
 
+/** As runScenario, but the rows stay on the server, for a callback to read. */
+export function runOnServer(scenario, { lane, search, onUpdate }) {
+  const poll = (path, signal) => request(`${path}?wait=1`, { signal });
+  return follow("api/runs", new URLSearchParams(search), scenario, { lane, onUpdate, rest: 20 }, poll);
+}
+
 /** Resolves to the study's result. `onUpdate` gets { state, progress, result } as the snapshots arrive. */
 export async function runStudy(study, { lane, onUpdate }) {
   const poll = (path, signal) => request(path, { signal });

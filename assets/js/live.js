@@ -3,13 +3,15 @@
 import { setBusy } from "./busy.js";
 import { callbacksAreIdle, expectCallbacks, onCallbacksIdle } from "./callbacks.js";
 import { setProps } from "./dom.js";
-import { cancel, runScenario, runStudy, runTask } from "./jobs.js";
+import { cancel, runOnServer, runStudy, runTask } from "./jobs.js";
+import { showError } from "./notice.js";
 import { currentRun, onRun, rerun } from "./runs.js";
 import { currentScenario, onScenario } from "./store.js";
 
 /** @typedef {{ kind: string, body: any, note?: unknown, search?: any }} Order */
 
 const MOST_RESTARTS = 3;
+const KEEPS_LOSING = "The server keeps losing this result. Try again, or tell whoever runs it.";
 /** @type {Map<string, any>} The latest data of each Store; "scenario" and "run" serve every tab. */
 const latest = new Map();
 /** @type {Map<string, any>} */
@@ -72,8 +74,7 @@ export async function startJob(store, order) {
   const slow = setTimeout(() => reported || report({ state: "queued" }), kind === "study" ? 0 : 200);
   try {
     if (kind === "study") await runStudy(body, options);
-    else if (kind === "run")
-      await runScenario(body, { ...options, signals: [], window: null, spans: null, ...search });
+    else if (kind === "run") await runOnServer(body, { ...options, search });
     else await runTask(kind, body, { ...options, search });
   } catch (error) {
     report({ state: "failed", error: error instanceof Error ? error.message : String(error) });
@@ -100,9 +101,13 @@ export function stopJob(store) {
  */
 export function startAgain(store) {
   const recent = (restarts.get(store) ?? []).filter((time) => time > Date.now() - 10_000);
-  if (recent.length >= MOST_RESTARTS) return;
-  restarts.set(store, [...recent, Date.now()]);
   const order = orders.get(store);
+  if (recent.length >= MOST_RESTARTS) {
+    if (order) publish(store, { state: "failed", error: KEEPS_LOSING, note: order.note });
+    else showError(KEEPS_LOSING);
+    return;
+  }
+  restarts.set(store, [...recent, Date.now()]);
   if (order) startJob(store, { ...order });
   else rerun();
 }

@@ -25,6 +25,7 @@ _ROLES = {
     "samples": "Single samples",
     "average": "Average model",
     "answer": "Answer",
+    "escape": "Γ escaping, interpolated",
 }
 _GREY = {"color": "var(--muted)"}
 

@@ -10,7 +10,7 @@ from dash.dependencies import DashDependency
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from components.tabs.feeds import Feed, Job, read_main_run, read_scenario
+from components.tabs.feeds import Feed, Job, read_run, read_scenario
 from esc_core import Scenario
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -43,8 +43,11 @@ class Tab:
 
     @cached_property
     def run(self) -> Feed:
-        """An Input that arrives as the last finished Run, or as None before the first."""
-        return self._add(Feed(f"{self.name}-live-run", read_main_run))
+        """An Input that arrives as the last finished Run, or as None before the first.
+
+        A long run is decimated to at most 6,000 rows: see esc_server/jobs/overview.py.
+        """
+        return self._add(Feed(f"{self.name}-live-run", read_run))
 
     def job(self, name: str) -> Job:
         job = Job(f"{self.name}-{name}")

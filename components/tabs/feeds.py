@@ -5,21 +5,23 @@ their ids travel.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from functools import cached_property
+from typing import Any, NoReturn, cast
 
-from dash import Input, State
-from dash.exceptions import PreventUpdate
+from dash import Input, State, ctx
 
 from components.labels import on_screen
 from components.tabs import live
 from esc_core import InputError, Run, Scenario
+from esc_core.arrays import Array
+from esc_server import limits
 from esc_server.jobs.job import Record, progress_key, result_key
-from esc_server.jobs.runs import read_run
-from esc_server.limits import admit_scenario
+from esc_server.jobs.overview import read_overview
 
 Reader = Callable[[str, Mapping[str, Any]], Any]
+_JOB_STORES: set[str] = set()
 
 
 class Feed(Input):
@@ -47,7 +49,7 @@ class JobStatus:
     note: Any
     #: The answer, or a study's latest snapshot. None before there is one.
     result: Any = None
-    #: The rows of a finished "run" job.
+    #: A finished "run" job, with the rows of its overview.
     run: Run | None = None
 
     @property
@@ -60,6 +62,7 @@ class Job:
 
     def __init__(self, name: str) -> None:
         self.status = Feed(name, _read_job)
+        _JOB_STORES.add(name)
 
     def start(self, kind: str, body: Mapping[str, Any], note: Any = None, **search: str) -> None:
         """`kind` is "run", "study" or a task; `body` and `search` are what its route under api/ takes."""
@@ -75,29 +78,59 @@ class Job:
         live.call("live.js#stopJob", self.status.store)
 
 
+def is_called_by_a_job() -> bool:
+    """Whether news of a job set off this call of a callback."""
+    return any(str(store) in _JOB_STORES for store in ctx.triggered_prop_ids.values())
+
+
 def read_scenario(_: str, data: Mapping[str, Any]) -> Scenario:
-    return admit_scenario(data, live.settings())
+    return limits.admit_scenario(data, live.settings())
 
 
-def read_main_run(store: str, data: Mapping[str, Any]) -> Run:
-    job_id = _job_id(data)
-    record = live.dispatcher().store.header(result_key(job_id)) or {}
-    scenario = read_scenario(store, data.get("scenario", {}))
-    return read_run(live.dispatcher().store, job_id, record, scenario) or _start_again(store, job_id)
+class _CachedSignals(Mapping[str, Array]):
+    """A run's overview, fetched when a signal is first asked for. Many callbacks need only the summary."""
+
+    def __init__(self, store: str, job_id: str, result: Record) -> None:
+        self._store, self._job_id, self._result = store, job_id, result
+
+    @cached_property
+    def _signals(self) -> dict[str, Array]:
+        found = read_overview(live.dispatcher().store, self._job_id, self._result)
+        return found or _start_again(self._store, self._job_id)
+
+    def __getitem__(self, name: str) -> Array:
+        return self._signals[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return (column["name"] for column in self._result["columns"])
+
+    def __len__(self) -> int:
+        return len(self._result["columns"])
+
+    def __contains__(self, name: object) -> bool:
+        return name in list(self)
+
+
+def read_run(store: str, data: Mapping[str, Any]) -> Run:
+    """The limit on rows is not checked again: it was when the job began, and for its window alone."""
+    job_id, scenario = _job_id(data), limits.read_scenario(data.get("scenario", {}), live.settings())
+    result = live.dispatcher().store.header(result_key(job_id)) or {}
+    if result.get("kind") != "run":
+        _start_again(store, job_id)
+    return Run(scenario, cast(dict[str, Array], _CachedSignals(store, job_id, result)), result["summary"])
 
 
 def _read_job(store: str, data: Mapping[str, Any]) -> JobStatus:
-    state = str(data.get("state"))
-    outline = (
-        state,
-        data.get("progress") or 0.0,
-        on_screen(str(data.get("error") or "")) or None,
-        data.get("note"),
-    )
+    state, note = str(data.get("state")), data.get("note")
+    outline = state, data.get("progress") or 0.0, on_screen(str(data.get("error") or "")) or None, note
     if not data.get("id"):
         return JobStatus(*outline)
     if state == "done" and "scenario" in data:
-        return JobStatus(*outline, run=read_main_run(store, data))
+        try:
+            return JobStatus(*outline, run=read_run(store, data))
+        except InputError as error:
+            # Raised, it would also fail every later call that has no use for this job.
+            return JobStatus("failed", 0.0, on_screen(str(error)), note)
     job_id, cache = _job_id(data), live.dispatcher().store
     record: Record | None = cache.header(result_key(job_id))
     if record is None and state == "done":
@@ -116,4 +149,4 @@ def _start_again(store: str, job_id: str) -> NoReturn:
     """The cache has lost the result, or a part of it."""
     live.dispatcher().discard(job_id)
     live.call("live.js#startAgain", store)
-    raise PreventUpdate
+    live.wait()

@@ -1,10 +1,11 @@
 """What a tab's callback can ask of the page, and of the server that it runs in."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 from dash import dcc, html, set_props
 from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
 from flask import current_app, g
 
 from components.widgets import attributes
@@ -20,6 +21,20 @@ def call(action: str, *arguments: Any) -> None:
     calls.append([action, *arguments])
     # No component has this id: assets/js/callbacks.js takes the calls out of Dash's answer.
     set_props("page-calls", {"data": calls})
+
+
+def wait() -> NoReturn:
+    """Leave a callback that has nothing to draw yet. A result that is hidden as stale stays hidden."""
+    set_props("page-calls", {"waiting": True})
+    raise PreventUpdate
+
+
+def hide_stale(*identifiers: str) -> None:
+    """Hide these outputs until their callback has drawn them again, as when their title changes.
+
+    The page does this by itself for the outputs of a callback that raises.
+    """
+    call("callbacks.js#hideStale", identifiers)
 
 
 def edit(changes: Mapping[str, Any]) -> None:

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from dash import Output, ctx, dcc, html, set_props
 from dash.development.base_component import Component
-from dash.exceptions import PreventUpdate
 
 from components.tabs import live
-from components.tabs.feeds import Job, JobStatus
+from components.tabs.feeds import Job, JobStatus, is_called_by_a_job
 from components.tabs.motion import MARGIN, Motion
 from components.widgets import attributes, slot
 from esc_core import Run, Scenario
@@ -117,11 +116,13 @@ class Needs:
         return self.task(job, status, "theory", {"scenario": scenario.to_dict()}, scenario.key)
 
     def wait(self) -> None:
-        """Leave the callback, with the old picture on screen, unless everything has arrived."""
-        if self._errors or not self._missing:
-            set_props(self._problem, {"children": " ".join(dict.fromkeys(self._errors))})
+        """Leave the callback unless everything has arrived. A failed job hides the old picture."""
+        set_props(self._problem, {"children": " ".join(dict.fromkeys(self._errors))})
+        if self._errors:
+            outputs = ctx.outputs_list if isinstance(ctx.outputs_list, list) else [ctx.outputs_list]
+            live.call("callbacks.js#hideResults", outputs)
         if self._missing:
-            raise PreventUpdate
+            live.wait()
 
     def _ask(
         self, job: Job, status: JobStatus | None, kind: str, body: Any, note: Any, search: dict[str, str]
@@ -132,8 +133,8 @@ class Needs:
         self._missing = True
         if not mine:
             job.need(kind, body, note, **search)
-        elif mine.error and str(ctx.triggered_id).endswith("-live-run"):
-            # Loading the same settings again is the way to retry.
+        elif mine.error and not is_called_by_a_job():
+            # Whatever the user does next tries a failed job again.
             job.start(kind, body, note, **search)
         elif mine.error:
             self._errors.append(mine.error)

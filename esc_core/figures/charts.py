@@ -3,13 +3,14 @@
 figures/run.py pours a finished run into this description, and assets/js/charts pours one in as it streams.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from esc_core.analysis.results import Reference
+from esc_core.analysis.results import Reference, Summary
 from esc_core.arrays import Array
 from esc_core.figures.style import input_colour, plain, subscript
 from esc_core.laws import LAWS
@@ -49,6 +50,10 @@ class Curve(TypedDict):
     note: str
     #: What is drawn is (value − offset) / unit.
     scale: NotRequired[tuple[float, float]]
+    #: Whether each point is the mean of the samples since the row before.
+    mean: NotRequired[bool]
+    #: A value that is left undrawn.
+    omitted: NotRequired[float]
 
 
 class Chart(TypedDict):
@@ -93,12 +98,13 @@ def describe_charts(scenario: Scenario, display: Display, scales: Scales) -> dic
         for differ in (scales.inputs_differ, scales.curvatures_differ)
     )
     output = _curve("y_mean", 0, "var(--output)", "y", "output", scenario.labels.output)
+    output["mean"] = True
     charts = [
         *_input_charts(scenario, scales.reach if own_inputs else None),
         *[_error_chart(scenario)] * display.error,
         Chart(name="y", title="Output", band="range", truth="y*", curves=[output]),
         *_matrix_charts(scenario, scales.curvature if own_matrices else None),
-        *[_delay_chart(scenario)] * is_searched(scenario.controller),
+        *[_delay_chart(scenario, display)] * is_searched(scenario.controller),
     ]
     charts = [chart for chart in charts if display.only is None or chart["name"] in display.only] or charts
     for row, chart in enumerate(charts):
@@ -132,6 +138,30 @@ def true_lines(scenario: Scenario, reference: Reference | None) -> dict[str, Any
     if LAWS[scenario.controller.law].keeps_gamma:
         lines["Gamma"] = _lines(reference["time"], inverse_hessians(reference))
     return {"lines": lines, "estimated": reference["estimated"]}
+
+
+def gamma_escape(summary: Summary, signals: Mapping[str, Array]) -> dict[str, Any] | None:
+    """Γ from the last row to its escape, as a label and lines like those of `true_lines`. None if none.
+
+    Γ⁻¹ becomes singular between two rows, so no row holds the escape. The lines are an interpolation: they
+    take Γ⁻¹ linearly to zero at the time of the escape.
+    """
+    if "Γ escaped" not in summary["reason"] or not len(signals.get("time", ())):
+        return None
+    last, end, gamma = float(signals["time"][-1]), summary["ended_at"], signals["Gamma"][-1]
+    left = np.r_[np.geomspace(1, 0.05, 8), 1e-3]
+    is_up = bool(np.trace(gamma) > 0)
+    lines = _lines((end - left * (end - last)).tolist(), gamma / left[:, None, None])
+    # At the edge of the chart by which the lines leave it.
+    place = {
+        "x": end,
+        "xanchor": "right",
+        "xshift": -8,
+        "y": int(is_up),
+        "yanchor": "top" if is_up else "bottom",
+    }
+    look = {"showarrow": False, "font": {"color": "var(--bad)", "size": 13}, "bgcolor": "var(--surface)/0.85"}
+    return lines | {"label": {"text": f"<b>Γ → {'+' if is_up else '−'}∞</b>", **place, **look}}
 
 
 def _lines(times: list[float], knots: Array) -> dict[str, Any]:
@@ -184,8 +214,15 @@ def _error_chart(scenario: Scenario) -> Chart:
     )
 
 
-def _delay_chart(scenario: Scenario) -> Chart:
-    return Chart(name="D", title="Delays found", truth="D", curves=_each_input(scenario, "D_hat", "D̂{}"))
+def _delay_chart(scenario: Scenario, display: Display) -> Chart:
+    chart = Chart(name="D", title="Delays found", curves=_each_input(scenario, "D_hat", "D̂{}"))
+    true = true_samples(scenario.plant, scenario.run)
+    for curve, guess, delay in zip(chart["curves"], scenario.controller.delays or (), true, strict=False):
+        # D̂ holds a first guess until the search replaces it, and a wrong guess is no finding.
+        if (samples := scenario.run.in_samples(guess)) != delay:
+            curve["omitted"] = samples * scenario.run.dt
+    # Only a lesson picks its charts, and the true delays would give its answer away.
+    return chart if display.only else {**chart, "truth": "D"}
 
 
 def _matrix_charts(scenario: Scenario, curvature: Array | None) -> list[Chart]:

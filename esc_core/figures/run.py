@@ -12,12 +12,23 @@ from esc_core.figures.charts import (
     Display,
     describe_charts,
     first_optimum,
+    gamma_escape,
     scales_of,
     true_lines,
 )
 from esc_core.figures.signals import Recorded
 from esc_core.figures.style import Figure, plain
-from esc_core.figures.time_chart import DASHED, Trace, axis_name, band, envelope, fitted_range, line, thinned
+from esc_core.figures.time_chart import (
+    DASHED,
+    ESCAPING,
+    Trace,
+    axis_name,
+    band,
+    envelope,
+    fitted_range,
+    line,
+    thinned,
+)
 
 _ROW_PIXELS = 165
 _BAND_STEPS = 400
@@ -29,7 +40,7 @@ def run_figure(run: Recorded, display: Display | None = None) -> Figure:
     described = describe_charts(
         run.scenario, display or Display(), scales_of(run.scenario, first_optimum(reference))
     )
-    truth = true_lines(run.scenario, reference)
+    truth = true_lines(run.scenario, reference) | {"escape": gamma_escape(run.summary, run.signals)}
     layout = described["layout"] | {
         "showlegend": True,
         "height": _ROW_PIXELS * len(described["charts"]) + 60,
@@ -47,6 +58,8 @@ def run_figure(run: Recorded, display: Display | None = None) -> Figure:
         if not chart.get("log"):
             wild = chart["name"] == "H" or run.summary["outcome"] == "diverged"
             axis["range"] = fitted_range((each for each in traces if "visible" not in each), wild)
+        if chart["name"] == "Gamma" and truth["escape"]:
+            layout["annotations"].append(truth["escape"]["label"] | {"yref": f"{chart['axis']} domain"})
         place = {"xref": "paper", "yref": "paper", "y": axis["domain"][1], "yanchor": "bottom"}
         title = {"text": f"<b>{chart['title']}</b>", "font": {"color": "var(--text)", "size": 13}}
         layout["annotations"].append({**place, **title, "x": 0, "xanchor": "left", "showarrow": False})
@@ -55,7 +68,7 @@ def run_figure(run: Recorded, display: Display | None = None) -> Figure:
 
 
 def _traces(run: Recorded, chart: Chart, truth: dict[str, Any], *, folds: bool) -> list[Trace]:
-    known = truth["lines"].get(chart["name"])
+    known = truth["lines"].get(chart["name"]) if "truth" in chart else None
     crosses = [curve for curve in chart["curves"] if curve["key"] == "cross"]
     traces = []
     for curve in chart["curves"] if len(run.signals["time"]) else ():
@@ -77,6 +90,10 @@ def _traces(run: Recorded, chart: Chart, truth: dict[str, Any], *, folds: bool) 
             traces.append(
                 shared | line("truth", chart["truth"], known["x"], y, {"color": curve["colour"], **DASHED})
             )
+        if chart["name"] == "Gamma" and (escape := truth["escape"]) and curve not in crosses:
+            y = _scaled(np.array(escape["columns"][curve["column"]], dtype=float), curve)
+            stroke = {"color": curve["colour"], **ESCAPING}
+            traces.append(shared | line("escape", "escape", escape["x"], y, stroke))
         traces.append(shared | _estimate(run, chart, curve) | {"showlegend": curve not in crosses[1:]})
         if len(crosses) > 1 and curve in crosses:
             traces[-1]["name"] = "cross terms"
@@ -101,14 +118,16 @@ def _estimate(run: Recorded, chart: Chart, curve: Curve) -> Trace:
     time, values = thinned(time, values, _MOST_POINTS)
     note = plain(curve["note"][:28]) if len(chart["curves"]) <= 4 else ""
     stroke = {"color": curve["colour"], "width": 1.75}
-    trace = line("line", f"{curve['name']} {note}".strip(), time, _scaled(values, curve), stroke)
+    name = curve["name"] + ", mean" * (curve.get("mean", False) and run.scenario.run.record_every > 1)
+    trace = line("line", f"{name} {note}".strip(), time, _scaled(values, curve), stroke)
     shown = "customdata" if "scale" in curve else "y"
-    return trace | {shown: values, "hovertemplate": f"%{{{shown}:.5~g}}<extra>{curve['name']}</extra>"}
+    return trace | {shown: values, "hovertemplate": f"%{{{shown}:.5~g}}<extra>{name}</extra>"}
 
 
 def _column(run: Recorded, signal: str, curve: Curve) -> Array:
     values = run.signals[signal]
-    return values.reshape(len(values), -1)[:, curve["column"]]
+    column = values.reshape(len(values), -1)[:, curve["column"]]
+    return np.where(column == curve.get("omitted", np.nan), np.nan, column)
 
 
 def _scaled(values: Array, curve: Curve) -> Array:

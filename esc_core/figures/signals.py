@@ -9,9 +9,9 @@ import numpy as np
 from esc_core.analysis.results import Summary
 from esc_core.arrays import Array
 from esc_core.figures import time_chart
-from esc_core.figures.charts import inverse_hessians
+from esc_core.figures.charts import gamma_escape, inverse_hessians
 from esc_core.figures.style import input_colour, subscript
-from esc_core.figures.time_chart import DASHED, Curve, Key, TimeChart
+from esc_core.figures.time_chart import DASHED, ESCAPING, Curve, Key, TimeChart
 from esc_core.laws import LAWS
 from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS
@@ -95,6 +95,8 @@ def draw_run(
     """`label` tells it from other runs in the chart, and `style` changes its lines."""
     time, bands = run.signals["time"], bands and view.band
     symbol = SIGNALS.get(view.line, SIGNALS[view.signal]).symbol
+    is_mean = view.line.endswith("_mean") and len(time) > 1 and time[1] > 1.5 * run.scenario.run.dt
+    kind = ", averaged" if view.averaged else ", mean" * bool(is_mean)
     for curve in chart.curves if len(time) else ():
         values, name = column(run.signals[view.line], curve), symbol + curve.subscript
         if bands:
@@ -108,9 +110,15 @@ def draw_run(
         stroke = {"color": curve.colour, "width": 1.75, **style}
         chart.add(curve, time_chart.line("line", f"{name}, {label}" if label else name, x, y, stroke))
         if "color" not in style:
-            chart.keys.append(Key("line", curve.colour, name + ", averaged" * view.averaged))
+            chart.keys.append(Key("line", curve.colour, name + kind))
     if bands:
         chart.keys.append(Key("band", "var(--muted)", "θ with dither" if view.signal == "theta" else "range"))
+    if view.signal == "Gamma" and (escape := gamma_escape(run.summary, run.signals)):
+        values = np.transpose(escape["columns"]).reshape(-1, run.scenario.n, run.scenario.n)
+        for curve in (each for each in chart.curves if len(set(each.place)) == 1):
+            stroke = {"color": curve.colour, **ESCAPING}
+            chart.add(curve, time_chart.line("escape", "escape", escape["x"], column(values, curve), stroke))
+        chart.annotations.append(escape["label"] | {"yref": "paper"})
 
 
 def draw_truth(chart: TimeChart, view: View, run: Recorded) -> None:

@@ -17,6 +17,7 @@ Trace = dict[str, Any]
 
 DASHED = {"width": 1.25, "dash": "6px,4px"}
 MODEL = {"color": "var(--theory)", "dash": "2px,4px", "width": 2}
+ESCAPING = {"width": 2, "dash": "2px,2px"}
 _PADDING = 0.07
 _ROW_GAP = 0.1
 
@@ -49,6 +50,7 @@ class TimeChart:
         self.apart = apart and len(curves) > 1
         self.keys: list[Key] = []
         self.shapes: list[dict[str, Any]] = []
+        self.annotations: list[dict[str, Any]] = []
         self._rows: list[list[Trace]] = [[] for _ in range(len(curves) if self.apart else 1)]
 
     def add(self, curve: Curve, trace: Trace) -> None:
@@ -73,6 +75,7 @@ class TimeChart:
             "hovermode": "x unified",
             "margin": {"l": 56, "r": 12, "t": 6, "b": 40},
             "shapes": self.shapes,
+            "annotations": self.annotations,
             "meta": {"keys": list(dict.fromkeys(self.keys)), "rows": count},
         }
         if span:
@@ -108,7 +111,7 @@ def time_axis(scenario: Scenario) -> dict[str, Any]:
 
 
 def line(role: str, name: str, x: ArrayLike, y: ArrayLike, style: dict[str, Any], **more: Any) -> Trace:
-    hover = {"hoverinfo": "skip"} if role in ("band", "truth") else {"hovertemplate": "%{y:.5~g}"}
+    hover = {"hoverinfo": "skip"} if role in ("band", "truth", "escape") else {"hovertemplate": "%{y:.5~g}"}
     points = {"x": np.asarray(x, dtype=float), "y": np.asarray(y, dtype=float)}
     kind = {"type": "scatter", "mode": "lines", "meta": {"role": role}}
     return {**kind, "name": name, **points, "line": style, **hover, **more}
@@ -164,7 +167,7 @@ def fitted_range(traces: Iterable[Trace], wild: bool) -> list[float]:
     bulk: list[float] = []
     for trace in traces:
         y, role = trace["y"][np.abs(trace["y"]) < 1e300], trace["meta"]["role"]
-        if y.size:
+        if y.size and role != "escape":
             extremes += [y.min(), y.max()]
             bulk += list(np.quantile(y, [0, 1] if role == "truth" else [0.1, 0.9]))
             bulk += [y[0], y[-1]] * (role == "line" and not wild)

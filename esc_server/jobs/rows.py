@@ -5,7 +5,7 @@ wrote it, and rows from different attempts always fit together.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import TypedDict
@@ -50,9 +50,9 @@ class RowWriter:
 
     def append(self, signals: Mapping[str, Array]) -> None:
         count = len(signals["time"])
+        self._columns = [Column(name=name, shape=list(values.shape[1:])) for name, values in signals.items()]
         if count == 0:
             return
-        self._columns = [Column(name=name, shape=list(values.shape[1:])) for name, values in signals.items()]
         table = np.concatenate([values.reshape(count, -1).T for values in signals.values()])
         step = max(1, _CHUNK_BYTES // (_FLOAT.itemsize * len(table)))
         for start in range(0, count, step):
@@ -90,6 +90,18 @@ def read_rows(store: Store, job_id: str, index: Record, first: int, names: Seque
     if not parts:
         return Rows([], np.empty((0, 0)), more=False)
     return Rows(columns, np.concatenate(parts, axis=1), more=end < row_count(index))
+
+
+def read_chunks(store: Store, job_id: str, index: Record) -> Iterator[dict[str, Array]]:
+    """The signals of each chunk in turn, with time as the first axis. It ends early at one that is lost."""
+    columns, counts = index["columns"], index["chunks"]
+    ends = np.cumsum([math.prod(column["shape"]) for column in columns])
+    for start, count in zip(accumulate(counts, initial=0), counts, strict=False):
+        entry = store.get(_key(job_id, start, count))
+        if entry is None:
+            return
+        parts = np.split(np.frombuffer(entry[1], _FLOAT).reshape(-1, count), ends[:-1])
+        yield {c["name"]: part.T.reshape(count, *c["shape"]) for c, part in zip(columns, parts, strict=True)}
 
 
 def _select(stored: list[Column], names: Sequence[str]) -> tuple[list[Column], list[int]]:

@@ -4,22 +4,20 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import cast
 
-import numpy as np
-
 from esc_core.analysis.results import Summary
+from esc_core.arrays import Array
 from esc_core.errors import InputError
-from esc_core.figures.charts import true_lines
+from esc_core.figures.charts import gamma_escape, true_lines
 from esc_core.figures.words import outcome_words
-from esc_core.run import Run
 from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS
 from esc_core.simulation import ALL_SPANS, MAIN_SPANS, stream, window_samples
 from esc_server.jobs.context import Context
 from esc_server.jobs.job import Job, Record, tier_by_size, unnamed
-from esc_server.jobs.rows import RowWriter, read_rows
+from esc_server.jobs.overview import write_overview
+from esc_server.jobs.rows import RowWriter
 from esc_server.limits import check_rows, check_simulation, enforce
 from esc_server.settings import MB, Settings
-from esc_server.storage.store import Store
 
 Window = tuple[float, float]
 
@@ -59,34 +57,22 @@ def compute_run(job: Job, context: Context) -> Record:
     scenario = Scenario.from_dict(job.spec["scenario"])
     window = tuple(job.spec["window"]) if job.spec["window"] else None
     writer = RowWriter(context.store, context.job_id)
+    last_rows: dict[str, Array] = {}
     for block in stream(scenario, window=window, spans=tuple(job.spec["spans"])):
         writer.append(block.signals)
+        if len(block.signals["time"]):
+            last_rows = block.signals
         if block.summary is None:
             context.publish({**writer.index, "progress": block.progress})
             context.check()
     summary = cast(Summary, block.summary)
-    # What the page draws and says of a whole run.
-    shown = (
-        {}
-        if window
-        else {"truth": true_lines(scenario, summary["reference"]), "badge": outcome_words(summary)}
-    )
-    return {**writer.index, "summary": summary, **shown}
-
-
-def read_run(store: Store, job_id: str, record: Record, scenario: Scenario) -> Run | None:
-    """A finished run from the cache, or None if any of it has been lost."""
-    if "summary" not in record:
-        return None
-    parts = [read_rows(store, job_id, record, 0, ())]
-    while (last := parts[-1]) and last.more:
-        parts.append(read_rows(store, job_id, record, sum(part.table.shape[1] for part in parts if part), ()))
-    if last is None:
-        return None
-    table = np.concatenate([part.table for part in parts if part], axis=1)
-    ends = np.cumsum([math.prod(column["shape"]) for column in last.columns])
-    signals = {
-        column["name"]: lines.T.reshape(-1, *column["shape"])
-        for column, lines in zip(last.columns, np.split(table, ends[:-1]), strict=False)
+    result = {
+        **writer.index,
+        "summary": summary,
+        **write_overview(context.store, context.job_id, writer.index),
     }
-    return Run(scenario, signals, record["summary"])
+    if window:
+        return result
+    # What the page draws and says of a whole run.
+    truth = true_lines(scenario, summary["reference"]) | {"escape": gamma_escape(summary, last_rows)}
+    return result | {"truth": truth, "badge": outcome_words(summary)}

@@ -8,7 +8,7 @@ import { onTheme } from "../theme.js";
 import { topic } from "../topic.js";
 import { onDisplay } from "./display.js";
 import { fitRange } from "./scale.js";
-import { bandTraces, lineTraces, truthTraces } from "./traces.js";
+import { bandTraces, gammaEscape, lineTraces, truthTraces } from "./traces.js";
 import { finestRun, isZoomed, onZoom, visibleRange, zoomTo } from "./zoom.js";
 
 const layers = new Map();
@@ -52,7 +52,7 @@ export function currentFigure() {
   const rows = finestRun();
   const own = [...bandTraces(rows, figure, range), ...truthTraces(run), ...lineTraces(rows, figure, range)];
   const axes = Object.fromEntries(figure.charts.map(({ name, axis }) => [name, axis]));
-  const added = [marks, ...layers.values()].map((layer) => layer({ run, figure, range, axes }) ?? {});
+  const added = [marks, gammaEscape, ...layers.values()].map((layer) => layer({ run, figure, range, axes }) ?? {});
   const gathered = (key, from = added) => from.flatMap((layer) => layer[key] ?? []);
   const fitted = [
     ...own,

@@ -31,6 +31,8 @@ function trace({ chart, curve }, role, points, style) {
 
 export const truthOf = (run) => run.truth ?? run.snapshot?.figure.truth;
 
+export const isMean = (curve, run) => Boolean(curve.mean) && run.scenario?.run.record_every > 1;
+
 /** How far a signal is from its true value, which runs straight from knot to knot. */
 function distance(time, values, { x, columns }, column) {
   const knots = columns[column];
@@ -51,10 +53,11 @@ export function lineTraces(run, figure, range, { line, points = MOST_POINTS, ...
     const truth = (truthOf(run) ?? truthOf(currentRun())).lines.theta;
     if (chart.name === "error") values = values && truth && distance(run.time, values, truth, curve.column);
     if (!values) return [];
+    if ("omitted" in curve) values = values.map((value) => (value === curve.omitted ? NaN : value));
     return trace({ chart, curve }, "line", thinLine(run.time, values, range, points / curves.length), {
       name: curve.name,
       line: { color: curve.colour, width: 1.75, ...line },
-      hovertemplate: "%{y:.5~g}",
+      hovertemplate: `%{y:.5~g}${isMean(curve, run) ? `, the mean of ${run.scenario.run.record_every} samples` : ""}`,
       ...style,
     });
   });
@@ -91,10 +94,22 @@ export function bandTraces(run, figure, range) {
   });
 }
 
+/** The diagonal of Γ on its way to infinity, and the label for that. */
+export function gammaEscape({ run, figure, axes }) {
+  const escape = run.truth?.escape;
+  if (!escape || !axes.Gamma) return null;
+  const diagonal = shownCurves(figure).filter(({ chart, curve }) => chart.name === "Gamma" && curve.key !== "cross");
+  const traces = diagonal.map(({ chart, curve }) => {
+    const line = { color: curve.colour, width: 2, dash: "2px,2px" };
+    return trace({ chart, curve }, "escape", { x: escape.x, y: escape.columns[curve.column] }, { line, hoverinfo: "skip" });
+  });
+  return { traces, annotations: [{ ...escape.label, yref: `${axes.Gamma} domain` }] };
+}
+
 export function truthTraces(run) {
   return shownCurves(run.snapshot.figure).flatMap(({ chart, curve }) => {
     const known = truthOf(run).lines[chart.name];
-    if (!known) return [];
+    if (!known || !chart.truth) return [];
     const line = { color: curve.colour, width: 1.25, dash: "6px,4px" };
     const points = { x: known.x, y: known.columns[curve.column] };
     return trace({ chart, curve }, "truth", points, { name: chart.truth, line, hoverinfo: "skip" });

@@ -3,9 +3,10 @@
 import { setLayer } from "../charts/charts.js";
 import { cursorTime } from "../charts/cursor.js";
 import { lineTraces } from "../charts/traces.js";
+import { rowAt } from "../rows.js";
 import { currentView } from "../views.js";
 import { seek } from "./clock.js";
-import { fillMoments, releaseCursor } from "./moment.js";
+import { fillMoments, releaseCursor, reportMoment } from "./moment.js";
 
 // On top of the run, which it mostly coincides with.
 const STYLE = {
@@ -18,11 +19,12 @@ const STYLE = {
 
 let shown = null;
 let overlaid = true;
+let report;
 
-export function showModel(key, lines, busiest) {
+export function showModel(key, lines, busiest, rescalings) {
   const columns = (each) => each.map((line) => Float64Array.from(line, (value) => value ?? NaN));
   const signals = Object.fromEntries(Object.entries(lines ?? {}).map(([name, each]) => [name, columns(each)]));
-  shown = { key, busiest, model: { time: signals.time?.[0], signals } };
+  shown = { key, busiest, rescalings, model: { time: signals.time?.[0], signals } };
   show();
 }
 
@@ -35,13 +37,17 @@ export function toggleOverlay(button) {
   show();
 }
 
-export const setUp = fillMoments;
+export function setUp(root) {
+  fillMoments(root);
+  report = reportMoment(root, "theory-time", (time) => shown?.rescalings[rowAt(shown.rescalings, time)] ?? null);
+}
 
 export function show() {
   if (!shown || currentView() !== "theory") return;
   setLayer("average", overlaid ? layer : null);
   if (shown.busiest === null) releaseCursor();
   else if (cursorTime() === null) seek(shown.busiest);
+  report?.();
 }
 
 export function hide() {

@@ -1,5 +1,6 @@
 """The signal of one block of the diagram, over the whole run or sample by sample."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ Window = tuple[float, float]
 #: The signals that the theory has a curve for.
 MODELLED = ("G", "z", "I", "U")
 _LEAST_SAMPLES, _MOST_SAMPLES = 60, 1500
+_MOST_ROWS = 3000
 
 
 class Echo(NamedTuple):
@@ -48,6 +50,12 @@ def whole_run(
 
 def every_sample(scenario: Scenario) -> Scenario:
     return scenario.replace({"run.record_every": 1})
+
+
+def coarse(scenario: Scenario) -> Scenario:
+    """With no more rows than a chart can show."""
+    every = scenario.run.record_every * math.ceil(scenario.rows / _MOST_ROWS)
+    return scenario.replace({"run.record_every": every})
 
 
 def close_window(run: Run, time: float) -> Window:

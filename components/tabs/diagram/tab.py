@@ -139,8 +139,10 @@ def choose(blocks: list[Any], _whole: Any, _close: Any, old: Any, scenario: Scen
         live.call("teach/diagram.js#reveal")
     pressed = [str(each["id"]["block"] == name).lower() for each in ctx.inputs_list[0]]
     choice = {"block": name, "close": close}
+    if old and choice != old:
+        live.hide_stale("block-plot")
     spans = str(not close).lower(), str(close).lower(), box.signal == _RECALLED
-    return no_update if choice == old else choice, pressed, *spans
+    return choice if trigger or choice != old else no_update, pressed, *spans
 
 
 @TAB.callback(
@@ -227,7 +229,11 @@ def draw_signal(
         close = samples(0, *probe.close_window(run, time))
         needs.wait()
         return viewing.chart_values(probe.up_close(box.signal, run, inputs, close))
-    full = run if VIEWS[box.signal].is_in(run) else needs.run(SAMPLES, statuses[0], scenario, spans="all")
+    full = (
+        run
+        if VIEWS[box.signal].is_in(run)
+        else needs.run(SAMPLES, statuses[0], probe.coarse(scenario), spans="all")
+    )
     theory = needs.theory(THEORY, statuses[2], scenario) if box.signal in probe.MODELLED else None
     needs.wait()
     return viewing.chart_values(probe.whole_run(box.signal, full or run, inputs, theory, time))

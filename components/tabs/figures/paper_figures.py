@@ -14,7 +14,15 @@ from esc_core.figures.time_chart import Key
 _OPENING = "8"
 # Runs of one output differ by colour. Runs of several inputs keep the inputs' colours and differ by stroke.
 _BY_COLOUR: list[dict[str, Any]] = [{"color": f"var(--{name})"} for name in ("output", "cross", "rival")]
-_BY_STROKE: list[dict[str, Any]] = [{"width": 2.25}, {"width": 1.75, "dash": "2px,3px"}]
+_BY_STROKE: list[dict[str, Any]] = [
+    {"width": 2.25},
+    {"width": 1.75, "dash": "2px,3px"},
+    {"width": 1.25, "dash": "8px,4px"},
+]
+_SWATCHES = {None: "line", "2px,3px": "dotted", "8px,4px": "dashed"}
+#: The laws that the figures compare. Settings made for another law mean nothing to them.
+_PAPERS_LAWS = ("newton", "gradient")
+OWN_RUN = "Your settings"
 
 #: The runs to draw together, by label, made from the scenario on the page so that its sliders move them all.
 Curves = Callable[[Scenario], dict[str, Scenario]]
@@ -48,7 +56,8 @@ def _newton_and_gradient(scenario: Scenario) -> dict[str, Scenario]:
 def _beside_working_form(scenario: Scenario) -> dict[str, Scenario]:
     washout = scenario.controller.washout or presets()["paper"].controller.washout
     working = scenario.replace({"controller.demodulation": "exact", "controller.washout": washout})
-    return {"As printed": scenario, "Washout and exact demodulation": working}
+    printed = scenario.replace({"controller.demodulation": "printed", "controller.washout": 0})
+    return {"As printed": printed, "Washout and exact demodulation": working}
 
 
 def _beside_predictor(scenario: Scenario) -> dict[str, Scenario]:
@@ -65,7 +74,21 @@ class Figure:
     preset: str
     signal: str
     caption: str
-    curves: Curves = _alone
+    compared: Curves = _alone
+
+    def curves(self, scenario: Scenario) -> dict[str, Scenario]:
+        """The runs to draw. The page's own is always among them, since the verdict above is about it."""
+        curves = self.compared(scenario) if scenario.controller.law in _PAPERS_LAWS else _alone(scenario)
+        is_among = any(each.key == scenario.key for each in curves.values())
+        return curves if is_among else curves | {OWN_RUN: scenario}
+
+    def remark(self, scenario: Scenario) -> str:
+        if self.compared is _alone or scenario.controller.law in _PAPERS_LAWS:
+            return ""
+        return (
+            "This figure compares forms of the paper's laws. Your settings are for another law, so only "
+            "their own run is drawn."
+        )
 
     @property
     def title(self) -> str:
@@ -134,9 +157,7 @@ def figure_chart(figure: Figure, runs: Mapping[str, Run]) -> dict[str, Any]:
     for (label, run), style in zip(runs.items(), [{}] if alone else styles, strict=False):
         draw_run(chart, view, run, bands=alone, label=label, **style)
         if not alone:
-            chart.keys.append(
-                Key("dotted" if "dash" in style else "line", style.get("color", "var(--muted)"), label)
-            )
+            chart.keys.append(Key(_SWATCHES[style.get("dash")], style.get("color", "var(--muted)"), label))
     draw_truth(chart, view, first)
     chart.mark_events()
     ends = [run.summary["ended_at"] for run in runs.values() if run.outcome == "diverged"]

@@ -78,6 +78,8 @@ def choose(address: Any, _picks: Any, _restores: Any, chosen: Any, scenario: Sce
     figure = FIGURES[name]
     loading = clicked and scenario != presets()[figure.preset]
     live.call("teach/figures.js#reveal", name, clicked, figure.preset if loading else None)
+    if chosen and name != chosen["name"]:
+        live.hide_stale("figure-plot", "figure-outcomes")
     pressed = [str(other == name).lower() for other in FIGURES]
     return {"name": name, "loading": loading}, figure.title, figure.caption, pressed
 
@@ -94,7 +96,7 @@ def choose(address: Any, _picks: Any, _restores: Any, chosen: Any, scenario: Sce
 def draw(chosen: Any, main: Run | None, *statuses: JobStatus | None) -> list[Any]:
     # After a click, the run of the figure's preset is on its way.
     if not chosen or main is None or (chosen["loading"] and ctx.triggered_prop_ids.keys() == _CHOICE_ALONE):
-        raise PreventUpdate
+        live.wait()
     figure, needs = FIGURES[chosen["name"]], viewing.Needs("figures")
     asked = {
         label: main if scenario.key == main.scenario.key else needs.run(job, status, scenario)
@@ -104,12 +106,15 @@ def draw(chosen: Any, main: Run | None, *statuses: JobStatus | None) -> list[Any
     }
     needs.wait()
     runs = {label: run for label, run in asked.items() if run}
-    outcomes = [_outcome(label, run) for label, run in runs.items() if label]
+    outcomes = [_outcome(label, run, is_own=run is main) for label, run in runs.items() if label]
+    if remark := figure.remark(main.scenario):
+        outcomes.append(html.P(remark, className="outcome"))
     is_papers = main.scenario.key == presets()[figure.preset].key
     caption = "" if is_papers else "other-settings"
     return [*viewing.chart_values(figure_chart(figure, runs)), outcomes, is_papers, caption]
 
 
-def _outcome(label: str, run: Run) -> Component:
+def _outcome(label: str, run: Run, *, is_own: bool) -> Component:
     badge = html.Span(label, className="badge", **attributes(data_tone=outcome_words(run.summary)[0]))
-    return html.P([badge, run.reason.partition(";")[0]], className="outcome")
+    own = html.B("The verdict at the top is for this run.") if is_own else None
+    return html.P([badge, run.reason.partition(";")[0].rstrip(".") + ".", own], className="outcome")

@@ -28,35 +28,40 @@ Theory = Mapping[str, Any]
 
 # V falls until rounding stops it; more decades than this show nothing.
 _MOST_DECADES = 12
-_STEPS_IN_FLIGHT, _MOST_STEPS = 8, 3000
+_STEPS_IN_FLIGHT, _MOST_STEPS, _SCALE_TIMES = 8, 3000, 300
+_WIDENING = 4
+# An average model that outgrows the run by more than this leaves the chart.
+_MODEL_ROOM = 2
 _BOXED = {"showline": True, "mirror": True}
 
 
 class Moving(NamedTuple):
     figure: Figure
     tracks: list[Motion]
+    #: The times at which an axis takes another range.
+    rescalings: tuple[float, ...] = ()
 
 
-def proof_charts(theory: Theory, run: Run) -> dict[str, Moving]:
-    """Those of u, w and V that this loop has."""
+def proof_charts(theory: Theory, run: Run, time: float = math.inf) -> dict[str, Moving]:
+    """Those of u, w and V that this loop has, with the axes that suit the run at `time`."""
     transport, charts = theory["transport"], {}
     if transport and np.max(transport["x"]) > 0:
-        charts = {name: _along_the_delays(name, transport, run) for name in "uw" if transport[name]}
+        charts = {name: _along_the_delays(name, transport, run, time) for name in "uw" if transport[name]}
     return charts | ({"V": _lyapunov(theory["lyapunov"], run)} if theory["lyapunov"] else {})
 
 
-def busiest_time(average: Theory | None) -> float | None:
+def busiest_time(average: Theory | None, run: Run) -> float | None:
+    """When the average model's first command is largest, before the run ends."""
     if not average:
         return None
-    return float(average["time"][np.nan_to_num(np.abs(np.array(average["U"][0], dtype=float))).argmax()])
+    time, command = np.array(average["time"]), np.abs(np.array(average["U"][0], dtype=float))
+    return float(time[np.nan_to_num(command * (time <= run.summary["ended_at"])).argmax()])
 
 
 def commands_sent(run: Run, longest: float) -> tuple[Array, Array]:
     """Edges in time, and the mean of U between them. θ̂' = U, so that is a difference of θ̂."""
-    settings = run.scenario.run
-    step = max(
-        longest / _STEPS_IN_FLIGHT, settings.dt * settings.record_every, settings.duration / _MOST_STEPS
-    )
+    spacing = run.time[1] if len(run.time) > 1 else 0.0
+    step = max(longest / _STEPS_IN_FLIGHT, spacing, run.time[-1] / _MOST_STEPS)
     edges = np.r_[-longest, np.arange(0, run.time[-1], step), run.time[-1]]
     estimates = np.array([np.interp(edges, run.time, each) for each in run.theta_hat.T])
     return edges, np.diff(estimates) / np.diff(edges)
@@ -69,7 +74,26 @@ def _round_range(values: Array) -> tuple[float, float]:
     return step * math.floor(low / step), step * math.ceil(high / step)
 
 
-def _along_the_delays(name: str, transport: Theory, run: Run) -> Moving:
+def _growing_range(bounds: Array, times: Array, time: float) -> tuple[tuple[float, float], list[float]]:
+    """A range that holds `bounds`, (2, times), from the start until after `time`; and when it must widen.
+
+    It widens in a few large steps, so that the axis mostly stands still while the run plays.
+    """
+    largest = np.maximum.accumulate(np.abs(bounds).max(axis=0))
+    if not largest[-1] > 0:
+        return _round_range(bounds), []
+    largest = np.maximum(largest, largest[largest > 0][0])
+    steps = np.floor(np.log(largest[-1] / largest) / math.log(_WIDENING))
+    now = max(int(np.searchsorted(times, time, side="right")) - 1, 0)
+    return _round_range(bounds[:, steps >= steps[now]]), times[1:][np.diff(steps) != 0].tolist()
+
+
+def _bounds(values: Array) -> Array:
+    """The least and greatest of (inputs, times, points) at each time, with 0 between them."""
+    return np.array([limit.reduce(values, axis=(0, 2), initial=0.0) for limit in (np.fmin, np.fmax)])
+
+
+def _along_the_delays(name: str, transport: Theory, run: Run, time: float) -> Moving:
     scenario, x = run.scenario, np.array(transport["x"])
     longest, unit = float(x.max()), plain(scenario.labels.time)
     curves = [curve for curve in curves_of(VIEWS["U"], scenario.n) if x[curve.place].any()]
@@ -89,10 +113,19 @@ def _along_the_delays(name: str, transport: Theory, run: Run) -> Moving:
     ] * simulated
     layout = _frame({"range": [0, longest], "anchor": axis_name(len(rows) - 1)}, title)
     layout["meta"] = {"keys": keys, "rows": len(rows)}
-    tracks = []
+    # The average model may go on, and grow, long after the run has diverged.
+    frames = np.array(transport["time"])
+    grid = np.maximum(edges, 0) if simulated else np.linspace(0, run.summary["ended_at"], _SCALE_TIMES)
+    tracks, rescalings = [], []
     for row, members in enumerate(rows):
         inputs = [curve.place[0] for curve in members]
-        low, high = _round_range(np.r_[0, model[inputs].ravel(), sent[inputs].ravel()])
+        bounds = np.array([np.interp(grid[1:], frames, side) for side in _bounds(model[inputs])])
+        if simulated:
+            own_bounds = _bounds(sent[inputs][..., None])
+            room = _MODEL_ROOM * np.maximum.accumulate(np.abs(own_bounds).max(axis=0))
+            bounds = _bounds(np.r_[bounds.clip(-room, room), own_bounds][..., None])
+        (low, high), changes = _growing_range(bounds, grid[:-1], time)
+        rescalings += changes
         bottom, top = row_domain(row, len(rows))
         layout[axis_name(row, "yaxis")] = {"range": [low, high], "domain": [bottom, top], **_BOXED}
         # The row's own range, carried on over the whole plotting area.
@@ -103,7 +136,7 @@ def _along_the_delays(name: str, transport: Theory, run: Run) -> Moving:
             own = [motion.belt(ranges, edges, sent[i], lengths, "simulated")] * simulated
             own.append(motion.frames(ranges, transport["time"], x[i], model[i], "model"))
             tracks += [each | {"colour": curve.colour} for each in own]
-    return Moving({"data": _anchors(len(rows)), "layout": layout}, tracks)
+    return Moving({"data": _anchors(len(rows)), "layout": layout}, tracks, tuple(rescalings))
 
 
 def _lyapunov(lyapunov: Theory, run: Run) -> Moving:

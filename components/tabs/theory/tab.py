@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from dash import Output, State, dcc, html, no_update
+from dash import Input, Output, State, dcc, html, no_update
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
@@ -60,7 +60,8 @@ def layout(scenario: Scenario) -> Component:
         slot("theory-facts", "stack tight result"),
         viewing.moment_slider("theory", class_name="sticky"),
     ]
-    return html.Div([*parts, *sections, dcc.Store(id="theory-frames")], className="stack tight")
+    stores = [dcc.Store(id="theory-frames"), dcc.Store(id="theory-time")]
+    return html.Div([*parts, *sections, *stores], className="stack tight")
 
 
 TAB = Tab("theory", "Theory", "Look inside", layout, True, (viewing.STYLE,), "teach/theory.js")
@@ -78,16 +79,22 @@ THEORY = TAB.job("model")
     ),
     TAB.run,
     THEORY.status,
+    Input("theory-time", "data"),
     State("theory-frames", "data"),
 )
-def draw(run: Run | None, status: JobStatus | None, drawn: dict[str, str] | None) -> list[Any]:
+def draw(
+    run: Run | None, status: JobStatus | None, time: float | None, drawn: dict[str, str] | None
+) -> list[Any]:
+    """`time` follows the cursor, but changes only when an axis must."""
     if run is None:
         raise PreventUpdate
     needs = viewing.Needs("theory")
     theory = needs.theory(THEORY, status, run.scenario)
     needs.wait()
-    average, charts = theory["average"], proof_charts(theory, run)
-    live.call("teach/theory.js#showModel", run.scenario.key, _as_a_run(average), busiest_time(average))
+    average, busiest = theory["average"], busiest_time(theory["average"], run)
+    charts = proof_charts(theory, run, (busiest or 0.0) if time is None else time)
+    rescalings = sorted({0.0, *(each for chart in charts.values() for each in chart.rescalings)})
+    live.call("teach/theory.js#showModel", run.scenario.key, _as_a_run(average), busiest, rescalings)
     frames = {name: viewing.digest(chart.figure) for name, chart in charts.items()}
     values: list[Any] = [facts(theory, run), frames, *[not average] * len(_OF_THE_MODEL)]
     for name in _SECTIONS:

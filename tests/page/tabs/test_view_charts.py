@@ -17,10 +17,11 @@ from components.tabs.figures.paper_figures import FIGURES, figure_chart, suited_
 from components.tabs.map import contours, terrain
 from components.tabs.map.tab import next_frame
 from components.tabs.map.trails import delayed_estimate, trails
-from components.tabs.theory.charts import proof_charts
+from components.tabs.theory.charts import busiest_time, proof_charts
 from components.tabs.theory.tab import facts
 from components.tabs.viewing import chart_values
 from esc_core import InputError, Run, load_scenario, simulate, stream
+from esc_core.figures.run import run_figure
 from esc_core.figures.signals import VIEWS
 from esc_core.figures.time_chart import thinned
 from esc_core.schema.drawing import typed
@@ -341,3 +342,61 @@ def test_other_changes_during_play_apply_from_the_start():
     for changes, time in (([], 1), (gain, "soon")):
         with pytest.raises(InputError):
             live_edit(changes, time)
+
+
+def test_the_commands_in_flight_fill_their_axis_at_any_time_of_a_run_that_diverges():
+    scenario = presets()["paper-high-gain-aligned"]
+    run, theory = simulate(scenario), theory_view(scenario)
+    assert np.abs(np.array(theory["transport"]["u"], dtype=float)).max() > 1e5
+    assert busiest_time(theory["average"], run) <= run.summary["ended_at"]
+    for time in (200, 600, 1200, run.time[-1]):
+        charts = proof_charts(theory, run, time)
+        so_far = np.abs(np.diff(run.theta_hat[run.time <= time][::13], axis=0)).max() / 13
+        low, high = charts["u"].figure["layout"]["yaxis"]["range"]
+        assert 0.7 * so_far < max(-low, high) < 12 * so_far, time
+        assert np.ptp(charts["w"].figure["layout"]["yaxis"]["range"]) < 1
+    first, *_, last = charts["u"].rescalings
+    assert proof_charts(theory, run, last)["u"].figure == charts["u"].figure
+    assert proof_charts(theory, run, first)["u"].figure != proof_charts(theory, run, first - 1)["u"].figure
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["maximum", "minimum"])
+def test_the_chart_of_gamma_shows_its_escape(sign):
+    upturned = {"plant.H": [[2, 2], [2, 4]], "controller.goal": "min", "controller.gamma0": 0.005}
+    run = simulate(PAPER.replace({"controller.omega_r": 1, **(upturned if sign < 0 else {})}))
+    assert np.abs(run.Gamma).max() < 5
+    for figure in (run_figure(run), figure_chart(FIGURES["13"], {"": run})):
+        escapes = [trace for trace in figure["data"] if trace["meta"]["role"] == "escape"]
+        assert [trace["y"][0] for trace in escapes] == list(np.diag(run.Gamma[-1]))
+        for trace in escapes:
+            edge = np.abs(figure["layout"][trace["yaxis"].replace("y", "yaxis")]["range"]).max()
+            assert -sign * trace["y"][-1] > edge
+            assert trace["x"][-1] == pytest.approx(run.summary["ended_at"], abs=0.01)
+        assert f"Γ → {'−' if sign > 0 else '+'}∞" in str(figure["layout"]["annotations"])
+    assert "∞" not in str(run_figure(simulate(QUICK))["layout"])
+
+
+def test_a_key_says_when_y_is_a_mean():
+    for every, name in ((10, "y, mean"), (1, "y")):
+        run = simulate(QUICK.replace({"run.duration": 20, "run.record_every": every}))
+        assert name in lines(run_figure(run))
+        assert name in key_labels(figure_chart(FIGURES["6"], {"": run}))
+
+
+def test_a_wrong_first_guess_is_not_drawn_as_a_delay_found():
+    changes = {"run.duration": 300, "controller.max_delay": 60, "controller.delays": [50, 130]}
+    run = simulate(PAPER.replace(changes))
+    found = lines(run_figure(run))
+    assert (run.D_hat[0].tolist(), found["D̂₁"]["y"][0]) == ([50, 130], 50)
+    assert np.isnan(found["D̂₂"]["y"]).all()
+
+
+def test_a_comparison_holds_the_pages_run_and_labels_each_run_truly():
+    fitted = presets()["paper-least-squares"]
+    assert FIGURES["3"].curves(fitted) == {"": fitted}
+    assert "another law" in FIGURES["3"].remark(fitted)
+    assert FIGURES["3"].remark(PAPER) == FIGURES["8"].remark(fitted) == ""
+    printed, working = FIGURES["printed"].curves(PAPER).values()
+    assert (printed.key, working.key) == (presets()["paper-as-printed"].key, PAPER.key)
+    ignoring = presets()["paper-delays-ignored"]
+    assert list(FIGURES["aligned"].curves(ignoring).items())[2] == ("Your settings", ignoring)

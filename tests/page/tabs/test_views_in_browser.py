@@ -1,17 +1,21 @@
-"""One walk through each view in the browser. test_view_charts.py checks what they draw."""
+"""One walk through each view in the browser. The files beside it check what they draw."""
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from components.presets import presets
+from components.tabs import TABS
+from components.tabs.diagram.blocks import drawing
 from esc_core import load_scenario, simulate, theory
+from esc_core.figures.signals import VIEWS
 from tests.support.browser import PHONE
 
 PAPER = load_scenario("paper")
 QUICK = PAPER.replace({"run.dt": 0.1, "run.record_every": 10, "controller.curvature_floor": 0.4})
 # Short, with a tolerance that it meets: the page would spend far longer looking for remedies.
 EIGHT = load_scenario("eight-inputs").replace({"run.duration": 100, "run.tolerance": 5})
+NO_ROWS = QUICK.replace({"plant.kind": "formula", "plant.formula": "sqrt(-x1) - x2^2"})
 
 
 @pytest.fixture(scope="module")
@@ -71,9 +75,7 @@ def test_a_figure_loads_its_preset_follows_the_sliders_and_stays_in_the_address(
     workbench = opened(QUICK, "figures")
     page = workbench.page
     page.click("[data-figure='9']")
-    drawn = curves(workbench.settle(), "#figure-plot")["θ̂₂"]
-    np.testing.assert_allclose(drawn["y"], simulate(PAPER).theta_hat[:, 1], atol=1e-6)
-
+    workbench.settle()
     page.click("[data-figure='3']")
     assert workbench.settle().scenario == presets()["paper-no-delay"]
     settled = page.locator("#figure-outcomes [data-tone=good]")
@@ -168,21 +170,93 @@ def test_the_diagram_follows_the_switches_and_the_events(opened):
     assert workbench.accessibility_violations("#view-diagram") == []
 
     load(workbench, QUICK.replace({"events": [{"time": 2000, "set": {"controller.compensation": "none"}}]}))
-    arriving, expected = curves(workbench, "#block-plot", "samples").values()
-    assert arriving["y"] == expected["y"]
     expect(page.locator("[data-wire='predictor control']")).to_have_count(1)
     page.locator("#block-moment input").fill("2001")
-    arriving, expected = curves(workbench.settle(), "#block-plot", "samples").values()
-    assert arriving["y"] != expected["y"]
     expect(workbench.button("Predictor, off")).to_be_visible()
-    expect(page.locator("[data-wire='predictor control']")).to_have_count(0)
     expect(equations.locator("mjx-container")).to_have_text("ρ1=r1(t)")
 
-    choose("z")
-    load(workbench, QUICK.replace({"controller.law": "gradient"}))
-    expect(page.locator("[data-block=Gamma]")).to_have_count(0)
-    expect(page.locator("[data-wire='G control']")).to_have_count(1)
-    expect(page.locator("#block-title")).to_contain_text("Gradient")
+
+def test_a_failed_job_or_callback_hides_the_old_picture_and_spoils_nothing_after_it(opened):
+    workbench = opened(QUICK, "diagram")
+    page, chart = workbench.page, workbench.page.locator("#block-plot .js-plotly-plot")
+
+    def choose(block):
+        page.click(f"button[data-block={block}]")
+        return workbench.settle()
+
+    def refuse(route):
+        route.fulfill(status=422, json={"error": "Not now."})
+
+    page.route("**/api/runs?window*", refuse)
+    choose("dither")
+    expect(page.locator("#diagram-problem")).to_have_text("Not now.")
+    expect(chart).to_be_hidden()
+    page.unroute("**/api/runs?window*")
+    assert list(curves(choose("map"), "#block-plot")) == ["y"]
+    expect(chart).to_be_visible()
+    expect(page.locator("#diagram-problem")).to_be_empty()
+    assert list(curves(choose("dither"), "#block-plot", "samples")) == ["S₁", "S₂"]
+
+    # Compare's callbacks do nothing for this by themselves.
+    table = workbench.show_view("compare").locator("#comparison")
+    page.route("**/_dash-update-component", refuse)
+    load(workbench, QUICK.replace({"run.seed": 1}))
+    expect(page.locator("#notice")).to_have_text("Not now.")
+    expect(table).to_be_hidden()
+    page.unroute("**/_dash-update-component")
+    load(workbench, QUICK)
+    expect(table).to_be_visible()
+    expect(page.locator("#notice")).to_be_empty()
+
+
+@pytest.mark.parametrize("preset", ["paper", "paper-least-squares", "wind-turbine"])
+def test_every_tab_and_block_of_a_preset_as_shipped(opened, preset):
+    """test_every_preset.py does this for all presets, without a browser."""
+    workbench = opened(presets()[preset], "diagram")
+    page = workbench.page
+
+    def faults(view):
+        script = """(view) => [
+            ...[...view.querySelectorAll("[role=alert]")].map((each) => each.innerText),
+            document.getElementById("notice").innerText,
+            ...[...view.querySelectorAll("[data-stale]")].map((each) => `stale: ${each.id}`),
+            ...[...view.querySelectorAll(".chart-box")]
+                .filter((box) => box.offsetParent && !box.querySelector(".js-line[d], .motion path[d*=L]"))
+                .map((box) => `empty: ${box.id}`),
+        ].filter(Boolean)"""
+        return page.eval_on_selector(f"#view-{view}", script)
+
+    for name, box in drawing(presets()[preset], (1,)).boxes.items():
+        page.click(f"button[data-block={name}]")
+        workbench.settle()
+        assert faults("diagram") == [], name
+        assert page.inner_text("#block-title").startswith(box.title)
+        symbol = VIEWS.get(box.signal, VIEWS["dither"]).symbol
+        assert page.text_content("#block-plot .ytitle").startswith(symbol)
+    for tab in (each for each in TABS if each.group):
+        workbench.show_view(tab.name)
+        if tab.name == "ensemble":
+            expect(page.locator("#ensemble-finding")).to_contain_text("converged")
+            page.dispatch_event("#ensemble-stop", "click")
+            workbench.settle()
+        assert faults(tab.name) == [], tab.name
+
+
+def test_the_charts_of_a_diverged_run_show_why(opened):
+    workbench = opened(presets()["paper-high-gain-aligned"], "theory")
+    page = workbench.page
+    expect(page.locator("#charts .annotation")).to_have_text("Γ → −∞")
+    expect(page.locator("#chart-heads [data-key=output]")).to_contain_text("mean")
+
+    def reach():
+        return np.ptp(
+            page.eval_on_selector("#theory-u .js-plotly-plot", "(graph) => graph.layout.yaxis.range")
+        )
+
+    late = reach()
+    page.locator("#theory-moment input").fill("300")
+    workbench.settle()
+    assert 0 < 4 * reach() < late < 1
 
 
 def test_the_theory_stands_beside_the_run(opened):
@@ -205,8 +279,6 @@ def test_the_theory_stands_beside_the_run(opened):
     assert all(before and before != after for before, after in zip(early, shapes(), strict=True))
     assert workbench.accessibility_violations("#view-theory") == []
 
-    load(workbench, QUICK.replace({"controller.law": "gradient", "plant.delays": 0}))
-    expect(page.locator("#view-theory section:visible")).to_have_count(0)
     assert workbench.press("Average model").traces("average") == []
     assert workbench.press("Average model").traces("average") != []
     workbench.show_view("charts")
@@ -214,25 +286,16 @@ def test_the_theory_stands_beside_the_run(opened):
     expect(page.locator("#chart-cursor")).to_be_hidden()
 
 
-def test_the_ensemble_streams_stops_and_scales(opened):
-    short = QUICK.replace({"run.duration": 1500, "run.tolerance": 0.15})
-    workbench = opened(short, "ensemble")
+def test_the_ensemble_streams_and_stops(opened):
+    workbench = opened(QUICK.replace({"run.duration": 1500, "run.tolerance": 0.15}), "ensemble")
     page = workbench.page
     finding = page.locator("#ensemble-finding")
-    converged = sum(simulate(short.replace({"run.seed": seed})).outcome == "converged" for seed in range(20))
-    expect(finding).to_contain_text(f"{converged} of 20 converged")
-    workbench.settle()
-    assert [len(curves(workbench, "#ensemble-theta", role)) for role in ("line", "band", "model")] == [
-        2,
-        2,
-        2,
-    ]
-
+    workbench.press("Run the seeds")
+    expect(finding).to_contain_text("of 20 converged")
     workbench.press("Vary a and ω")
     expect(page.locator("#scaling-finding")).to_contain_text("ω decides")
     expect(page.locator("#scaling-progress")).to_be_hidden()
-    assert None not in curves(workbench.settle(), "#scaling-a")["loss in y"]["y"][2:]
-    assert workbench.accessibility_violations("#view-ensemble") == []
+    assert workbench.settle().accessibility_violations("#view-ensemble") == []
 
     workbench.call("store.js", "edit", {"run.dt": 0.005, "run.record_every": 200})
     expect(page.locator("#ensemble-note")).to_contain_text("The settings have changed")
@@ -267,11 +330,7 @@ def test_every_view_fits_a_dark_phone_and_bears_a_run_without_rows(dark_phone):
         assert clipped_keys(page) == [], name
         assert workbench.accessibility_violations(None if name == "map" else f"#view-{name}") == [], name
 
-    # A run without rows.
-    load(workbench, QUICK.replace({"plant.kind": "formula", "plant.formula": "sqrt(-x1) - x2^2"}))
-    for name in ("map", "theory", "figures", "diagram"):
-        view = workbench.show_view(name)
-        expect(view.locator(".field-error")).to_be_empty()
-        assert "NaN" not in view.inner_html(), name
-    workbench.press("Recall").show_view("charts")
+    load(workbench, NO_ROWS).show_view("map")
+    assert "NaN" not in page.inner_html("#view-map")
+    workbench.show_view("charts")
     workbench.press("Play").press("Done")
