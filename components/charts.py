@@ -8,7 +8,7 @@ from dash.development.base_component import Component
 
 from components.widgets import attributes, button, slot
 from esc_core import Scenario
-from esc_core.analysis.optimum import local_optimum, reference
+from esc_core.analysis.optimum import reference
 from esc_core.engine.plants import exact_peak
 from esc_core.figures.charts import Display, describe_charts, scales_of, true_lines
 from esc_core.figures.style import CONFIG
@@ -50,18 +50,14 @@ def chart_bar(added: list[Component]) -> Component:
     )
 
 
-def charts_for(scenario: Scenario, choices: str) -> dict[str, Any]:
-    """`choices` is the query string that assets/js/charts/display.js keeps."""
+def charts_for(scenario: Scenario, choices: str, optimum: tuple[Any, Any] | None = None) -> dict[str, Any]:
+    """`choices` is the query string that assets/js/charts/display.js keeps. `optimum` is θ* and H."""
     chosen = dict(parse_qsl(choices))
     display = Display(
         own_scales={"true": True, "false": False}.get(chosen.get("scales", "")),
         error=chosen.get("error") == "true",
         only=tuple(chosen["only"].split(",")) if chosen.get("only") else None,
     )
-    # The warnings have searched for this already.
-    optimum = local_optimum(scenario) if scenario.n > 1 else None
     # To follow any other plant's optimum through the run is the workers' job.
     truth = true_lines(scenario, reference(scenario) if exact_peak(scenario.plant) else None)
-    return describe_charts(
-        scenario, display, scales_of(scenario, (optimum.theta, optimum.H) if optimum else None)
-    ) | {"truth": truth}
+    return describe_charts(scenario, display, scales_of(scenario, optimum)) | {"truth": truth}
