@@ -4,9 +4,18 @@ import os
 import secrets
 import shutil
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from esc_core.errors import InputError
+
+try:
+    import fcntl
+except ImportError:
+    _HAS_LOCKS = False
+else:
+    _HAS_LOCKS = True
 
 
 def write_whole(path: Path, data: bytes) -> None:
@@ -15,17 +24,49 @@ def write_whole(path: Path, data: bytes) -> None:
         path.write_bytes(data)
         return
     target = path.resolve()
-    draft = target.with_name(f".{secrets.token_hex(6)}.part")
+    _remove_stale_drafts(target.parent)
+    draft, file = _new_draft(target.parent)
     try:
-        with draft.open("xb") as file:
+        with file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+            if target.exists():
+                shutil.copymode(target, draft)
+            # Closing gives up the lock, so it comes last where it can. Windows cannot rename an open file.
+            if not _HAS_LOCKS:
+                file.close()
+            draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _new_draft(folder: Path) -> tuple[Path, BinaryIO]:
+    """An open file, whose lock tells other writers that its own is still alive."""
+    while True:
+        draft = folder / f".{secrets.token_hex(6)}.part"
+        file = draft.open("xb")
+        # Some network file systems have no locks, and nobody can then take the draft for a stale one.
+        if _HAS_LOCKS:
+            with suppress(OSError):
+                fcntl.flock(file, fcntl.LOCK_EX)
+        if draft.exists():
+            return draft, file
+        # Another writer removed it before it was locked.
+        file.close()
+
+
+def _remove_stale_drafts(folder: Path) -> None:
+    """Those of writers that were killed. Windows has no such locks, but refuses to remove an open file."""
+    with suppress(OSError):
+        for draft in folder.glob(f".{'[0-9a-f]' * 12}.part"):
+            with suppress(OSError):
+                if not _HAS_LOCKS:
+                    draft.unlink()
+                elif draft.is_file():
+                    with draft.open("rb") as file:
+                        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        draft.unlink()
 
 
 def save_as(path: str | os.PathLike[str], data: bytes) -> None:

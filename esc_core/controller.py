@@ -1,63 +1,59 @@
-"""The controller for a real-time loop: the simulator's own, one sample at a time, under an operator."""
+"""The controller for a real-time loop: the simulator's own, one sample at a time."""
 
 from __future__ import annotations
 
+import json
 import logging
-import math
 import os
-from collections.abc import Iterator, Mapping
+import threading
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from esc_core.arrays import Array
-from esc_core.engine.bounds import estimate_range, first_estimate, runaway_size
-from esc_core.engine.checkpoint import (
-    Checkpoint,
-    OperatorState,
-    online_schedule,
-    read_checkpoint,
-    write_checkpoint,
-)
-from esc_core.engine.controller_core import ControllerCore, CoreState
-from esc_core.engine.dither import DitherReader
-from esc_core.engine.health import health_of
-from esc_core.engine.look_ahead import Ahead, samples_ahead
-from esc_core.engine.simulated_plant import LARGEST_OUTPUT
-from esc_core.engine.updating import reshaped, updated
-from esc_core.engine.watch import HealthMonitor
+from esc_core.atomic_write import save_as
+from esc_core.engine.checkpoint import Checkpoint, checkpoint_content, parse_checkpoint
+from esc_core.engine.live_loop import LiveLoop
 from esc_core.errors import InputError
+from esc_core.laws import LAWS
 from esc_core.numerics.symmetric import unpack
+from esc_core.parsing.text import decode_text, quoted, read_file
 from esc_core.scenario.model import Scenario, require_scenario
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.scenario.starting import gainless_scenario, unstated_delays
-from esc_core.schema.values import read_vector, refuse, show
+from esc_core.schema.measurements import Measurements, read_reading
+from esc_core.schema.values import read_vector, show
 
 _log = logging.getLogger("esc_core")
+_Result = TypeVar("_Result")
+Limits = Mapping[str, tuple[float | None, float | None]]
 
 
 class Controller:
-    """Call `ask` and then `tell` once every `run.dt`. Make one with `start`, `from_scenario` or `load`."""
+    """An extremum seeker for a real plant. Call `ask` and then `tell` once every sample.
 
-    _now: Ahead | None
-    _coming: Iterator[Ahead]
+    Make one with `start`, `from_scenario` or `load`. It counts samples and reads no clock. Any method may be
+    called from any thread, and a controller can be copied and pickled.
+
+    Examples
+    --------
+    >>> controller = Controller.start([0], [0.5], delays=0)
+    >>> for _ in range(60):
+    ...     (x,) = controller.ask()
+    ...     controller.tell(10 - (x - 3) ** 2)
+    >>> controller.theta_hat.round(2), controller.health
+    (array([3.]), 'ok')
+    """
 
     def __init__(self, checkpoint: Checkpoint) -> None:
-        self._operator = checkpoint.operator
-        self._dither = DitherReader(checkpoint.scenario, checkpoint.carried, checkpoint.core_state.sample)
-        self._restore(checkpoint)
-
-    def _restore(self, checkpoint: Checkpoint) -> None:
-        scenario = self._scenario = checkpoint.scenario
-        self._schedule = online_schedule(scenario, checkpoint.amplitudes)
-        self._core = ControllerCore(self._schedule, self._dither, checkpoint.core_state)
-        self._monitor = HealthMonitor(scenario)
-        self._monitor.restore(checkpoint.monitor_state)
-        self._runaway = runaway_size(scenario)[:, 0].tolist()
-        self._drop_look_ahead()
+        self._loop = LiveLoop(checkpoint)
+        # The second lock keeps saves in order, without holding up the loop while the disk is written.
+        self._lock, self._saving = threading.RLock(), threading.RLock()
+        self._is_busy = False
 
     @classmethod
     def start(
@@ -72,215 +68,340 @@ class Controller:
         max_delay: float | None = None,
         dt: float = 1.0,
         seed: int = 0,
+        rate_limit: ArrayLike | None = None,
+        limits: Limits | None = None,
+        disturbances: Sequence[str] | None = None,
     ) -> Controller:
-        """A least-squares controller, which needs no gains. Give it `delays`, or `max_delay` to find them."""
-        controller = {"theta0": theta0, "goal": goal, "theta_min": theta_min, "theta_max": theta_max}
-        controller |= {"delays": delays, "max_delay": max_delay}
-        return cls.from_scenario(gainless_scenario(controller, a, dt, seed))
+        """Start a controller with the least-squares law, which needs no gains.
+
+        Parameters
+        ----------
+        theta0 : array_like
+            The starting value of each input.
+        a : array_like
+            The amplitude by which each input may be dithered.
+        goal : {"max", "min"}
+            Whether to seek the highest or the lowest y.
+        theta_min, theta_max : array_like, optional
+            Bounds that no command passes, dither included.
+        delays : array_like, optional
+            The time from each command to the reading that shows its effect. Give this or `max_delay`.
+        max_delay : float, optional
+            The longest that a delay can be. The controller then finds the delays.
+        dt : float
+            The time between samples. All times are in its unit.
+        seed : int
+            Fixes the random dither.
+        rate_limit : array_like, optional
+            The most that θ̂ may move in a unit of time. The dither comes on top of that.
+        limits : mapping, optional
+            For each other measurement that must stay in a range, its name and its (lowest, highest) value.
+            None leaves an end open.
+        disturbances : sequence of str, optional
+            The names of measured quantities that affect the plant, and that the controller cannot move.
+
+        Raises
+        ------
+        InputError
+            If an argument is missing or unusable. The message names it.
+
+        Examples
+        --------
+        >>> controller = Controller.start([90], [4], goal="min", theta_min=20, theta_max=100, delays=0, dt=60)
+        >>> controller.theta_hat, controller.health
+        (array([90.]), 'starting')
+        """
+        settings = {"theta0": theta0, "goal": goal, "theta_min": theta_min, "theta_max": theta_max}
+        settings |= {"delays": delays, "max_delay": max_delay, "rate_limit": rate_limit}
+        scenario = gainless_scenario(settings, a, dt, seed)
+        return cls.from_scenario(scenario, limits=limits, disturbances=disturbances)
 
     @classmethod
-    def from_scenario(cls, scenario: Scenario) -> Controller:
-        """A fresh controller. Of the plant it takes only the delays, and those only if it assumes none."""
+    def from_scenario(
+        cls, scenario: Scenario, *, limits: Limits | None = None, disturbances: Sequence[str] | None = None
+    ) -> Controller:
+        """Start a controller with any law and settings.
+
+        Parameters
+        ----------
+        scenario : Scenario
+            Of its plant only the delays are used, and those only if the controller is given none.
+        limits : mapping, optional
+            As for `start`. Only the least-squares law can keep them.
+        disturbances : sequence of str, optional
+            As for `start`. Only the least-squares law can use them.
+
+        Examples
+        --------
+        >>> from esc_core import load_scenario
+        >>> Controller.from_scenario(load_scenario("paper")).delays
+        array([ 50., 100.])
+        """
         require_scenario(scenario)
+        checkpoint = Checkpoint.at_start(scenario, Measurements.of(limits, disturbances))
         if warning := unstated_delays(scenario):
             _log.warning(warning)
-        core_state, start = (
-            CoreState.at_start(scenario, online_schedule(scenario).reach()),
-            first_estimate(scenario),
-        )
-        carried, monitor_state = DitherReader(scenario).carried_at(0), HealthMonitor(scenario).state()
-        return cls(Checkpoint(scenario, core_state, carried, OperatorState(start, start), monitor_state))
+        return cls(checkpoint)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Controller:
-        """The controller that `save` wrote, ready to go on exactly where it was."""
-        return cls(read_checkpoint(Path(path)))
+        """Read a saved controller, which goes on exactly where it was.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A file that `save` wrote, in this release or an earlier one.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Controller.start([2], [0.1], delays=0).save(f"{folder}/state.json")
+        ...     Controller.load(f"{folder}/state.json").theta_hat
+        array([2.])
+        """
+        return cls._from_json(decode_text(read_file(Path(path))), quoted(str(Path(path)), 200))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole state as JSON. The file is replaced in one step, so a crash leaves the old one."""
-        carried, amplitudes = self._dither.carried_at(self.sample), self._schedule.earlier
-        parts = self._core.state(), carried, self._operator, self._monitor.state(), amplitudes
-        write_checkpoint(Checkpoint(self._scenario, *parts), Path(path))
+        """Write the whole state as JSON.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file is replaced in one step, so a crash leaves the old one.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Controller.start([2], [0.1], delays=0).save(f"{folder}/state.json")
+        """
+        with self._saving:
+            save_as(path, self._to_json().encode())
+
+    def _to_json(self) -> str:
+        return json.dumps(self._exclusive(lambda: checkpoint_content(self._loop.checkpoint())))
+
+    @classmethod
+    def _from_json(cls, text: str, source: str = "The text") -> Controller:
+        return cls(parse_checkpoint(text, source))
+
+    def __reduce__(self) -> tuple[Callable[[str], Controller], tuple[str]]:
+        return type(self)._from_json, (self._to_json(),)
 
     def ask(self) -> Array:
-        """The input θ to apply now.
+        """Give the command θ to apply now.
 
-        Asking again before `tell` gives the same one, unless you have stepped in.
+        Returns
+        -------
+        ndarray
+            One value for each input. Asking again before `tell` gives the same, unless you have stepped in.
+
+        Examples
+        --------
+        >>> controller = Controller.start([5], [0.5], delays=0)
+        >>> bool(abs(controller.ask()[0] - 5) <= 0.5)
+        True
         """
-        operator = self._operator
-        if not operator.asked or operator.overruled:
-            core, dither = self._core, self._present()[2]
-            operator.asked, operator.overruled, operator.given = True, False, core.law.theta_hat
-            base = operator.command if operator.reason else operator.given
-            is_still = operator.paused or operator.reason
-            operator.command = core.command_one([0.0] * len(dither) if is_still else dither, base)
-        return operator.command.copy()
+        return self._exclusive(self._loop.ask)
 
-    def tell(self, y: float | None) -> None:
-        """Give the output measured now, and move on one sample.
+    def tell(
+        self,
+        y: float | None,
+        measured: Mapping[str, float | None] | None = None,
+        applied: ArrayLike | None = None,
+    ) -> None:
+        """Take the readings of this sample, and move on to the next.
 
-        None, NaN or infinity is a missed measurement. The sample still passes, because the delays are
-        counted in samples, but no estimate changes.
+        Parameters
+        ----------
+        y : float or None
+            The output. None, NaN or infinity is a lost reading: the sample passes, so that the delays stay
+            aligned, but no estimate changes.
+        measured : mapping, optional
+            The value of each limited measurement and disturbance, by name. One that is left out is lost.
+        applied : array_like, optional
+            What the actuators really did with the last command. None or NaN stands for the command itself.
+
+        Raises
+        ------
+        InputError
+            If a reading is not a number or has an unknown name. Nothing changes then.
+        RuntimeError
+            If `ask` has not been called since the last `tell`.
+
+        Examples
+        --------
+        >>> controller = Controller.start([5], [0.5], delays=0)
+        >>> command = controller.ask()
+        >>> controller.tell(12.5, applied=command.round(1))
+        >>> controller.sample
+        1
         """
-        operator, core, monitor = self._operator, self._core, self._monitor
-        if not operator.asked:
-            raise RuntimeError(f"tell() came before ask() at sample {self.sample}; call them in turn.")
-        measured, ahead = _as_measurement(y, core.sample), self._present()
-        operator.asked, self._now = False, None
-        if (
-            operator.paused
-            or operator.reason
-            or operator.target is not None
-            or core.sample < operator.ignore_until
-        ):
-            operator.missed += math.isnan(measured) and not (operator.paused or operator.reason)
-            self._skip_reading()
-        elif math.isnan(measured):
-            operator.missed += 1
-            monitor.notice(measured, core.sample)
-            core.skip(operator.command[:, None])
-            if monitor.has_gap:
-                core.law.forget_level()
-        else:
-            self._learn(ahead, measured)
+        self._exclusive(self._tell, y, measured, applied)
+
+    def _tell(self, y: object, measured: object, applied: Any) -> None:
+        loop = self._loop
+        sample, measurements = loop.core.sample, loop.measurements
+        if not loop.operator.asked:
+            raise RuntimeError(f"tell() came before ask() at sample {sample}; call them in turn.")
+        loop.tell(
+            read_reading("y", y, sample),
+            measurements.read(measured, sample) if measurements.names or measured is not None else None,
+            None if applied is None else _read_applied(applied, loop.scenario.n, sample),
+        )
 
     def update(self, changes: Mapping[str, Any]) -> None:
-        """Change live settings, the bounds or the rate limit, by path.
+        """Change live settings, the bounds or the rate limit.
 
-        A refused change leaves all as it was.
+        Parameters
+        ----------
+        changes : mapping
+            New values by path. If one is refused, everything stays as it was.
+
+        Examples
+        --------
+        >>> controller = Controller.start([5], [0.5], delays=0)
+        >>> controller.update({"dither.a": 0.25, "controller.theta_max": 4})
+        >>> controller.theta_hat
+        array([3.75])
         """
-        sample, before, reach = self.sample, self.theta_hat, self._schedule.reach()
-        scenario = updated(self._scenario, sample, changes)
-        amplitudes = self._schedule.amplitudes_before(sample)
-        fresh = CoreState.at_start(scenario, online_schedule(scenario).reach())
-        core_state = CoreState(sample, reshaped(self._core.state().arrays, fresh.arrays))
-        self._restore(
-            Checkpoint(scenario, core_state, np.empty(0), self._operator, self._monitor.state(), amplitudes)
-        )
-        self._operator.overruled = True
-        if self._schedule.reach() > reach or (self.theta_hat != before).any():
-            self._ignore_one_delay()
+        self._exclusive(self._loop.update, changes)
 
     def pause(self) -> None:
-        """Send θ̂ without dither, and learn nothing. Go on calling `ask` and `tell`."""
-        self._operator.paused = self._operator.overruled = True
+        """Send θ̂ without dither, and learn nothing. A scan waits. Go on calling `ask` and `tell`.
+
+        Examples
+        --------
+        >>> controller = Controller.start([5], [0.5], delays=0)
+        >>> controller.pause()
+        >>> controller.ask()
+        array([5.])
+        """
+        self._exclusive(self._loop.pause)
 
     def resume(self) -> None:
-        """Dither again, and learn again once that dither has come back."""
-        if self._operator.paused:
-            self._operator.paused, self._operator.overruled = False, True
-            self._ignore_one_delay()
+        """Dither again after `pause`, and learn again once the longest delay has passed.
+
+        Examples
+        --------
+        >>> controller = Controller.start([5], [0.5], delays=0)
+        >>> controller.pause()
+        >>> controller.resume()
+        >>> controller.paused
+        False
+        """
+        self._exclusive(self._loop.resume)
 
     def move_to(self, theta: ArrayLike) -> None:
-        """Take θ̂ there, or as near as the bounds allow, within the rate limit. It then seeks again."""
-        parameter = PARAMETERS["controller.theta0"]
-        target = np.array(read_vector(replace(parameter, path="theta"), theta, self._scenario.n))
-        if (np.abs(self._within_bounds(target)) > self._runaway).any():
-            raise refuse("theta", target.tolist(), "it is so far out that rounding would eat the dither")
-        self._operator.target = target
-        if not self._operator.asked:
-            self._approach_target()
+        """Take θ̂ somewhere else, within the rate limit, and seek on from there. This ends a scan.
 
-    def _present(self) -> Ahead:
-        self._now = self._now or next(self._coming)
-        return self._now
+        Parameters
+        ----------
+        theta : array_like
+            A value for each input. θ̂ goes as near to it as the bounds allow.
 
-    def _drop_look_ahead(self) -> None:
-        self._now, self._coming = None, samples_ahead(self._core)
+        Examples
+        --------
+        >>> controller = Controller.start([5], [0.5], delays=0, theta_max=8)
+        >>> controller.move_to([20])
+        >>> controller.theta_hat
+        array([7.5])
+        """
+        parameter = replace(PARAMETERS["controller.theta0"], path="theta")
+        self._exclusive(self._loop.move_to, np.array(read_vector(parameter, theta, self._loop.scenario.n)))
 
-    def _learn(self, ahead: Ahead, y: float) -> None:
-        operator, core, (prepared, column, _, delayed_dither, counts) = self._operator, self._core, ahead
-        sample, rejected = core.sample, core.rejected
-        # Until the slowest dither can have come back, y may well stand still.
-        is_monitored = not core.active.waiting or sample > self._schedule.reach()
-        if is_monitored:
-            self._monitor.notice(y, sample)
-        divergence = core.step(prepared, column, operator.command, y, self._runaway)
-        if divergence is None:
-            if is_monitored:
-                self._monitor.add(y if counts and core.rejected == rejected else math.nan, delayed_dither)
-            if core.law.sees_response:
-                operator.responded_at = self._monitor.regression.age
-            return
-        cause = "Γ escaped to infinity" if divergence == "escape" else "θ̂ ran away"
-        operator.reason = (
-            f"{cause} at sample {sample}, so the controller holds its last command; check the delays, "
-            "set a curvature floor or lower K, and start a new controller."
-        )
-        _log.warning(operator.reason)
-        core.skip(operator.command[:, None])
+    def scan(self) -> None:
+        """Look over the whole of the bounds, go to the best place, and seek on from there.
 
-    def _skip_reading(self) -> None:
-        self._core.skip(self._operator.command[:, None])
-        self._core.law.forget_level()
-        if self._operator.target is not None:
-            self._approach_target()
+        Use it to find a higher peak or a lost signal. Go on calling `ask` and `tell`; `scanning` says when it
+        is over. It keeps to the rate limit, waits for the delays and for the plant to settle, and leaves out
+        places where it expects a limit to be broken. If no place is clearly better, it returns to its start.
 
-    def _approach_target(self) -> None:
-        operator, setup = self._operator, self._core.active.setup
-        assert operator.target is not None
-        target, step = (
-            self._within_bounds(operator.target),
-            np.array(setup.controller.rate_limit or np.inf) * setup.run.dt,
-        )
-        point = self._within_bounds(np.clip(target, operator.given - step, operator.given + step))
-        self._core.law.move_to(point)
-        if operator.reason:
-            operator.command = point
-        if (point == target).all():
-            operator.target = None
-        self._drop_look_ahead()
-        self._ignore_one_delay()
+        Raises
+        ------
+        InputError
+            If some input lacks a bound.
+        RuntimeError
+            If the loop has diverged.
 
-    def _within_bounds(self, theta_hat: Array) -> Array:
-        return np.clip(theta_hat[:, None], *estimate_range(self._core.active.setup))[:, 0]
+        Examples
+        --------
+        >>> controller = Controller.start([1], [0.1], theta_min=0, theta_max=10, delays=0)
+        >>> controller.scan()
+        >>> while controller.scanning:
+        ...     (x,) = controller.ask()
+        ...     controller.tell(max(1 - (x - 1) ** 2, 2 - (x - 8) ** 2))
+        >>> controller.theta_hat.round()
+        array([8.])
+        """
+        self._exclusive(self._loop.start_scan)
 
-    def _ignore_one_delay(self) -> None:
-        """Until the longest delay has passed, the readings are those of the old commands."""
-        longest = np.nan_to_num(self._core.delays, nan=self._schedule.reach()).max()
-        self._operator.ignore_until = self.sample + int(longest) + 1
-        self._monitor.start_again()
+    def _exclusive(self, action: Callable[..., _Result], *arguments: object) -> _Result:
+        with self._lock:
+            if self._is_busy:
+                raise RuntimeError(
+                    "The controller was called from inside another of its calls, as by a signal handler, "
+                    "when its state is incomplete. Set a flag there, and make the call from the loop."
+                )
+            self._is_busy = True
+            try:
+                return action(*arguments)
+            finally:
+                self._is_busy = False
 
     @property
     def sample(self) -> int:
         """How many samples have passed."""
-        return self._core.sample
+        return self._loop.core.sample
 
     @property
     def missed(self) -> int:
-        """How many measurements were missing or not finite."""
-        return self._operator.missed
+        """How many readings of y were lost."""
+        return self._loop.operator.missed
 
     @property
     def rejected(self) -> int:
-        """How many readings were set aside as spikes."""
-        return self._core.rejected
+        """How many readings of y were set aside as spikes."""
+        return self._loop.core.rejected
 
     @property
     def paused(self) -> bool:
-        return self._operator.paused
+        """Whether it is paused."""
+        return self._loop.operator.paused
+
+    @property
+    def scanning(self) -> bool:
+        """Whether a scan is under way."""
+        return self._loop.scan is not None
 
     @property
     def status(self) -> str:
-        """ "waiting" for the dither to come back or to be resumed, "seeking", or "diverged" and holding."""
-        operator = self._operator
-        waits = self._core.active.waiting or operator.paused or self.sample < operator.ignore_until
-        return "diverged" if operator.reason else "waiting" if waits else "seeking"
+        """One of "waiting" (for a delay, a scan or `resume`), "seeking" and "diverged"."""
+        with self._lock:
+            operator, core = self._loop.operator, self._loop.core
+            waits = (
+                core.active.waiting or operator.paused or self.scanning or core.sample < operator.ignore_until
+            )
+            return "diverged" if operator.reason else "waiting" if waits else "seeking"
 
     @property
     def health(self) -> str:
-        """ "ok", "starting", "no_response" to the dither, "frozen" readings or commands, or "at_bound"."""
-        return health_of(self._core, self._monitor, self._operator)
+        """One of "ok", "starting", "at_bound", "no_response" and "frozen", or "at_limit" or "over_limit"."""
+        with self._lock:
+            return self._loop.health
 
     @property
     def reason(self) -> str:
-        """Why it diverged; empty otherwise."""
-        return self._operator.reason
+        """Why it diverged, cannot keep a limit or cannot trust an actuator. It is empty otherwise."""
+        with self._lock:
+            return self._loop.reason
 
     @property
     def theta_hat(self) -> Array:
-        """The estimate of the best input, without the dither."""
-        return self._core.law.theta_hat.copy()
+        """The estimate of the best input, without the dither. During a scan, the present point."""
+        with self._lock:
+            return self._loop.core.law.theta_hat.copy()
 
     @property
     def G(self) -> Array:
@@ -292,28 +413,35 @@ class Controller:
         """The estimate of the Hessian, (n, n)."""
         return self._estimates()[1]
 
-    def _estimates(self) -> tuple[Array, Array]:
-        """A demodulating law's own are mostly noise from sample to sample, so the monitor's are used."""
-        own = self._core.law.estimates()
-        return (
-            (own[0], unpack(own[1][:, None], self._scenario.n)[0])
-            if own
-            else self._monitor.regression.estimates()
-        )
-
     @property
     def delays(self) -> Array:
-        """The delays that it assumes, in the unit of `run.dt`. One that it has yet to find is NaN."""
-        return self._core.delays * self._scenario.run.dt
+        """The delays that it assumes, in the unit of `dt`. One that it has yet to find is NaN."""
+        with self._lock:
+            return self._loop.core.delays * self._loop.scenario.run.dt
+
+    @property
+    def settling_time(self) -> float:
+        """How long y takes to settle after the delay, as far as has been seen, in the unit of `dt`."""
+        with self._lock:
+            return float(self._loop.core.settling_time * self._loop.scenario.run.dt)
+
+    def _estimates(self) -> tuple[Array, Array]:
+        """A demodulating law's own are mostly noise from sample to sample, so the monitor's are used."""
+        with self._lock:
+            if own := self._loop.core.law.estimates():
+                return own[0], unpack(own[1][:, None], self._loop.scenario.n)[0]
+            return self._loop.monitor.regression.estimates()
+
+    def _gamma(self) -> Array | None:
+        """Γ as (n, n), for a law that keeps it as a state of its own."""
+        with self._lock:
+            scenario, P = self._loop.scenario, self._loop.core.law.curvature()
+            return None if P is None else LAWS[scenario.controller.law].gamma(scenario, P[:, None])[0]
 
 
-def _as_measurement(y: object, sample: int) -> float:
-    """NaN for one that is missing or not finite."""
-    if not isinstance(y, float):
-        value = np.asarray(np.nan if y is None else y)
-        if value.size != 1 or value.dtype.kind not in "fiu":
-            raise InputError(
-                f"y is {show(y)} at sample {sample}; it must be one number, or None if missing.", "y"
-            )
-        y = float(value.item())
-    return float(y) if abs(y) <= LARGEST_OUTPUT else math.nan
+def _read_applied(applied: Any, inputs: int, sample: int) -> Array:
+    values = np.atleast_1d(np.asarray(applied, dtype=object))
+    if values.shape != (inputs,):
+        rule = f"it must have one number for each input, and there are {inputs}"
+        raise InputError(f"applied is {show(applied)} at sample {sample}; {rule}.", "applied")
+    return np.array([read_reading(f"applied[{i}]", value, sample) for i, value in enumerate(values, 1)])

@@ -2,25 +2,28 @@
 
 import json
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.atomic_write import save_as
+from esc_core.engine.bounds import first_estimate
 from esc_core.engine.controller_core import CoreState
+from esc_core.engine.dither import DitherReader
+from esc_core.engine.health import HealthMonitor
+from esc_core.engine.scan import Scan
 from esc_core.engine.schedule import Amplitudes, Schedule
-from esc_core.engine.watch import HealthMonitor
 from esc_core.errors import InputError
 from esc_core.laws.running import State
 from esc_core.numerics.plain import plain
-from esc_core.parsing.text import decode_text, quoted, read_file
 from esc_core.scenario.model import Scenario
+from esc_core.schema.measurements import NO_MEASUREMENTS, Measurements
 from esc_core.schema.values import LARGEST_INTEGER, show
 from esc_core.version import __version__
 
-FORMAT = 2
+FORMAT = 3
+# How the names begin of the arrays that format 3 added.
+_SINCE_FORMAT_3 = ("process_", "guard_", "astray", "limited", "unmeasured")
 # The two histories then take 200 MB an input.
 LONGEST_DELAY = 10**7
 _KIND = "esc-workbench controller"
@@ -59,12 +62,21 @@ _PLAIN_FIELDS = {
 @dataclass(frozen=True)
 class Checkpoint:
     scenario: Scenario
-    core_state: CoreState
+    core: CoreState
     #: What the dither carries into its current chunk.
     carried: Array
     operator: OperatorState
-    monitor_state: State
+    monitor: State
     amplitudes: Amplitudes = ()
+    measurements: Measurements = NO_MEASUREMENTS
+    scan: Scan | None = None
+
+    @classmethod
+    def at_start(cls, scenario: Scenario, measurements: Measurements) -> "Checkpoint":
+        core = CoreState.at_start(scenario, online_schedule(scenario).reach(), measurements)
+        carried, start = DitherReader(scenario).carried_at(0), first_estimate(scenario)
+        monitor = HealthMonitor(scenario, measurements).state()
+        return cls(scenario, core, carried, OperatorState(start, start), monitor, (), measurements)
 
 
 def online_schedule(scenario: Scenario, amplitudes: Amplitudes = ()) -> Schedule:
@@ -76,47 +88,53 @@ def online_schedule(scenario: Scenario, amplitudes: Amplitudes = ()) -> Schedule
     return schedule
 
 
-def write_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
-    core_state, operator = checkpoint.core_state, checkpoint.operator
-    content = {
+def checkpoint_content(checkpoint: Checkpoint) -> dict[str, Any]:
+    """Ready for JSON. It shares nothing with the running controller."""
+    operator, scan = checkpoint.operator, checkpoint.scan
+    return {
         "kind": _KIND,
         "format": FORMAT,
         "version": __version__,
         "scenario": checkpoint.scenario.to_dict(),
-        "sample": core_state.sample,
+        **checkpoint.measurements.to_dict(),
+        "sample": checkpoint.core.sample,
         **{key: getattr(operator, field.name) for key, field in _PLAIN_FIELDS.items()},
         "command": operator.command.tolist(),
         "given": operator.given.tolist(),
         "target": None if operator.target is None else operator.target.tolist(),
+        "scan": scan and _listed(vars(scan)),
         "amplitudes": [{"until": until, "a": a} for until, a in checkpoint.amplitudes],
         "carried": checkpoint.carried.tolist(),
-        "state": {name: plain(values) for name, values in core_state.arrays.items()},
-        "watched": {name: plain(values) for name, values in checkpoint.monitor_state.items()},
+        "state": _listed(checkpoint.core.arrays),
+        "watched": _listed(checkpoint.monitor),
     }
-    save_as(path, json.dumps(content).encode())
 
 
-def read_checkpoint(path: Path) -> Checkpoint:
-    text = decode_text(read_file(path))
+def parse_checkpoint(text: str, source: str) -> Checkpoint:
     try:
         return _parsed(json.loads(text))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{quoted(str(path), 200)} is not a usable controller state: {error}") from None
+        raise InputError(f"{source} is not a usable controller state: {error}") from None
+
+
+def _listed(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: plain(value) if isinstance(value, np.ndarray) else value for name, value in values.items()}
 
 
 def _parsed(content: Any) -> Checkpoint:
     if not isinstance(content, dict) or content.get("kind") != _KIND:
         raise ValueError("it was not written by Controller.save.")
-    if isinstance(content.get("format"), bool) or content.get("format") not in (1, FORMAT):
+    if isinstance(content.get("format"), bool) or content.get("format") not in range(1, FORMAT + 1):
         version = show(content.get("format"))
         raise ValueError(f"its format is {version} and this version reads {FORMAT}; upgrade ESC Workbench.")
-    scenario = Scenario.from_dict(_entry(content, "scenario", dict))
-    state, monitor_state = (
-        CoreState.at_start(scenario, online_schedule(scenario).reach()).arrays,
-        HealthMonitor(scenario).state(),
-    )
+    scenario, measurements = Scenario.from_dict(_entry(content, "scenario", dict)), NO_MEASUREMENTS
+    if content["format"] > 2:
+        measurements = Measurements.of(_entry(content, "limits", dict), _entry(content, "disturbances", list))
+    fresh = Checkpoint.at_start(scenario, measurements)
     if content["format"] == 1:
-        content = _from_format_1(content, state, monitor_state)
+        content = _from_format_1(content, fresh)
+    if content["format"] <= 2:
+        content = _from_format_2(content, fresh)
     each_input = np.zeros(scenario.n)
     operator = OperatorState(
         _array(content, "command", each_input),
@@ -124,32 +142,53 @@ def _parsed(content: Any) -> Checkpoint:
         **{field.name: _entry(content, key, type(field.default)) for key, field in _PLAIN_FIELDS.items()},
     )
     operator.target = None if content.get("target") is None else _array(content, "target", each_input)
-    core_state = CoreState(_entry(content, "sample", int), _arrays(content, "state", state))
+    core = CoreState(_entry(content, "sample", int), _arrays(content, "state", fresh.core.arrays))
     carried, amplitudes = _array(content, "carried", each_input), _amplitudes(content, each_input)
-    return Checkpoint(
-        scenario, core_state, carried, operator, _arrays(content, "watched", monitor_state), amplitudes
-    )
+    monitor = _arrays(content, "watched", fresh.monitor)
+    scan = None if content.get("scan") is None else _scan(_entry(content, "scan", dict), fresh)
+    return Checkpoint(scenario, core, carried, operator, monitor, amplitudes, measurements, scan)
 
 
-def _from_format_1(content: dict[str, Any], state: State, monitor_state: State) -> dict[str, Any]:
-    """Its arrays stood beside the rest, and ȳ was empty before the first reading.
-
-    What is newer starts afresh.
-    """
-    screen = {name: plain(values) for name, values in state.items() if name.startswith("spikes_")}
+def _from_format_1(content: dict[str, Any], fresh: Checkpoint) -> dict[str, Any]:
+    """Its arrays stood beside the rest, and ȳ was empty before the first reading. What is newer is fresh."""
+    screen = {name: plain(values) for name, values in fresh.core.arrays.items() if name.startswith("spikes_")}
     y_mean = [None] if content.get("y_mean") == [] else content.get("y_mean")
-    newer = {
-        key: field.default for key, field in _PLAIN_FIELDS.items() if key not in ("asked", "missed", "reason")
-    }
+    kept = ("asked", "missed", "reason")
     return {
         **content,
-        **newer,
+        **{key: field.default for key, field in _PLAIN_FIELDS.items() if key not in kept},
         "carried": content.get("angles"),
         "given": content.get("theta_hat"),
         "amplitudes": [],
         "state": {**content, **screen, "y_mean": y_mean},
-        "watched": {name: plain(values) for name, values in monitor_state.items()},
+        "watched": _listed(fresh.monitor),
     }
+
+
+def _from_format_2(content: dict[str, Any], fresh: Checkpoint) -> dict[str, Any]:
+    """The arrays that it lacks start afresh."""
+    newer = {
+        group: {name: plain(values) for name, values in arrays.items() if name.startswith(_SINCE_FORMAT_3)}
+        for group, arrays in (("state", fresh.core.arrays), ("watched", fresh.monitor))
+    }
+    return content | {group: arrays | _entry(content, group, dict) for group, arrays in newer.items()}
+
+
+def _scan(content: dict[str, Any], fresh: Checkpoint) -> Scan:
+    n = fresh.scenario.n
+    width = n + 1 + len(fresh.measurements.limits)
+    values: dict[str, Any] = {
+        name: _array(content, name, np.zeros(n)) for name in ("start", "spacing", "target")
+    }
+    for name, columns, fill in (("queue", n, 0.0), ("results", width, 0.0), ("pending", 1 + width, np.nan)):
+        values[name] = _array(content, name, np.full((len(_entry(content, name, list)), columns), fill))
+    for field in fields(Scan):
+        if field.name not in values:
+            values[field.name] = _entry(content, field.name, type(field.default))
+    scan = Scan(**values)
+    if not scan.is_consistent():
+        raise ValueError("scan is damaged.")
+    return scan
 
 
 def _amplitudes(content: dict[str, Any], each_input: Array) -> Amplitudes:

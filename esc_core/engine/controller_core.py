@@ -15,10 +15,12 @@ from esc_core.estimation.delay_estimator import DelayEstimator
 from esc_core.estimation.spikes import SpikeScreen
 from esc_core.estimation.state import Stateful, collect_states, restore_states
 from esc_core.laws import LAWS
+from esc_core.laws.base import Law
 from esc_core.laws.estimator_setup import configure_estimator, dither_hold, new_estimator
 from esc_core.laws.running import DelayedDither, Divergence, LawTrace, PreparedBlock, State
 from esc_core.numerics.history import History
 from esc_core.scenario.delays import is_searched
+from esc_core.schema.measurements import NO_MEASUREMENTS, Measurements
 from esc_core.schema.sections import Setup
 
 # A law that demodulates waits this many samples past the longest delay for every delay to be found.
@@ -33,10 +35,15 @@ class CoreState:
     arrays: State
 
     @classmethod
-    def at_start(cls, setup: Setup, reach: int) -> "CoreState":
-        state = LAWS[setup.controller.law].first_state(setup, first_estimate(setup), reach)
+    def at_start(cls, setup: Setup, reach: int, measurements: Measurements = NO_MEASUREMENTS) -> "CoreState":
+        state = _law(setup, measurements).first_state(setup, first_estimate(setup), reach)
         own = collect_states(_by_key(*_new_parts(setup, reach)))
         return cls(0, {**state, **own, "past_r": np.broadcast_to(0.0, (setup.n, reach))})
+
+
+def _law(setup: Setup, measurements: Measurements) -> Law:
+    law = LAWS[setup.controller.law]
+    return law.with_measurements(measurements) if measurements.names else law
 
 
 def _new_parts(setup: Setup, reach: int) -> tuple[SpikeScreen, DelayEstimator | None]:
@@ -55,7 +62,13 @@ class ControllerCore:
     A live loop takes a prepared block's columns one by one instead, through `command_one` and `step`.
     """
 
-    def __init__(self, schedule: Schedule, dither: DitherReader, start: CoreState) -> None:
+    def __init__(
+        self,
+        schedule: Schedule,
+        dither: DitherReader,
+        start: CoreState,
+        measurements: Measurements = NO_MEASUREMENTS,
+    ) -> None:
         self.sample = start.sample
         self._schedule = schedule
         self._dither = dither
@@ -65,7 +78,7 @@ class ControllerCore:
         self._screen, self._own_estimator = _new_parts(setup, 0)
         state = restore_states(_by_key(self._screen, self._own_estimator), start.arrays)
         self._r = History(state.pop("past_r"), schedule.reach(), self.sample)
-        self.law = LAWS[setup.controller.law].running(setup, state, self.sample)
+        self.law = _law(setup, measurements).running(setup, state, self.sample)
         self._estimator = (
             (self._own_estimator or self.law.estimator) if is_searched(setup.controller) else None
         )
@@ -75,6 +88,11 @@ class ControllerCore:
     def rejected(self) -> int:
         """How many readings were set aside as spikes."""
         return self._screen.rejected
+
+    @property
+    def settling_time(self) -> float:
+        """In samples, as far as the law or the delay estimator has seen."""
+        return self._own_estimator.dynamics.settling_time if self._own_estimator else self.law.settling_time
 
     def horizon(self) -> int:
         """The most samples that can be prepared now."""

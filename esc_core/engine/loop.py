@@ -19,10 +19,11 @@ from esc_core.engine.controller_core import ControllerCore, CoreState
 from esc_core.engine.dither import DitherReader, unit_noise
 from esc_core.engine.plants import PlantFunction, is_repeatable
 from esc_core.engine.schedule import Schedule
-from esc_core.engine.simulated_plant import LARGEST_OUTPUT, SimulatedPlant
+from esc_core.engine.simulated_plant import SimulatedPlant
 from esc_core.laws.running import ActiveSettings, LawTrace, PreparedBlock
 from esc_core.numerics.history import LONGEST_BLOCK, History
 from esc_core.scenario.model import Scenario
+from esc_core.schema.measurements import LARGEST_OUTPUT
 from esc_core.schema.sections import PlantSettings
 
 _FEW_PASSES, _MOST_PASSES = 10, 18

@@ -10,10 +10,8 @@ from esc_core.numerics.filters import lowpass
 from esc_core.plants import PLANTS
 from esc_core.plants.filters import Filter, filters_of
 from esc_core.scenario.model import Scenario
+from esc_core.schema.measurements import LARGEST_OUTPUT
 from esc_core.schema.sections import PlantSettings
-
-#: A measurement beyond this is treated as infinite, so that nothing computed from it overflows.
-LARGEST_OUTPUT = 1e90
 
 
 class _RunningFilter:

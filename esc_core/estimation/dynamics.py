@@ -50,6 +50,11 @@ class InputDynamics:
     def longest_delay(self) -> int:
         return max((path.delay for path in self.paths if path), default=0)
 
+    @property
+    def settling_time(self) -> float:
+        """After the delay, to within 2% of a step."""
+        return 4 * (float(self.lags.max()) + self.output_lag)
+
     def with_path(self, i: int, path: InputPath | None) -> "InputDynamics":
         return replace(self, paths=(*self.paths[:i], path, *self.paths[i + 1 :]))
 

@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from esc_core.arrays import Array
+from esc_core.errors import InputError
 from esc_core.laws.running import RunningLaw, State
 from esc_core.numerics.symmetric import Curvature
 from esc_core.schema.drawing import Drawing, Pen
+from esc_core.schema.measurements import Measurements
 from esc_core.schema.part import Part
 from esc_core.schema.sections import Setup
 
@@ -86,6 +88,15 @@ class Law(Part, ABC):
     @abstractmethod
     def drawing(self, setup: Setup, pen: Pen) -> Drawing:
         """Its part of the block diagram: all that lies between "map" and "integrator"."""
+
+    def with_measurements(self, measurements: Measurements) -> "Law":
+        """This law, made to keep the limits and to use the disturbances. Its running form must `observe`."""
+        field = "limits" if measurements.limits else "disturbances"
+        raise InputError(
+            f"{field} cannot be used with the {self.label} law, which sees only y; leave them out, or use "
+            "Controller.start, whose least-squares law takes them.",
+            field,
+        )
 
     def check(self, setup: Setup) -> None:
         """Raise InputError for settings that it cannot run with."""

@@ -272,6 +272,9 @@ class Demodulation(RunningLaw):
             [self._state["U"], self._state["smoothed"][len(theta_hat) :]]
         )
 
+    def curvature(self) -> Array | None:
+        return self._state.get("P")
+
     def forget_level(self) -> None:
         self._state["y_mean"] = np.full(1, np.nan)
 

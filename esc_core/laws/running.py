@@ -104,6 +104,11 @@ class RunningLaw(ABC):
     estimator: DelayEstimator | None = None
     #: Whether every input's dither has a significant effect on y, if the law tests that itself.
     sees_response: bool | None = None
+    #: The samples that y takes to settle after the delay, if the law estimates that.
+    settling_time: float = 0.0
+    #: Whether a limit holds θ̂ back or is broken, and whether no θ̂ within the bounds is expected to keep it.
+    limit_status: Literal["at_limit", "over_limit"] | None = None
+    limit_is_unreachable: bool = False
 
     @abstractmethod
     def enter(self, active: ActiveSettings) -> None:
@@ -147,6 +152,18 @@ class RunningLaw(ABC):
         if not all_of(np.abs(trace.theta_hat[:, 1]) <= runaway):
             return "runaway"
         self.commit(trace, theta[:, None], reading)
+        return None
+
+    def observe(self, measured: Array) -> None:
+        """Take the limited measurements and then the disturbances, before each `step` or `skip`."""
+        return
+
+    def keeps_limits(self, theta: Array) -> Mask:
+        """Whether each column of `theta` is expected to keep the limits."""
+        return np.ones(theta.shape[1], dtype=bool)
+
+    def curvature(self) -> Array | None:
+        """The packed P = Γ⁻¹, if that is a state of its own."""
         return None
 
     def forget_level(self) -> None:

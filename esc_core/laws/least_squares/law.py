@@ -53,7 +53,7 @@ class RunningLeastSquares(RunningLaw):
         self.estimator = optimiser.estimator
         self._prepared = sample, DelayedDither(np.empty((0, 0)), np.empty((0, 0)))
         self._inverted: tuple[Array, Array] | None = None
-        self.sees_response = optimiser.sees_response
+        self._note_update()
 
     def enter(self, active: ActiveSettings) -> None:
         self._dt = active.setup.run.dt
@@ -96,7 +96,7 @@ class RunningLeastSquares(RunningLaw):
             theta,
             y if dither.used is None else np.where(dither.used[taken], y, np.nan),
         ):
-            self.sees_response = self._optimiser.sees_response
+            self._note_update()
             # Only now is it known where the block's last reading has sent θ̂.
             trace.theta_hat[:, count] = self._optimiser.theta_hat
             trace.U[:, count - 1] = (trace.theta_hat[:, count] - trace.theta_hat[:, count - 1]) / self._dt
@@ -112,7 +112,7 @@ class RunningLeastSquares(RunningLaw):
         if optimiser.add_one(
             dither.sent, column, theta, y if dither.used is None or dither.used[column] else math.nan
         ):
-            self.sees_response = self._optimiser.sees_response
+            self._note_update()
         self.theta_hat = optimiser.theta_hat
         return None
 
@@ -133,7 +133,12 @@ class RunningLeastSquares(RunningLaw):
     def move_to(self, theta_hat: Array) -> None:
         """Go there within the bounds and the rate limit, and seek afresh. Prepare the dither again."""
         self._optimiser.restart_at(theta_hat)
+        self._note_update()
         self.theta_hat = self._optimiser.theta_hat
+
+    def _note_update(self) -> None:
+        self.sees_response = self._optimiser.sees_response
+        self.settling_time = self._optimiser.estimator.dynamics.settling_time
 
     def _gamma(self) -> Array:
         hessian = self._optimiser.model.hessian

@@ -131,7 +131,7 @@ class Optimiser:
         """Go to `target`, and seek from there as if from the start. The delays and lags are kept."""
         self._head_for(target)
         self._clock.data_from = self._clock.moved_at = self._buffer.sample + int(self._ramp.duration)
-        self._clock.significant_at, self._shaper.share = -1, 1.0
+        self._clock.significant_at, self._shaper.share, self.sees_response = -1, 1.0, False
 
     def state(self) -> dict[str, Array]:
         ramp = self._ramp
