@@ -13,7 +13,7 @@ from esc_core.figures.words import Table, time_text
 from esc_core.parsing.numbers import parse_array
 from esc_core.parsing.text import quoted
 from esc_core.scenario.parameters import split_path
-from esc_core.studies.sweep import sweep_table
+from esc_core.studies.sweep import sweep_records, sweep_table
 from esc_core.study_requests import parse_study
 from esc_server.cli.console import readable, show_json, show_table
 from esc_server.cli.inputs import scenario_from, split_assignment
@@ -45,7 +45,7 @@ def execute(options: Namespace) -> None:
             plot, titled("Sweep", study.scenario), sections, study.scenario, "Settings before the sweep"
         )
     if options.json:
-        cells = [dict(zip(header, row, strict=True)) for row in rows]
+        cells = sweep_records(result)
         show_json({"seeds": result["seeds"], "cells": cells, "stability_limit": result["limit"]})
     else:
         show_table(shown)
