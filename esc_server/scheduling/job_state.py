@@ -149,11 +149,13 @@ class JobState:
                 self.forget()
         return False
 
-    def fail(self, error: str, token: str | None = None) -> None:
-        """With a token, only if the job has not been queued again since."""
-        if self.job and token in (None, self.job.token):
-            self.counts[f"{self.job.tier} failed"] = 1
-            self.job, self.ending = None, error
+    def fail(self, error: str, token: str | None = None) -> bool:
+        """False if the job is not open, or has been queued again since `token` was its own."""
+        if self.job is None or token not in (None, self.job.token):
+            return False
+        self.counts[f"{self.job.tier} failed"] = 1
+        self.job, self.ending = None, error
+        return True
 
     def forget(self) -> None:
         self.job = self.ending = None

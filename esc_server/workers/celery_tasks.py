@@ -31,9 +31,9 @@ class CeleryTasks:
 
     def fail(self, job_id: str, error: str, token: str | None = None) -> None:
         """For a job that cannot record its own end."""
-        log.info("job=%s outcome=failed error=%r", job_id, error)
         with suppress(UnavailableError):
-            self.dispatcher.apply(job_id, lambda state: state.fail(error, token))
+            if self.dispatcher.apply(job_id, lambda state: state.fail(error, token)):
+                log.info("job=%s outcome=failed error=%r", job_id, error)
 
     def _register(self, tier: Tier) -> None:
         seconds, too_slow = self.dispatcher.settings.time_limit(study=tier is Tier.STUDY)

@@ -7,13 +7,16 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NoReturn
 
 import billiard
 from celery import bootsteps, signals
 from celery.worker.consumer import Consumer
-from celery.worker.state import maybe_shutdown
+from celery.worker.control import Panel
+from celery.worker.state import maybe_shutdown, revoked
 from kombu import Queue
+from kombu.utils.functional import maybe_list
 
 from esc_server.dispatch.cluster import ClusterDispatcher
 from esc_server.scheduling.tiers import Tier
@@ -79,7 +82,8 @@ class CeleryWorker:
         self.app.steps["worker"].add(self._watching_step())
         signals.worker_init.connect(self._prepare, weak=False)
         signals.worker_shutdown.connect(self._stopped, weak=False)
-        signals.task_revoked.connect(self._revoked, weak=False)
+        for name in ("revoke", "terminate"):
+            Panel.data[name] = partial(self._revoke, Panel.data[name])
         signals.worker_process_init.connect(lambda **_: dispatcher.broker.after_fork(), weak=False)
 
     def serve(self, tier: Tier, beat: Callable[[], None]) -> NoReturn:
@@ -122,10 +126,16 @@ class CeleryWorker:
         if self._watchdog and sender.exitcode and not is_stopping():
             self._watchdog.restart("Celery has given up, so this worker restarts.")
 
-    def _revoked(self, request: Any, **_: Any) -> None:
-        """Celery would drop each new message for this job too, so no one should wait for it."""
-        if request.args:
-            self._tasks.fail(request.id, "The server's operator has revoked this job.", request.args[0])
+    def _revoke(self, command: Callable[..., Any], state: Any, task_id: Any, **options: Any) -> Any:
+        """Fail the job now, and forget its id. Celery would refuse the same run for three hours."""
+        job_ids = maybe_list(task_id) or []
+        for job_id in job_ids:
+            self._tasks.fail(job_id, "The server's operator has revoked this job.")
+        try:
+            return command(state, task_id=task_id, **options)
+        finally:
+            for job_id in job_ids:
+                revoked.discard(job_id)
 
     def _watching_step(self) -> type:
         node = self

@@ -20,11 +20,11 @@ from esc_server.jobs.studies import study_job
 from esc_server.scheduling.caller import Caller
 from esc_server.settings import Settings
 from tests.server.by_hand import note
-from tests.support.deployments import new_run
+from tests.support.deployments import endless_run, new_run
 from tests.support.servers import Service, find_program, free_port, running, running_redis, wait_for
 
 CELERY = [sys.executable, "-m", "celery", "-A", "esc_server"]
-SCRIPT = Caller("script")
+SCRIPT, TAB = Caller("script"), Caller("tab", "tab")
 
 
 @pytest.fixture(scope="module")
@@ -80,11 +80,28 @@ class TestAStockWorker:
         [tasks] = json.loads(answer).values()
         assert {"esc.quick [soft_time_limit=120]", "esc.study [soft_time_limit=1800]"} <= set(tasks)
 
-    def test_a_revoked_job_fails_instead_of_waiting_for_ever(self, stock):
+    @pytest.mark.parametrize("terminate", [False, True])
+    def test_a_revoked_job_fails_and_runs_when_it_is_sent_again(self, stock, terminate):
         dispatcher = stock[1]
-        job = run_job(Scenario.from_dict(new_run()), dispatcher.settings)
-        dispatcher.broker.app.control.revoke(job.id(dispatcher.version), reply=True, limit=1, timeout=30)
-        assert "revoked" in finish(dispatcher, job).error
+        running, waiting, unsent = (
+            run_job(Scenario.from_dict(scenario), Settings(max_samples=10**9))
+            for scenario in (endless_run(), new_run(), new_run())
+        )
+        ids = [job.id(dispatcher.version) for job in (running, waiting, unsent)]
+
+        def start_running():
+            dispatcher.submit(running, TAB)
+            wait_for(lambda: dispatcher.status(ids[0], TAB).state != "queued", "the worker to take it")
+            assert dispatcher.status(ids[0], TAB).state == "running"
+
+        start_running()
+        dispatcher.submit(waiting, TAB)
+        dispatcher.broker.app.control.revoke(ids[::-1], terminate=terminate, reply=True, limit=1, timeout=30)
+        for job_id in ids[:2]:
+            assert "operator has revoked" in dispatcher.status(job_id, TAB).error
+        assert [finish(dispatcher, job).state for job in (waiting, unsent)] == ["done", "done"]
+        start_running()
+        dispatcher.withdraw(ids[0], TAB)
 
     def test_once_it_stops_consuming_it_is_unhealthy_and_restarts_itself(self, stock, monkeypatch, capsys):
         worker, dispatcher = stock
