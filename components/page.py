@@ -10,6 +10,7 @@ from typing import Any
 from dash import ALL, ClientsideFunction, Dash, Input, Output, no_update
 from dash.fingerprint import build_fingerprint
 from flask import Flask
+from werkzeug.exceptions import BadRequest
 
 from components.extension import Extension
 from components.layout import page_layout
@@ -18,6 +19,7 @@ from components.tabs import TABS
 from esc_core.figures.style import DEFAULTS
 from esc_server.limits import admit_scenario
 from esc_server.settings import Settings
+from esc_server.web.dash_requests import check_callback_request
 
 ASSETS = Path(__file__).resolve().parent.parent / "assets"
 # What the opening view needs. Other folders are fetched when a view asks for them.
@@ -66,14 +68,16 @@ def build_page(server: Flask, settings: Settings, extensions: Sequence[Extension
         prevent_initial_call=True,
     )
     _register_tabs(app, settings)
+    server.before_request(lambda: check_callback_request(settings, app.callback_map))
     server.register_blueprint(page_routes(settings, extensions))
     return app
 
 
 def _register_tabs(app: Dash, settings: Settings) -> None:
-    def open_tab(wanted: dict[str, Any]) -> list[Any]:
+    def open_tab(wanted: Any) -> list[Any]:
+        if not isinstance(wanted, dict) or not isinstance(stores := wanted.get("stores", {}), dict):
+            raise BadRequest("The tab to open and its stores must be JSON objects.")
         scenario = admit_scenario(wanted.get("scenario"), settings)
-        stores = wanted.get("stores", {})
         return [
             tab.contents(scenario, stores) if tab.name == wanted.get("name") else no_update for tab in TABS
         ]

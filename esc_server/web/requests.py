@@ -43,8 +43,12 @@ def caller(settings: Settings) -> Caller:
     return Caller(client, client, _digest(lane)[:6] if lane else None, sequence, place)
 
 
+def limited_body(settings: Settings) -> bytes:
+    return _body(settings.max_body_kb * KB, f"{settings.max_body_kb} KB (ESC_MAX_BODY_KB)")
+
+
 def mapping_body(settings: Settings) -> dict[str, Any]:
-    data = _body(settings.max_body_kb * KB, f"{settings.max_body_kb} KB (ESC_MAX_BODY_KB)")
+    data = limited_body(settings)
     try:
         return read_settings(data, "The request")
     except InputError as error:
@@ -89,7 +93,7 @@ def _body(most: int, limit: str) -> bytes:
     if (request.content_length or 0) <= most:
         # One byte more shows that a body sent without a length is too long.
         request.max_content_length = most + 1
-        data = request.get_data(cache=False)
+        data = request.get_data()
         if len(data) <= most:
             return data
     raise RequestEntityTooLarge(f"The request is too large; this server's limit is {limit}.")

@@ -40,8 +40,8 @@ def build_server(settings: Settings) -> Flask:
     server = Flask("esc_server", static_folder=None)
     server.extensions[DISPATCHER] = dispatcher
     server.json = _OrderedJson(server)
-    # A Dash callback may carry a scenario file in base64, beside the scenario that is on show.
-    server.config["MAX_CONTENT_LENGTH"] = 4 * settings.max_body_kb * KB
+    # For any route that does not set a limit of its own.
+    server.config["MAX_CONTENT_LENGTH"] = settings.max_body_kb * KB
     server.wsgi_app = under_prefix(server.wsgi_app, settings.prefix)  # type: ignore[method-assign, assignment]
 
     supervisor = PoolSupervisor(dispatcher) if isinstance(dispatcher, LocalDispatcher) else None
@@ -83,7 +83,7 @@ def _bad_input(error: InputError) -> tuple[Response, int]:
 
 
 def _too_deep(_: RecursionError) -> tuple[Response, int]:
-    """Dash reads the bodies of its own routes."""
+    """The JSON parser gives up on a body before its depth can be checked."""
     return jsonify(error="The request is nested too deeply.", field=None), 400
 
 

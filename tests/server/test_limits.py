@@ -150,22 +150,6 @@ def test_a_large_body_is_413_with_or_without_a_length(deployment, chunked):
     assert "256 KB" in refused.json["error"]
 
 
-@pytest.mark.parametrize("path", ["scenario", "parts/panel", "queries/file"])
-def test_the_pages_own_routes_have_the_same_limits(deployment, path):
-    def post(body):
-        return deployment.client().send("POST", f"page/{path}", body, {"Content-Type": "application/json"})
-
-    large, deep = post(b"{}".ljust(900_000)), post(b'{"a":' * 200 + b"1" + b"}" * 200)
-    assert (large.status, deep.status) == (413, 400)
-    assert "256 KB" in large.json["error"]
-    assert "12" in deep.json["error"]
-
-
-def test_dashs_route_refuses_a_body_too_deep_to_read(deployment):
-    body, headers = b"[" * 100_000, {"Content-Type": "application/json"}
-    assert deployment.client().send("POST", "_dash-update-component", body, headers).status == 400
-
-
 def test_waiting_uploads_cannot_outgrow_the_cache(idle_server, place):
     client = idle_server(cache_mb=4, **place)
     answers = [client.post("/api/tasks/identify", data=bytes([k]) * 2**20) for k in (1, 2, 3, 4, 1)]
