@@ -52,13 +52,14 @@ class Status:
     amplitude: list[float]
     min: list[float]
     max: list[float]
-    #: The latest command, and the one before it. After a crash, the equipment may hold either.
+    #: The latest command, and the least and greatest value that the equipment may hold while it is sent.
     commands: list[float]
-    previous_commands: list[float]
+    possible: list[list[float]]
     #: "seeking", "scanning", "returning", "paused", "parked" or "tripped".
     mode: str = "seeking"
-    #: The controller's own word.
+    #: The controller's own word, and what more it has to say.
     health: str = "starting"
+    reason: str = ""
     alarms: list[Alarm] = field(default_factory=list)
     #: The latest sample: its time, its values by column key, and why readings were lost, by signal name.
     time: float = 0.0
@@ -73,6 +74,7 @@ class Status:
     missed: int = 0
     #: Why the runner stopped; empty unless it stopped in good order.
     stopped: str = ""
+    is_stopping: bool = False
     reported_at: float = 0.0
     #: When the output was last read.
     read_at: float = 0.0
@@ -110,8 +112,11 @@ class Status:
             return f"The runner is gone, and the equipment may still hold its last command.{alarms}"
         if self.stopped:
             return self.stopped + alarms
+        if self.is_stopping:
+            return f"Stopping: it is on its way to the safe values.{alarms}"
         if alarms:
             return f"Tripped: it goes to the safe values, and stays until the trip is cleared.{alarms}"
         if self.is_stale:
             return " ".join(["No readings are coming in.", *list(self.lost.values())[:1]])
-        return _MODES.get(self.mode) or _HEALTH.get(self.health, f"Seeking; its health is {self.health}.")
+        health = _HEALTH.get(self.health, f"Seeking; its health is {self.health}.")
+        return _MODES.get(self.mode) or f"{health} {self.reason}".rstrip()

@@ -7,6 +7,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 
+from esc_rig.errors import RigError
 from esc_server.cli.arguments import PROGRAM, build_parser
 from esc_server.cli.console import SPELL_OUT, tell
 from esc_server.errors import ServiceError
@@ -54,7 +55,7 @@ def _execute(options: Namespace) -> int:
         return importlib.import_module(f"esc_server.cli.{options.command}").execute(options) or 0
     except InputError as error:
         return _report(f"error: {error}", BAD_INPUT)
-    except ServiceError as error:
+    except (ServiceError, RigError) as error:
         return _report(f"error: {error}", FAILED)
     except MemoryError:
         return _report("error: out of memory. Raise run.record_every, or shorten the run or the log.", FAILED)

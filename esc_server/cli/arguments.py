@@ -1,6 +1,8 @@
 """Every command and flag. Each command's work is in the module of its name."""
 
 import argparse
+import math
+from datetime import datetime
 from typing import Any, NoReturn
 
 PROGRAM = "esc-workbench"
@@ -67,6 +69,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     _add_identify(command("identify", "estimate the delays, lags, gradient and Hessian from a log"))
 
+    _add_operate(command("operate", "close the loop on equipment, as a rig file describes it"))
+    _add_request(command("request", "ask a running rig to pause, move, park, clear a trip and so on"))
+    _add_history(command("history", "show how a rig stands, or save its samples"))
+
     presets = command("presets", "list the presets, or print one as a scenario file")
     presets.add_argument("name", nargs="?", metavar="NAME", help="the preset to print")
 
@@ -117,6 +123,54 @@ def _add_identify(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-delay", metavar="SECONDS", help="the longest delay to consider")
     parser.add_argument("--goal", metavar="max|min", help="what to seek (default: as the curvature suggests)")
     _add_results(parser, "save the starting scenario as .toml or .json")
+
+
+def _add_operate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("rig", metavar="RIG", help="a rig file, or demo for a simulated cooling tower")
+    parser.add_argument(
+        "--journal", metavar="FILE", help="its journal (default: RIG.sqlite, in ESC_RIGS_DIR or beside RIG)"
+    )
+    parser.add_argument(
+        "--check", action="store_true", help="only read each signal, and say what looks wrong"
+    )
+    parser.add_argument("--serve", action="store_true", help="also serve the page, to this machine only")
+    parser.add_argument("--port", type=_port, default=8050, help="the page's port (default: %(default)s)")
+    parser.add_argument("--samples", type=_samples, metavar="N", help="stop after this many samples")
+
+
+def _add_request(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("journal", metavar="JOURNAL", help="the rig's journal")
+    parser.add_argument(
+        "action", metavar="ACTION", help="pause, resume, move, home, scan, set, park or clear"
+    )
+    for flag, meaning in (
+        ("--theta", "for move: where to"),
+        ("--amplitude", "for set: the dither's amplitude"),
+        ("--min", "for set: the lower bound"),
+        ("--max", "for set: the upper bound"),
+    ):
+        parser.add_argument(
+            flag, nargs="+", metavar="X", help=f"{meaning}; one for each input, or - to keep it"
+        )
+
+
+def _add_history(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("journal", metavar="JOURNAL", help="the rig's journal")
+    parser.add_argument("--out", metavar="FILE.csv", help="save a row for each sample")
+    for flag, default, edge in (("--since", -math.inf, "first"), ("--until", math.inf, "last")):
+        meaning = f"the {edge} time, such as 2030-05-01T14:30, which is local unless it ends in Z"
+        parser.add_argument(flag, type=_date, default=default, metavar="TIME", help=meaning)
+
+
+def _date(text: str) -> float:
+    try:
+        return datetime.fromisoformat(text.strip()).timestamp()
+    except (ValueError, OverflowError):
+        raise argparse.ArgumentTypeError(f"{text!r} must be a time such as 2030-05-01T14:30") from None
+
+
+def _samples(text: str) -> int:
+    return _whole_number(text, 1, 10**12)
 
 
 def _port(text: str) -> int:

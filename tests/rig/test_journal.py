@@ -23,7 +23,7 @@ def begun(path, max_bytes=1e9):
     writer = JournalWriter(path, max_bytes)
     with writer.transaction(flush=False):
         writer.describe(RIG)
-        writer.report(Status([90], [4], [20], [100], [90], [90], read_at=time.time()))
+        writer.report(Status([90], [4], [20], [100], [90], [[90, 90]], read_at=time.time()))
         writer.save_controller({})
     return writer
 

@@ -1,0 +1,50 @@
+"""Finds where the equipment stands before anything is written."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from esc_core.arrays import Array
+from esc_rig.errors import EquipmentError
+from esc_rig.link import Link
+from esc_rig.rig import Readings, Rig
+
+START_REMEDY = "Bring it inside, or give it a `start` or a `readback`."
+# The seconds that it waits for pushed values, beyond the age that they may have.
+_MARGIN = 3.0
+
+
+def first_readings(link: Link, is_enough: Callable[[Readings], bool]) -> Readings:
+    """With time to connect. Where values are pushed, it waits for them until `is_enough`."""
+    with link.patient():
+        readings = link.read()
+        deadline = time.monotonic() + _MARGIN + max(signal.point.max_age for signal in link.signals)
+        while link.is_pushed and not (link.fault or is_enough(readings)) and time.monotonic() < deadline:
+            time.sleep(0.02)
+            readings = link.read()
+    return readings
+
+
+def present_values(rig: Rig, readings: Readings) -> Array:
+    """The set-points, or else the read-backs. NaN where neither is known and near enough to the bounds."""
+    nearest = np.clip(readings.readbacks, rig.each_input("min"), rig.each_input("max"))
+    is_near = np.abs(nearest - readings.readbacks) <= [each.readback_tolerance for each in rig.inputs]
+    return np.where(np.isfinite(readings.set_points), readings.set_points, np.where(is_near, nearest, np.nan))
+
+
+def has_readbacks(rig: Rig, readings: Readings) -> bool:
+    return not any(each.readback and each.readback.name in readings.lost for each in rig.inputs)
+
+
+def first_start(rig: Rig, readings: Readings) -> Array:
+    """Each input's `start`, or else its present value."""
+    start = []
+    for each, value in zip(rig.inputs, present_values(rig, readings).tolist(), strict=True):
+        if each.start is None and math.isnan(value):
+            names = [signal.name for signal in (each.set_point, each.readback) if signal]
+            why = "".join(f" {readings.lost[name]}" for name in names if name in readings.lost)
+            raise EquipmentError(f"{names[0]} has no present value within its bounds.{why} {START_REMEDY}")
+        start.append(value if each.start is None else each.start)
+    return np.clip(start, rig.each_input("min"), rig.each_input("max"))
