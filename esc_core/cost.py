@@ -1,7 +1,7 @@
 """How much work a run is, known from its description alone."""
 
 from esc_core.laws import LAWS
-from esc_core.laws.finding import fitting_cost
+from esc_core.laws.estimator_setup import fitting_cost
 from esc_core.plants import PLANTS
 from esc_core.plants.filters import filters_of
 from esc_core.scenario.delays import is_searched

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from esc_core.engine.loop import Fault, Stretch
+from esc_core.engine.loop import Fault, SolvedBlock
 from esc_core.scenario.delays import assumed_samples, is_searched
 from esc_core.scenario.model import Scenario
 
@@ -20,7 +20,7 @@ class Ending:
     #: The delays that the controller assumed last, in samples. NaN is one that it has not found.
     delays: tuple[float, ...] = ()
 
-    def note(self, stretch: Stretch) -> None:
+    def note(self, stretch: SolvedBlock) -> None:
         self.samples = stretch.start + stretch.length
         self.fault = stretch.fault
         self.delays = tuple(stretch.delays.tolist())

@@ -9,14 +9,14 @@ import numpy as np
 
 from esc_core.arrays import Array, Mask
 from esc_core.dithers import true_moments
+from esc_core.engine.controller_core import ControllerCore, CoreState
 from esc_core.engine.dither import DitherReader
 from esc_core.engine.plants import require_model
 from esc_core.engine.recorder import gamma_rows
 from esc_core.engine.schedule import Schedule
-from esc_core.engine.seeker import Memory, Seeker
 from esc_core.errors import InputError
 from esc_core.laws import LAWS
-from esc_core.laws.steering import Probe, Trace
+from esc_core.laws.running import LawTrace, PreparedBlock
 from esc_core.numerics.history import LONGEST_BLOCK, History
 from esc_core.numerics.symmetric import pack, unpack
 from esc_core.plants import PLANTS
@@ -86,59 +86,59 @@ class _AverageLoop:
         )
         self._steps = coarse.samples
         self._schedule = Schedule(coarse, longest=self._steps + LONGEST_BLOCK)
-        memory = Memory.at_start(coarse, self._schedule.reach())
-        self._seeker = Seeker(self._schedule, DitherReader(scenario), memory)
-        self._start, self._first_P = self._seeker.steering.theta_hat, memory.state.get("P")
+        memory = CoreState.at_start(coarse, self._schedule.reach())
+        self._core = ControllerCore(self._schedule, DitherReader(scenario), memory)
+        self._start, self._first_P = self._core.law.theta_hat, memory.arrays.get("P")
         self._sent = History(self._start[:, None], self._schedule.reach())
         self._length = 64
 
     def solve(self) -> AverageRun:
-        seeker, every = self._seeker, max(1, self._steps // ROWS)
+        core, every = self._core, max(1, self._steps // ROWS)
         parts: dict[str, list[Array]] = {}
         diverged = False
-        while seeker.sample < self._steps and not diverged:
-            start = seeker.sample
+        while core.sample < self._steps and not diverged:
+            start = core.sample
             trace, seen, y, lost = self._block()
             count = int(lost.argmax()) if lost.any() else len(y)
             diverged = count < len(y)
             kept = slice(-start % every, count, every)
             for name, values in self._signals(trace, seen, y, kept).items():
                 parts.setdefault(name, []).append(values)
-            seeker.commit(trace, trace.theta_hat[:, :count], y[:count])
+            core.commit(trace, trace.theta_hat[:, :count], y[:count])
         signals = {name: np.concatenate(values) for name, values in parts.items()}
         time = np.arange(len(signals["y"]), dtype=np.float64) * (every * self._dt)
         return AverageRun(self._scenario, diverged, time, **signals)
 
-    def _block(self) -> tuple[Trace, Array, Array, Mask]:
+    def _block(self) -> tuple[LawTrace, Array, Array, Mask]:
         """Try a block along a guess at θ̂ until the answer agrees with it, halving it if that takes long."""
-        seeker, schedule, start = self._seeker, self._schedule, self._seeker.sample
+        core, schedule, start = self._core, self._schedule, self._core.sample
         controller_stage, plant_stage = (self._stage(start - late) for late in (0, schedule.output_delay))
         kept_G, kept_H = _recovered_shares(replace(controller_stage, plant=plant_stage.plant))
         a, steps = np.array(controller_stage.dither.a), probe_steps(controller_stage)
         variance = true_moments(controller_stage).m2 * a**2
         while True:
-            count = int(min(self._length, self._steps - start, seeker.phase.until - start))
+            count = int(min(self._length, self._steps - start, core.active.until - start))
             times = np.maximum(np.arange(count) + float(start - schedule.output_delay), 0) * self._dt
-            trial = np.repeat(seeker.steering.theta_hat[:, None], count, axis=1)
+            guess = np.repeat(core.law.theta_hat[:, None], count, axis=1)
             for passes in range(MOST_PASSES):
-                self._sent.write(start, trial)
+                self._sent.write(start, guess)
                 seen = self._sent.read(start, count, schedule.true_delays(start))
                 value, G, H = slopes(plant_stage, seen, times, steps)
                 outside = ~np.isfinite(H).all(axis=0)
                 G[:, outside] = H[:, outside] = 0.0
-                trace = seeker.respond(Probe(trial, (kept_G * G, kept_H * H)), trial, np.ones(count))
+                trace = core.respond(PreparedBlock(guess, (kept_G * G, kept_H * H)), guess, np.ones(count))
                 answer = trace.theta_hat[:, :-1]
                 if (
                     count == 1
-                    or (np.abs(answer - trial) <= AGREEMENT * a[:, None] + 1e-13 * np.abs(trial)).all()
+                    or (np.abs(answer - guess) <= AGREEMENT * a[:, None] + 1e-13 * np.abs(guess)).all()
                 ):
                     self._length = min(self._length * (2 if passes < MOST_PASSES / 2 else 1), LONGEST_TRY)
-                    y = value + variance @ H[: len(a)] / 2 * (not seeker.phase.holding)
+                    y = value + variance @ H[: len(a)] / 2 * (not core.active.waiting)
                     return trace, seen, y, outside | self._lost(trace, H, a)
-                trial = answer.copy()
+                guess = answer.copy()
             self._length = max(count // 2, 1)
 
-    def _lost(self, trace: Trace, H: Array, a: Array) -> Mask:
+    def _lost(self, trace: LawTrace, H: Array, a: Array) -> Mask:
         n = len(a)
         travel = np.abs(trace.theta_hat[:, 1:].T - self._start)
         lost: Mask = ~np.all(travel <= RUNAWAY * a, axis=1)
@@ -153,7 +153,7 @@ class _AverageLoop:
             lost[trace.escape] = True
         return lost
 
-    def _signals(self, trace: Trace, seen: Array, y: Array, kept: slice) -> dict[str, Array]:
+    def _signals(self, trace: LawTrace, seen: Array, y: Array, kept: slice) -> dict[str, Array]:
         vectors = {"theta_hat": trace.theta_hat, "theta_seen": seen, "U": trace.U}
         vectors |= {"G": trace.G, "z": trace.z, "I": trace.I}
         return {
