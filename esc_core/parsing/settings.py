@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+import unicodedata
 from typing import Any
 
 from esc_core.errors import InputError
@@ -20,6 +21,9 @@ _LONG_DOTTED_KEY = re.compile(
     re.MULTILINE,
 )
 _ASSIGNMENT = re.compile(r"""(\s*+[\w.-]++\s*+=)([^#"']*+)(#.*)?""")
+_STRING_OR_SPACE = re.compile(
+    r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)|[^\S\x00-\x7f]|[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]"""
+)
 _TYPED_VALUE = re.compile(r"[A-Za-z]+|(?:[-+*/^.,;()\[\]\deE\s]|pi)++")
 
 
@@ -32,7 +36,7 @@ def read_settings(data: bytes, source: str) -> dict[str, Any]:
         raise InputError(f"{source} has text in an unknown code page at line {line}. Save it as UTF-8.")
     if not text.strip():
         raise InputError(f"{source} is empty.")
-    is_json = re.match(r"""\s*+(\{|\[\s*+[-\d{\]]|\[\s*+\[\s*+[-\d\[\]])""", text)
+    is_json = re.match(r"""\s*+(\{|\[\s*+[-\d{\]]|\[\s*+\[\s*+[-\d\[\]])""", _with_plain_spaces(text[:1000]))
     try:
         mapping = _read_json(text, source) if is_json else _read_toml(text, source)
     except RecursionError:
@@ -65,14 +69,14 @@ def _read_json(text: str, source: str) -> Any:
         return table
 
     try:
-        return json.loads(text, object_pairs_hook=without_repeats)
+        return json.loads(_with_plain_spaces(text), object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
         if error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated"):
             raise InputError(f"{source} is not valid JSON: it is cut short at line {error.lineno}.") from None
         nearby = quoted(text[max(error.pos - 20, 0) : error.pos + 20].strip())
         raise InputError(
             f"{source} is not valid JSON: {error.msg} at line {error.lineno}, column {error.colno}, "
-            f"near {nearby}."
+            f"near {nearby}.{_unseen(text[error.pos : error.pos + 1])}"
         ) from None
 
 
@@ -96,6 +100,7 @@ def _read_toml(text: str, source: str) -> dict[str, Any]:
                 raise InputError(
                     f"{source} is not valid TOML: {cause} at line {index + 1}"
                     f"{'' if place else ', where the file ends'}: {quoted(original[index].strip())}."
+                    f"{_unseen(lines[index])}"
                 ) from None
             lines[index], attempts = mended, attempts - 1
 
@@ -105,11 +110,29 @@ def _mended(line: str) -> str:
     if not line.isascii() and '"' not in line:
         straight = re.sub("[“”„]", '"', line)
         return straight if straight != line else plain_spelling(line)
+    if (spaced := _with_plain_spaces(line)) != line:
+        return spaced
     assignment = _ASSIGNMENT.fullmatch(line)
     value = assignment[2].strip() if assignment else ""
     if assignment and _TYPED_VALUE.fullmatch(value) and value.count("[") == value.count("]"):
         return f"{assignment[1]} {json.dumps(value)}"
     return line
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Outside quotation marks, Unicode's spaces become plain ones and its zero-width marks are dropped."""
+    if text.isascii():
+        return text
+    return _STRING_OR_SPACE.sub(lambda match: match[1] or " " * match[0].isspace(), text)
+
+
+def _unseen(text: str) -> str:
+    """A sentence that names the first character which a quotation cannot show, if there is one."""
+    hidden = next((each for each in text if not each.isprintable() and each not in "\t\n"), None)
+    if hidden is None:
+        return ""
+    name = unicodedata.name(hidden, "a control character").lower()
+    return f" It holds the invisible character U+{ord(hidden):04X}, {name}; delete that."
 
 
 def check_depth(mapping: dict[str, Any], source: str) -> None:

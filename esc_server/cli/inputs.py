@@ -8,7 +8,9 @@ from typing import Any
 from esc_core import InputError, Scenario
 from esc_core.parsing.settings import read_settings
 from esc_core.parsing.text import quoted
+from esc_core.scenario.build import flatten
 from esc_core.scenario.link import link_mapping
+from esc_core.scenario.parameters import PARAMETERS
 from esc_core.scenario.presets import load_mapping
 
 _LINK = re.compile(r"\s*<?(https?://|#?v\d+-eN)")
@@ -18,8 +20,16 @@ _LISTS = ("events", "labels.inputs")
 def scenario_from(
     options: Namespace, build: Callable[[Mapping[str, Any]], Scenario] = Scenario.from_dict
 ) -> Scenario:
-    scenario = build((link_mapping if _LINK.match(options.scenario) else load_mapping)(options.scenario))
+    mapping = (link_mapping if _LINK.match(options.scenario) else load_mapping)(options.scenario)
     changes = changes_from(options)
+    try:
+        scenario = build(mapping)
+    except InputError:
+        # The changes may supply or mend what the file lacks. One input's entry needs a whole scenario.
+        whole = {path: value for path, value in changes.items() if path in PARAMETERS or path == "events"}
+        if not whole:
+            raise
+        scenario = build(flatten(mapping) | whole)
     return scenario.replace(changes) if changes else scenario
 
 

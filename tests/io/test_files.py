@@ -110,3 +110,22 @@ def test_any_damage_gives_a_scenario_or_a_message(text, place, length, insert):
     data = text.encode()
     with suppress(InputError):
         assert read(data[:place] + insert + data[place + length :]).n >= 1
+
+
+@pytest.mark.parametrize("space", ["\u00a0", "\u202f", "\u3000", " \u200b", "\ufeff "], ids=ascii)
+@pytest.mark.parametrize(
+    "text",
+    [
+        '_name =_"a\u00a0b"_\n[labels]\ninputs = ["x",_"y"]',
+        '_{"name":_"a\u00a0b",_"labels": {"inputs": ["x",_"y"]}}',
+    ],
+)
+def test_unusual_spaces_are_spaces_but_stay_within_a_text(text, space):
+    scenario = read(text.replace("_", space).encode())
+    assert (scenario.name, scenario.labels.inputs) == ("a\u00a0b", ("x", "y"))
+
+
+@pytest.mark.parametrize("text", ['name = \x07"a"', '{"name": \x07"a"}'])
+def test_an_invisible_character_that_cannot_be_read_is_named(text):
+    with pytest.raises(InputError, match=r"invisible character U\+0007"):
+        read(text.encode())
