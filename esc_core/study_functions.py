@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -14,45 +14,89 @@ from esc_core.figures.sweep import sweep_figure
 from esc_core.figures.sweep_cells import USUAL_MEASURE
 from esc_core.scenario.model import Scenario, require_scenario
 from esc_core.scenario.presets import load_mapping
+from esc_core.studies.base import Study
 from esc_core.studies.results import SweepResult
 from esc_core.studies.sweep import sweep_records
+from esc_core.studies.trial import evaluate_here
 from esc_core.study_requests import parse_study
 from esc_core.tuning.fit_settings import with_stand_ins
 
 
 @dataclass(frozen=True)
 class Remedy:
-    #: A sentence with the change and its measured effect.
+    """A change that makes a failing run settle, as `advise` gives it.
+
+    Attributes
+    ----------
+    text : str
+        The change, and its effect on seeds that played no part in choosing it.
+    changes : dict
+        The new values by path, for `Scenario.replace`.
+    """
+
     text: str
-    #: For `Scenario.replace`.
     changes: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Tuning:
-    #: "improved", "no_better" or "nothing_found".
+    """What `tune` found.
+
+    Attributes
+    ----------
+    status : {"improved", "no_better", "nothing_found"}
+    message : str
+        How the present settings and the best others did, on seeds that the search did not use.
+    changes : dict
+        The new values by path, for `Scenario.replace`. It is empty unless the status is "improved".
+    scenario : Scenario
+        The scenario with those changes.
+    """
+
     status: str
     message: str
-    #: For `Scenario.replace`; empty unless the status is "improved".
     changes: dict[str, Any]
-    #: The scenario with those changes.
     scenario: Scenario
 
 
 class SweepTable:
-    """The outcome over one or two settings."""
+    """The outcomes and metrics over one or two settings, as `sweep` gives them.
+
+    Attributes
+    ----------
+    cells : list of dict
+        One for each combination of values, as `esc-workbench sweep --json` prints them.
+    """
 
     def __init__(self, scenario: Scenario, result: SweepResult) -> None:
         self._scenario, self._result = scenario, result
-        #: One for each combination of values, as `esc-workbench sweep --json` prints them.
         self.cells: list[dict[str, Any]] = sweep_records(result)
 
     def __repr__(self) -> str:
         paths = " and ".join(axis["path"] for axis in (self._result["x"], self._result["y"]) if axis)
-        return f"<Sweep of {paths}: {len(self.cells)} cells, {self._result['seeds']} seeds each>"
+        seeds = self._result["seeds"]
+        return f"<Sweep of {paths}: {len(self.cells)} cells, {seeds} seed{'s' * (seeds != 1)} each>"
 
     def grid(self, name: str) -> Array:
-        """ "converged", "diverged" or a metric, with an axis for each setting. NaN where there is none."""
+        """One figure for every cell.
+
+        Parameters
+        ----------
+        name : str
+            "converged" or "diverged" for that share of the seeds, or a metric for its median.
+
+        Returns
+        -------
+        ndarray
+            It has an axis for each setting, in the order given, and NaN where there is no figure.
+
+        Examples
+        --------
+        >>> from esc_core import load_scenario
+        >>> table = sweep(load_scenario("paper"), {"controller.compensation": ["predictor", "none"]}, seeds=1)
+        >>> table.grid("converged").tolist()
+        [1.0, 0.0]
+        """
         result = self._result
         grids = {"converged": result["converged"], "diverged": result["diverged"], **result["metrics"]}
         if name not in grids:
@@ -61,37 +105,146 @@ class SweepTable:
         return values if result["y"] else values[:, 0]
 
     def plot(self, measure: str = USUAL_MEASURE) -> Any:
-        """A Plotly figure of "converged" or of a metric: a map, or columns if one setting was varied."""
+        """Draw the sweep as a map, or as columns if one setting was varied.
+
+        Parameters
+        ----------
+        measure : str, optional
+            "converged", or the name of a metric.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+
+        Examples
+        --------
+        >>> from esc_core import load_scenario
+        >>> table = sweep(load_scenario("paper"), {"dither.a": [0.2, 0.3]}, seeds=1)
+        >>> figure = table.plot("final_error")
+        """
         return to_plotly(sweep_figure(self._result, self._scenario, measure))
 
 
 def fit_settings(scenario: Scenario | Mapping[str, Any] | str | os.PathLike[str]) -> Scenario:
-    """The same plant and law, with the dither, the gains, the timing and the tolerance scaled to that plant.
+    """Scale the dither, the gains, the timing and the tolerance to a plant.
 
-    A file or a mapping need have only a plant, a start and delays. InputError says if there is no optimum.
+    It measures the scales of the plant's model, and simulates up to five designs until one settles. If none
+    does it returns the best, so read the verdict of its run.
+
+    Parameters
+    ----------
+    scenario : Scenario, mapping, str or path
+        A scenario, its settings, a preset's name or a file. Settings and files need give only a plant, a
+        start and the delays.
+
+    Returns
+    -------
+    Scenario
+        It has the same plant, law, goal, start, bounds and assumed delays.
+
+    Raises
+    ------
+    InputError
+        If no optimum of the kind that is sought can be reached from the start.
+
+    Examples
+    --------
+    >>> from esc_core import simulate
+    >>> plant = {"plant.formula": "100 - 0.02*(x1 - 350)^2", "plant.delays": 2, "controller.theta0": [300]}
+    >>> simulate(fit_settings(plant)).outcome
+    'converged'
     """
     if isinstance(scenario, str | os.PathLike):
         scenario = load_mapping(scenario)
-    result = _answer("fit", with_stand_ins(scenario) if isinstance(scenario, Mapping) else scenario)
+    study = _study("fit", with_stand_ins(scenario) if isinstance(scenario, Mapping) else scenario)
+    # No figure is returned, so the runs that would measure the chosen design are not waited for.
+    result = next(each for each in study.run(evaluate_here) if each["scenario"] or each["status"])
     if result["scenario"] is None:
-        raise InputError(result["message"])
+        raise InputError(result["message"], result["field"])
     return Scenario.from_dict(result["scenario"])
 
 
 def advise(scenario: Scenario) -> list[Remedy]:
-    """Changes that were tried and made the run settle, best first. Empty if it settles, or if none helps."""
-    return [Remedy(remedy["text"], remedy["changes"]) for remedy in _answer("advise", scenario)["remedies"]]
+    """Find changes that make a failing run settle, by simulating them.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        It needs a model of its plant.
+
+    Returns
+    -------
+    list of Remedy
+        The best comes first. The list is empty if the run settles already, or if nothing helps.
+
+    Examples
+    --------
+    >>> bowl = {"plant.formula": "(x1 - 2)^2", "plant.delays": 1, "controller.theta0": [0]}
+    >>> seeks_a_maximum = fit_settings(bowl | {"controller.goal": "min"}).replace(
+    ...     {"controller.goal": "max", "controller.gamma0": -0.4}
+    ... )
+    >>> advise(seeks_a_maximum)[0].changes["controller.goal"]
+    'min'
+    """
+    remedies = _study("advise", scenario).result()["remedies"]
+    return [Remedy(remedy["text"], remedy["changes"]) for remedy in remedies]
 
 
 def tune(scenario: Scenario, *, max_loss: float | None = None) -> Tuning:
-    """Search for the fastest settling that stays reliable. The dither may cost up to `max_loss` in y."""
-    result = _answer("tune", scenario, max_loss=max_loss)
+    """Search for the fastest settling that stays reliable, by the cross-entropy method.
+
+    It takes several hundred runs. The best settings and the present ones are then compared on 20 seeds that
+    the search did not use.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        It needs a model of its plant. Its delays, start, duration and tolerance are kept.
+    max_loss : float, optional
+        The most that the dither may cost in y. Without it, the dither changes only if the settings fail.
+
+    Returns
+    -------
+    Tuning
+
+    Examples
+    --------
+    >>> from esc_core import load_scenario
+    >>> paper = load_scenario("paper")
+    >>> tuned = tune(paper).scenario  # doctest: +SKIP
+
+    A map without a maximum is refused before any run.
+
+    >>> tune(paper.replace({"plant.H": [2, 4]})).status
+    'nothing_found'
+    """
+    result = _study("tune", scenario, max_loss=max_loss).result()
     changes = result["changes"] or {}
     return Tuning(result["status"], result["message"], changes, scenario.replace(changes))
 
 
 def sweep(scenario: Scenario, vary: Mapping[str, Iterable[Any]], *, seeds: int = 3) -> SweepTable:
-    """Run every combination of the values of one or two settings, such as {"controller.K": [0.01, 0.02]}."""
+    """Run every combination of the values of one or two settings.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        It gives all other settings, and the first seed.
+    vary : mapping
+        The values for each of one or two paths, such as "controller.K" or "dither.a[2]".
+    seeds : int, optional
+        How many consecutive seeds each combination runs on.
+
+    Returns
+    -------
+    SweepTable
+
+    Examples
+    --------
+    >>> from esc_core import load_scenario
+    >>> sweep(load_scenario("paper"), {"controller.K": [0.005, 0.01], "dither.a": [0.2, 0.3]}, seeds=1)
+    <Sweep of controller.K and dither.a: 4 cells, 1 seed each>
+    """
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
         raise InputError(
             'vary must map one or two settings to their values, as in {"dither.a": [0.1, 0.2]}.', "vary"
@@ -103,10 +256,10 @@ def sweep(scenario: Scenario, vary: Mapping[str, Iterable[Any]], *, seeds: int =
         }
         for name, (path, values) in zip("xy", vary.items(), strict=False)
     }
-    return SweepTable(scenario, cast(SweepResult, _answer("sweep", scenario, seeds=seeds, **axes)))
+    return SweepTable(scenario, _study("sweep", scenario, seeds=seeds, **axes).result())
 
 
-def _answer(kind: str, scenario: Scenario, **options: Any) -> Any:
+def _study(kind: str, scenario: Scenario, **options: Any) -> Study[Any]:
     require_scenario(scenario)
     given = {name: value for name, value in options.items() if value is not None}
-    return parse_study({"kind": kind, "scenario": scenario, **given}).result()
+    return parse_study({"kind": kind, "scenario": scenario, **given})

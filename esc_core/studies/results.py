@@ -104,6 +104,9 @@ class SweepResult(Snapshot):
 class DesignResult(Snapshot):
     status: Literal["fitted", "unreliable", "impossible"] | None
     message: str
+    #: The setting at fault, if the status is "impossible".
+    field: str | None
+    #: It is given as soon as it is chosen, while the status is still None.
     scenario: dict[str, Any] | None
 
 
@@ -116,7 +119,7 @@ class TriedRemedy(TypedDict):
     #: On how many of the new seeds it settled, and in what median time.
     settled: int
     runs: int
-    settling_time: float
+    settling_time: float | None
 
 
 class AdviceResult(Snapshot):

@@ -1,4 +1,4 @@
-"""Settings scaled to the plant: designs are tried in turn, until one settles on every seed."""
+"""Settings scaled to the plant: designs are tried in turn, and the chosen one is measured on new seeds."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -14,9 +14,9 @@ from esc_core.studies.results import DesignResult
 from esc_core.studies.trial import Evaluate
 from esc_core.tuning.design import MOST_SAMPLES, USUAL, VARIANTS, design_settings, design_tolerance
 from esc_core.tuning.plant_scales import measure_scales
-from esc_core.tuning.scoring import failures, worst_share
+from esc_core.tuning.scoring import FAILURES_ALLOWED, VALIDATION_SEEDS, failures, validation_runs, worst_share
 
-SEEDS = 3
+SELECTION_SEEDS = 3
 # A design that uses more of the tolerance than this would leave it on another seed.
 _SAFE_SHARE = 0.62
 
@@ -29,7 +29,7 @@ class Design(Study[DesignResult]):
 
     @property
     def cost(self) -> Cost:
-        runs = len(VARIANTS) * SEEDS
+        runs = len(VARIANTS) * SELECTION_SEEDS + VALIDATION_SEEDS
         samples = max(round(MOST_SAMPLES / sample_cost(self.scenario)), self.scenario.samples)
         return Cost(runs, runs * samples, self.scenario)
 
@@ -42,28 +42,43 @@ class Design(Study[DesignResult]):
             "progress": 0.0,
             "status": None,
             "message": "",
+            "field": None,
             "scenario": None,
         }
         yield {**blank, "message": "Measuring the plant's scales."}
         tried: list[tuple[int, float, Scenario]] = []
         try:
             for case in _designs(self.scenario):
-                yield {**blank, "progress": len(tried) / len(VARIANTS), "message": "Trying the settings."}
-                trials = list(evaluate(over_seeds(case, SEEDS)))
+                yield {**blank, "progress": len(tried) / len(VARIANTS) / 2, "message": "Trying the settings."}
+                trials = list(evaluate(over_seeds(case, SELECTION_SEEDS)))
                 tried.append((failures(trials), worst_share(trials), case))
                 if tried[-1][:2] < (0, _SAFE_SHARE):
                     break
         except InputError as error:
-            yield {**blank, "progress": 1.0, "status": "impossible", "message": str(error)}
+            yield {
+                **blank,
+                "progress": 1.0,
+                "status": "impossible",
+                "message": str(error),
+                "field": error.field,
+            }
             return
-        failed, _, best = min(tried, key=lambda entry: entry[:2])
-        outcome = "but settle on only" if failed else "and settle on"
+        *_, best = min(tried, key=lambda entry: entry[:2])
+        chosen: DesignResult = {**blank, "scenario": best.to_dict()}
+        chosen["message"] = f"Checking the settings on {VALIDATION_SEEDS} new seeds."
+        yield {**chosen, "progress": 0.5}
+        failed = 0
+        for done, trial in enumerate(evaluate(validation_runs(best))):
+            failed += failures([trial])
+            yield {**chosen, "progress": 0.5 + done / VALIDATION_SEEDS / 2}
+        is_reliable = failed <= FAILURES_ALLOWED
+        outcome = "and settle on" if is_reliable else "but settle on only"
+        count = f"{VALIDATION_SEEDS - failed} of {VALIDATION_SEEDS} new seeds"
         yield {
-            **blank,
+            **chosen,
             "progress": 1.0,
-            "status": "unreliable" if failed else "fitted",
-            "message": f"The settings were scaled to the plant, {outcome} {SEEDS - failed} of {SEEDS} seeds.",
-            "scenario": best.to_dict(),
+            "status": "fitted" if is_reliable else "unreliable",
+            "message": f"The settings were scaled to the plant, {outcome} {count}.",
         }
 
 

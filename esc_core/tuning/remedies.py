@@ -29,37 +29,36 @@ _CURVATURE = ("controller.gamma0", "controller.curvature_floor")
 
 
 def rounds(scenario: Scenario, goal_in_doubt: bool) -> Iterator[list[Changes]]:
-    """One setting, then a few that belong together, then all of them.
-
-    All keep the plant, law and tolerance.
-    """
-    turned: Changes = {}
+    """One setting, then a few that belong together, then all. None changes the plant, law or tolerance."""
+    other_goal: Changes = {}
     if goal_in_doubt:
-        turned = {"controller.goal": OTHER_GOAL[scenario.controller.goal]}
-        turned["controller.gamma0"] = np.negative(scenario.controller.gamma0).tolist()
-        yield [turned]
+        other_goal = {"controller.goal": OTHER_GOAL[scenario.controller.goal]}
+        other_goal["controller.gamma0"] = np.negative(scenario.controller.gamma0).tolist()
+        yield [other_goal]
     repairs = _repairs(scenario)
-    base = scenario.replace(turned)
+    base = scenario.replace(other_goal)
     try:
         scales = measure_scales(base)
         repaired = base.replace(_merged(*repairs))
         designed = design_settings(repaired, scales, USUAL, keep_time=True)
         needed = design_settings(repaired, scales, USUAL)["run.duration"]
     except InputError:
-        yield [turned | each for each in (*repairs, *_nudges(scenario))]
+        yield [other_goal | each for each in (*repairs, *_by_factors(scenario))]
         return
-    longer = [_lasting(scenario, needed)] if needed > 4 * scenario.run.duration else []
+    longer = [_duration(scenario, needed)] if needed > 4 * scenario.run.duration else []
     # The further a setting is from its designed value, the likelier it is to be at fault.
-    suspects = sorted([*_singles(base, scales, designed), *longer], key=lambda each: -distance(base, each))
-    yield [turned | each for each in (*repairs, *suspects, *_nudges(base))]
-    yield [turned | each for each in _pairs(base, scales, designed, repairs)]
-    yield [turned | _merged(*repairs, each) for each in _whole(repaired, scales)]
+    suspects = sorted(
+        [*_single_settings(base, scales, designed), *longer], key=lambda each: -log_distance(base, each)
+    )
+    yield [other_goal | each for each in (*repairs, *suspects, *_by_factors(base))]
+    yield [other_goal | each for each in _related_settings(base, scales, designed, repairs)]
+    yield [other_goal | _merged(*repairs, each) for each in _whole_designs(repaired, scales)]
 
 
-def distance(scenario: Scenario, changes: Changes) -> float:
+def log_distance(scenario: Scenario, changes: Changes) -> float:
     """The logarithm of the largest factor by which a number changes.
 
-    Turning one on or off counts 10 times.
+    A change from or to 0 counts as a factor of 10.
     """
     factors = [1.0]
     for path, value in changes.items():
@@ -87,7 +86,7 @@ def other_laws(scenario: Scenario, most_work: float) -> list[Changes]:
 
 
 def _repairs(scenario: Scenario) -> list[Changes]:
-    """Settings that are known to hinder the method."""
+    """Changes that undo settings which are known to hinder the method."""
     controller = scenario.controller
     repairs: list[Changes] = [{"controller.demodulation": "exact"}, {"controller.lowpass": 0}]
     if true_delays(scenario).any():
@@ -103,9 +102,9 @@ def _repairs(scenario: Scenario) -> list[Changes]:
     return repairs
 
 
-def _singles(scenario: Scenario, scales: PlantScales, designed: Changes) -> Iterator[Changes]:
+def _single_settings(scenario: Scenario, scales: PlantScales, designed: Changes) -> Iterator[Changes]:
     for path, value in designed.items():
-        if (path == "dither.a" or path.startswith("controller.")) and distance(
+        if (path == "dither.a" or path.startswith("controller.")) and log_distance(
             scenario, {path: value}
         ) > _ALIKE:
             yield {path: value}
@@ -113,20 +112,20 @@ def _singles(scenario: Scenario, scales: PlantScales, designed: Changes) -> Iter
         if 1 < scenario.n <= _MOST_SINGLE_INPUTS and not 1 / 2 < now / wanted < 2:
             yield {f"dither.a[{i + 1}]": wanted}
     yield rounded({"dither.a": np.minimum(2.5 * np.array(scenario.dither.a), scales.largest_dither)})
-    yield _pace(designed)
+    yield _dither_timing(designed)
     yield matched_dither(scenario)
-    if distance(scenario, _picked(designed, *_CURVATURE)) > _ALIKE:
+    if log_distance(scenario, _picked(designed, *_CURVATURE)) > _ALIKE:
         yield _picked(designed, *_CURVATURE)
 
 
-def _nudges(scenario: Scenario) -> Iterator[Changes]:
+def _by_factors(scenario: Scenario) -> Iterator[Changes]:
     for factor in (3, 1 / 3, 10, 0.1):
         yield rounded({"controller.K": factor * np.array(scenario.controller.K)})
     yield rounded({"dither.a": np.array(scenario.dither.a) / 3})
-    yield _lasting(scenario, 3 * scenario.run.duration)
+    yield _duration(scenario, 3 * scenario.run.duration)
 
 
-def _pairs(
+def _related_settings(
     scenario: Scenario, scales: PlantScales, designed: Changes, repairs: list[Changes]
 ) -> Iterator[Changes]:
     dither, curvature = _picked(designed, "dither.a"), _picked(designed, *_CURVATURE)
@@ -135,18 +134,18 @@ def _pairs(
         (dither, curvature),
         (dither, speed),
         (curvature, speed),
-        (dither, _pace(designed)),
+        (dither, _dither_timing(designed)),
     ):
         yield first | second
     yield dither | _picked(designed, "controller.curvature_floor")
     yield curvature | _picked(designed, "controller.omega_r")
     for extra in ({}, dither, curvature, speed):
         yield _merged(*repairs, extra)
-        yield extra | _lasting(scenario, 3 * scenario.run.duration)
+        yield extra | _duration(scenario, 3 * scenario.run.duration)
     yield design_gains(scenario, scales, 12 / scenario.run.duration)
 
 
-def _whole(scenario: Scenario, scales: PlantScales) -> Iterator[Changes]:
+def _whole_designs(scenario: Scenario, scales: PlantScales) -> Iterator[Changes]:
     for variant, keep_time in (
         (USUAL, True),
         (VARIANTS[2], True),
@@ -156,14 +155,13 @@ def _whole(scenario: Scenario, scales: PlantScales) -> Iterator[Changes]:
             yield design_settings(scenario, scales, variant, keep_time)
 
 
-def _pace(designed: Changes) -> Changes:
-    """How fast the dither varies."""
+def _dither_timing(designed: Changes) -> Changes:
     return {
         path: value for path, value in designed.items() if path.startswith("dither.") and path != "dither.a"
     }
 
 
-def _lasting(scenario: Scenario, duration: float) -> Changes:
+def _duration(scenario: Scenario, duration: float) -> Changes:
     duration = two_figures(duration)
     every = round(scenario.run.record_every * duration / scenario.run.duration)
     return {"run.duration": duration} | (

@@ -1,4 +1,4 @@
-"""How the tuner scores runs, and what it tells the user at the end."""
+"""How designs, remedies and tunings are scored, and how their evidence is worded."""
 
 import math
 from collections.abc import Sequence
@@ -7,17 +7,25 @@ from esc_core.analysis.optimum import local_optimum
 from esc_core.analysis.tolerance import stated_tolerance
 from esc_core.scenario.model import Scenario
 from esc_core.schema.part import Changes
+from esc_core.studies.base import over_seeds
 from esc_core.studies.results import BestSoFar, TuneResult, Validation
 from esc_core.studies.statistics import converged_share, metric_quantile
 from esc_core.studies.trial import Trial
 from esc_core.theory.predictions import predicted_loss
 
+# Where each stage's seeds begin, counted from the scenario's own, so that no two stages share one. Only
+# figures from the validation seeds are reported, since a choice flatters the seeds on which it was made.
+PROBE_OFFSET, SEARCH_OFFSET, SELECTION_OFFSET, VALIDATION_OFFSET = 500, 1000, 2000, 3000
 VALIDATION_SEEDS = 20
 FAILURES_ALLOWED = 1
 # A suggestion that is no more reliable must save at least this share of the settling time.
 WORTHWHILE_SAVING = 0.05
 # A run whose final error uses more of the tolerance than this would leave it on another seed.
 SAFE_SHARE_OF_TOLERANCE = 0.3
+
+
+def validation_runs(scenario: Scenario) -> list[Scenario]:
+    return over_seeds(scenario, VALIDATION_SEEDS, VALIDATION_OFFSET)
 
 
 def settled(trial: Trial) -> bool:
@@ -60,8 +68,8 @@ def run_score(trial: Trial, scenario: Scenario) -> float:
     return time * (1 + math.log(max(used / SAFE_SHARE_OF_TOLERANCE, 1)))
 
 
-def slow_end(scores: Sequence[float]) -> float:
-    """Halfway from the mean to the worst, since a tuning is trusted by its bad days."""
+def pessimistic_mean(scores: Sequence[float]) -> float:
+    """Halfway from the mean to the worst score, which favours settings that work on every seed."""
     return (sum(scores) / len(scores) + max(scores)) / 2
 
 
@@ -109,14 +117,17 @@ def _report(trials: Sequence[Trial]) -> Validation:
 
 
 def _in_words(report: Validation, scenario: Scenario) -> str:
-    count = f"settle on {report['settled']} of {report['runs']} new seeds"
-    if report["settling_time"] is None:
-        return count
-    return f"{count}, in {time_in_words(report['settling_time'], scenario)} (median)"
+    return f"settle {evidence_in_words(report['settled'], report['runs'], report['settling_time'], scenario)}"
+
+
+def evidence_in_words(settled: int, runs: int, median: float | None, scenario: Scenario) -> str:
+    count = f"on {settled} of {runs} new seeds"
+    return count if median is None else f"{count}, in {time_in_words(median, scenario)} (median)"
 
 
 def best_in_words(best: BestSoFar, scenario: Scenario) -> str:
-    return f" The best so far settles in {time_in_words(best['settling_time'], scenario)}."
+    time = time_in_words(best["settling_time"], scenario)
+    return f" The best so far settles in {time} on the search's own seeds."
 
 
 def time_in_words(time: float, scenario: Scenario) -> str:

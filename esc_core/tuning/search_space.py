@@ -6,12 +6,14 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.dithers import true_moments
+from esc_core.errors import InputError
 from esc_core.laws import LAWS
 from esc_core.laws.base import Scales
 from esc_core.scenario.model import Scenario
 from esc_core.schema.part import Changes
 from esc_core.theory.delays import correlation_time, true_delays
 from esc_core.theory.dynamics_warnings import matched_dither
+from esc_core.theory.predictions import predicted_loss
 from esc_core.tuning.design import USUAL, design_settings, rounded
 from esc_core.tuning.plant_scales import PlantScales
 
@@ -85,5 +87,15 @@ def starting_point(
     cost = 0.5 * true_moments(scenario).m2 * float((1.05 * a) ** 2 @ scales.curvatures)
     most = 1.5 if max_loss is None else math.sqrt(max_loss / cost)
     most = min(most, float((np.maximum(np.minimum(scales.largest_dither, scales.widths / 2), a) / a).min()))
+    # Near a bound the dither costs more than that, by the room that it needs.
+    while max_loss and _loss(scenario, 1.05 * most * a) > max_loss and most > 1e-6:
+        most *= 0.8
     space = TuningSpace(scenario, scales, start, (most / 4, most) if failing or max_loss else None)
     return space, space.usual(15 / scenario.run.duration) if failing else None
+
+
+def _loss(scenario: Scenario, a: Array) -> float:
+    try:
+        return predicted_loss(scenario.replace({"dither.a": a.tolist()})) or 0.0
+    except InputError:
+        return math.inf

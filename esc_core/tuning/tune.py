@@ -13,32 +13,35 @@ from esc_core.laws import LAWS
 from esc_core.scenario.model import Scenario
 from esc_core.schema.part import Changes
 from esc_core.schema.values import read_finite, refuse
-from esc_core.studies.base import Cost, Study, over_seeds, trials_by_case
+from esc_core.studies.base import Cost, Study, trials_by_case
 from esc_core.studies.results import BestSoFar, Stage, TuneResult
 from esc_core.studies.statistics import metric_quantile
 from esc_core.studies.trial import Evaluate, Trial
 from esc_core.tuning.plant_scales import measure_scales
 from esc_core.tuning.scoring import (
+    PROBE_OFFSET,
+    SEARCH_OFFSET,
+    SELECTION_OFFSET,
+    VALIDATION_OFFSET,
     VALIDATION_SEEDS,
     best_in_words,
     conclude,
     failures,
     made_headway,
+    pessimistic_mean,
     run_score,
-    slow_end,
+    validation_runs,
 )
 from esc_core.tuning.search_space import TuningSpace, starting_point
 
 # (candidates, seeds for each) in every round of the cross-entropy search. The first covers the whole cube.
 ROUNDS = ((64, 1), (32, 2), (24, 3), (24, 3), (24, 3), (24, 3))
 ELITE = 6
-# The search favours luck, so its best are compared again beside versions with K divided by these.
+# The search favours lucky draws, so its best are compared again: (rank, the factor that divides K).
 FINALISTS = ((0, 1.0), (1, 1.0), (2, 1.0), (0, 1.4), (0, 2.0), (1, 3.0))
 COMPARISON_SEEDS = 20
-# Where each stage's seeds begin, counted from the scenario's own. No two stages share one.
-SEARCH_OFFSET, COMPARISON_OFFSET, VALIDATION_OFFSET = 1000, 2000, 3000
 # The present settings are tried first. If they fail, this many of the first round lie around designed ones.
-PROBE_SEEDS, PROBE_OFFSET, NEAR_DESIGNED = 3, 500, 24
+PROBE_SEEDS, NEAR_DESIGNED = 3, 24
 RUNS = (
     PROBE_SEEDS
     + sum(count * seeds for count, seeds in ROUNDS)
@@ -78,17 +81,17 @@ class Tune(Study[TuneResult]):
         return {"max_loss": self.max_loss} if self.max_loss else {}
 
     def run(self, evaluate: Evaluate) -> Iterator[TuneResult]:
-        return _Tuning(self.scenario, self.max_loss, evaluate).snapshots()
+        return _Stages(self.scenario, self.max_loss, evaluate).snapshots()
 
 
-class _Tuning:
+class _Stages:
     """One pass through the three stages."""
 
     def __init__(self, scenario: Scenario, max_loss: float | None, evaluate: Evaluate) -> None:
         self.scenario, self.max_loss, self.evaluate = scenario, max_loss, evaluate
         self.runs_done = 0
         self.best: BestSoFar | None = None
-        seeds = [case.run.seed for case in over_seeds(scenario, VALIDATION_SEEDS, VALIDATION_OFFSET)]
+        seeds = [case.run.seed for case in validation_runs(scenario)]
         self.blank: TuneResult = {
             "kind": Tune.kind, "progress": 1.0, "stage": "done", "message": "", "validation_seeds": seeds,
             "status": None, "changes": None, "scenario": None, "baseline": None, "tuned": None, "best": None,
@@ -139,7 +142,8 @@ class _Tuning:
             results = yield from self._try("search", cases, seeds, offset)
             offset += seeds
             order = np.argsort(
-                [slow_end([run_score(t, scenario) for t in trials]) for trials in results], kind="stable"
+                [pessimistic_mean([run_score(t, scenario) for t in trials]) for trials in results],
+                kind="stable",
             )
             points = points[order[:ELITE]]
             if number and not made_headway(results[order[0]], scenario):
@@ -162,9 +166,10 @@ class _Tuning:
 
     def _compare(self, finalists: list[Changes]) -> Generator[TuneResult, None, Changes]:
         cases = [self.scenario.replace(changes) for changes in finalists]
-        results = yield from self._try("compare", cases, COMPARISON_SEEDS, COMPARISON_OFFSET)
+        results = yield from self._try("compare", cases, COMPARISON_SEEDS, SELECTION_OFFSET)
         ranks = [
-            (failures(trials), slow_end([run_score(t, self.scenario) for t in trials])) for trials in results
+            (failures(trials), pessimistic_mean([run_score(t, self.scenario) for t in trials]))
+            for trials in results
         ]
         return finalists[ranks.index(min(ranks))]
 
