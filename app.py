@@ -4,6 +4,7 @@ from dash import Dash
 
 from components import export, pins, play
 from components.page import build_page
+from components.tabs.rig import rig_routes
 from esc_server import create_server
 from esc_server.cli import serve_page
 from esc_server.settings import Settings
@@ -12,7 +13,9 @@ from esc_server.settings import Settings
 def create_app() -> Dash:
     settings = Settings.from_environment()
     extensions = [play.extension(settings), export.extension(settings), pins.extension()]
-    return build_page(create_server(settings), settings, extensions)
+    server = create_server(settings)
+    server.register_blueprint(rig_routes(settings))
+    return build_page(server, settings, extensions)
 
 
 if __name__ == "__main__":

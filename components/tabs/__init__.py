@@ -10,6 +10,7 @@ from components.tabs import (
     log,
     map,
     own_plant,
+    rig,
     suggest,
     sweep,
     theory,
@@ -31,6 +32,7 @@ TABS: list[Tab] = [
     suggest.TAB,
     # Your data
     log.TAB,
+    rig.TAB,
     # Dialogs
     own_plant.DIALOG,
     help.DIALOG,
