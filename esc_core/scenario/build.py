@@ -127,6 +127,8 @@ def complete(given: Settings) -> Settings:
         elif path not in settings:
             raw = given[path] if path in given else _default(parameter, settings, given, inputs)
             settings[path] = None if raw is None else read_setting(parameter, raw, settings, inputs)
+            if parameter.unlimited and settings[path] == (parameter.unlimited,) * inputs:
+                settings[path] = None
     return settings
 
 

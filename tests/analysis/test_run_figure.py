@@ -72,7 +72,7 @@ def test_inputs_of_one_size_share_an_axis(name):
 def test_any_run_plots(changes):
     run = simulate(SHORT.replace(changes))
     figure = run.plot(error=True)
-    assert named(figure, "y").x[-1] == run.time[-1]
+    assert named(figure, "y, mean").x[-1] == run.time[-1]
     assert len(figure.layout.shapes) == (run.outcome == "diverged") + len(run.scenario.events)
 
 
