@@ -1,7 +1,7 @@
 """The dither, gains and timing for a plant of known scales, by rules of thumb. Check them by simulation.
 
-The loop's time constant is the longest of three: the time to average the dither, the time to average the
-noise on y, and 1.5 times the longest delay. The law turns that time constant into its own gains.
+The loop's time constant is the longest of the times that it takes to average the dither, to average the
+noise on y and to learn the plant's dynamics, and 1.5 times the longest delay. The law turns it into gains.
 """
 
 import math
@@ -30,6 +30,10 @@ _ROWS = 3000
 _PRECISION, _JITTER = 0.05, 0.2
 # The share of the tolerance by which the dither may hold θ̂ off an optimum on a bound.
 _HELD_OFF = 0.4
+# The samples in the plant's settling time, if the dither waits that out and if the law models it.
+_SAMPLES_A_WAIT, _SAMPLES_A_TRANSIENT = 4, 40
+# The settling times in one time constant of the loop, if the law models the transient.
+_TRANSIENTS = 4
 # A run lasts this many of the loop's time constants.
 _TIME_CONSTANTS = 12
 
@@ -68,19 +72,24 @@ def design_settings(
     """The dither and the gains for the scenario's own tolerance and, unless `keep_time`, its timing."""
     a = _amplitudes(scenario, scales, variant.share)
     true, assumed = true_delays(scenario), assumed_delays(scenario)
-    wait = variant.patience * max(scales.settling_time, 2 * float(np.abs(true - assumed).max()))
+    # A law that models the plant's dynamics samples their transient. Otherwise the dither waits it out.
+    modelled = scales.settling_time if _models_dynamics(scenario) and variant.patience == 1 else 0.0
+    mismatch = 2 * float(np.abs(true - assumed).max())
+    wait = variant.patience * max(0.0 if modelled else scales.settling_time, mismatch)
     values = variant.slowness * _dither_values(scenario, scales, a)
     changes: Changes = {"dither.a": a.tolist()}
-    dt = scenario.run.dt if keep_time else _sample_time(scenario, scales, values, wait)
+    finest = max(wait / _SAMPLES_A_WAIT, modelled / _SAMPLES_A_TRANSIENT)
+    dt = scenario.run.dt if keep_time else _sample_time(scenario, scales, values, finest, max(wait, modelled))
     # Until the dither suits the new sample time, the scenario may not be valid with it.
     together = np.ptp(true) == 0 and (true == assumed).all() and not is_searched(scenario.controller)
     changes |= DITHERS[scenario.dither.kind].paced(scenario, dt, wait, bool(together))
     timing = {"run.dt": dt, "run.duration": max(scenario.run.duration, dt)}
     paced = scenario.replace(changes | timing)
-    memory, delay = correlation_time(paced), _longest_delay(scenario)
-    time_constant = max(
-        values * memory, variant.slowness * _noise_samples(scenario, scales, a) * dt, 1.5 * delay
-    )
+    delay = _longest_delay(scenario)
+    # A lag passes only a part of a dither that changes at every sample, so the noise weighs more.
+    for_noise = _noise_samples(scenario, scales, a) * max(dt, modelled / _SAMPLES_A_WAIT)
+    for_plant = variant.slowness * max(for_noise, _TRANSIENTS * modelled)
+    time_constant = max(values * correlation_time(paced), for_plant, 1.5 * delay)
     if keep_time or _is_time_varying(scenario):
         time_constant = min(
             3 * time_constant, variant.slowness**0.5 * _slowest_that_keeps_up(scenario, scales)
@@ -147,6 +156,11 @@ def _noise_samples(scenario: Scenario, scales: PlantScales, a: Array) -> float:
     return float((scenario.plant.noise / (a * pull)).max() ** 2)
 
 
+def _models_dynamics(scenario: Scenario) -> bool:
+    """That takes a law which fits a model, and a dither of all frequencies and not one for each input."""
+    return LAWS[scenario.controller.law].fits_map and not DITHERS[scenario.dither.kind].frequency_per_input
+
+
 def _longest_delay(scenario: Scenario) -> float:
     return max(max(scenario.plant.delays) + scenario.plant.output_delay, scenario.controller.max_delay or 0)
 
@@ -162,10 +176,10 @@ def _slowest_that_keeps_up(scenario: Scenario, scales: PlantScales) -> float:
     return 1 / max(_TIME_CONSTANTS / (scenario.run.duration - last_event), 3 * trailing)
 
 
-def _sample_time(scenario: Scenario, scales: PlantScales, values: float, wait: float) -> float:
+def _sample_time(scenario: Scenario, scales: PlantScales, values: float, finest: float, wait: float) -> float:
     """The present one, unless it is too coarse for the delays or far finer than they and the lags need."""
     delay, dt = _longest_delay(scenario), scenario.run.dt
-    finest, coarsest = max(wait / 4, delay / (3 * values)), delay / 10 if delay > wait else math.inf
+    finest, coarsest = max(finest, delay / (3 * values)), delay / 10 if delay > wait else math.inf
     if _is_time_varying(scenario):
         coarsest = min(coarsest, _slowest_that_keeps_up(scenario, scales) / values)
         finest = min(finest, coarsest)
