@@ -13,7 +13,7 @@ _FILTER_ORDER_A_SAMPLE = 12
 
 
 def sample_cost(scenario: Scenario) -> float:
-    """The work of its dearest sample, where one of a static plant under the paper's law counts 1."""
+    """The work of its costliest sample, where one of a static plant under the paper's law counts 1."""
     return max(
         PLANTS[stage.plant.kind].cost(stage)
         + LAWS[stage.controller.law].cost(stage)

@@ -9,7 +9,8 @@ from esc_core.scenario.model import Scenario
 
 # Inputs whose scales differ by less than this factor share one tolerance.
 _ALIKE = 3
-# An input is far once it is this many dither amplitudes off, with this share of its way still to go.
+# Whatever the tolerance, no input may be off by both this many dither amplitudes and this share of the
+# distance that it had to travel.
 _FAR_AMPLITUDES, _FAR_SHARE = 5, 0.25
 
 

@@ -1,4 +1,4 @@
-"""Where differential equations come to rest with their inputs held, for many inputs at once."""
+"""The steady states of differential equations with their inputs held, for many inputs at once."""
 
 from collections.abc import Callable
 
@@ -12,8 +12,8 @@ Field = Callable[[Array, NDArray[np.int_]], Array]
 
 _MOST_STEPS = 100
 _SETTLED = 1e-13
-# How far a step may miss its linear forecast, as a share of the step, and still count as following the flow.
-_FAITHFUL = 0.3
+# A step is accepted if it departs from the linearised equations by at most this share of its length.
+_ACCEPTED_ERROR = 0.3
 
 
 def jacobian(function: Callable[[Array], Array], points: Array, scale: Array) -> Array:
@@ -27,9 +27,10 @@ def jacobian(function: Callable[[Array], Array], points: Array, scale: Array) ->
 
 
 def equilibrium(field: Field, start: Array, count: int) -> Array:
-    """The stable rest that each of `count` cases reaches from `start`, as (m, count); NaN if there is none.
+    """The stable steady state that each case reaches from `start`, as (m, count); NaN if there is none.
 
-    It follows the flow by implicit steps, which lengthen until they are Newton's.
+    The method is pseudo-transient continuation: linearly implicit Euler steps, (I/h − J)·Δq = f(q), whose
+    length h grows until they are Newton's.
     """
     m = len(start)
     q = np.repeat(start[:, None], count, axis=1)
@@ -45,7 +46,7 @@ def equilibrium(field: Field, start: Array, count: int) -> Array:
         slopes[~usable], rate[:, ~usable] = -np.eye(m), 0.0
         poles = np.linalg.eigvals(slopes)
         speed = np.maximum(np.abs(poles).max(axis=1), 1e-30)
-        # A long implicit step would settle on an unstable rest too, and an endless one needs an inverse.
+        # A longer step would converge on an unstable equilibrium too, or make the matrix singular.
         growth = np.maximum(poles.real.max(axis=1), 1e-9 * speed)
         h = np.minimum(np.where(np.isfinite(h), h, 0.5 / speed), 0.5 / growth)
         implicit = np.eye(m) / h[:, None, None] - slopes
@@ -53,13 +54,13 @@ def equilibrium(field: Field, start: Array, count: int) -> Array:
         miss = _solved(implicit, np.nan_to_num(field(here + move, open_cases) - move / h, nan=np.inf))
         reach = np.maximum(scale, np.abs(here + move))
         length, error = (np.abs(part / reach).max(axis=0) for part in (move, miss))
-        faithful = (error <= _FAITHFUL * length) | (length < 1e-10)
-        # A short step proves rest only if it was long enough for the slowest mode, or as long as it may be.
+        accepted = (error <= _ACCEPTED_ERROR * length) | (length < 1e-10)
+        # A small move proves convergence only if h spans the slowest mode, or is at its limit.
         done = (length < _SETTLED) & ((h * np.abs(poles).min(axis=1) > 1) | (h * growth > 0.49))
-        q[:, open_cases[faithful]] += move[:, faithful]
+        q[:, open_cases[accepted]] += move[:, accepted]
         sizes = np.maximum(sizes, np.abs(q))
         step[open_cases] = h * np.where(
-            faithful, np.where(error < 0.1 * _FAITHFUL * length + 1e-10, 30, 3), 0.2
+            accepted, np.where(error < 0.1 * _ACCEPTED_ERROR * length + 1e-10, 30, 3), 0.2
         )
         found = open_cases[done & usable & _attracts(poles, speed)]
         rest[:, found] = q[:, found]

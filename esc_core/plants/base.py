@@ -47,7 +47,7 @@ class Plant(Part, ABC):
         """The output once it has settled; NaN where it has no meaning."""
 
     def equations(self, plant: PlantSettings) -> Equations | None:
-        """Its dynamics. None if it answers at once."""
+        """Its dynamics, or None for a static map."""
         return None
 
     def exact_peak(self, plant: PlantSettings) -> Peak | None:

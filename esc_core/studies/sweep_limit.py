@@ -64,7 +64,7 @@ def _along(axis: Axis | None) -> Sequence[Any]:
 
 
 def _root(excess: Callable[[float], float], low: float, high: float) -> float | None:
-    """False position in log-log, where the margin is nearly a straight line."""
+    """The Illinois variant of false position, on log-log axes, where the margin is nearly a straight line."""
     low = max(low, high * 1e-9)
     if not 0 < low < high:
         return None

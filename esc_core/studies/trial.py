@@ -1,4 +1,4 @@
-"""One run boiled down to what a study needs, small enough to cache and to send between processes."""
+"""A trial is one run of a study, reduced to a summary and short series that are cheap to cache and send."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypedDict, cast

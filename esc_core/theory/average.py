@@ -27,9 +27,10 @@ from esc_core.theory.slopes import probe_steps, slopes
 from esc_core.theory.stability import loop_rates
 
 ROWS = 6000
-# Steps to the loop's shortest time constant: as many as the first, or at least the second in a long run.
+# Steps in the loop's shortest time constant: the usual number, and the least that a long run may take.
 FINE_STEPS, COARSE_STEPS = 100, 5
 LONG_RUN_STEPS = 60_000
+# The fixed-point iteration's longest block, its most passes, and its accuracy in dither amplitudes.
 LONGEST_TRY, MOST_PASSES = 1024, 12
 AGREEMENT = 1e-7
 # The model has diverged once θ̂ is this many dither amplitudes from its start, or Γ has grown this much.
@@ -38,10 +39,28 @@ RUNAWAY, ESCAPE = 1e8, 1e4
 
 @dataclass(frozen=True, eq=False)
 class AverageRun:
-    """Signals with the names and shapes of a simulated run's, on a time grid of their own."""
+    """A run of the average model, as `average_model` gives it.
+
+    Attributes
+    ----------
+    scenario : Scenario
+    diverged : bool
+        Whether it ended early, because Γ escaped, θ̂ ran away or the map's domain was left.
+    time, y : ndarray of shape (rows,)
+        The times are a grid of the model's own.
+    theta_hat, theta_seen, U, G, z, I : ndarray of shape (rows, n)
+        The signals of those names in a simulated `Run`, with the dither averaged out.
+    H_hat, Gamma : ndarray of shape (rows, n, n)
+
+    Examples
+    --------
+    >>> from esc_core import load_scenario
+    >>> average = average_model(load_scenario("paper"))
+    >>> average.diverged, average.Gamma[-1].round(2).tolist()
+    (False, [[-1.0, 0.5], [0.5, -0.5]])
+    """
 
     scenario: Scenario
-    #: It ended early, because Γ escaped, θ̂ ran away or the map was left.
     diverged: bool
     time: Array
     y: Array
@@ -60,6 +79,22 @@ def average_model(scenario: Scenario) -> AverageRun:
 
     The demodulators keep only the share of both that wrong delays, the lag and the filters leave them. Noise,
     the bias of the printed demodulation and the time that the plant takes to follow θ̂ are left out.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        It needs a model of its plant, and the Newton or the gradient law.
+
+    Returns
+    -------
+    AverageRun
+
+    Examples
+    --------
+    >>> from esc_core import load_scenario
+    >>> average = average_model(load_scenario("paper"))
+    >>> abs(average.theta_hat[-1]).round(2).tolist()
+    [0.0, 1.0]
     """
     require_model(scenario)
     if LAWS[scenario.controller.law].theory is None:
@@ -110,7 +145,7 @@ class _AverageLoop:
         return AverageRun(self._scenario, diverged, time, **signals)
 
     def _block(self) -> tuple[LawTrace, Array, Array, Mask]:
-        """Try a block along a guess at θ̂ until the answer agrees with it, halving it if that takes long."""
+        """Solve a block of steps by fixed-point iteration on θ̂, and halve the block if that is slow."""
         core, schedule, start = self._core, self._schedule, self._core.sample
         controller_stage, plant_stage = (self._stage(start - late) for late in (0, schedule.output_delay))
         kept_G, kept_H = _recovered_shares(replace(controller_stage, plant=plant_stage.plant))
@@ -134,11 +169,11 @@ class _AverageLoop:
                 ):
                     self._length = min(self._length * (2 if passes < MOST_PASSES / 2 else 1), LONGEST_TRY)
                     y = value + variance @ H[: len(a)] / 2 * (not core.active.waiting)
-                    return trace, seen, y, outside | self._lost(trace, H, a)
+                    return trace, seen, y, outside | self._has_diverged(trace, H, a)
                 guess = answer.copy()
             self._length = max(count // 2, 1)
 
-    def _lost(self, trace: LawTrace, H: Array, a: Array) -> Mask:
+    def _has_diverged(self, trace: LawTrace, H: Array, a: Array) -> Mask:
         n = len(a)
         travel = np.abs(trace.theta_hat[:, 1:].T - self._start)
         lost: Mask = ~np.all(travel <= RUNAWAY * a, axis=1)
@@ -147,8 +182,8 @@ class _AverageLoop:
             and self._first_P is not None
             and not self._scenario.controller.curvature_floor
         ):
-            sane = np.minimum(np.abs(H[:n]), np.abs(self._first_P[:n, None]))
-            lost |= (ESCAPE * np.abs(trace.P[:n, :-1]) < sane).any(axis=0)
+            least_sound = np.minimum(np.abs(H[:n]), np.abs(self._first_P[:n, None]))
+            lost |= (ESCAPE * np.abs(trace.P[:n, :-1]) < least_sound).any(axis=0)
         if trace.escape is not None:
             lost[trace.escape] = True
         return lost
@@ -172,7 +207,7 @@ def _recovered_shares(stage: Scenario) -> tuple[Array, Array]:
     """Columns of the shares of the gradient and of the packed Hessian that the demodulators recover."""
     route = linear_route(stage)
     if PLANTS[stage.plant.kind].equations(stage.plant) and not route.shift.any():
-        # What a plant with states leaves them depends on where θ̂ is, so they are taken to be matched to it.
+        # With states the shares depend on θ̂, so the demodulators are assumed to be matched to the plant.
         return np.ones((1, 1)), np.ones((1, 1))
     shares = heard(stage, route)
     if shares is None:

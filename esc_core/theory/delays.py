@@ -14,7 +14,7 @@ def true_delays(scenario: Scenario) -> Array:
 
 
 def assumed_delays(scenario: Scenario) -> Array:
-    """How far back the controller takes its demodulators."""
+    """By how much the controller delays its demodulating signals."""
     samples = assumed_samples(scenario.controller, scenario.plant, scenario.run)
     return scenario.run.dt * np.array(samples, dtype=float)
 

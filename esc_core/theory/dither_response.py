@@ -1,4 +1,4 @@
-"""How much of the dither's echo the demodulators hear, after wrong delays, lags and filters."""
+"""The shares of the gradient and the Hessian that demodulation recovers through delay errors and lags."""
 
 import numpy as np
 
@@ -25,9 +25,9 @@ def delays_alone(stage: Scenario) -> Route:
 
 
 def route_through_states(stage: Scenario, theta: Array) -> Route | None:
-    """The whole way to y, linearised at rest on θ, so that it settles on the gradient.
+    """The whole way to y, linearised about the steady state for θ, or None if there is none.
 
-    None without a rest.
+    Its static gain is the map's gradient.
     """
     equations, filters = PLANTS[stage.plant.kind].equations(stage.plant), filters_of(stage.plant)
     gains = filters.input_gains
@@ -43,7 +43,7 @@ def route_through_states(stage: Scenario, theta: Array) -> Route | None:
 
 
 def heard(stage: Scenario, route: Route) -> Shares | None:
-    """None if the dither has no theory of that."""
+    """The shares recovered through this route, or None if the dither has no theory of them."""
     with np.errstate(all="ignore"):
         shares = DITHERS[stage.dither.kind].shares(stage, route)
     if shares is None and route.is_direct:

@@ -42,7 +42,7 @@ def _warnings(stage: Scenario) -> Iterator[str]:
     if not all(each.gain for each in filters.present):
         yield "A filter passes nothing once it has settled, so the plant has no settled optimum to find."
     if not has_dynamics(stage.plant):
-        if max(stage.plant.lag) > correlation_time(stage) and not _is_made_up_for(stage):
+        if max(stage.plant.lag) > correlation_time(stage) and not _is_compensated(stage):
             yield f"The actuator lag, {max(stage.plant.lag):g}, smooths the dither away. {dither.against_lag}"
         elif not any(stage.plant.lag):
             yield from _needless_phase(stage)
@@ -76,13 +76,13 @@ def _warnings(stage: Scenario) -> Iterator[str]:
         kept = np.diag(shares.hessian) / shares.gradient
         if kept.min() < _LEAST_CURVATURE_SHARE:
             yield (
-                "The filters change the curvature's echo more than the slope's, by a factor of "
+                "The filters scale Ĥ differently from G, by a factor of "
                 f"{kept.min():.2g} for input {kept.argmin() + 1}, so Γ is wrong and may escape. Turn on the "
                 "curvature floor, slow the dither, or use the gradient law."
             )
 
 
-def _is_made_up_for(stage: Scenario) -> bool:
+def _is_compensated(stage: Scenario) -> bool:
     shares = heard(stage, linear_route(stage))
     return shares is not None and shares.gradient.min() > 1.5 * LEAST_SHARE
 
@@ -96,7 +96,7 @@ def _needless_phase(stage: Scenario) -> Iterator[str]:
 
 
 def _route_at_start(stage: Scenario) -> Route | None:
-    """Scaled so that each input's answer settles on 1. An input with no slope at the start is left out."""
+    """Scaled to a static gain of 1 for each input. An input with no slope at the start is left out."""
     if PLANTS[stage.plant.kind].equations(stage.plant) is None:
         return linear_route(stage)
     start, a = first_estimate(stage), np.array(stage.dither.a)
@@ -114,7 +114,7 @@ def _route_at_start(stage: Scenario) -> Route | None:
 
 
 def _false_optimum(stage: Scenario, advice: str) -> Iterator[str]:
-    """At the optimum the settled slope is 0, but the demodulators may still hear the transient."""
+    """At the optimum the settled slope is 0, but the demodulators may take the transient for one."""
     optimum = local_optimum(stage)
     route = optimum and not optimum.on_bound and route_through_states(stage, optimum.theta)
     shares = heard(stage, route) if route else None

@@ -73,13 +73,13 @@ def _approach(scenario: Scenario, error: Array) -> Approach:
 
 
 def _curvature_noise(scenario: Scenario, gradients: Array, H: Array, direction: Array) -> Array:
-    """The standard deviation of P along a direction: that of N·e, thinned by the filter of rate ω_r."""
+    """The standard deviation of Γ⁻¹ along a direction: that of Ĥ = N·e, after the filter of rate ω_r."""
     a, m, dt = np.array(scenario.dither.a), true_moments(scenario), scenario.run.dt
     rate = scenario.controller.omega_r
     from_dither = m.m2 * a**2 @ gradients**2 + m.m2**2 * np.sum((H * np.outer(a, a)) ** 2) / 4
-    thinning = DITHERS[scenario.dither.kind].averaging(scenario, rate)
+    variance_ratio = DITHERS[scenario.dither.kind].averaging(scenario, rate)
     weights = (direction / a) ** 2
     on_diagonal = 4 * np.sum(weights**2) / m.v
     off_diagonal = 2 * (weights.sum() ** 2 - np.sum(weights**2)) / m.m2**2
     from_noise = scenario.plant.noise**2 * rate * dt / 2
-    return np.sqrt((on_diagonal + off_diagonal) * (from_dither * thinning + from_noise))
+    return np.sqrt((on_diagonal + off_diagonal) * (from_dither * variance_ratio + from_noise))

@@ -24,11 +24,30 @@ FASTEST_LOOP = 0.2
 
 
 def warnings(scenario: Scenario) -> list[str]:
-    """One sentence or two for each kind of trouble that the theory expects. It simulates nothing."""
+    """What the theory expects to go wrong in a run, and what to change. It simulates nothing.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Its settings at the start are checked, and those after each of its last eight events.
+
+    Returns
+    -------
+    list of str
+        A sentence or two for each kind of trouble.
+
+    Examples
+    --------
+    >>> from esc_core import load_scenario
+    >>> warnings(load_scenario("paper"))
+    []
+    >>> warnings(load_scenario("paper-delays-ignored"))[0].partition(",")[0]
+    'The delays are ignored'
+    """
     all_stages = stages(scenario)
     opening = next(all_stages)
     found: dict[object, str] = {}
-    # The others are about demodulation, and so about the laws that have a theory of it.
+    # The last three checks concern demodulation, so they apply only to a law with a linear theory.
     demodulates = LAWS[scenario.controller.law].theory is not None
     checks = (
         wrong_definiteness,

@@ -17,12 +17,32 @@ from esc_core.theory.dither_response import heard, linear_route
 
 Loci = Callable[[Array], NDArray[np.complex128]]
 
-SCAN_POINTS = 48
-MOST_SCANS = 60
+POINTS_A_BAND = 48
+MOST_BANDS = 60
 
 
 def stability_limit(delay: float, c: float) -> float:
-    """The gain k at which s² + c·s + c·k·exp(−s·delay) turns unstable: Newton's law without a predictor."""
+    """The largest stable gain of Newton's law without a predictor.
+
+    Each input of the linearised loop has the characteristic equation s² + c·s + c·k·exp(−s·delay) = 0.
+
+    Parameters
+    ----------
+    delay : float
+        The input's delay, 0 or more.
+    c : float
+        The bandwidth of the control filter, above 0.
+
+    Returns
+    -------
+    float
+        The gain k at which a pair of roots crosses the imaginary axis, near π/(2·delay); inf without delay.
+
+    Examples
+    --------
+    >>> round(stability_limit(delay=100, c=20), 4)
+    0.0157
+    """
     delay, c = read_finite("delay", delay), read_finite("c", c)
     if delay < 0:
         raise refuse("delay", delay, "it must be 0 or more")
@@ -34,9 +54,27 @@ def stability_limit(delay: float, c: float) -> float:
 def gain_margin(scenario: Scenario) -> float | None:
     """The factor by which every gain in K may grow before the average loop turns unstable.
 
-    Under 1 it is unstable already, and inf means no limit. The plant's filters and states count as settled.
-    It is None where this theory does not apply: the demodulators are not in step with the dither that comes
-    back, the law has no theory, or the gradient law has no known optimum.
+    It comes from the generalised Nyquist criterion, on the loop linearised at the optimum. The plant's
+    filters and states count as settled.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Its settings at time 0 are used.
+
+    Returns
+    -------
+    float or None
+        Under 1 the loop is unstable already, and inf means no limit. It is None where the theory does not
+        apply: the demodulators are out of phase with the delayed dither, the law has no linear theory, or
+        the gradient law has no known optimum.
+
+    Examples
+    --------
+    >>> from esc_core import load_scenario
+    >>> paper = load_scenario("paper")
+    >>> gain_margin(paper), round(gain_margin(paper.replace({"controller.compensation": "aligned"})), 2)
+    (inf, 3.14)
     """
     controller, D = scenario.controller, true_delays(scenario)
     coupling = None if why_no_limit(scenario) else loop_coupling(scenario)
@@ -58,6 +96,7 @@ def gain_margin(scenario: Scenario) -> float | None:
         return np.linalg.eigvals((K * c / (s * (s + c)) * fed_back)[:, :, None] * coupling)
 
     def ceiling(frequency: float) -> float:
+        """A bound on the size of the loci from this frequency on."""
         forward = np.max(K * c / (frequency * np.hypot(frequency, c)))
         return float((3 if predicted else 1) * forward * np.linalg.norm(coupling, 2))
 
@@ -71,7 +110,7 @@ def why_no_limit(scenario: Scenario) -> str | None:
         return "this law has no linear theory"
     if np.any(assumed_delays(scenario) != true_delays(scenario)):
         return "the demodulators are not aligned with the delays"
-    # What a plant with states leaves of the echo depends on where θ̂ is.
+    # With states, the share of the dither's effect that is recovered depends on θ̂.
     shares = (
         None
         if PLANTS[scenario.plant.kind].equations(scenario.plant)
@@ -112,7 +151,7 @@ def loop_rates(scenario: Scenario) -> Array:
 
 
 def _crossover(delay: float, time_constants: list[float]) -> float:
-    """The frequency at which a delay and first-order filters add a quarter turn to the integrator's."""
+    """The phase crossover: where a delay and first-order filters add 90° of lag to the integrator's."""
     lags = [lag for lag in time_constants if lag]
     if not delay and len(lags) < 2:
         return math.inf
@@ -134,12 +173,12 @@ def _channel_limit(delay: float, time_constants: list[float]) -> float:
 def _nyquist_margin(loci: Loci, ceiling: Callable[[float], float], slowest: float, delay: float) -> float:
     """One over the furthest point at which an eigenvalue of the loop crosses the negative real axis."""
     furthest, start = 0.0, 0.9 * slowest
-    for _ in range(MOST_SCANS):
+    for _ in range(MOST_BANDS):
         if ceiling(start) <= furthest:
             break
         # Short enough that neither the delays nor the filters turn far between points.
         end = start + min(2 * start, 8 / delay if delay else math.inf)
-        for low, high in _brackets(loci, start, end, SCAN_POINTS):
+        for low, high in _brackets(loci, start, end, POINTS_A_BAND):
             furthest = max(furthest, _crossing(loci, low, high))
         start = end
     return 1 / furthest if furthest else math.inf

@@ -53,7 +53,10 @@ class PlantScales:
 
 
 def measure_scales(scenario: Scenario) -> PlantScales:
-    """Raises InputError if the map has no optimum to scale the settings to."""
+    """Probes the plant's model along each input, first from the start and then from the optimum.
+
+    Raises InputError if the map has no optimum to scale the settings to.
+    """
     require_model(scenario)
     start, sign, settled = (
         np.array(scenario.controller.theta0),
@@ -71,12 +74,16 @@ def measure_scales(scenario: Scenario) -> PlantScales:
     low, high = (bound[:, 0] for bound in command_range(scenario))
     solved = PLANTS[scenario.plant.kind].equations(scenario.plant)
     steps = np.outer(np.where(start, np.abs(start), 1.0), _SOLVED_STEPS if solved else _STEPS)
+    # The scenario's dither may be in other units altogether, so the search gets a scale of its own.
     lengths, rises = _profiles(height, start, steps, low, high)
-    room = np.minimum((high - low) / 8, np.where(np.isnan(rises), lengths, np.inf).min(axis=(0, 2)) / 2)
-    probe = np.minimum(_first_scales(lengths, rises, np.array(scenario.dither.a)) / 20, room)
+    largest_dither = np.minimum(
+        (high - low) / 8, np.where(np.isnan(rises), lengths, np.inf).min(axis=(0, 2)) / 2
+    )
+    probe = np.minimum(_first_scales(lengths, rises, np.array(scenario.dither.a)) / 20, largest_dither)
     probed = _with_dither(scenario, probe)
     optimum = _optimum(probed)
 
+    # A width is where y has fallen as far as at the start, on the parabola through half of that fall.
     knots = reference(probed)
     places = np.array(knots["theta"]) if knots else optimum.theta[None]
     falls = np.nan_to_num(-sign * optimum.y - height(np.vstack([start, places])))
@@ -105,7 +112,7 @@ def measure_scales(scenario: Scenario) -> PlantScales:
         speed = (np.abs(np.diff(places, axis=0))[spans > 0] / spans[spans > 0, None]).max(axis=0)
     return PlantScales(
         widths,
-        room,
+        largest_dither,
         curvatures,
         np.maximum(curvatures, secants),
         max(float(np.linalg.eigvalsh(coupling)[0]), _LEAST_EIGENVALUE),
@@ -153,15 +160,15 @@ def _first_scales(lengths: Array, rises: Array, otherwise: Array) -> Array:
     """Roughly the size of the hill along each input, as seen from the start."""
     with np.errstate(invalid="ignore"):
         climbing = np.logical_and.accumulate(np.diff(rises, prepend=0) >= 0, axis=2)
-    # A slope that never ends has no size.
+    # A slope that never ends gives no scale.
     ends = ~climbing[..., -1] | (lengths[..., -1] == lengths[..., -2])
     gains = np.where(climbing & ends[..., None], rises, 0.0)
     if gains.max() <= 0:
         return otherwise
-    felt = ~(np.abs(rises) < gains.max() / 2) | (
+    noticeable = ~(np.abs(rises) < gains.max() / 2) | (
         (gains > 0.02 * gains.max()) & (gains == gains.max(axis=2, keepdims=True))
     )
-    scales = np.where(felt, lengths, np.inf).min(axis=(0, 2))
+    scales = np.where(noticeable, lengths, np.inf).min(axis=(0, 2))
     return np.where(np.isfinite(scales), scales, otherwise)
 
 
@@ -178,6 +185,3 @@ def _settling_time(stage: Scenario, places: tuple[Array, ...]) -> float:
     routes = [linear_route(stage), *(route_through_states(stage, theta) for theta in places)]
     with np.errstate(all="ignore"):
         return max(settling_time(route, stage.run.dt) for route in routes if route)
-
-
-survey = measure_scales

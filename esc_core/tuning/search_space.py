@@ -79,7 +79,7 @@ def starting_point(
 ) -> tuple[TuningSpace, Array | None]:
     """The space to search and, if the present settings fail, the point of the usual design in it."""
     designed = design_settings(scenario, scales, USUAL, keep_time=True) if failing else {}
-    # Only a slow plant is a reason to change the dither's pace. Wrong delays are for the user to correct.
+    # Only a slow plant is a reason to change the dither's timing. Wrong delays are for the user to correct.
     taken = "dither." if scales.settling_time > scenario.run.dt else _DITHER
     start = {path: value for path, value in designed.items() if path.startswith(taken)}
     a = np.array(start.get(_DITHER, scenario.dither.a))
