@@ -1,12 +1,14 @@
 from urllib.parse import parse_qs, urlsplit
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from esc_core.scenario.link import from_link
+from esc_core.scenario.link import from_link, to_link
 from tests.page.tabs.test_lesson_files import SAMPLE
+from tests.page.tabs.test_lesson_goals import LESSONS
 from tests.page.test_sharing import travel
-from tests.support.browser import PHONE
+from tests.support.browser import PHONE, watched_tab
 
 PICTURE = "#lesson-graph .js-plotly-plot"
 
@@ -84,6 +86,8 @@ def test_a_student_completes_a_lesson(tab):
     page.reload()
     workbench.settle()
     assert workbench.scenario.controller.K == (0.01, 0.005)
+    expect(checks.get_by_text("Goal reached")).to_be_visible()
+    expect(page.get_by_role("radio", name="the same")).to_be_checked()
     assert controls(workbench) == ["controller.K"]
     workbench.press("All lessons")
     expect(page.locator("[data-lesson-id='speed-limit']")).to_contain_text("Done")
@@ -103,6 +107,34 @@ def test_a_student_completes_a_lesson(tab):
     workbench.choose_preset("paper")
     expect(page.locator(".lesson-list")).to_be_visible()
     assert "plant.delays" in controls(workbench)
+
+
+def hand_in(workbench, name, scenario):
+    workbench.page.goto(f"{workbench.url}?view=lessons&lesson={name}#{to_link(scenario)}")
+    return workbench.settle()
+
+
+def test_work_that_is_handed_in_is_judged_at_once_and_two_tabs_keep_both_marks(fresh_tab):
+    slow, delays = LESSONS["learning-curvature"], LESSONS["finding-delays"]
+    workbench = hand_in(fresh_tab(), "learning-curvature", slow.answer.replace({"run.tolerance": 0.5}))
+    page = workbench.page
+    badges = page.locator(".status .badge:visible")
+    assert workbench.verdict.startswith("Settled")
+    expect(badges).to_have_text(["Goal not reached"])
+    expect(page.locator("#lesson-checks").get_by_text("also Tolerance")).to_be_in_viewport()
+    hand_in(workbench, "learning-curvature", slow.answer)
+    expect(badges).to_have_text(["Goal reached"])
+
+    with watched_tab(page.context, workbench.url) as other:
+        hand_in(other, "finding-delays", delays.start.replace({"controller.max_delay": 60}))
+        assert other.verdict.endswith("no delay was found for input 2.")
+        first, second = (np.array(line["y"]) for line in other.traces() if line["axis"] == "y2")
+        assert (np.isnan(first[0]), first[-1], np.isnan(second).all()) == (True, 37, True)
+        assert {line["axis"] for line in other.traces("truth")} == {"y"}
+        predict(other.type("controller.max_delay", "150"), "a sine")
+        predict(workbench, slow.prediction.choices[0])
+    expect(workbench.press("All lessons").page.locator(".lesson-link .badge")).to_have_count(2)
+    expect(workbench.show_view("charts").page.locator(".status .badge:visible")).to_have_text(["Converged"])
 
 
 def test_on_a_phone_the_chart_stays_beside_the_control_and_back_retraces_the_lessons(tab):

@@ -1,1 +1,0 @@
-from tests.page.tabs.test_lessons_page import open_lesson, predict  # noqa: F401
