@@ -109,7 +109,10 @@ def draw_run(
             x, y = time_chart.thinned(time, values, _LINE_POINTS // max(len(chart.curves), 3))
         stroke = {"color": curve.colour, "width": 1.75, **style}
         chart.add(curve, time_chart.line("line", f"{name}, {label}" if label else name, x, y, stroke))
-        if "color" not in style:
+        if "color" in style:
+            # The keys name the runs, which leaves the axis to say what is drawn of them.
+            chart.symbol = name + kind
+        else:
             chart.keys.append(Key("line", curve.colour, name + kind))
     if bands:
         chart.keys.append(Key("band", "var(--muted)", "θ with dither" if view.signal == "theta" else "range"))

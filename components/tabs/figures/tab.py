@@ -116,5 +116,5 @@ def draw(chosen: Any, main: Run | None, *statuses: JobStatus | None) -> list[Any
 
 def _outcome(label: str, run: Run, *, is_own: bool) -> Component:
     badge = html.Span(label, className="badge", **attributes(data_tone=outcome_words(run.summary)[0]))
-    own = html.B("The verdict at the top is for this run.") if is_own else None
+    own = html.B(" The verdict at the top is for this run.") if is_own else None
     return html.P([badge, run.reason.partition(";")[0].rstrip(".") + ".", own], className="outcome")

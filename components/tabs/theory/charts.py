@@ -140,7 +140,8 @@ def _along_the_delays(name: str, transport: Theory, run: Run, time: float) -> Mo
 
 
 def _lyapunov(lyapunov: Theory, run: Run) -> Moving:
-    time, V = lyapunov["time"], np.array(lyapunov["V"], dtype=float)
+    count = int(np.searchsorted(lyapunov["time"], run.summary["ended_at"])) + 1
+    time, V = lyapunov["time"][:count], np.array(lyapunov["V"][:count], dtype=float)
     powers = np.log10(np.where(V > 0, V, np.nan))
     low, high = padded_range(powers)
     ranges = [[0, time[-1] or 1], [math.floor(max(low, high - _MOST_DECADES)), math.ceil(high)]]

@@ -130,10 +130,12 @@ def facts(theory: Theory, run: Run) -> list[Component]:
     controller, stability, c_star = run.scenario.controller, theory["stability"], theory["c_star"]
     limits = theory["average"] and (stability["K_limit_without_predictor"] or [None])
     loss = theory["predicted_loss"]
+    # What a diverging run loses is not the dither's doing.
+    lost = None if run.outcome == "diverged" else run.summary["loss"]
     quantities = [
         ("Limit on k without a predictor", limits, controller.K),
         ("c* of the proof (64), against c", c_star, controller.c),
-        ("Loss in y from the dither", loss and [loss], [run.summary["loss"]]),
+        ("Loss in y from the dither", loss and [loss], [lost]),
     ]
     rows = [
         html.Tr([html.Th(name), html.Td(_listed(predicted)), html.Td(_listed(found))])

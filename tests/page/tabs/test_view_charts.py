@@ -107,6 +107,7 @@ def test_each_figure_draws_its_signal_and_shows_what_its_caption_says():
     late = {name: np.mean(trace["y"][-200:]) for name, trace in lines(charts["4"]).items()}
     assert halfway["y, Gradient, equal K"] > halfway["y, Newton"]
     assert late["y, Newton"] > 4.9 > 4.5 > late["y, Gradient, equal starting speed"]
+    assert charts["4"]["layout"]["yaxis"]["title"]["text"] == "y, mean"
     assert "diverged here" in key_labels(charts["7"])
 
 
@@ -355,6 +356,8 @@ def test_the_commands_in_flight_fill_their_axis_at_any_time_of_a_run_that_diverg
         low, high = charts["u"].figure["layout"]["yaxis"]["range"]
         assert 0.7 * so_far < max(-low, high) < 12 * so_far, time
         assert np.ptp(charts["w"].figure["layout"]["yaxis"]["range"]) < 1
+    energy = charts["V"].tracks[-1]
+    assert all(energy["ranges"][1][0] <= power <= energy["ranges"][1][1] < 5 for power in energy["y"])
     first, *_, last = charts["u"].rescalings
     assert proof_charts(theory, run, last)["u"].figure == charts["u"].figure
     assert proof_charts(theory, run, first)["u"].figure != proof_charts(theory, run, first - 1)["u"].figure

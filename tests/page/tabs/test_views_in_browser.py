@@ -253,6 +253,8 @@ def test_the_charts_of_a_diverged_run_show_why(opened):
             page.eval_on_selector("#theory-u .js-plotly-plot", "(graph) => graph.layout.yaxis.range")
         )
 
+    page.locator("#theory-moment input").fill("1590")
+    workbench.settle()
     late = reach()
     page.locator("#theory-moment input").fill("300")
     workbench.settle()
@@ -304,6 +306,17 @@ def test_the_ensemble_streams_and_stops(opened):
     page.click("#ensemble-stop")
     expect(page.locator("#ensemble-note")).to_have_text("Stopped early.")
     expect(finding).not_to_contain_text("of 200")
+
+
+def test_the_introduction_leaves_all_four_charts_on_a_phones_screen(fresh_tab):
+    workbench = fresh_tab(**PHONE).open()
+    page = workbench.page
+    expect(page.locator(".welcome")).to_be_visible()
+    for width, height in ((390, 844), (375, 667), (360, 640)):
+        page.set_viewport_size({"width": width, "height": height})
+        charts, tray = (page.locator(each).bounding_box() for each in (".chart-area", ".sidebar"))
+        time_axis = 40
+        assert charts["y"] + charts["height"] - time_axis <= tray["y"] < height - 100, height
 
 
 @pytest.fixture
