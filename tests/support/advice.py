@@ -97,13 +97,13 @@ def spoilings(scenario: Scenario, random: np.random.Generator) -> Iterator[dict[
 
 
 def true_optimum(scenario: Scenario, plant: Plant) -> Array:
-    """With the goal reversed it is the best corner that leaves room for the dither, if there is one."""
-    low, high, a = scenario.controller.theta_min, scenario.controller.theta_max, np.array(scenario.dither.a)
+    """With the goal reversed it is the best corner of the bounds, if there is one."""
+    low, high = scenario.controller.theta_min, scenario.controller.theta_max
     if scenario.controller.goal == plant.settings["controller.goal"]:
         return plant.optimum
     if low is None or high is None:
         return np.full(scenario.n, np.inf)
-    corners = np.array(list(product(*zip(low + a, high - a, strict=True))))
+    corners = np.array(list(product(*zip(low, high, strict=True))))
     # Python reads the formula that random_plant wrote, so that the judge shares nothing with the product.
     inputs = {f"x{i}": column for i, column in enumerate(corners.T, 1)}
     y = eval(plant.settings["plant.formula"].replace("^", "**"), {"exp": np.exp, "sqrt": np.sqrt, **inputs})
@@ -113,7 +113,12 @@ def true_optimum(scenario: Scenario, plant: Plant) -> Array:
 def converges(scenario: Scenario, plant: Plant, report: Report) -> bool:
     """By the judge, who also notes a verdict that differs from its own. Near the edge either may be right."""
     run = simulate(scenario)
-    errors = np.abs(run.theta_hat[len(run.time) * 4 // 5 :] - true_optimum(scenario, plant))
+    optimum, a = true_optimum(scenario, plant), np.array(scenario.dither.a)
+    if scenario.controller.goal != plant.settings["controller.goal"] and np.isfinite(optimum).all():
+        # In a corner, θ̂ may stay a narrow dither short.
+        short = np.where(optimum == scenario.controller.theta_min, optimum + a, optimum - a)
+        optimum = short if (a / scenario.run.tolerance).max() <= 3 else optimum
+    errors = np.abs(run.theta_hat[len(run.time) * 4 // 5 :] - optimum)
     used = (
         (errors / scenario.run.tolerance).max(axis=1)
         if len(run.time) == scenario.rows
