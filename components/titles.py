@@ -22,15 +22,20 @@ def retitled(before: Scenario, after: Scenario) -> Scenario:
     if (before.name, before.description) != (after.name, after.description):
         return after
     preset = presets().get(preset_behind(before) or "")
-    is_generated = before.description in (preset and preset.description, _description(before))
     words = {}
     if preset and _differs(after, preset, _TYPED_MAP):
         words["name"] = OWN_TITLE
-    if is_generated and before.description:
+    if before.description and has_generated_description(before):
         as_preset = preset and not _differs(after, preset, _IN_DESCRIPTION)
         words["description"] = preset.description if preset and as_preset else _description(after)
     changed = {key: text for key, text in words.items() if text != after.get(key)}
     return after.replace(changed) if changed else after
+
+
+def has_generated_description(scenario: Scenario) -> bool:
+    """Whether the description is a preset's or this module's, and not the user's."""
+    preset = presets().get(preset_behind(scenario) or "")
+    return scenario.description in (preset and preset.description, _description(scenario))
 
 
 def _description(scenario: Scenario) -> str:

@@ -88,5 +88,7 @@ export function chooseFile(accept) {
 /** Marks one field of a form as the one at fault and goes to it, or with null marks none. */
 export function markInvalid(form, id) {
   for (const box of document.querySelectorAll(`${form} :is(input, textarea)`)) box.ariaInvalid = box.id === id || null;
+  const fold = byId(id)?.closest("details");
+  if (fold) fold.open = true;
   byId(id)?.focus();
 }

@@ -30,7 +30,12 @@ class FormulaMap(Plant):
         return {"plant.formula": formula}
 
     def after_edit(self, plant: PlantSettings, path: str, value: Any) -> tuple[Changes, str]:
-        return forget_optimum(plant) if path == FORMULA.path else ({}, "")
+        if path != FORMULA.path:
+            return {}, ""
+        changes, note = forget_optimum(plant)
+        if compile_formula(value, len(plant.delays)).names <= {"t"}:
+            note = f"This formula uses no input. Call the inputs x1, x2 and so on. {note}".strip()
+        return changes, note
 
     def resized(self, setup: PlantSetup, inputs: int) -> Changes:
         return resized_output(_compiled(setup.plant).text, setup, inputs)
