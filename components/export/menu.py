@@ -6,13 +6,12 @@ from typing import Any
 from dash import html
 from dash.development.base_component import Component
 
-from components.form_widgets import work_line
+from components.form_widgets import tick_box, work_line
 from components.widgets import attributes, button, select
 from esc_core import InputError, Scenario
 from esc_core.export import PLAIN_CSV, file_name
 from esc_core.scenario.files import to_json, to_toml
-from esc_core.signals import SIGNALS
-from esc_server.jobs.runs import width
+from esc_server.jobs.tasks import export_width
 from esc_server.limits import read_scenario
 from esc_server.settings import Settings
 
@@ -54,6 +53,7 @@ def export_menu(settings: Settings, scenario: Scenario, options: Mapping[str, An
                 [
                     resolution,
                     *buttons("saveRun", csv="CSV", **{PLAIN_CSV: "Plain CSV"}, npz="NPZ", mat="MAT"),
+                    tick_box("export-envelopes", "Add the mean of y and the bands that the charts draw"),
                 ],
             ),
             _section(
@@ -85,7 +85,7 @@ def _resolutions(scenario: Scenario, settings: Settings) -> list[Component]:
     for stride in sorted({scenario.run.record_every, *powers}):
         rows = -(-scenario.samples // stride)
         step = f"{stride * scenario.run.dt:g} {scenario.labels.time}".strip()
-        too_large = rows * width(scenario, SIGNALS) > settings.max_export_values
+        too_large = rows * export_width(scenario, envelopes=False) > settings.max_export_values
         size = "over this server's limit" if too_large else f"{rows:,} rows"
         label = f"Every {'sample' if stride == 1 else step}: {size}"
         options.append(html.Option(label, value=str(stride), disabled=too_large))

@@ -8,7 +8,8 @@ from typing import Any
 from esc_core import theory
 from esc_core.analysis.optimum import local_optimum
 from esc_core.errors import InputError
-from esc_core.export import PLAIN_CSV, export_run, file_name, python_script
+from esc_core.export import ENVELOPES, PLAIN_CSV, export_run, file_name, python_script
+from esc_core.run import Run
 from esc_core.scenario.model import Scenario
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.schema.values import plain
@@ -20,7 +21,7 @@ from esc_server.jobs.context import Context
 from esc_server.jobs.files import write_file
 from esc_server.jobs.job import Job, Record, tier_by_size, unnamed
 from esc_server.jobs.runs import check_fits_cache, width
-from esc_server.limits import admit_scenario, check_simulation, enforce, read_scenario
+from esc_server.limits import admit_scenario, check_rows, check_simulation, enforce, read_scenario
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import Settings
 
@@ -62,16 +63,16 @@ def optimum_job_for(scenario: Scenario) -> Job:
     """One job serves all scenarios that differ only in their gains, delays, noise or timing."""
     start = scenario.at(0)
     spec = {path: plain(start.get(path)) for path in _MOVE_THE_OPTIMUM}
-    # The search takes its step sizes from the dither, of which the order of magnitude is enough.
-    spec["dither.a"] = [10.0 ** math.floor(math.log10(a)) for a in start.dither.a]
+    # The search takes its step sizes from the dither, whose rough size is enough.
+    spec["dither.a"] = [4.0 ** math.floor(math.log(a, 4)) for a in start.dither.a]
     return Job("optimum", Tier.QUICK, spec)
 
 
 def compute_optimum(job: Job, context: Context) -> Record:
-    return {"result": find_optimum(with_stand_ins(job.spec))}
+    return {"result": optimum_as_lists(with_stand_ins(job.spec))}
 
 
-def find_optimum(scenario: Scenario) -> tuple[Any, Any] | None:
+def optimum_as_lists(scenario: Scenario) -> tuple[Any, Any] | None:
     """θ* and H as lists, or None if there is no optimum."""
     optimum = local_optimum(scenario)
     return (optimum.theta.tolist(), optimum.H.tolist()) if optimum else None
@@ -101,18 +102,45 @@ def export_job(body: Mapping[str, Any], settings: Settings) -> Job:
     spec = {"scenario": scenario.to_dict(), "format": extension}
     if extension == "py":
         return Job("export", Tier.QUICK, spec)
+    envelopes = body.get("envelopes", False)
+    if not isinstance(envelopes, bool):
+        raise InputError("envelopes must be true or false.", "envelopes")
     check_simulation(scenario, settings)
-    values = scenario.rows * width(scenario, SIGNALS)
+    recorded = scenario
+    if "record_every" in body:
+        # The scenario is then run as it is too, for its summary.
+        check_rows(scenario.rows, settings)
+        recorded = scenario.replace({"run.record_every": body["record_every"]})
+    values = recorded.rows * export_width(scenario, envelopes)
     coarser = "Choose a coarser resolution, or export from the command line"
     enforce(settings, "max_export_values", values, "The export has {} numbers", coarser, "run.record_every")
     check_fits_cache(values * _EXPORT_BYTES_PER_VALUE[extension], settings)
-    return Job("export", Tier.LONG, spec)
+    return Job(
+        "export", Tier.LONG, spec | {"record_every": recorded.run.record_every, "envelopes": envelopes}
+    )
+
+
+def export_width(scenario: Scenario, envelopes: bool) -> int:
+    """How many numbers one row of an export has."""
+    return width(scenario, [*SIGNALS, *(name.rpartition("_")[0] for name in ENVELOPES * envelopes)])
 
 
 def compute_export(job: Job, context: Context) -> Record:
     scenario, extension = Scenario.from_dict(job.spec["scenario"]), job.spec["format"]
-    data = (
-        python_script(scenario).encode() if extension == "py" else export_run(simulate(scenario), extension)
-    )
+    if extension == "py":
+        data = python_script(scenario).encode()
+    else:
+        data = _exported(scenario, extension, job.spec["record_every"], job.spec["envelopes"])
     write_file(context.store, context.job_id, data)
     return {"result": {"name": file_name(scenario, extension), "bytes": len(data)}}
+
+
+def _exported(scenario: Scenario, extension: str, record_every: int, envelopes: bool) -> bytes:
+    """At any resolution the file holds the scenario as it was sent, and that scenario's summary."""
+    run = simulate(scenario.replace({"run.record_every": record_every}))
+    # Metrics such as the settling time are read from the rows. A CSV has no summary.
+    needs_own_summary = run.scenario != scenario and not extension.endswith("csv")
+    summary = simulate(scenario).summary if needs_own_summary else run.summary
+    return export_run(
+        Run(scenario, run.signals, summary), extension, envelopes=envelopes, record_every=record_every
+    )

@@ -5,6 +5,7 @@ import { byId, element, loadStyle, mountPart, setText } from "../dom.js";
 import { query } from "../http.js";
 import { cancel, runTask } from "../jobs.js";
 import { showError } from "../notice.js";
+import { keepRolesSound } from "../roles.js";
 import { currentScenario } from "../store.js";
 import { chartImage } from "./image.js";
 
@@ -14,6 +15,7 @@ let unsaved = 0;
 let lastSave = Promise.resolve();
 
 await loadStyle("tune/parts.css");
+keepRolesSound(byId("export-menu"));
 
 export async function openMenu() {
   const scenario = currentScenario();
@@ -64,10 +66,13 @@ export const saveCharts = (button) => save(button, chartImage);
 export const saveSettings = (button, scenario = currentScenario()) =>
   save(button, (format) => query("file", { scenario, format }));
 
-export function saveRun(button, scenario = structuredClone(currentScenario())) {
-  if (button.dataset.format !== "py") scenario.run.record_every = Number(byId("export-resolution").value);
+export function saveRun(button, scenario = currentScenario()) {
+  const rows = {
+    record_every: Number(byId("export-resolution").value),
+    envelopes: byId("export-envelopes").querySelector("input").checked,
+  };
   save(button, async (format) => {
-    const done = await runTask("export", { scenario, format });
+    const done = await runTask("export", { scenario, format, ...rows });
     return done && { name: done.result.name, href: done.fileUrl };
   });
 }
