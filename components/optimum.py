@@ -13,7 +13,7 @@ from esc_core.cost import longest_formula
 from esc_core.engine.plants import has_dynamics
 from esc_core.plants import PLANTS
 from esc_server.jobs.job import result_key
-from esc_server.jobs.tasks import find_optimum, optimum_job_for
+from esc_server.jobs.tasks import optimum_as_lists, optimum_job_for
 from esc_server.web.server import DISPATCHER
 
 # A formula's characters times its inputs, up to which a search takes a few milliseconds.
@@ -41,7 +41,7 @@ def _has_quick_optimum(scenario: Scenario) -> bool:
 def optimum_of(scenario: Scenario) -> tuple[Any, Any] | None:
     """θ* and H at the start of the run, or None if the plant has no optimum. Raises OptimumNotCachedError."""
     if _has_quick_optimum(scenario) or not has_request_context():
-        return find_optimum(scenario)
+        return optimum_as_lists(scenario)
     dispatcher = current_app.extensions[DISPATCHER]
     record = dispatcher.store.header(result_key(optimum_job_for(scenario).id(dispatcher.version)))
     if record is None:

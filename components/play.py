@@ -80,7 +80,7 @@ def event_labels(settings: Settings, body: Mapping[str, Any]) -> list[dict[str, 
     for event in scenario.events:
         changes = [
             change
-            for path, value in event.changes
+            for path, value in event.stated
             for change in _symbols_and_values(path, value, in_force.get(path) or _at_start(scenario, path))
         ]
         in_force.update(event.changes)
@@ -97,14 +97,16 @@ def event_labels(settings: Settings, body: Mapping[str, Any]) -> list[dict[str, 
 
 def _at_start(scenario: Scenario, path: str) -> Any:
     """A setting that was left out has the values that its sliders show."""
-    value = scenario.get(path)
-    return tuple(entries(scenario, PARAMETERS[path]).values()) if value is None else value
+    value = scenario.get(path.partition("[")[0])
+    return tuple(entries(scenario, split_path(path)[0]).values()) if value is None else value
 
 
 def _symbols_and_values(path: str, value: Any, before: Any) -> Iterator[tuple[str, str]]:
     """The symbol and the new value: of only the inputs that move, if those are one or two."""
-    parameter = PARAMETERS[path]
+    parameter, index = split_path(path)
     symbol = (parameter.symbol or parameter.label).replace("_r", "ᵣ")
+    if index is not None:
+        symbol += subscript(index + 1)
     moved = []
     if isinstance(value, tuple) and len(value) > 1 and not isinstance(value[0], tuple):
         old = before if isinstance(before, tuple) and len(before) == len(value) else (None,) * len(value)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from esc_core import Scenario
+from esc_core.engine.bounds import command_range
 from esc_core.plants import PLANTS
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.schema.parameter import Parameter, Slider
@@ -96,8 +97,8 @@ def _around_start(slider: Slider, scenario: Scenario, i: int) -> Slider:
 
 
 def _within_bounds(slider: Slider, scenario: Scenario, i: int) -> Slider:
-    lows, highs = scenario.controller.theta_min, scenario.controller.theta_max
-    bounded = Slider(lows[i] if lows else slider.low, highs[i] if highs else slider.high)
+    low, high = (float(bound[i, 0]) for bound in command_range(scenario))
+    bounded = Slider(low if math.isfinite(low) else slider.low, high if math.isfinite(high) else slider.high)
     return bounded if bounded.low < bounded.high else slider
 
 

@@ -9,7 +9,8 @@ from esc_core import Scenario
 from esc_core.dithers import DITHERS
 from esc_core.errors import InputError
 from esc_core.plants import PLANTS
-from esc_core.scenario.parameters import PARAMETERS
+from esc_core.scenario.parameters import PARAMETERS, split_path
+from esc_core.schema.parameter import Parameter
 
 #: Not a key of the scenario, whose number of inputs is the length of θ̂(0).
 INPUTS = "inputs"
@@ -23,6 +24,7 @@ def resize(scenario: Scenario, count: object) -> tuple[Scenario, str]:
     inputs = int(str(count))
     if inputs == scenario.n:
         return scenario, ""
+    scenario = scenario.replace({"events": events_with_only(scenario, lambda _, i: (i or 0) < inputs)})
     changes = transformed(scenario, lambda path, value: _resized(path, value, inputs))
     changes |= DITHERS[scenario.dither.kind].resized(scenario, inputs)
     changes |= PLANTS[scenario.plant.kind].resized(scenario, inputs)
@@ -45,7 +47,18 @@ def _resized(path: str, value: Any, inputs: int) -> Any:
 def transformed(scenario: Scenario, change: Callable[[str, Any], Any]) -> dict[str, Any]:
     """Changes that pass every setting, those of the events included, through `change`."""
     events = [
-        {"time": event.time, "set": {path: change(path, value) for path, value in event.changes}}
+        {"time": event.time, "set": {path: change(path, value) for path, value in event.stated}}
         for event in scenario.events
     ]
     return {**{path: change(path, scenario.get(path)) for path in PARAMETERS}, "events": events}
+
+
+def events_with_only(
+    scenario: Scenario, keep: Callable[[Parameter, int | None], bool]
+) -> list[dict[str, Any]]:
+    """The events, with only the changes for which `keep(parameter, input or None)` holds."""
+    tables = (
+        {"time": event.time, "set": {path: value for path, value in event.stated if keep(*split_path(path))}}
+        for event in scenario.events
+    )
+    return [table for table in tables if table["set"]]

@@ -1,4 +1,4 @@
-"""The routes behind the page's own scripts. They parse, check and lay out; they never simulate."""
+"""The routes behind the page's own scripts. They parse, check and lay out; slow work is left to jobs."""
 
 import json
 import math
@@ -9,8 +9,9 @@ from flask import Blueprint, Response, abort, jsonify, request
 from plotly.io.json import to_json_plotly
 
 from components.charts import charts_for
-from components.extension import Extension, LayoutBuilder
-from components.labels import on_screen
+from components.extension import Extension, LayoutBuilder, Query
+from components.labels import on_screen, with_page_advice
+from components.optimum import OptimumNotCachedError, has_quick_warnings, optimum_of
 from components.panels import form_of, panel
 from components.presets import OPENING, preset_behind, presets
 from components.ranges import slider_ranges
@@ -31,9 +32,10 @@ from esc_server.web.requests import mapping_body, upload
 def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprint:
     routes = Blueprint("page", __name__, url_prefix="/page")
     parts: dict[str, LayoutBuilder] = {"panel": panel}
+    queries: dict[str, Query] = {"on-screen": _messages_on_screen}
     for extension in extensions:
         parts |= extension.parts
-    queries = {name: query for extension in extensions for name, query in extension.queries.items()}
+        queries |= extension.queries
 
     @routes.post("/scenario")
     def scenario() -> Response:
@@ -41,7 +43,11 @@ def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprin
         changes = _table(body, "changes")
         check_event_count(changes, settings)
         start = _starting_point(body, settings)
-        edited, note = apply_edit(start, changes)
+        try:
+            edited, note = apply_edit(start, changes)
+        except OptimumNotCachedError as missing:
+            # assets/js/store.js runs the job, and sends the edit again.
+            return jsonify(needsOptimumOf=missing.scenario.to_dict())
         edited = retitled(start, edited) if changes else edited
         check_scenario(edited, settings)
         return jsonify(snapshot(edited, note, request.args.get("display", "")))
@@ -68,19 +74,25 @@ def page_routes(settings: Settings, extensions: Sequence[Extension]) -> Blueprin
 
     @routes.after_app_request
     def reword(response: Response) -> Response:
-        # Programs, and people who open a file, know a setting by its key.
-        is_typed = "X-ESC-Page" in request.headers and request.endpoint != "page.open_file"
-        if is_typed and response.status_code == 422:
+        if "X-ESC-Page" in request.headers and response.status_code == 422:
             refusal = response.get_json()
-            response.set_data(json.dumps(refusal | {"error": on_screen(refusal["error"])}))
+            # People who open a file know a setting by its key, as programs do.
+            reworded = with_page_advice if request.endpoint == "page.open_file" else on_screen
+            response.set_data(json.dumps(refusal | {"error": reworded(refusal["error"])}))
         return response
 
     return routes
 
 
 def snapshot(scenario: Scenario, note: str = "", display: str = "") -> dict[str, Any]:
-    """All that the page shows of a scenario before it has run."""
+    """All that the page shows of a scenario before it has run. It asks the workers for what is slow."""
     preset = preset_behind(scenario)
+    try:
+        # The charts compare several inputs by their ways to the optimum.
+        optimum, lacks_optimum = optimum_of(scenario) if scenario.n > 1 else None, False
+    except OptimumNotCachedError:
+        optimum, lacks_optimum = None, True
+    warnings = list(map(on_screen, theory.warnings(scenario))) if has_quick_warnings(scenario) else None
     return {
         "scenario": scenario.to_dict(),
         "key": scenario.key,
@@ -89,7 +101,8 @@ def snapshot(scenario: Scenario, note: str = "", display: str = "") -> dict[str,
         "isPreset": preset is not None and presets()[preset] == scenario,
         "form": form_of(scenario),
         "ranges": slider_ranges(scenario),
-        "figure": charts_for(scenario, display),
+        "figure": charts_for(scenario, display, optimum),
+        "lacksOptimum": lacks_optimum,
         "display": display,
         "values": shown_values(scenario),
         "rounding": rounding_note(scenario),
@@ -97,9 +110,17 @@ def snapshot(scenario: Scenario, note: str = "", display: str = "") -> dict[str,
         "axes": repr(
             (scenario.n, scenario.labels.time, PLANTS[scenario.plant.kind].inputs and scenario.plant.kind)
         ),
-        "warnings": [on_screen(warning) for warning in theory.warnings(scenario)],
+        "warnings": warnings,
         "note": note,
     }
+
+
+def _messages_on_screen(body: Mapping[str, Any]) -> list[str]:
+    """A job's `messages`, with the page's labels for the keys."""
+    messages = body.get("messages")
+    if not isinstance(messages, list) or not all(isinstance(message, str) for message in messages):
+        raise InputError("messages must be a list of texts.")
+    return list(map(on_screen, messages))
 
 
 def _starting_point(body: Mapping[str, Any], settings: Settings) -> Scenario:

@@ -9,27 +9,52 @@ from typing import Any
 
 import numpy as np
 
+from components.labels import label_of
+from components.optimum import optimum_of
 from components.presets import OPENING, presets
 from components.ranges import entries
-from components.resizing import INPUTS, resize, transformed
+from components.resizing import INPUTS, events_with_only, resize, transformed
 from esc_core import Scenario
-from esc_core.analysis.optimum import local_optimum
 from esc_core.dithers import DITHERS
 from esc_core.engine.plants import exact_peak, has_dynamics
+from esc_core.figures.words import time_text
 from esc_core.plants import PLANTS
-from esc_core.scenario.parameters import PARAMETERS, applies
+from esc_core.scenario.parameters import PARAMETERS
 from esc_core.scenario.presets import example_of
 from esc_core.schema.part import Changes
 from esc_core.schema.values import LARGEST_INTEGER, read_value
 
 _TARGET_ROWS = 3000
 _DRAWABLE_ROWS = range(300, 10_001)
+_MOST_LISTED = 3
 
 Edited = tuple[Scenario, str]
 
 
 def apply_edit(scenario: Scenario, changes: Mapping[str, Any]) -> Edited:
     """The scenario after an edit, and a note on anything else that had to change."""
+    edited, note = _edited(scenario, changes)
+    lost = "" if "events" in changes else _lost_events_note(scenario, edited)
+    return edited, f"{note} {lost}".strip()
+
+
+def _lost_events_note(before: Scenario, after: Scenario) -> str:
+    left = {(event.time, path) for event in after.events for path, _ in event.stated}
+    lost = [
+        f"{label_of(path)} at {time_text(event.time, before)}"
+        for event in before.events
+        for path, _ in event.stated
+        if (event.time, path) not in left
+    ]
+    if not lost:
+        return ""
+    listed = ", ".join(lost[:_MOST_LISTED]) + f" and {len(lost) - _MOST_LISTED} more" * (
+        len(lost) > _MOST_LISTED
+    )
+    return f"These changes during the run no longer apply, and were removed: {listed}."
+
+
+def _edited(scenario: Scenario, changes: Mapping[str, Any]) -> Edited:
     if len(changes) == 1:
         [(path, value)] = changes.items()
         if _is_blank(value) and (restored := _back_to_default(scenario, path)):
@@ -99,22 +124,12 @@ def _switch_goal(scenario: Scenario, goal: str) -> Edited:
 
 
 def _has_optimum(scenario: Scenario) -> bool:
-    return local_optimum(scenario.replace({"plant.theta_star": None})) is not None
+    return optimum_of(scenario.replace({"plant.theta_star": None})) is not None
 
 
 def _choose_part(scenario: Scenario, key: str, name: str, changes: Changes) -> Scenario:
     """Switch to another plant, dither or law. Events lose their changes to the old one's own settings."""
-    events = [
-        {"time": event.time, "set": kept}
-        for event in scenario.events
-        if (
-            kept := {
-                p: v
-                for p, v in event.changes
-                if applies(PARAMETERS[p], lambda k: name if k == key else scenario.get(k))
-            }
-        )
-    ]
+    events = events_with_only(scenario, lambda row, _: row.chosen_by != key or name in row.owners)
     return scenario.replace({key: name, **changes, "events": events})
 
 
@@ -135,7 +150,11 @@ def _switch_plant(scenario: Scenario, kind: str) -> Edited:
     source = PLANTS[start.plant.kind]
     if typed := plant.from_formula(source.as_formula(start.plant) or ""):
         note = f"The formula starts as the {source.label.lower()}. Type your own over it."
-        return start.replace({"plant.kind": kind, **typed, "events": []}), note
+        if start is not scenario:
+            note += f" It comes with the tuning of “{start.name}”; Undo brings yours back."
+        # An event that moved the old map, such as one on θ*, cannot move a formula.
+        events = events_with_only(start, lambda row, _: row.chosen_by != "plant.kind")
+        return start.replace({"plant.kind": kind, **typed, "events": events}), note
     if not plant.has_model:
         return scenario.replace({"plant.kind": kind}), ""
     example = example_of(plant)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from components.labels import label_of
 from components.ranges import entries
 from components.resizing import INPUTS
 from esc_core import Scenario
@@ -11,6 +12,7 @@ from esc_core.figures.words import time_text
 from esc_core.parsing.numbers import format_number
 from esc_core.scenario.model import after_events
 from esc_core.scenario.parameters import PARAMETERS
+from esc_core.schema.values import plain
 
 # Left empty, the assumed delays follow these.
 _TRUE_DELAYS = ("plant.delays", "plant.output_delay")
@@ -23,9 +25,7 @@ def shown_values(scenario: Scenario) -> dict[str, Any]:
     for event in scenario.events:
         stage = after_events(stage, [event])
         paths = [path for path, _ in event.changes]
-        said = ", ".join(
-            f"{PARAMETERS[path].label} = {_text(value, ' ') or 'none'}" for path, value in event.changes
-        )
+        said = ", ".join(f"{label_of(path)} = {_text(value, ' ') or 'none'}" for path, value in event.stated)
         texts = _texts(stage, paths + ["controller.delays"] * any(path in _TRUE_DELAYS for path in paths))
         events.append(
             {"time": event.time, "when": time_text(event.time, scenario), "said": said, "texts": texts}
@@ -59,6 +59,7 @@ def _texts(scenario: Scenario, paths: list[str]) -> dict[str, str]:
 def _text(value: Any, line_break: str = "\n ") -> str:
     """A value as its box shows it: in full precision, so that it is read back unchanged."""
     if not isinstance(value, tuple):
+        value = plain(value)
         return format_number(value) if isinstance(value, float) else "" if value is None else str(value)
     if len(value) == 1:
         return _text(value[0])

@@ -1,8 +1,9 @@
 // The line above the charts: what the run is doing, how it ended, and what the theory expects.
 
+import { setBusy } from "./busy.js";
 import { byId, element, setText } from "./dom.js";
-import { Refusal, currentTrouble, onTrouble } from "./http.js";
-import { cancel, runStudy } from "./jobs.js";
+import { Refusal, currentTrouble, onTrouble, query } from "./http.js";
+import { cancel, runStudy, runTask } from "./jobs.js";
 import { currentActivity, currentRun, onActivity } from "./runs.js";
 import { currentSnapshot, edit, onScenario } from "./store.js";
 
@@ -36,7 +37,35 @@ function showActivity() {
   setText(byId("verdict"), said[2]);
 }
 
-function showWarnings({ warnings }) {
+const WARNINGS = "warnings";
+let warnedOf = null;
+
+/** A snapshot has no warnings if they are slow to work out. A worker then does, while the last ones are dimmed. */
+async function followWarnings({ warnings, scenario, key }) {
+  if (key === warnedOf) return;
+  warnedOf = key;
+  setBusy(WARNINGS, true);
+  if (warnings) cancel(WARNINGS);
+  else byId("warnings").ariaBusy = true;
+  const found = warnings ?? (await computeWarnings(scenario));
+  if (!found || key !== warnedOf) return;
+  showWarnings(found);
+  byId("warnings").ariaBusy = null;
+  setBusy(WARNINGS, false);
+}
+
+/** Resolves to null if a later scenario has taken over. */
+async function computeWarnings(scenario) {
+  try {
+    const messages = (await runTask(WARNINGS, { scenario }))?.result ?? null;
+    return messages?.length ? await query("on-screen", { messages }) : messages;
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    return [`The theory's warnings could not be worked out. ${error.message}`];
+  }
+}
+
+function showWarnings(warnings) {
   const box = byId("warnings");
   if (box.dataset.shown === warnings.join("\n")) return;
   box.dataset.shown = warnings.join("\n");
@@ -120,7 +149,7 @@ export function followStatus() {
   followAdvice();
   onActivity(showActivity);
   onTrouble(showActivity);
-  onScenario(showWarnings);
+  onScenario(followWarnings);
   showActivity();
-  if (currentSnapshot()) showWarnings(currentSnapshot());
+  if (currentSnapshot()) followWarnings(currentSnapshot());
 }

@@ -4,11 +4,14 @@
 
 import { setBusy } from "./busy.js";
 import { Refusal, currentTrouble, request } from "./http.js";
+import { runTask } from "./jobs.js";
 import { topic } from "./topic.js";
 
 const MOST_UNDO_STEPS = 200;
 // Edits with one gesture's name that follow each other this closely are one step.
 const GESTURE_MS = 900;
+// A change of goal needs the optimum for both goals, and the cache may lose one.
+const MOST_JOBS_FOR_AN_EDIT = 4;
 
 const changed = topic();
 const refused = topic();
@@ -19,8 +22,29 @@ let present = null;
 let lastGesture = { name: null, time: 0 };
 let editFilter = null;
 let display = "";
+let optimumJobs = 0;
 
-const check = (body) => request(display ? `page/scenario?${new URLSearchParams({ display })}` : "page/scenario", { body });
+async function check(body) {
+  const path = display ? `page/scenario?${new URLSearchParams({ display })}` : "page/scenario";
+  for (let jobs = 0; jobs <= MOST_JOBS_FOR_AN_EDIT; jobs++) {
+    const answer = await request(path, { body });
+    if (!answer.needsOptimumOf) return answer;
+    await runTask("optimum", { scenario: answer.needsOptimumOf }, { lane: "optimum-for-edit" });
+  }
+  throw new Refusal("The server keeps losing the plant's optimum. Try again.");
+}
+
+/** Has a worker find the optimum that scales the charts, and then has them described anew. */
+async function fetchOptimum({ scenario, key }) {
+  const busy = `optimum-${++optimumJobs}`;
+  setBusy(busy, true);
+  // If it fails, the dither goes on scaling the charts.
+  const found = await runTask("optimum", { scenario }).catch(() => null);
+  if (found && key === present.key) {
+    enqueue({ cause: "display", followsJob: true }, () => checkAgain(present));
+  }
+  setBusy(busy, false);
+}
 
 export const currentSnapshot = () => present;
 export const currentScenario = () => present?.scenario;
@@ -105,6 +129,7 @@ async function perform(step, send) {
       .then(() => send(step))
       .finally(() => queue.shift());
     adopt(snapshot, step);
+    if (snapshot.lacksOptimum && !step.followsJob) fetchOptimum(snapshot);
     return snapshot;
   } catch (error) {
     if (error instanceof Refusal) refused.emit(error, Object.keys(step.changes ?? {}));

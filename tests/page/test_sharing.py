@@ -161,6 +161,7 @@ def test_files_open_as_people_save_them_and_their_text_stays_text(workbench):
         (b"[controller\nK = 1", "line 1"),
         (b"[controller]\nomega_R = 1", "omega_r"),
         (b"#" * 2_000_000, "KB"),
+        (b"time,theta_1,y\n0,1,2\n", "the tab From a log"),
     ):
         assert open_file(workbench, "bad.toml", data).scenario == tyre
         expect(workbench.page.locator("#notice")).to_contain_text(cause)

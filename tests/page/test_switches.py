@@ -9,6 +9,7 @@ from components.panels import FOLDED, MAIN, panel
 from components.presets import presets
 from components.ranges import entries, slider_ranges
 from components.switches import apply_edit
+from components.values import shown_values
 from esc_core import simulate, theory
 from esc_core.engine.plants import steady_map
 from esc_core.errors import InputError
@@ -110,3 +111,48 @@ def test_a_hold_shorter_than_a_sample_leaves_the_settling_wait_its_usual_slider(
     usual = PARAMETERS["dither.settle"].slider
     ends = slider_ranges(paper.replace({"dither.hold": paper.run.dt / 10}))["dither.settle"]
     assert (ends["min"], ends["max"]) == (0, usual.high)
+
+
+PLAYED = presets()["paper"].replace(
+    {
+        "events": [
+            {"time": 100, "set": {"controller.K[2]": 0.01}},
+            {"time": 200, "set": {"plant.theta_star[1]": 1, "plant.noise": 0.1}},
+        ]
+    }
+)
+
+
+@pytest.mark.parametrize(
+    ("changes", "kept", "said"),
+    [
+        (
+            {"plant.kind": "formula"},
+            ["controller.K[2]", "plant.noise"],
+            "removed: Optimum of input 1 at 200 s.",
+        ),
+        ({"inputs": 1}, ["plant.noise", "plant.theta_star[1]"], "removed: Gain of input 2 at 100 s."),
+        (
+            {"plant.kind": "tyre"},
+            None,
+            "Gain of input 2 at 100 s, Noise at 200 s, Optimum of input 1 at 200 s.",
+        ),
+        ({"controller.goal": "min"}, ["controller.K[2]", "plant.noise", "plant.theta_star[1]"], "the goal."),
+    ],
+)
+def test_a_switch_keeps_the_events_or_names_those_that_it_removes(changes, kept, said):
+    scenario, note = apply_edit(PLAYED, changes)
+    assert kept in (None, [path for event in scenario.events for path, _ in event.stated])
+    assert note.endswith(said)
+
+
+def test_an_input_without_a_bound_keeps_its_slider_and_shows_none():
+    scenario = edited("paper", {"controller.theta_min": "0.5 none"})
+    ranges = slider_ranges(scenario)
+    assert (ranges["controller.theta0[1]"]["min"], ranges["controller.theta0[2]"]["min"]) == (0.5, -3)
+    assert shown_values(scenario)["start"]["controller.theta_min"] == "[0.5, none]"
+
+
+def test_a_formula_without_an_input_is_pointed_out():
+    _, note = apply_edit(presets()["false-peak"], {"plant.formula": "100-(T-350)^2"})
+    assert note.startswith("This formula uses no input.")

@@ -2,12 +2,13 @@
 
 import pytest
 
-from components.labels import on_screen
+from components.labels import on_screen, with_page_advice
 from components.presets import presets, presets_by_purpose
 from components.switches import apply_edit
 from components.titles import retitled
 from components.values import rounding_note, shown_values
 from esc_core import InputError
+from esc_core.scenario.embedded import embedded_scenario
 from esc_core.scenario.parameters import PARAMETERS
 
 PAPER = presets()["paper"]
@@ -97,3 +98,9 @@ def test_the_boxes_follow_the_events_and_the_assumed_delays_the_true_ones():
 def test_rounded_delays_are_those_of_the_engine():
     assert rounding_note(PAPER) == ""
     assert rounding_note(PAPER.replace({"run.dt": 0.5, "plant.delays": [1.25, 2]})).endswith("[1, 2].")
+
+
+def test_a_log_opened_as_a_scenario_is_sent_to_its_tab():
+    with pytest.raises(InputError) as refusal:
+        embedded_scenario(b"time,theta_1,y\n0,1,2\n", "The file")
+    assert with_page_advice(str(refusal.value)).endswith("For a log, use the tab From a log.")
