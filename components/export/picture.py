@@ -1,13 +1,14 @@
-"""The titles and keys of the charts as a picture. On the page they are outside the figure."""
+"""What the charts on screen need to be saved as a picture: a heading, the verdict, titles and legends."""
 
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from components.labels import on_screen
 from components.presets import preset_behind, presets
 from esc_core import InputError, Scenario
 from esc_core.export import file_name
+from esc_core.figures.headings import annotation, legend_label, legend_of, with_headings
 from esc_core.figures.style import plain
 from esc_core.figures.words import shortened
 from esc_core.version import __version__
@@ -18,7 +19,7 @@ from esc_server.settings import Settings
 Style = Mapping[str, Any]
 _SCALES = {"png": 2, "svg": 1}
 _MARGIN = {"l": 72, "r": 24, "t": 84, "b": 96, "autoexpand": False}
-_LEGEND = {"orientation": "h", "bgcolor": "var(--surface)", "font": {"size": 13}}
+_LEGEND = {"orientation": "h", "x": 0, "y": -0.06, "yanchor": "top"}
 _ROLES = {
     "truth": "True value",
     "band": "Range of the samples",
@@ -44,19 +45,18 @@ def picture(settings: Settings, body: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _titled(scenario: Scenario, body: Mapping[str, Any]) -> dict[str, Any]:
-    styles, layout = body["styles"], dict(body["layout"])
+    styles, layout = body["styles"], with_headings(body["layout"], body["charts"])
     data = _style_entries(styles, is_estimated=bool(body.get("estimated")))
-    notes = [*layout["annotations"], *_heading(scenario, body.get("reason") or "The run is not finished.")]
-    for number, chart in enumerate(body["charts"], 2):
-        top = layout[chart["axis"].replace("y", "yaxis")]["domain"][1]
-        layout[f"legend{number}"] = {**_LEGEND, "x": 1, "xanchor": "right", "y": top, "yanchor": "bottom"}
-        notes.append(_text(f"<b>{plain(chart['title'])}</b>", 13, "var(--text)", y=top, yshift=4))
-        data += _curve_entries(chart, f"legend{number}", styles)
-    legend = {**_LEGEND, "x": 0, "y": -0.06, "yanchor": "top"}
-    return {
-        "data": data,
-        "layout": layout | {"legend": legend, "showlegend": True, "margin": _MARGIN, "annotations": notes},
-    }
+    shows_means = scenario.run.record_every > 1 and "samples" not in map(_role, styles)
+    for chart in body["charts"]:
+        drawn = {each["name"] for each in styles if _role(each) == "line" and each["yaxis"] == chart["axis"]}
+        data += [
+            _entry(legend_of(chart), label, line={"color": curve["colour"], "width": 2.5})
+            for curve in chart["curves"]
+            if curve["name"] in drawn and (label := legend_label(chart, curve, shows_means=shows_means))
+        ]
+    layout["annotations"] += _heading(scenario, body.get("reason") or "The run is not finished.")
+    return {"data": data, "layout": layout | {"legend": _LEGEND, "margin": _MARGIN}}
 
 
 def _heading(scenario: Scenario, reason: str) -> list[dict[str, Any]]:
@@ -66,15 +66,10 @@ def _heading(scenario: Scenario, reason: str) -> list[dict[str, Any]]:
     verdict = "<br>".join(map(plain, textwrap.wrap(on_screen(reason), 150)[:2]))
     source = f"ESC Workbench {__version__}, seed {scenario.run.seed}"
     return [
-        _text(f"<b>{title}</b>{edited}", 18, "var(--text)", yshift=44),
-        _text(verdict, 13, "var(--muted)", yanchor="top", yshift=42, align="left"),
-        _text(source, 11, "var(--muted)", x=1, xanchor="right", yshift=48),
+        annotation(f"<b>{title}</b>{edited}", 18, "var(--text)", yshift=44),
+        annotation(verdict, 13, "var(--muted)", yanchor="top", yshift=42, align="left"),
+        annotation(source, 11, "var(--muted)", x=1, xanchor="right", yshift=48),
     ]
-
-
-def _text(words: str, size: int, colour: str, **place: Any) -> dict[str, Any]:
-    corner = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "xanchor": "left", "yanchor": "bottom"}
-    return {**corner, "showarrow": False, "text": words, "font": {"size": size, "color": colour}, **place}
 
 
 def _entry(legend: str, name: str, **style: Any) -> dict[str, Any]:
@@ -85,20 +80,6 @@ def _entry(legend: str, name: str, **style: Any) -> dict[str, Any]:
 
 def _role(style: Style) -> str | None:
     return (style.get("meta") or {}).get("role")
-
-
-def _curve_entries(
-    chart: Mapping[str, Any], legend: str, styles: Sequence[Style]
-) -> Iterator[dict[str, Any]]:
-    """The colours of one chart, with the user's names for the inputs and the output."""
-    drawn = {each["name"] for each in styles if _role(each) == "line" and each["yaxis"] == chart["axis"]}
-    curves = [curve for curve in chart["curves"] if curve["name"] in drawn]
-    cross = [curve for curve in curves if curve["key"] == "cross"]
-    if len(cross) > 1:
-        curves = [*(curve for curve in curves if curve not in cross), cross[0] | {"name": "cross terms"}]
-    for curve in curves:
-        note = plain(shortened(curve["note"], 28)) if len(curves) <= 4 else ""
-        yield _entry(legend, f"{curve['name']} {note}".strip(), line={"color": curve["colour"], "width": 2.5})
 
 
 def _style_entries(styles: Sequence[Style], *, is_estimated: bool) -> list[dict[str, Any]]:

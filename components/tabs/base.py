@@ -10,7 +10,7 @@ from dash.dependencies import DashDependency
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
-from components.tabs.feeds import Feed, Job, read_run, read_scenario
+from components.tabs.feeds import Feed, Lane, read_run, read_scenario
 from esc_core import Scenario
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -49,8 +49,9 @@ class Tab:
         """
         return self._add(Feed(f"{self.name}-live-run", read_run))
 
-    def job(self, name: str) -> Job:
-        job = Job(f"{self.name}-{name}")
+    def job(self, name: str) -> Lane:
+        """A lane on which callbacks start jobs. Its `status` is an Input."""
+        job = Lane(f"{self.name}-{name}")
         self._add(job.status)
         return job
 

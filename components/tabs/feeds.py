@@ -45,7 +45,7 @@ class JobStatus:
     state: str
     progress: float
     error: str | None
-    #: What was given to `Job.start`.
+    #: What was given to `Lane.start`.
     note: Any
     #: The answer, or a study's latest snapshot. None before there is one.
     result: Any = None
@@ -57,8 +57,8 @@ class JobStatus:
         return self.state in ("queued", "running")
 
 
-class Job:
-    """A lane on the workers. A new start replaces the job before it."""
+class Lane:
+    """A tab's place for one job at a time. Starting a job cancels the one before it."""
 
     def __init__(self, name: str) -> None:
         self.status = Feed(name, _read_job)
@@ -76,6 +76,9 @@ class Job:
 
     def stop(self) -> None:
         live.call("live.js#stopJob", self.status.store)
+
+
+Job = Lane
 
 
 def is_called_by_a_job() -> bool:

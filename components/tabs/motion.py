@@ -27,7 +27,8 @@ def track(
 ) -> Motion:
     """A moving point. `shapes` gives the class of each way to draw it.
 
-    "line", "dots" and "recent" are its past. Its marker is "held" on a row, or a "glider" between rows.
+    "line" and "dots" draw its whole past, and "recent" its last rows. The marker is drawn at the latest row
+    by "held", and interpolated between rows by "glider".
     """
     return _motion(ranges, time, shapes, x=x, y=y) | {"marker": marker}
 
@@ -38,7 +39,10 @@ def frames(ranges: Ranges, time: ArrayLike, x: ArrayLike, y: ArrayLike, style: s
 
 
 def belt(ranges: Ranges, edges: ArrayLike, y: ArrayLike, lengths: list[list[float]], style: str) -> Motion:
-    """Steps that enter at x = length and travel to 0. `lengths` has the times and the lengths from then."""
+    """A delay line: a staircase that enters at x = length and travels to x = 0 at unit speed.
+
+    `y` has its value between each two `edges` in time. `lengths` is [times, the length from each time on].
+    """
     return _motion(ranges, edges, {"belt": style}, y=y) | {"lengths": lengths}
 
 

@@ -9,7 +9,7 @@ from dash import Output, ctx, dcc, html, set_props
 from dash.development.base_component import Component
 
 from components.tabs import live
-from components.tabs.feeds import Job, JobStatus, is_called_by_a_job
+from components.tabs.feeds import JobStatus, Lane, is_called_by_a_job
 from components.tabs.motion import MARGIN, Motion
 from components.widgets import attributes, slot
 from esc_core import Run, Scenario
@@ -102,17 +102,17 @@ class Needs:
         self._missing = False
         self._errors: list[str] = []
 
-    def run(self, job: Job, status: JobStatus | None, scenario: Scenario, **search: str) -> Run | None:
+    def run(self, job: Lane, status: JobStatus | None, scenario: Scenario, **search: str) -> Run | None:
         done = self._ask(job, status, "run", scenario.to_dict(), [scenario.key, search], search)
         # With the names and units that are on the page now.
         return Run(scenario, done.run.signals, done.run.summary) if done and done.run else None
 
-    def task(self, job: Job, status: JobStatus | None, kind: str, body: dict[str, Any], name: Any) -> Any:
+    def task(self, job: Lane, status: JobStatus | None, kind: str, body: dict[str, Any], name: Any) -> Any:
         """`name` is JSON that is equal for bodies with the same answer."""
         done = self._ask(job, status, kind, body, name, {})
         return done and done.result
 
-    def theory(self, job: Job, status: JobStatus | None, scenario: Scenario) -> Any:
+    def theory(self, job: Lane, status: JobStatus | None, scenario: Scenario) -> Any:
         return self.task(job, status, "theory", {"scenario": scenario.to_dict()}, scenario.key)
 
     def wait(self) -> None:
@@ -125,7 +125,7 @@ class Needs:
             live.wait()
 
     def _ask(
-        self, job: Job, status: JobStatus | None, kind: str, body: Any, note: Any, search: dict[str, str]
+        self, job: Lane, status: JobStatus | None, kind: str, body: Any, note: Any, search: dict[str, str]
     ) -> JobStatus | None:
         mine = status if status and status.note == note else None
         if mine and mine.state == "done":

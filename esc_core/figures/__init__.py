@@ -1,1 +1,1 @@
-"""Every figure, built once as plain dicts for the page, notebooks and HTML files. Plotly is not needed."""
+"""Figures as plain dicts in Plotly's format, for the page, notebooks and HTML files. Plotly is not needed."""

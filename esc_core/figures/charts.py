@@ -1,6 +1,7 @@
 """What the charts of a run show: their rows, curves, true values and scales.
 
-figures/run.py pours a finished run into this description, and assets/js/charts pours one in as it streams.
+Two renderers fill this description with a run's rows: figures/run.py for a finished run, and assets/js/charts
+for one that streams to the page.
 """
 
 from collections.abc import Mapping
@@ -22,7 +23,7 @@ from esc_core.signals import SIGNALS
 _MOST_WITH_CROSS_TERMS = 2
 # With more inputs than this, rows of their own would be too low to read.
 _MOST_OWN_ROWS = 3
-# A curve is flat to the eye once the axis is this many times its own reach.
+# A curve looks flat once its axis spans this many times the distance that the curve moves.
 _FLAT = 25
 # Share of each chart's height that is left for its heading.
 _HEADING = 0.2
@@ -41,7 +42,7 @@ class Display:
 
 class Curve(TypedDict):
     signal: str
-    #: Counts through a row of the signal.
+    #: The index into one row of the signal, flattened: i·n + j for entry (i, j) of a matrix.
     column: int
     colour: str
     name: str
@@ -56,7 +57,7 @@ class Curve(TypedDict):
     omitted: NotRequired[float]
 
 
-class Chart(TypedDict):
+class Subplot(TypedDict):
     name: str
     title: str
     curves: list[Curve]
@@ -67,7 +68,7 @@ class Chart(TypedDict):
     axis: NotRequired[str]
 
 
-class Scales(NamedTuple):
+class InputScales(NamedTuple):
     #: How far each input moves, and the size of its entry on the diagonal of H.
     reach: Array
     curvature: Array
@@ -76,14 +77,14 @@ class Scales(NamedTuple):
     curvatures_differ: bool
 
 
-def scales_of(scenario: Scenario, optimum: tuple[ArrayLike, ArrayLike] | None) -> Scales:
+def scales_of(scenario: Scenario, optimum: tuple[ArrayLike, ArrayLike] | None) -> InputScales:
     """`optimum` is θ* and H. Without them, the dither shows the scale of each input."""
     start, a = np.array(scenario.controller.theta0), np.array(scenario.dither.a)
     goal, curvature = (np.asarray(optimum[0]), np.abs(np.diag(optimum[1]))) if optimum else (start, a**-2.0)
     curvature = curvature if curvature.all() else a**-2.0
     reach = np.maximum(np.abs(goal - start), 4 * a)
     spread = np.ptp([*(start - a), *(start + a), *goal])
-    return Scales(
+    return InputScales(
         reach, curvature, spread > _FLAT * reach.min(), curvature.max() > 2 * _FLAT * curvature.min()
     )
 
@@ -92,7 +93,7 @@ def first_optimum(reference: Reference | None) -> tuple[ArrayLike, ArrayLike] | 
     return (reference["theta"][0], reference["H"][0]) if reference else None
 
 
-def describe_charts(scenario: Scenario, display: Display, scales: Scales) -> dict[str, Any]:
+def describe_charts(scenario: Scenario, display: Display, scales: InputScales) -> dict[str, Any]:
     own_inputs, own_matrices = (
         scenario.n > 1 and bool(differ if display.own_scales is None else display.own_scales)
         for differ in (scales.inputs_differ, scales.curvatures_differ)
@@ -102,7 +103,7 @@ def describe_charts(scenario: Scenario, display: Display, scales: Scales) -> dic
     charts = [
         *_input_charts(scenario, scales.reach if own_inputs else None),
         *[_error_chart(scenario)] * display.error,
-        Chart(name="y", title="Output", band="range", truth="y*", curves=[output]),
+        Subplot(name="y", title="Output", band="range", truth="y*", curves=[output]),
         *_matrix_charts(scenario, scales.curvature if own_matrices else None),
         *[_delay_chart(scenario, display)] * is_searched(scenario.controller),
     ]
@@ -194,11 +195,11 @@ def _each_input(scenario: Scenario, signal: str, name: str) -> list[Curve]:
     ]
 
 
-def _input_charts(scenario: Scenario, reach: Array | None) -> list[Chart]:
+def _input_charts(scenario: Scenario, reach: Array | None) -> list[Subplot]:
     curves = _each_input(scenario, "theta_hat", "θ̂{}")
     for curve, name in zip(curves, scenario.labels.inputs or (), strict=False):
         curve["note"] = name
-    chart = Chart(name="theta", title="Input", band="θ with dither", truth="θ*", curves=curves)
+    chart = Subplot(name="theta", title="Input", band="θ with dither", truth="θ*", curves=curves)
     if reach is None:
         return [chart]
     if scenario.n <= _MOST_OWN_ROWS:
@@ -208,14 +209,14 @@ def _input_charts(scenario: Scenario, reach: Array | None) -> list[Chart]:
     return [{**chart, "title": "Input, normalised"}]
 
 
-def _error_chart(scenario: Scenario) -> Chart:
-    return Chart(
+def _error_chart(scenario: Scenario) -> Subplot:
+    return Subplot(
         name="error", title="Error", log=True, curves=_each_input(scenario, "theta_hat", "|θ̂{} − θ{}*|")
     )
 
 
-def _delay_chart(scenario: Scenario, display: Display) -> Chart:
-    chart = Chart(name="D", title="Delays found", curves=_each_input(scenario, "D_hat", "D̂{}"))
+def _delay_chart(scenario: Scenario, display: Display) -> Subplot:
+    chart = Subplot(name="D", title="Delays found", curves=_each_input(scenario, "D_hat", "D̂{}"))
     true = true_samples(scenario.plant, scenario.run)
     for curve, guess, delay in zip(chart["curves"], scenario.controller.delays or (), true, strict=False):
         # D̂ holds a first guess until the search replaces it, and a wrong guess is no finding.
@@ -225,7 +226,7 @@ def _delay_chart(scenario: Scenario, display: Display) -> Chart:
     return chart if display.only else {**chart, "truth": "D"}
 
 
-def _matrix_charts(scenario: Scenario, curvature: Array | None) -> list[Chart]:
+def _matrix_charts(scenario: Scenario, curvature: Array | None) -> list[Subplot]:
     """Normalised, each is taken in the units of the inputs in which the diagonal of H is ±1."""
     n = scenario.n
     pairs = [(i, i) for i in range(n)] + [(i, j) for i in range(n) for j in range(i + 1, n)]
@@ -244,12 +245,12 @@ def _matrix_charts(scenario: Scenario, curvature: Array | None) -> list[Chart]:
     scaled = "" if curvature is None else ", normalised"
     gamma = scaled if LAWS[scenario.controller.law].keeps_gamma else ", unused by this law"
     return [
-        Chart(name="H", title=f"Hessian{scaled}", truth="H", curves=curves("H_smooth", 0.5)),
-        Chart(name="Gamma", title=f"Inverse Hessian{gamma}", truth="H⁻¹", curves=curves("Gamma", -0.5)),
+        Subplot(name="H", title=f"Hessian{scaled}", truth="H", curves=curves("H_smooth", 0.5)),
+        Subplot(name="Gamma", title=f"Inverse Hessian{gamma}", truth="H⁻¹", curves=curves("Gamma", -0.5)),
     ]
 
 
-def _layout(scenario: Scenario, charts: list[Chart]) -> dict[str, Any]:
+def _layout(scenario: Scenario, charts: list[Subplot]) -> dict[str, Any]:
     unit = scenario.labels.time
     layout: dict[str, Any] = {
         "margin": {"l": 56, "r": 12, "t": 0, "b": 40, "autoexpand": False},

@@ -7,17 +7,18 @@ import numpy as np
 from esc_core.analysis.optimum import along
 from esc_core.arrays import Array
 from esc_core.figures.charts import (
-    Chart,
     Curve,
     Display,
+    Subplot,
     describe_charts,
     first_optimum,
     gamma_escape,
     scales_of,
     true_lines,
 )
+from esc_core.figures.headings import legend_label, legend_of, with_headings
 from esc_core.figures.signals import Recorded
-from esc_core.figures.style import Figure, plain
+from esc_core.figures.style import Figure
 from esc_core.figures.time_chart import (
     DASHED,
     ESCAPING,
@@ -28,6 +29,7 @@ from esc_core.figures.time_chart import (
     fitted_range,
     line,
     thinned,
+    vertical_line,
 )
 
 _ROW_PIXELS = 165
@@ -41,18 +43,16 @@ def run_figure(run: Recorded, display: Display | None = None) -> Figure:
         run.scenario, display or Display(), scales_of(run.scenario, first_optimum(reference))
     )
     truth = true_lines(run.scenario, reference) | {"escape": gamma_escape(run.summary, run.signals)}
-    layout = described["layout"] | {
-        "showlegend": True,
+    layout = with_headings(described["layout"], described["charts"])
+    layout |= {
         "height": _ROW_PIXELS * len(described["charts"]) + 60,
         "margin": {"l": 64, "r": 16, "t": 12, "b": 44},
-        "annotations": [],
         "shapes": _marks(run),
     }
     data = []
     for row, chart in enumerate(described["charts"]):
-        legend = axis_name(row, "legend")
         traces = _traces(run, chart, truth, folds=described["foldsCrossTerms"])
-        data += [{**each, "yaxis": chart["axis"], "legend": legend} for each in traces]
+        data += [{**each, "yaxis": chart["axis"], "legend": legend_of(chart)} for each in traces]
         axis = layout[axis_name(row, "yaxis")]
         axis["fixedrange"] = False
         if not chart.get("log"):
@@ -60,27 +60,21 @@ def run_figure(run: Recorded, display: Display | None = None) -> Figure:
             axis["range"] = fitted_range((each for each in traces if "visible" not in each), wild)
         if chart["name"] == "Gamma" and truth["escape"]:
             layout["annotations"].append(truth["escape"]["label"] | {"yref": f"{chart['axis']} domain"})
-        place = {"xref": "paper", "yref": "paper", "y": axis["domain"][1], "yanchor": "bottom"}
-        title = {"text": f"<b>{chart['title']}</b>", "font": {"color": "var(--text)", "size": 13}}
-        layout["annotations"].append({**place, **title, "x": 0, "xanchor": "left", "showarrow": False})
-        layout[legend] = {**place, "x": 1, "xanchor": "right", "orientation": "h", "tracegroupgap": 0}
     return {"data": data, "layout": layout}
 
 
-def _traces(run: Recorded, chart: Chart, truth: dict[str, Any], *, folds: bool) -> list[Trace]:
+def _traces(run: Recorded, chart: Subplot, truth: dict[str, Any], *, folds: bool) -> list[Trace]:
     known = truth["lines"].get(chart["name"]) if "truth" in chart else None
-    crosses = [curve for curve in chart["curves"] if curve["key"] == "cross"]
     traces = []
     for curve in chart["curves"] if len(run.signals["time"]) else ():
         # One entry in the key shows and hides a curve with its band and its true value.
         shared: Trace = {"legendgroup": f"{chart['axis']} {curve['key']}", "showlegend": False}
-        if folds and curve in crosses:
+        if folds and curve["key"] == "cross":
             shared["visible"] = "legendonly"
         if "band" in chart:
-            sides = (
+            low, high = (
                 _scaled(_column(run, f"{chart['name']}_{side}", curve), curve) for side in ("low", "high")
             )
-            low, high = sides
             traces.append(
                 shared
                 | band("range", *envelope(run.signals["time"], low, high, _BAND_STEPS), curve["colour"])
@@ -90,13 +84,11 @@ def _traces(run: Recorded, chart: Chart, truth: dict[str, Any], *, folds: bool) 
             traces.append(
                 shared | line("truth", chart["truth"], known["x"], y, {"color": curve["colour"], **DASHED})
             )
-        if chart["name"] == "Gamma" and (escape := truth["escape"]) and curve not in crosses:
+        if chart["name"] == "Gamma" and (escape := truth["escape"]) and curve["key"] != "cross":
             y = _scaled(np.array(escape["columns"][curve["column"]], dtype=float), curve)
             stroke = {"color": curve["colour"], **ESCAPING}
             traces.append(shared | line("escape", "escape", escape["x"], y, stroke))
-        traces.append(shared | _estimate(run, chart, curve) | {"showlegend": curve not in crosses[1:]})
-        if len(crosses) > 1 and curve in crosses:
-            traces[-1]["name"] = "cross terms"
+        traces.append(shared | _estimate(run, chart, curve))
     if known:
         kind = "estimated" if truth["estimated"] and chart["name"] != "D" else "true"
         traces.append(
@@ -105,7 +97,7 @@ def _traces(run: Recorded, chart: Chart, truth: dict[str, Any], *, folds: bool) 
     return traces
 
 
-def _estimate(run: Recorded, chart: Chart, curve: Curve) -> Trace:
+def _estimate(run: Recorded, chart: Subplot, curve: Curve) -> Trace:
     time, values, reference = (
         run.signals["time"],
         _column(run, curve["signal"], curve),
@@ -116,10 +108,10 @@ def _estimate(run: Recorded, chart: Chart, curve: Curve) -> Trace:
             values - (along(reference, "theta", time)[:, curve["column"]] if reference else np.nan)
         )
     time, values = thinned(time, values, _MOST_POINTS)
-    note = plain(curve["note"][:28]) if len(chart["curves"]) <= 4 else ""
+    label = legend_label(chart, curve, shows_means=run.scenario.run.record_every > 1)
     stroke = {"color": curve["colour"], "width": 1.75}
-    name = curve["name"] + ", mean" * (curve.get("mean", False) and run.scenario.run.record_every > 1)
-    trace = line("line", f"{name} {note}".strip(), time, _scaled(values, curve), stroke)
+    trace = line("line", label or curve["name"], time, _scaled(values, curve), stroke, showlegend=bool(label))
+    name = curve["name"] if curve["key"] == "cross" else label
     shown = "customdata" if "scale" in curve else "y"
     return trace | {shown: values, "hovertemplate": f"%{{{shown}:.5~g}}<extra>{name}</extra>"}
 
@@ -137,13 +129,9 @@ def _scaled(values: Array, curve: Curve) -> Array:
 
 def _marks(run: Recorded) -> list[dict[str, Any]]:
     """A line through all the charts at each event, and where the run diverged."""
-    lines = {
-        event.time: {"color": "var(--muted)", "width": 1, "dash": "dot"} for event in run.scenario.events
-    }
-    if run.summary["outcome"] == "diverged":
-        lines[run.summary["ended_at"]] = {"color": "var(--bad)", "width": 1.5}
-    return [
-        {"type": "line", "x0": time, "x1": time, "yref": "paper", "y0": 0, "y1": 1, "line": line}
-        for time, line in lines.items()
-        if time <= run.scenario.run.duration
-    ]
+    settings = run.scenario.run
+    times = {event.time for event in run.scenario.events if event.time <= settings.duration}
+    marks = [vertical_line(time, "var(--muted)", "dot") for time in sorted(times)]
+    return marks + [vertical_line(run.summary["ended_at"], "var(--bad)")] * (
+        run.summary["outcome"] == "diverged"
+    )

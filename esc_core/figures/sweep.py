@@ -126,7 +126,7 @@ class _Canvas:
 
     def values(self, cells: Sequence[Cell], scale: Scale) -> list[Trace]:
         def text(cell: Cell) -> str:
-            return number_text(self._shown(cell), 2) if self._fits(_NUMBERS_FIT) else ""
+            return number_text(self._shown(cell), 2) if self._has_room(_NUMBERS_FIT) else ""
 
         def position(cell: Cell) -> float:
             return round(scale.position(cell.value or 0.0), 4)
@@ -159,7 +159,7 @@ class _Canvas:
         return [columns]
 
     def without_values(self, cells: Sequence[Cell], look: Look) -> Trace:
-        sign = look.sign if self._fits(_SIGNS_FIT) else ""
+        sign = look.sign if self._has_room(_SIGNS_FIT) else ""
         signs = self._words(cells, lambda _: sign) | {"textfont": {"color": look.ink, "size": 12}}
         return self._heat(cells, lambda _: 0, _stops([look.fill] * 2)) | signs
 
@@ -205,7 +205,7 @@ class _Canvas:
     def _shown(self, cell: Cell) -> float:
         return in_shown_unit(MEASURES[self._measure], cell.value or 0.0)
 
-    def _fits(self, most: tuple[int, int]) -> bool:
+    def _has_room(self, most: tuple[int, int]) -> bool:
         return self._width <= most[0] and self._height <= most[1]
 
     def _grid(self, cells: Sequence[Cell], read: Callable[[Cell], Any], blank: Any = None) -> list[list[Any]]:
@@ -218,7 +218,7 @@ class _Canvas:
         return {"text": self._grid(cells, read, ""), "texttemplate": "%{text}"}
 
     def _heat(self, cells: Sequence[Cell], read: Callable[[Cell], float], colours: list[list[Any]]) -> Trace:
-        gap = 1 if self._fits(_SIGNS_FIT) else 0
+        gap = 1 if self._has_room(_SIGNS_FIT) else 0
         return {
             "type": "heatmap",
             "x": _edges(self._width),

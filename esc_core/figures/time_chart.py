@@ -1,4 +1,4 @@
-"""A chart against time, which gives each curve a row of its own where their scales differ."""
+"""A chart against time, which gives each channel a row of its own where their scales differ."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -22,7 +22,9 @@ _PADDING = 0.07
 _ROW_GAP = 0.1
 
 
-class Curve(NamedTuple):
+class Channel(NamedTuple):
+    """One component of a signal, such as θ̂₂ or Γ₁₂."""
+
     #: Its place in a row of the signal: (), (i,) or (i, j).
     place: tuple[int, ...]
     colour: str
@@ -30,6 +32,8 @@ class Curve(NamedTuple):
 
 
 class Key(NamedTuple):
+    """An entry of the legend that the page puts over a chart."""
+
     #: "line", "band", "dashed", "dotted", "ring", "diamond" or "cross".
     kind: str
     colour: str
@@ -43,24 +47,23 @@ def scales_differ(scenario: Scenario, reference: Reference | None = None) -> boo
 
 
 class TimeChart:
-    """Collects traces and their keys. With `apart`, each of the curves has a row."""
+    """Collects traces and their keys. With `apart`, each of the channels has a row."""
 
-    def __init__(self, scenario: Scenario, symbol: str, curves: Sequence[Curve], apart: bool = False) -> None:
-        self.scenario, self.symbol, self.curves = scenario, symbol, curves
-        self.apart = apart and len(curves) > 1
+    def __init__(
+        self, scenario: Scenario, symbol: str, channels: Sequence[Channel], apart: bool = False
+    ) -> None:
+        self.scenario, self.symbol, self.channels = scenario, symbol, channels
+        self.apart = apart and len(channels) > 1
         self.keys: list[Key] = []
         self.shapes: list[dict[str, Any]] = []
         self.annotations: list[dict[str, Any]] = []
-        self._rows: list[list[Trace]] = [[] for _ in range(len(curves) if self.apart else 1)]
+        self._rows: list[list[Trace]] = [[] for _ in range(len(channels) if self.apart else 1)]
 
-    def add(self, curve: Curve, trace: Trace) -> None:
-        self._rows[self.curves.index(curve) * self.apart].append(trace)
+    def add(self, channel: Channel, trace: Trace) -> None:
+        self._rows[self.channels.index(channel) * self.apart].append(trace)
 
     def mark(self, time: float, colour: str, dash: str = "solid") -> None:
-        line = {"color": colour, "width": 1.25, "dash": dash}
-        self.shapes.append(
-            {"type": "line", "x0": time, "x1": time, "yref": "paper", "y0": 0, "y1": 1, "line": line}
-        )
+        self.shapes.append(vertical_line(time, colour, dash))
 
     def mark_events(self) -> None:
         for time in sorted({e.time for e in self.scenario.events if e.time < self.scenario.run.duration}):
@@ -68,7 +71,7 @@ class TimeChart:
             self.keys.append(Key("dotted", "var(--muted)", "a setting changes"))
 
     def figure(self, *, wild: bool = False, span: Sequence[float] | None = None) -> Figure:
-        """`layout.meta` has the keys and the number of rows. A `wild` chart loses its extremes sooner."""
+        """`layout.meta` has the keys and the number of rows. For `wild`, see `fitted_range`."""
         data, count = [], len(self._rows)
         layout: dict[str, Any] = {
             "xaxis": {**time_axis(self.scenario), "anchor": axis_name(count - 1)},
@@ -80,10 +83,10 @@ class TimeChart:
         }
         if span:
             layout["xaxis"]["range"] = list(span)
-        for row, (curve, traces) in enumerate(zip(self.curves, self._rows, strict=False)):
+        for row, (channel, traces) in enumerate(zip(self.channels, self._rows, strict=False)):
             title: dict[str, Any] = {"text": self.symbol, "standoff": 6}
             if self.apart:
-                title |= {"text": self.symbol + curve.subscript, "font": {"color": curve.colour}}
+                title |= {"text": self.symbol + channel.subscript, "font": {"color": channel.colour}}
             layout[axis_name(row, "yaxis")] = {
                 "domain": row_domain(row, count),
                 "range": fitted_range(traces, wild),
@@ -111,10 +114,17 @@ def time_axis(scenario: Scenario) -> dict[str, Any]:
 
 
 def line(role: str, name: str, x: ArrayLike, y: ArrayLike, style: dict[str, Any], **more: Any) -> Trace:
+    """`role` says what the trace is, such as the run's own "line", a "truth" or the average "model"."""
     hover = {"hoverinfo": "skip"} if role in ("band", "truth", "escape") else {"hovertemplate": "%{y:.5~g}"}
     points = {"x": np.asarray(x, dtype=float), "y": np.asarray(y, dtype=float)}
     kind = {"type": "scatter", "mode": "lines", "meta": {"role": role}}
     return {**kind, "name": name, **points, "line": style, **hover, **more}
+
+
+def vertical_line(time: float, colour: str, dash: str = "solid") -> dict[str, Any]:
+    """A shape through all the rows of a figure."""
+    stroke = {"color": colour, "width": 1.25, "dash": dash}
+    return {"type": "line", "x0": time, "x1": time, "yref": "paper", "y0": 0, "y1": 1, "line": stroke}
 
 
 def band(name: str, time: Array, low: Array, high: Array, colour: str, alpha: float = 0.16) -> Trace:
@@ -125,7 +135,7 @@ def band(name: str, time: Array, low: Array, high: Array, colour: str, alpha: fl
 
 
 def thinned(time: Array, values: Array, most: int) -> tuple[Array, Array]:
-    """About `most` of the rows: the lowest and the highest of each stretch, so that no peak is lost."""
+    """Min-max decimation to about `most` rows: each stretch keeps its extremes, so no peak is lost."""
     count = len(time)
     if count <= most:
         return time, values
@@ -145,6 +155,7 @@ def envelope(time: Array, low: Array, high: Array, most: int) -> tuple[Array, Ar
 
 
 def averaged(values: Array, most: int) -> Array:
+    """The means of at most `most` equal stretches."""
     starts = np.arange(0, len(values), math.ceil(len(values) / most))
     return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
 
@@ -162,7 +173,11 @@ def padded_range(values: ArrayLike) -> list[float]:
 
 
 def fitted_range(traces: Iterable[Trace], wild: bool) -> list[float]:
-    """A range in which one spike or a blow-up does not flatten the rest."""
+    """An axis range in which one spike or a blow-up does not flatten the rest.
+
+    It reaches beyond the 10th and 90th percentiles by at most four times their distance. For a `wild` signal,
+    one that is known to have outliers, it reaches once that distance and need not hold the curve's ends.
+    """
     extremes: list[float] = []
     bulk: list[float] = []
     for trace in traces:

@@ -25,7 +25,7 @@ from esc_core.theory.predictions import c_star, predicted_loss
 from esc_core.theory.run_warnings import warnings
 from esc_core.theory.slopes import slopes
 from esc_core.theory.stability import gain_margin, is_decoupled, stability_limit, why_no_limit
-from esc_core.theory.transport import in_flight, lyapunov_at, transformed
+from esc_core.theory.transport import backstepping_transform, in_flight, lyapunov_at
 
 __all__ = ["gradient_view", "landscape", "theory_view"]
 
@@ -34,7 +34,7 @@ AVERAGE_SIGNALS = ("time", "theta_hat", "y", "U", "G", "z", "I", "Gamma")
 
 
 def theory_view(scenario: Scenario) -> dict[str, Any]:
-    """All that the page shows beside a run."""
+    """What the Theory tab shows: the average model, the states of the proof, the limits and their notes."""
     view: dict[str, Any] = {
         **dict.fromkeys(("average", "transport", "lyapunov", "true_gradient")),
         "stability": _stability(scenario),
@@ -92,7 +92,9 @@ def _along_the_delays(average: AverageRun) -> dict[str, Any]:
     if knots is None:
         return {"transport": transport}
     targets = list(zip(frames, along(knots, "theta", times), strict=True))
-    w = np.array([transformed(average, now, time, x, target)[0] for (time, now), target in targets])
+    w = np.array(
+        [backstepping_transform(average, now, time, x, target)[0] for (time, now), target in targets]
+    )
     V = np.array([lyapunov_at(average, now, time, target) for (time, now), target in targets])
     return {"transport": {**transport, "w": _drawn(w, 1)}, "lyapunov": {"time": plain(times), "V": _drawn(V)}}
 
@@ -158,5 +160,5 @@ def _spread(count: int, most: int) -> NDArray[np.intp]:
 
 
 def _drawn(rows: Array, time_axis: int = -1) -> Any:
-    """Rows-first values, with time moved back."""
+    """Rounded nested lists, with time moved from the first axis to `time_axis`."""
     return np.moveaxis(np.array(to_figures(rows), dtype=object).reshape(rows.shape), 0, time_axis).tolist()

@@ -8,7 +8,7 @@ import numpy as np
 
 from esc_core import Run, Scenario
 from esc_core.dithers import DITHERS
-from esc_core.figures.signals import VIEWS, chart_for, column, draw_run, draw_truth
+from esc_core.figures.signals import SIGNAL_PLOTS, chart_for, column, draw_run, draw_truth
 from esc_core.figures.style import Figure
 from esc_core.figures.time_chart import MODEL, Key, line
 from esc_core.figures.words import time_text
@@ -22,7 +22,9 @@ _LEAST_SAMPLES, _MOST_SAMPLES = 60, 1500
 _MOST_ROWS = 3000
 
 
-class Echo(NamedTuple):
+class DitherDelay(NamedTuple):
+    """The true delay, which is "arriving", or the one that the controller assumes, which is "expected"."""
+
     label: str
     delay: float
 
@@ -30,18 +32,18 @@ class Echo(NamedTuple):
 def whole_run(
     name: str, run: Run, inputs: Sequence[int], theory: Mapping[str, Any] | None, time: float
 ) -> Figure:
-    view = VIEWS[name]
-    chart = chart_for(view, run, inputs)
+    plot = SIGNAL_PLOTS[name]
+    chart = chart_for(plot, run, inputs)
     # U's range would dwarf its mean, which is what the average model predicts.
-    draw_run(chart, view, run, bands=name != "U")
+    draw_run(chart, plot, run, bands=name != "U")
     label, source, lines = (
         ("true gradient", "true_gradient", "gradient") if name == "G" else ("average model", "average", name)
     )
     if theory and name in MODELLED and (model := theory[source]):
-        for curve in chart.curves:
-            chart.add(curve, line("model", label, model["time"], model[lines][curve.place[0]], MODEL))
+        for channel in chart.channels:
+            chart.add(channel, line("model", label, model["time"], model[lines][channel.place[0]], MODEL))
         chart.keys.append(Key("dotted", "var(--theory)", label))
-    draw_truth(chart, view, run)
+    draw_truth(chart, plot, run)
     if run.scenario.events:
         chart.mark_events()
         chart.mark(time, "var(--text)")
@@ -68,23 +70,23 @@ def close_window(run: Run, time: float) -> Window:
 
 
 def up_close(name: str, run: Run, inputs: Sequence[int], samples: Run) -> Figure:
-    view = VIEWS[name]
-    chart = chart_for(view, run, inputs)
-    for curve in chart.curves:
-        values, label = column(samples.signals[view.signal], curve), view.symbol + curve.subscript
-        chart.add(curve, line("samples", label, samples.time, values, _stepped(curve.colour)))
-        chart.keys.append(Key("line", curve.colour, label))
+    plot = SIGNAL_PLOTS[name]
+    chart = chart_for(plot, run, inputs)
+    for channel in chart.channels:
+        values, label = column(samples.signals[plot.signal], channel), plot.symbol + channel.subscript
+        chart.add(channel, line("samples", label, samples.time, values, _stepped(channel.colour)))
+        chart.keys.append(Key("line", channel.colour, label))
     return chart.figure()
 
 
-def echoes(run: Run, i: int, time: float) -> tuple[Window, list[Echo]]:
+def dither_delays(run: Run, i: int, time: float) -> tuple[Window, list[DitherDelay]]:
     """How long ago the dither behind this y was sent, and how long ago the controller takes it to be."""
 
-    def at(when: float) -> list[Echo]:
-        found = [Echo("arriving", float(true_delays(run.scenario.at(when))[i]))]
+    def at(when: float) -> list[DitherDelay]:
+        found = [DitherDelay("arriving", float(true_delays(run.scenario.at(when))[i]))]
         if len(run.time):
             row = min(int(np.searchsorted(run.time, when)), len(run.time) - 1)
-            found.append(Echo("expected", float(run.D_hat[row, i])))
+            found.append(DitherDelay("expected", float(run.D_hat[row, i])))
         # A delay that is still being searched for is NaN.
         return [echo for echo in found if np.isfinite(echo.delay)]
 
@@ -97,18 +99,18 @@ def echoes(run: Run, i: int, time: float) -> tuple[Window, list[Echo]]:
     return (start, max(start, end)), [echo for echo in at(start) if echo.delay <= start + 1e-9]
 
 
-def recalled(run: Run, i: int, sent: Mapping[Echo, Run]) -> Figure:
-    """`sent` has the samples from each echo's delay before the window."""
-    chart = chart_for(VIEWS["dither"], run, [i])
-    [curve] = chart.curves
+def recalled(run: Run, i: int, sent: Mapping[DitherDelay, Run]) -> Figure:
+    """`sent` has the samples from each delay before the window. Shifted by it, they are the echoes."""
+    chart = chart_for(SIGNAL_PLOTS["dither"], run, [i])
+    [channel] = chart.channels
     for (label, delay), samples in sent.items():
         kind = "band" if label == "arriving" else "line"
-        stroke = _stepped(f"{curve.colour}/0.3", 6) if kind == "band" else _stepped(curve.colour)
+        stroke = _stepped(f"{channel.colour}/0.3", 6) if kind == "band" else _stepped(channel.colour)
         chart.add(
-            curve, line("samples", label, samples.time + delay, samples.signals["dither"][:, i], stroke)
+            channel, line("samples", label, samples.time + delay, samples.signals["dither"][:, i], stroke)
         )
-        text = f"S{curve.subscript} {label}, from {time_text(delay, run.scenario)} ago"
-        chart.keys.append(Key(kind, curve.colour, text))
+        text = f"S{channel.subscript} {label}, from {time_text(delay, run.scenario)} ago"
+        chart.keys.append(Key(kind, channel.colour, text))
     return chart.figure()
 
 

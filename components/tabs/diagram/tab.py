@@ -9,14 +9,14 @@ from dash.exceptions import PreventUpdate
 
 from components.tabs import live, viewing
 from components.tabs.base import Tab
-from components.tabs.diagram import block_signal as probe
+from components.tabs.diagram import block_signal
 from components.tabs.diagram.blocks import drawing
 from components.tabs.diagram.wiring import wired
 from components.tabs.feeds import JobStatus
 from components.tabs.map.terrain import input_names
 from components.widgets import slot
 from esc_core import Run, Scenario
-from esc_core.figures.signals import VIEWS
+from esc_core.figures.signals import SIGNAL_PLOTS
 from esc_core.figures.words import time_text
 from esc_core.schema.drawing import Box
 
@@ -215,25 +215,25 @@ def draw_signal(
 
     def samples(lane: int, start: float, end: float) -> Any:
         job, window = (SAMPLES, EARLIER)[lane], f"{max(start, 0)!r},{max(end, 0)!r}"
-        return needs.run(job, statuses[lane], probe.every_sample(scenario), window=window)
+        return needs.run(job, statuses[lane], block_signal.every_sample(scenario), window=window)
 
     if box.signal == _RECALLED:
-        (start, end), echoes = probe.echoes(run, inputs[0], time)
+        (start, end), echoes = block_signal.dither_delays(run, inputs[0], time)
         delays = list(dict.fromkeys(echo.delay for echo in echoes))
         sent = {delay: samples(lane, start - delay, end - delay) for lane, delay in enumerate(delays)}
         needs.wait()
         return viewing.chart_values(
-            probe.recalled(run, inputs[0], {echo: sent[echo.delay] for echo in echoes})
+            block_signal.recalled(run, inputs[0], {echo: sent[echo.delay] for echo in echoes})
         )
     if choice["close"]:
-        close = samples(0, *probe.close_window(run, time))
+        close = samples(0, *block_signal.close_window(run, time))
         needs.wait()
-        return viewing.chart_values(probe.up_close(box.signal, run, inputs, close))
+        return viewing.chart_values(block_signal.up_close(box.signal, run, inputs, close))
     full = (
         run
-        if VIEWS[box.signal].is_in(run)
-        else needs.run(SAMPLES, statuses[0], probe.coarse(scenario), spans="all")
+        if SIGNAL_PLOTS[box.signal].is_in(run)
+        else needs.run(SAMPLES, statuses[0], block_signal.coarse(scenario), spans="all")
     )
-    theory = needs.theory(THEORY, statuses[2], scenario) if box.signal in probe.MODELLED else None
+    theory = needs.theory(THEORY, statuses[2], scenario) if box.signal in block_signal.MODELLED else None
     needs.wait()
-    return viewing.chart_values(probe.whole_run(box.signal, full or run, inputs, theory, time))
+    return viewing.chart_values(block_signal.whole_run(box.signal, full or run, inputs, theory, time))

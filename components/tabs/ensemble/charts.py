@@ -7,9 +7,9 @@ import numpy as np
 
 from esc_core import Scenario
 from esc_core.arrays import Array
-from esc_core.figures.signals import VIEWS, curves_of
+from esc_core.figures.signals import SIGNAL_PLOTS, channels_of
 from esc_core.figures.style import Figure, plain
-from esc_core.figures.time_chart import DASHED, MODEL, Curve, Key, TimeChart, band, line, scales_differ
+from esc_core.figures.time_chart import DASHED, MODEL, Channel, Key, TimeChart, band, line, scales_differ
 from esc_core.figures.words import number_text, time_text
 from esc_core.studies.results import Band, EnsembleResult, ScalingResult, ScalingSeries
 
@@ -34,34 +34,38 @@ def _numbers(values: Any) -> Array:
     return np.array(values, dtype=float)
 
 
-def _spread(chart: TimeChart, curve: Curve, name: str, time: Array, values: Band) -> None:
-    chart.add(curve, band(name, time, _numbers(values["low"]), _numbers(values["high"]), curve.colour, 0.28))
+def _spread(chart: TimeChart, channel: Channel, name: str, time: Array, values: Band) -> None:
     chart.add(
-        curve, line("line", name, time, _numbers(values["median"]), {"color": curve.colour, "width": 2})
+        channel, band(name, time, _numbers(values["low"]), _numbers(values["high"]), channel.colour, 0.28)
     )
-    chart.keys.append(Key("line", curve.colour, f"{name}, median"))
+    chart.add(
+        channel, line("line", name, time, _numbers(values["median"]), {"color": channel.colour, "width": 2})
+    )
+    chart.keys.append(Key("line", channel.colour, f"{name}, median"))
 
 
 def estimate_chart(result: EnsembleResult, scenario: Scenario, average: Mapping[str, Any] | None) -> Figure:
-    chart = TimeChart(scenario, "θ̂", curves_of(VIEWS["theta_hat"], scenario.n), scales_differ(scenario))
-    for i, curve in enumerate(chart.curves):
-        name = f"θ̂{curve.subscript}"
-        _spread(chart, curve, name, _numbers(result["time"]), result["theta_hat"][i])
+    chart = TimeChart(
+        scenario, "θ̂", channels_of(SIGNAL_PLOTS["theta_hat"], scenario.n), scales_differ(scenario)
+    )
+    for i, channel in enumerate(chart.channels):
+        name = f"θ̂{channel.subscript}"
+        _spread(chart, channel, name, _numbers(result["time"]), result["theta_hat"][i])
         if average:
             model = line("model", f"{name}, average model", average["time"], average["theta_hat"][i], MODEL)
-            chart.add(curve, model)
+            chart.add(channel, model)
     chart.keys += [_SPREAD, *[Key("dotted", "var(--theory)", "average model")] * bool(average)]
     chart.mark_events()
     return chart.figure(wild=result["diverged"] > 0)
 
 
 def error_chart(result: EnsembleResult, scenario: Scenario) -> Figure:
-    curve = Curve((), "var(--cross)", "")
-    chart = TimeChart(scenario, "", [curve])
-    _spread(chart, curve, "error", _numbers(result["time"]), result["error"])
+    channel = Channel((), "var(--cross)", "")
+    chart = TimeChart(scenario, "", [channel])
+    _spread(chart, channel, "error", _numbers(result["time"]), result["error"])
     tolerance = [float(np.linalg.norm(scenario.run.tolerance))] * 2
     stroke = {"color": "var(--muted)", **DASHED}
-    chart.add(curve, line("truth", "tolerance", [0, scenario.run.duration], tolerance, stroke))
+    chart.add(channel, line("truth", "tolerance", [0, scenario.run.duration], tolerance, stroke))
     chart.keys += [_SPREAD, Key("dashed", "var(--muted)", "tolerance")]
     chart.mark_events()
     figure = chart.figure()

@@ -9,7 +9,7 @@ from dash.exceptions import PreventUpdate
 from components.tabs import live, viewing
 from components.tabs.base import Tab
 from components.tabs.ensemble import charts
-from components.tabs.feeds import Job, JobStatus
+from components.tabs.feeds import JobStatus, Lane
 from components.widgets import attributes, help_text, slot
 from esc_core import Scenario
 from esc_server.limits import admit_scenario
@@ -103,7 +103,7 @@ def _studied(status: JobStatus) -> Scenario:
     return admit_scenario(status.note, live.settings())
 
 
-def _follow(name: str, job: Job) -> None:
+def _follow(name: str, job: Lane) -> None:
     @TAB.callback(
         Output(f"{name}-note", "children"),
         Output(f"{name}-problem", "children"),

@@ -8,7 +8,7 @@ import numpy as np
 
 from components.presets import presets
 from esc_core import Run, Scenario
-from esc_core.figures.signals import VIEWS, chart_for, draw_run, draw_truth
+from esc_core.figures.signals import SIGNAL_PLOTS, chart_for, draw_run, draw_truth
 from esc_core.figures.time_chart import Key
 
 _OPENING = "8"
@@ -66,7 +66,7 @@ def _beside_predictor(scenario: Scenario) -> dict[str, Scenario]:
 
 
 @dataclass(frozen=True)
-class Figure:
+class PaperFigure:
     #: Its printed number, or a name for those that the paper does not have.
     name: str
     group: str
@@ -106,39 +106,41 @@ _DISTINCT = "Distinct delays, with the predictor"
 
 # fmt: off
 FIGURES = {figure.name: figure for figure in (
-    Figure("2", "Equal delays", "Input θ", "paper-equal-delays", "theta",
-           "Both inputs arrive 100 s late. θ reaches a band around θ* = (0, 1), as wide as the dither."),
-    Figure("3", "Newton against gradient", "No delay", "paper-no-delay", "y", _RACE, _newton_and_gradient),
-    Figure("4", "Newton against gradient", "Equal delays", "paper-equal-delays", "y",
-           f"Both laws have a predictor for the delays of 100 s. {_RACE}", _newton_and_gradient),
-    Figure("5", "No delay", "Input θ", "paper-no-delay", "theta",
-           "The baseline. θ starts slowly, because Γ(0) is small, and speeds up as Γ learns the curvature."),
-    Figure("6", "No delay", "Output y", "paper-no-delay", "y",
-           "y climbs to just under y* = 5. The gap that remains is the price of the dither."),
-    Figure("7", "Delays ignored", "Output y", "paper-delays-ignored", "y",
-           "The controller compares y with a dither that has not reached the plant yet. Ĥ is only noise, "
-           "and Γ escapes. The cause is the demodulators, not the missing predictor: at this gain, aligning "
-           "them is enough."),
-    Figure("8", _DISTINCT, "Input θ", "paper", "theta",
-           "The inputs arrive 50 s and 100 s late. With the predictor the response is that of Figure 5, "
-           "a little later."),
-    Figure("9", _DISTINCT, "Estimate θ̂", "paper", "theta_hat",
-           "θ without its dither. It rests for 100 s, until the first dither of both inputs has come back."),
-    Figure("10", _DISTINCT, "Output y", "paper", "y",
-           "y reaches the same level as in Figure 6. The delays cost time, not accuracy."),
-    Figure("11", _DISTINCT, "Control U", "paper", "U",
-           "U is the speed of θ̂. Its mean dies away at the peak; its spread stays, for the dither goes on."),
-    Figure("12", _DISTINCT, "Hessian Ĥ", "paper", "H",
-           "Ĥ averages to H: −2, −2 and −4. It is smoothed here, since a single sample is mostly noise."),
-    Figure("13", _DISTINCT, "Inverse Γ", "paper", "Gamma",
-           "The Riccati filter (21) takes Γ to H⁻¹: −1, 0.5 and −0.5, without inverting the noisy Ĥ."),
-    Figure("printed", "Beyond the paper", "As printed", "paper-as-printed", "theta_hat",
-           "The equations as printed demodulate y with its offset, using a sinusoid's constants. That biases "
-           "Ĥ, so Γ stays small and θ̂ stalls. The paper's own simulation may hold filters that its equations "
-           "leave out.", _beside_working_form),
-    Figure("aligned", "Beyond the paper", "Aligned, no predictor", "paper-high-gain-aligned", "theta_hat",
-           "What the predictor buys. K = 0.03 is nearly twice the stability limit for a delay of 100 s: "
-           "without the predictor θ̂ swings ever wider, and with it the limit is gone.", _beside_predictor),
+    PaperFigure("2", "Equal delays", "Input θ", "paper-equal-delays", "theta",
+        "Both inputs arrive 100 s late. θ reaches a band around θ* = (0, 1), as wide as the dither."),
+    PaperFigure("3", "Newton against gradient", "No delay", "paper-no-delay", "y", _RACE,
+        _newton_and_gradient),
+    PaperFigure("4", "Newton against gradient", "Equal delays", "paper-equal-delays", "y",
+        f"Both laws have a predictor for the delays of 100 s. {_RACE}", _newton_and_gradient),
+    PaperFigure("5", "No delay", "Input θ", "paper-no-delay", "theta",
+        "The baseline. θ starts slowly, because Γ(0) is small, and speeds up as Γ learns the curvature."),
+    PaperFigure("6", "No delay", "Output y", "paper-no-delay", "y",
+        "y climbs to just under y* = 5. The gap that remains is the price of the dither."),
+    PaperFigure("7", "Delays ignored", "Output y", "paper-delays-ignored", "y",
+        "The controller compares y with a dither that has not reached the plant yet. Ĥ is only noise, "
+        "and Γ escapes. The cause is the demodulators, not the missing predictor: at this gain, aligning "
+        "them is enough."),
+    PaperFigure("8", _DISTINCT, "Input θ", "paper", "theta",
+        "The inputs arrive 50 s and 100 s late. With the predictor the response is that of Figure 5, "
+        "a little later."),
+    PaperFigure("9", _DISTINCT, "Estimate θ̂", "paper", "theta_hat",
+        "θ without its dither. It rests for 100 s, until the first dither of both inputs has come back."),
+    PaperFigure("10", _DISTINCT, "Output y", "paper", "y",
+        "y reaches the same level as in Figure 6. The delays cost time, not accuracy."),
+    PaperFigure("11", _DISTINCT, "Control U", "paper", "U",
+        "U is the speed of θ̂. Its mean dies away at the peak; its spread stays, for the dither goes on."),
+    PaperFigure("12", _DISTINCT, "Hessian Ĥ", "paper", "H",
+        "Ĥ averages to H: −2, −2 and −4. It is smoothed here, since a single sample is mostly noise."),
+    PaperFigure("13", _DISTINCT, "Inverse Γ", "paper", "Gamma",
+        "The Riccati filter (21) takes Γ to H⁻¹: −1, 0.5 and −0.5, without inverting the noisy Ĥ."),
+    PaperFigure("printed", "Beyond the paper", "As printed", "paper-as-printed", "theta_hat",
+        "The equations as printed demodulate y with its offset, using a sinusoid's constants. That biases "
+        "Ĥ, so Γ stays small and θ̂ stalls. The paper's own simulation may hold filters that its equations "
+        "leave out.", _beside_working_form),
+    PaperFigure("aligned", "Beyond the paper", "Aligned, no predictor", "paper-high-gain-aligned",
+        "theta_hat",
+        "What the predictor buys. K = 0.03 is nearly twice the stability limit for a delay of 100 s: "
+        "without the predictor θ̂ swings ever wider, and with it the limit is gone.", _beside_predictor),
 )}
 # fmt: on
 
@@ -149,16 +151,16 @@ def suited_to(preset: str | None, shown: str | None) -> str:
     return next((figure.name for figure in order if figure.preset == preset), _OPENING)
 
 
-def figure_chart(figure: Figure, runs: Mapping[str, Run]) -> dict[str, Any]:
+def figure_chart(figure: PaperFigure, runs: Mapping[str, Run]) -> dict[str, Any]:
     """`runs` are those of the figure's curves, by label."""
-    view, first = VIEWS[figure.signal], next(iter(runs.values()))
-    chart, alone = chart_for(view, first), len(runs) == 1
-    styles = _BY_STROKE if chart.curves[0].place else _BY_COLOUR
+    plot, first = SIGNAL_PLOTS[figure.signal], next(iter(runs.values()))
+    chart, alone = chart_for(plot, first), len(runs) == 1
+    styles = _BY_STROKE if chart.channels[0].place else _BY_COLOUR
     for (label, run), style in zip(runs.items(), [{}] if alone else styles, strict=False):
-        draw_run(chart, view, run, bands=alone, label=label, **style)
+        draw_run(chart, plot, run, bands=alone, label=label, **style)
         if not alone:
             chart.keys.append(Key(_SWATCHES[style.get("dash")], style.get("color", "var(--muted)"), label))
-    draw_truth(chart, view, first)
+    draw_truth(chart, plot, first)
     chart.mark_events()
     ends = [run.summary["ended_at"] for run in runs.values() if run.outcome == "diverged"]
     for end in ends:

@@ -11,7 +11,7 @@ from components.presets import preset_behind, presets
 from components.tabs import live, viewing
 from components.tabs.base import Tab
 from components.tabs.feeds import JobStatus
-from components.tabs.figures.paper_figures import FIGURES, Figure, figure_chart, suited_to
+from components.tabs.figures.paper_figures import FIGURES, PaperFigure, figure_chart, suited_to
 from components.widgets import attributes, slot
 from esc_core import Run, Scenario
 from esc_core.figures.words import outcome_words
@@ -20,7 +20,7 @@ _MOST_CURVES = 3
 _CHOICE_ALONE = {"figure-chosen.data"}
 
 
-def _menu_button(figure: Figure) -> Component:
+def _menu_button(figure: PaperFigure) -> Component:
     label = f"{figure.name}. {figure.label}" if figure.name.isdigit() else figure.label
     return viewing.small_button(label, {"figure": figure.name}, "quiet", data_figure=figure.name)
 

@@ -15,9 +15,9 @@ _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 
 def levels(z: Array, sign: float) -> list[float]:
-    """Round levels from the best down, whose areas grow as squares, so that the contours lie evenly apart.
+    """Round contour levels, from the best down. `sign` is 1 where higher is better.
 
-    `sign` is 1 where higher is better.
+    The k-th level encloses an area proportional to k², so that the contours around a peak lie evenly apart.
     """
     ranked = np.sort(z[np.isfinite(z)])[:: -int(sign)]
     if not ranked.size:

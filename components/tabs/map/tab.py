@@ -129,7 +129,7 @@ def draw(run: Run | None, frame: Any, time: Any, status: JobStatus | None, drawn
     body = {"scenario": scenario.to_dict(), "options": options}
     landscape = needs.task(LANDSCAPE, status, "landscape", body, [frame["shape"], options])
     needs.wait()
-    # Each half is sent only when it differs: a gain leaves the map alone, and a drift the trails.
+    # Only what has changed is sent: a new gain changes the trails alone, and a drift the contours.
     wanted = {
         "map": [frame["shape"], options, repr(scenario.labels)],
         "trails": [scenario.key, options | {"time": options["time"] * (scenario.n == 1)}],

@@ -1,6 +1,5 @@
 """The map as a picture: which part of it to show, when it changes, and its contours."""
 
-import hashlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from components.tabs.map import contours
 from components.tabs.motion import MARGIN
+from components.tabs.viewing import digest
 from esc_core import Scenario
 from esc_core.arrays import Array
 from esc_core.engine.plants import drifts
@@ -23,22 +23,24 @@ Landscape = Mapping[str, Any]
 POINTS = 81
 # A formula in t is drawn anew this many times over a run.
 _DRIFT_PICTURES = 60
-_LEAVE_THE_MAP = ("delays", "noise")
+_NOT_OF_THE_MAP = ("delays", "noise")
 
 
 def _reshapes(event: Event) -> bool:
-    return any(path.startswith("plant.") and path[6:] not in _LEAVE_THE_MAP for path, _ in event.changes)
+    return any(path.startswith("plant.") and path[6:] not in _NOT_OF_THE_MAP for path, _ in event.changes)
 
 
 def shape_of(scenario: Scenario) -> str:
     """Equal for scenarios whose maps look alike throughout the run."""
-    plant = {name: value for name, value in scenario.to_dict()["plant"].items() if name not in _LEAVE_THE_MAP}
+    plant = {
+        name: value for name, value in scenario.to_dict()["plant"].items() if name not in _NOT_OF_THE_MAP
+    }
     shape = (plant, scenario.controller.goal, list(filter(_reshapes, scenario.events)), scenario.run.duration)
-    return hashlib.sha256(repr(shape).encode()).hexdigest()[:16]
+    return digest(shape)
 
 
 def picture_times(scenario: Scenario) -> dict[float, float]:
-    """From each of these times on, the map is drawn as it is at that time or a little later."""
+    """The pictures of a changing map, as {the time from which it is shown: the time it shows}."""
     times = {}
     if drifts(scenario.plant):
         spacing = scenario.run.duration / _DRIFT_PICTURES
@@ -54,10 +56,12 @@ def input_names(scenario: Scenario) -> dict[int, str]:
 
 
 def better_sign(scenario: Scenario) -> float:
+    """1 when seeking a maximum, and −1 for a minimum."""
     return -scenario.controller.curvature_sign
 
 
 def heights(landscape: Landscape) -> Array:
+    """The output y on the grid."""
     return np.array(landscape["z"], dtype=float)
 
 

@@ -102,7 +102,10 @@ def _fit(run: Run, landscape: Landscape) -> Motion:
 
 
 def _fit_on_slice(rows: Mapping[str, Array], landscape: Landscape) -> tuple[Array, Array, Array]:
-    """Its height, gradient and Hessian at the picture's first corner, with each side taken as 1 long."""
+    """The fitted quadratic's value, gradient and Hessian at the picture's lower left corner, for each row.
+
+    The coordinates run from 0 to 1 across the picture.
+    """
     inputs = [i - 1 for i in landscape["inputs"]]
     low, high = np.array(ranges_of(landscape)[: len(inputs)]).T
     corner, sides = np.array(landscape["through"], dtype=float), high - low

@@ -10,7 +10,7 @@ from components.tabs import motion
 from components.tabs.motion import MARGIN, Motion
 from esc_core import Run
 from esc_core.arrays import Array
-from esc_core.figures.signals import VIEWS, curves_of
+from esc_core.figures.signals import SIGNAL_PLOTS, channels_of
 from esc_core.figures.style import Figure, plain
 from esc_core.figures.time_chart import (
     Key,
@@ -35,14 +35,14 @@ _MODEL_ROOM = 2
 _BOXED = {"showline": True, "mirror": True}
 
 
-class Moving(NamedTuple):
+class AnimatedChart(NamedTuple):
     figure: Figure
     tracks: list[Motion]
     #: The times at which an axis takes another range.
     rescalings: tuple[float, ...] = ()
 
 
-def proof_charts(theory: Theory, run: Run, time: float = math.inf) -> dict[str, Moving]:
+def proof_charts(theory: Theory, run: Run, time: float = math.inf) -> dict[str, AnimatedChart]:
     """Those of u, w and V that this loop has, with the axes that suit the run at `time`."""
     transport, charts = theory["transport"], {}
     if transport and np.max(transport["x"]) > 0:
@@ -93,11 +93,11 @@ def _bounds(values: Array) -> Array:
     return np.array([limit.reduce(values, axis=(0, 2), initial=0.0) for limit in (np.fmin, np.fmax)])
 
 
-def _along_the_delays(name: str, transport: Theory, run: Run, time: float) -> Moving:
+def _along_the_delays(name: str, transport: Theory, run: Run, time: float) -> AnimatedChart:
     scenario, x = run.scenario, np.array(transport["x"])
     longest, unit = float(x.max()), plain(scenario.labels.time)
-    curves = [curve for curve in curves_of(VIEWS["U"], scenario.n) if x[curve.place].any()]
-    rows = [[each] for each in curves] if scales_differ(scenario, run.summary["reference"]) else [curves]
+    channels = [channel for channel in channels_of(SIGNAL_PLOTS["U"], scenario.n) if x[channel.place].any()]
+    rows = [[each] for each in channels] if scales_differ(scenario, run.summary["reference"]) else [channels]
     model = np.array(transport[name], dtype=float)
     simulated = name == "u" and len(run.time) > 0
     edges, sent = commands_sent(run, longest) if simulated else (np.empty(0), np.empty((scenario.n, 0)))
@@ -106,7 +106,7 @@ def _along_the_delays(name: str, transport: Theory, run: Run, time: float) -> Mo
     )
 
     title = f"← to the plant · x{f' ({unit})' * bool(unit)} · from the controller ←"
-    keys = [Key("line", curve.colour, name + curve.subscript) for curve in curves]
+    keys = [Key("line", channel.colour, name + channel.subscript) for channel in channels]
     keys += [
         Key("line", "var(--muted)", "this run"),
         Key("dotted", "var(--muted)", "average model"),
@@ -118,7 +118,7 @@ def _along_the_delays(name: str, transport: Theory, run: Run, time: float) -> Mo
     grid = np.maximum(edges, 0) if simulated else np.linspace(0, run.summary["ended_at"], _SCALE_TIMES)
     tracks, rescalings = [], []
     for row, members in enumerate(rows):
-        inputs = [curve.place[0] for curve in members]
+        inputs = [channel.place[0] for channel in members]
         bounds = np.array([np.interp(grid[1:], frames, side) for side in _bounds(model[inputs])])
         if simulated:
             own_bounds = _bounds(sent[inputs][..., None])
@@ -128,18 +128,18 @@ def _along_the_delays(name: str, transport: Theory, run: Run, time: float) -> Mo
         rescalings += changes
         bottom, top = row_domain(row, len(rows))
         layout[axis_name(row, "yaxis")] = {"range": [low, high], "domain": [bottom, top], **_BOXED}
-        # The row's own range, carried on over the whole plotting area.
+        # The moving layer covers all the rows, so this row's scale is extended to its full height.
         per_height = (high - low) / (top - bottom)
         ranges = [[0, longest], [low - bottom * per_height, high + (1 - top) * per_height]]
-        for i, curve in zip(inputs, members, strict=True):
+        for i, channel in zip(inputs, members, strict=True):
             lengths = [list(starts), [float(each[i]) for each in delays]]
             own = [motion.belt(ranges, edges, sent[i], lengths, "simulated")] * simulated
             own.append(motion.frames(ranges, transport["time"], x[i], model[i], "model"))
-            tracks += [each | {"colour": curve.colour} for each in own]
-    return Moving({"data": _anchors(len(rows)), "layout": layout}, tracks, tuple(rescalings))
+            tracks += [each | {"colour": channel.colour} for each in own]
+    return AnimatedChart({"data": _anchors(len(rows)), "layout": layout}, tracks, tuple(rescalings))
 
 
-def _lyapunov(lyapunov: Theory, run: Run) -> Moving:
+def _lyapunov(lyapunov: Theory, run: Run) -> AnimatedChart:
     count = int(np.searchsorted(lyapunov["time"], run.summary["ended_at"])) + 1
     time, V = lyapunov["time"][:count], np.array(lyapunov["V"][:count], dtype=float)
     powers = np.log10(np.where(V > 0, V, np.nan))
@@ -150,7 +150,7 @@ def _lyapunov(lyapunov: Theory, run: Run) -> Moving:
     layout["yaxis"] = {"range": ranges[1], **decades, **_BOXED}
     whole = motion.frames(ranges, [0], time, [powers], "model") | {"colour": "var(--theory)"}
     now = motion.track(ranges, time, time, powers, motion.DISC, glider="estimate")
-    return Moving({"data": _anchors(1), "layout": layout}, [whole, now])
+    return AnimatedChart({"data": _anchors(1), "layout": layout}, [whole, now])
 
 
 def _anchors(rows: int) -> list[dict[str, Any]]:

@@ -23,7 +23,7 @@ _SECTIONS = {
     ),
     "w": (
         "Backstepping state, w(x, t)",
-        "What each command lacks to be −k times the error that it will meet (50). With a predictor "
+        "How far each command is from −k times the error that it will meet (50). With a predictor "
         "it drains to zero once Γ has learnt the curvature.",
     ),
     "V": (

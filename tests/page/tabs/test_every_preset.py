@@ -13,7 +13,7 @@ from components.tabs import TABS
 from components.tabs.diagram.blocks import drawing
 from components.tabs.figures.paper_figures import FIGURES
 from esc_core import simulate
-from esc_core.figures.signals import VIEWS
+from esc_core.figures.signals import SIGNAL_PLOTS
 from tests.page.tabs.headless import HeadlessPage
 
 pytestmark = pytest.mark.slow
@@ -58,17 +58,17 @@ def last_values(figure, role="line"):
 def walk_diagram(page, run):
     for name, box in drawing(run.scenario, (1,)).boxes.items():
         page.click({"block": name})
-        spans = ["block-whole", "block-close"] * (box.signal in VIEWS) or [None]
+        spans = ["block-whole", "block-close"] * (box.signal in SIGNAL_PLOTS) or [None]
         for span in spans:
             if span and page.props[span]["aria-pressed"] == "false":
                 page.click(span)
             check(page, f"{name}, {span}")
-            figure, view = page.figures()["block-plot"], VIEWS.get(box.signal, VIEWS["dither"])
+            figure, plot = page.figures()["block-plot"], SIGNAL_PLOTS.get(box.signal, SIGNAL_PLOTS["dither"])
             assert page.text("block-title").startswith(box.title)
-            assert figure["layout"]["yaxis"]["title"]["text"].startswith(view.symbol)
+            assert figure["layout"]["yaxis"]["title"]["text"].startswith(plot.symbol)
             assert bool(last_values(figure, "samples")) == (span != "block-whole")
-            if span == "block-whole" and view.is_in(run) and not view.averaged:
-                own = run.signals[view.line][-1].flat[0]
+            if span == "block-whole" and plot.is_in(run) and not plot.averaged:
+                own = run.signals[plot.line][-1].flat[0]
                 assert last_values(figure)[0] == pytest.approx(own, rel=1e-3), name
 
 
@@ -79,7 +79,7 @@ def walk_figures(page, run):
         figure = FIGURES[page.props["figure-chosen"]["data"]["name"]]
         assert page.text("figure-title") == figure.title
         # The verdict above the tab is about a run that the figure shows.
-        own = run.signals[VIEWS[figure.signal].line][-1].flat[0]
+        own = run.signals[SIGNAL_PLOTS[figure.signal].line][-1].flat[0]
         assert pytest.approx(own, rel=1e-3) in last_values(page.figures()["figure-plot"]), name
 
 

@@ -67,5 +67,5 @@ def test_a_run_without_rows_has_every_signal(store):
 
 
 def test_a_job_that_cannot_be_read_has_failed_and_fails_no_callback(store):
-    status = feeds.Job("any").status.value({"id": JOB, "state": "done", "scenario": {"run": {"dt": -1}}})
+    status = feeds.Lane("any").status.value({"id": JOB, "state": "done", "scenario": {"run": {"dt": -1}}})
     assert (status.state, status.run, bool(status.error)) == ("failed", None, True)

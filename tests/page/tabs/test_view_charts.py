@@ -9,7 +9,7 @@ from plotly.io.json import to_json_plotly
 
 from components import play
 from components.presets import presets
-from components.tabs.diagram import block_signal as probe
+from components.tabs.diagram import block_signal
 from components.tabs.diagram.blocks import drawing
 from components.tabs.diagram.wiring import wired
 from components.tabs.ensemble import charts as ensemble_charts
@@ -22,7 +22,7 @@ from components.tabs.theory.tab import facts
 from components.tabs.viewing import chart_values
 from esc_core import InputError, Run, load_scenario, simulate, stream
 from esc_core.figures.run import run_figure
-from esc_core.figures.signals import VIEWS
+from esc_core.figures.signals import SIGNAL_PLOTS
 from esc_core.figures.time_chart import thinned
 from esc_core.schema.drawing import typed
 from esc_core.simulation import ALL_SPANS
@@ -122,7 +122,7 @@ def test_thinning_keeps_every_peak():
 def test_no_curve_is_flat_in_mixed_units():
     run, theory = recorded(MIXED_UNITS), theory_view(MIXED_UNITS)
     *_, seeds = Ensemble(MIXED_UNITS, {"seeds": 2}).run(evaluate_here)
-    charts = [probe.whole_run(name, run, [0, 1], theory, 0) for name in VIEWS]
+    charts = [block_signal.whole_run(name, run, [0, 1], theory, 0) for name in SIGNAL_PLOTS]
     charts += [
         figure_chart(FIGURES["8"], {"": run}),
         ensemble_charts.estimate_chart(seeds, MIXED_UNITS, None),
@@ -140,14 +140,14 @@ def test_no_curve_is_flat_in_mixed_units():
 def test_every_view_bears(name):
     scenario = ODD_ONES[name]
     run, theory, picture = recorded(scenario), theory_view(scenario), landscape(scenario, {"points": 21})
-    window, echoes = probe.echoes(run, 0, scenario.run.duration / 2)
-    samples = recorded(probe.every_sample(scenario), window=window)
+    window, echoes = block_signal.dither_delays(run, 0, scenario.run.duration / 2)
+    samples = recorded(block_signal.every_sample(scenario), window=window)
     charts = [
         terrain.terrain_figure(picture, scenario),
         figure_chart(FIGURES["13"], {"": run}),
-        probe.recalled(run, 0, dict.fromkeys(echoes, samples)),
-        *(probe.whole_run(signal, run, [0], theory, 0) for signal in VIEWS),
-        *(probe.up_close(signal, run, [0], samples) for signal in VIEWS),
+        block_signal.recalled(run, 0, dict.fromkeys(echoes, samples)),
+        *(block_signal.whole_run(signal, run, [0], theory, 0) for signal in SIGNAL_PLOTS),
+        *(block_signal.up_close(signal, run, [0], samples) for signal in SIGNAL_PLOTS),
         *(moving.figure for moving in proof_charts(theory, run).values()),
     ]
     for chart in charts:
@@ -230,17 +230,17 @@ def test_the_diagram_and_the_map_use_the_delays_that_the_engine_does():
     np.testing.assert_allclose(delayed_estimate(run, run.time)[2:, 0], run.theta_hat[:-2, 0])
     told = "Here D₁ = 1 s (1.25 s, rounded to whole samples) and D₂ = 2 s."
     assert drawing(scenario, (1, 2)).boxes["delay"].text.endswith(told)
-    _, echoes = probe.echoes(run, 0, 10)
-    chart = probe.recalled(run, 0, dict.fromkeys(echoes, run))
+    _, echoes = block_signal.dither_delays(run, 0, 10)
+    chart = block_signal.recalled(run, 0, dict.fromkeys(echoes, run))
     assert key_labels(chart) == ["S₁ arriving, from 1 s ago", "S₁ expected, from 1 s ago"]
 
 
 def test_the_recalled_dither_never_spans_an_event():
     events = [{"time": 30, "set": {"controller.delays": [7, 7]}}]
     run = simulate(QUICK.replace({"plant.delays": 5, "run.duration": 60, "events": events}))
-    (start, end), echoes = probe.echoes(run, 0, 29)
+    (start, end), echoes = block_signal.dither_delays(run, 0, 29)
     assert [start, end, *(echo.delay for echo in echoes)] == pytest.approx([29, 29.9, 5, 5])
-    assert [echo.delay for echo in probe.echoes(run, 0, 30)[1]] == [5, 7]
+    assert [echo.delay for echo in block_signal.dither_delays(run, 0, 30)[1]] == [5, 7]
 
 
 def test_each_block_shows_its_signal(quick):
@@ -248,15 +248,17 @@ def test_each_block_shows_its_signal(quick):
     boxes = drawing(QUICK, (1, 2)).boxes
     whole = {"integrator": "θ̂₁", "sum": "θ̂₁", "delay": "θᴰ₁", "map": "y", "washout": "e", "H": "Ĥ₁₂"}
     for block, name in {**whole, "Gamma": "Γ₂₂", "z": "z₁", "predictor": "∫U₂", "control": "U₁"}.items():
-        assert len(lines(probe.whole_run(boxes[block].signal, run, [0, 1], None, 0))[name]["y"]) >= 200
-    close = recorded(probe.every_sample(PAPER), window=probe.close_window(Run(PAPER, {}, run.summary), 10))
-    dither = lines(probe.up_close("dither", run, [0], close), "samples")["S₁"]
+        assert len(lines(block_signal.whole_run(boxes[block].signal, run, [0, 1], None, 0))[name]["y"]) >= 200
+    close = recorded(
+        block_signal.every_sample(PAPER), window=block_signal.close_window(Run(PAPER, {}, run.summary), 10)
+    )
+    dither = lines(block_signal.up_close("dither", run, [0], close), "samples")["S₁"]
     assert np.diff(dither["x"]) == pytest.approx(0.01)
     assert 0.2 < np.abs(dither["y"]).max() < 0.2201
 
 
 def test_the_gradient_estimate_lies_on_the_true_gradient():
-    chart = probe.whole_run("G", recorded(PAPER), [1], theory_view(PAPER), 0)
+    chart = block_signal.whole_run("G", recorded(PAPER), [1], theory_view(PAPER), 0)
     estimate, truth = lines(chart)["G₂"], lines(chart, "model")["true gradient"]
     assert np.median(np.abs(estimate["y"] - np.interp(estimate["x"], truth["x"], truth["y"]))) < 0.03
 

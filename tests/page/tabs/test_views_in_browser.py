@@ -8,7 +8,7 @@ from components.presets import presets
 from components.tabs import TABS
 from components.tabs.diagram.blocks import drawing
 from esc_core import load_scenario, simulate, theory
-from esc_core.figures.signals import VIEWS
+from esc_core.figures.signals import SIGNAL_PLOTS
 from tests.support.browser import PHONE
 
 PAPER = load_scenario("paper")
@@ -231,7 +231,7 @@ def test_every_tab_and_block_of_a_preset_as_shipped(opened, preset):
         workbench.settle()
         assert faults("diagram") == [], name
         assert page.inner_text("#block-title").startswith(box.title)
-        symbol = VIEWS.get(box.signal, VIEWS["dither"]).symbol
+        symbol = SIGNAL_PLOTS.get(box.signal, SIGNAL_PLOTS["dither"]).symbol
         assert page.text_content("#block-plot .ytitle").startswith(symbol)
     for tab in (each for each in TABS if each.group):
         workbench.show_view(tab.name)
