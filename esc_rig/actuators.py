@@ -88,7 +88,7 @@ class Actuators:
         is_abandoned: Callable[[], bool],
         announce: Callable[[str, str], None],
     ) -> tuple[bool, str]:
-        """Go to the safe values without reading. Give whether it got there, and that in words."""
+        """Go to the safe values, outside the loop. Give whether it got there, and that in words."""
         clock, safe = self._clock, self._rig.each_input("safe")
         if (seconds := np.max(np.abs(safe - self.held) / self._rate) / clock.speed) > 1:
             announce("info", f"The rate limit makes the way to the safe values take {seconds:.0f} s.")
@@ -96,7 +96,11 @@ class Actuators:
         with self._link.patient(1):
             while not is_abandoned() and time.monotonic() - moved_at < _PARKING_PATIENCE:
                 before = self.held.copy()
-                if self.move(safe, clock.now() + self._link.timeout, before_sending):
+                if self._link.fault or self.fault:
+                    self.observe(self._link.read())
+                if not self._link.may_write(is_parking=True):
+                    self.fault = f"No command can be sent, because {self._link.fault}."
+                elif self.move(safe, clock.now() + self._link.timeout, before_sending):
                     return True, f"The equipment is at its safe values: {self._rig.listed(safe)}."
                 if not self.fault or (self.held != before).any():
                     moved_at = time.monotonic()

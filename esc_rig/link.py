@@ -64,6 +64,7 @@ class Link:
         connection = rig.connection()
         connection.require_library(rig.kind)
         self.is_pushed, self.place = connection.is_pushed, connection.place
+        self._has_separate_devices = connection.has_separate_devices
         self.signals = list(rig.signals_read(with_set_points=not self.is_pushed))
         self._points = [signal.point for signal in self.signals]
         self._library_timeout = max(rig.timeout, LIBRARY_TIMEOUT)
@@ -92,6 +93,10 @@ class Link:
             self.fault = str(error)
             raw = [self.fault] * len(self._points)
         return self._rig.readings(self.signals, raw)
+
+    def may_write(self, *, is_parking: bool) -> bool:
+        """Equipment that has just failed to answer might carry a command out long after."""
+        return not self.fault or (is_parking and self._has_separate_devices)
 
     def write(self, points: Sequence[Point], commands: Sequence[Command], deadline: float) -> list[Reading]:
         """Give each value as it was written, or why it may not have been. `deadline` is by the clock."""

@@ -134,13 +134,11 @@ class Runner:
             cause = steering.controller.reason.partition(",")[0] or "its command is not finite"
             self._raise_alarms(recorder, [("controller", "", f"The controller has diverged: {cause}.")])
             target = steering.target(actuators.held)
-        # Equipment that has just failed to answer might carry a command out long after. That does no harm
-        # only on the way to the safe values.
-        if self._link.fault and not steering.is_parked:
+        if self._link.may_write(is_parking=steering.is_parked):
+            actuators.move(target, self._due, lambda *planned: self._write_ahead(recorder, *planned))
+        else:
             actuators.fault = f"No command is sent, because {self._link.fault}."
             recorder.commit()
-        else:
-            actuators.move(target, self._due, lambda *planned: self._write_ahead(recorder, *planned))
 
     def _write_ahead(self, recorder: Recorder, commands: Array, possible: Array) -> None:
         self._steering.status.commands, self._steering.status.possible = commands.tolist(), possible.tolist()

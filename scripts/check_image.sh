@@ -40,7 +40,7 @@ if [[ ! -e $kept/base.done ]]; then
     touch "$kept/base.done"
 fi
 # hatchling builds the project. Debian's Python 3.11.2 is old enough for redis to need async-timeout.
-"$python" -m pip download --quiet --dest "$kept/wheels" --requirement requirements.txt hatchling async-timeout
+"$python" -m pip download --quiet --dest "$kept/wheels" --requirement requirements-rig.txt hatchling async-timeout
 base=$(builder from scratch)
 builder add --quiet "$base" "$kept/base" /
 builder commit --quiet --rm "$base" stand-in >/dev/null

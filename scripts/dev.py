@@ -13,6 +13,7 @@ import shutil
 import subprocess
 import sys
 import venv
+from ctypes.util import find_library
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -22,7 +23,9 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 # Chromium without its windows. The tests prefer it, since it opens a page in little over half the time.
 HEADLESS_SHELL = "chromium-headless-shell"
 # The programs that the tests start, and their Debian packages.
-SERVERS = {"redis-server": "redis-server", "nginx": "nginx-light"}
+SERVERS = {"redis-server": "redis-server", "nginx": "nginx-light", "mosquitto": "mosquitto"}
+# Their Modbus server is this library, loaded through ctypes.
+LIBRARIES = {"modbus": "libmodbus5"}
 TIERS = {"test": [], "quick": ["-m", "not slow"]}
 # The groups and their order come from tests/conftest.py. More workers than cores would starve the servers'
 # studies, which run at low priority.
@@ -71,6 +74,7 @@ def install(requirements: str) -> None:
 
 def install_servers() -> None:
     missing = [package for program, package in SERVERS.items() if not find(program)]
+    missing += [package for library, package in LIBRARIES.items() if not find_library(library)]
     if missing and not install_from_apt(missing):
         sys.exit(f"The tests start real servers. Install {' and '.join(missing)}, then run this again.")
 

@@ -59,6 +59,8 @@ class Connection(ABC):
     library: ClassVar[str] = "sys"
     #: Whether values arrive when the equipment sends them. An input's own address cannot then be read.
     is_pushed: ClassVar[bool] = False
+    #: Whether each address may be a device of its own, so that one which hangs says nothing of the others.
+    has_separate_devices: ClassVar[bool] = False
     #: Where it leads, for messages.
     place: str
 

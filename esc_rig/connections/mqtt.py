@@ -82,6 +82,8 @@ class Mqtt(Connection):
     def read(self, points: Sequence[Point]) -> list[Reading]:
         if not self._client.is_connected():
             raise ConnectionError("the broker closed the connection")
+        # A broker that hangs must be found out before a command is left with it.
+        self._round_trip()
         return [self._read(point) for point in points]
 
     def _read(self, point: Point) -> Reading:
@@ -112,9 +114,12 @@ class Mqtt(Connection):
         if self._client.publish(point.address, json.dumps(content), qos=0, retain=False).rc:
             raise ConnectionError("the broker closed the connection")
         # QoS 0 has no receipt. The broker answers in order, so its answer to this stands for one.
+        self._round_trip()
+        return scaled(number, point.scale)
+
+    def _round_trip(self) -> None:
         self._client.unsubscribe("esc-workbench/receipt")
         self._answer()
-        return scaled(number, point.scale)
 
     def _answer(self) -> Any:
         try:

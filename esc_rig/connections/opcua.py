@@ -81,13 +81,17 @@ class OpcUa(Connection):
 
     def read(self, points: Sequence[Point]) -> list[Reading]:
         nodes = [self._client.get_node(point.address) for point in points]
-        return list(map(_reading, points, self._wait(self._client.read_attributes(nodes))))
+        answers = self._wait(self._client.read_attributes(nodes))
+        for point, answer in zip(points, answers, strict=True):
+            if answer.StatusCode.is_good() and answer.Value.Value is not None:
+                self._types[point] = answer.Value.VariantType
+        return list(map(_reading, points, answers))
 
     def write(self, point: Point, command: Command) -> float:
         from asyncua import ua
 
         node = self._client.get_node(point.address)
-        # A server takes only the node's own type. Asking for it here would hold the command up.
+        # A server takes only the node's own type. A set-point's is known from reading it.
         if (kind := self._types.get(point)) is None:
             kind = self._types[point] = self._wait(node.read_data_type_as_variant_type())
         if kind.name not in _TYPES:

@@ -17,6 +17,7 @@ from esc_rig.table import Table
 
 class Python(Connection):
     keys = ("factory", "options")
+    has_separate_devices = True
 
     def __init__(self, table: Table, folder: Path) -> None:
         table.require("factory", 'name the function that makes the connection, as in "my_module:make"')
