@@ -63,7 +63,7 @@ def check_simulation(scenario: Scenario, settings: Settings) -> None:
     _check_inputs(scenario.n, settings)
     delay, delay_field = _longest_delay(scenario)
     formula, formula_field = longest_formula(scenario)
-    size = _weighed("The run has {} samples", scenario)
+    size = _weighed("The run has", scenario.samples, scenario)
     coarser = "Shorten it or raise run.dt"
     for limit, amount, finding, remedy, field in (
         ("max_samples", run_cost(scenario), size, coarser, "run.duration"),
@@ -79,13 +79,16 @@ def check_study(study: Study[Any], settings: Settings) -> None:
     smaller = "Use fewer values or seeds, or a shorter run"
     enforce(settings, "max_study_runs", cost.runs, "The study takes up to {} runs", smaller, None)
     check_scenario(cost.largest, settings)
-    size = _weighed("The study takes up to {} samples", cost.largest)
+    size = _weighed("The study takes up to", cost.samples, cost.largest)
     enforce(settings, "max_study_samples", cost.samples * sample_cost(cost.largest), size, smaller, None)
 
 
-def _weighed(finding: str, scenario: Scenario) -> str:
+def _weighed(subject: str, samples: float, scenario: Scenario) -> str:
+    """A finding for `enforce`, which gives the true number of samples before their weighted one."""
     weight = sample_cost(scenario)
-    return finding if weight == 1 else f"{finding}, counting each as {weight:.3g} for its plant and law"
+    if weight == 1 or samples >= 1e15:
+        return f"{subject} {{}} samples"
+    return f"{subject} {samples:,.0f} samples; counting each as {weight:.3g} for its plant and law makes {{}}"
 
 
 def _check_inputs(inputs: int, settings: Settings) -> None:

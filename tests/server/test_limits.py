@@ -11,6 +11,7 @@ from esc_core.cost import run_cost
 from esc_core.errors import InputError
 from esc_core.scenario.presets import preset_names
 from esc_server.dispatch.backend import open_dispatcher
+from esc_server.limits import check_simulation
 from esc_server.settings import Settings, variable
 from tests.support.servers import ROOT
 
@@ -271,3 +272,10 @@ def test_those_far_back_in_the_queue_are_told_to_poll_less(idle_server, place):
     pauses = [client.get(f"/api/runs/{job}").json["pause"] for job in jobs]
     assert pauses == sorted(pauses)
     assert (pauses[0], pauses[10], pauses[-1]) == (0, pytest.approx(0.8), 2)
+
+
+def test_a_refusal_gives_the_true_number_of_samples_before_the_weighted_one():
+    fitted = load_scenario("paper-least-squares").replace({"run.dt": 0.01, "run.duration": 3000})
+    told = rf"has 300,000 samples; counting each as \S+ for its plant and law makes {run_cost(fitted):,};"
+    with pytest.raises(InputError, match=told):
+        check_simulation(fitted, Settings(max_samples=1_000_000))
