@@ -1,7 +1,7 @@
 """Finds the local maximum of a known function within a box. It judges runs; the controller never uses it.
 
-The method is projected Newton with a line search. Where that stalls, as on a kink or a saddle, a pattern
-search along the axes and the Hessian's eigenvectors takes over.
+Each iteration is a line search along the projected Newton step and, for kinks and saddles, along a pattern
+of the axes and the Hessian's eigenvectors.
 """
 
 from collections.abc import Callable
@@ -76,11 +76,14 @@ def newton_steps(gradient: Array, hessian: Array, free: Mask, radius: Array) -> 
     return np.einsum("tij,tj->ti", vectors, slopes / np.maximum(np.abs(values), least[:, None]))
 
 
-def local_maximum(f: Objective, start: Array, box: Box) -> Array | None:
-    """The top of the hill that `start` is on. None if it has none: an endless slope, a plateau or a pole."""
+def local_maximum(f: Objective, start: Array, box: Box, costly: bool = False) -> Array | None:
+    """The top of the hill that `start` is on. None if it has none: an endless slope, a plateau or a pole.
+
+    If `f` is `costly`, the pattern is tried only where Newton's step stalls.
+    """
     point: Array | None = box.clip(start)
     for _ in range(_MOST_ZOOMS + 1):
-        if point is None or (point := _ascend(f, point, box)) is None:
+        if point is None or (point := _ascend(f, point, box, costly)) is None:
             return None
         around = [box.neighbours(point, share) for share in (1e-5, 1e-2, 0.5)]
         values = f(np.vstack([point, *around]))
@@ -100,7 +103,7 @@ def local_maximum(f: Objective, start: Array, box: Box) -> Array | None:
     return None
 
 
-def _ascend(f: Objective, point: Array, box: Box) -> Array | None:
+def _ascend(f: Objective, point: Array, box: Box, costly: bool) -> Array | None:
     radius, scale = FIRST_RADIUS, box.scale
     for _ in range(_MOST_STEPS):
         gradient, hessian = derivatives(f, point, box)
@@ -110,7 +113,7 @@ def _ascend(f: Objective, point: Array, box: Box) -> Array | None:
         free = ~np.where(gradient > 0, point >= box.high, point <= box.low)
         newton = newton_steps(gradient[None], hessian[None], free[None], np.array([radius]))
         better = None
-        if (np.linalg.eigvalsh(hessian[free][:, free]) < 0).all():
+        if costly and (np.linalg.eigvalsh(hessian[free][:, free]) < 0).all():
             better = _line_search(f, point, newton, box, shortest=0.5)
         if better is None:
             pattern = radius * np.concatenate([np.eye(len(point)), np.linalg.eigh(hessian)[1].T])

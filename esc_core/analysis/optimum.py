@@ -80,13 +80,15 @@ def find_optimum(
     part, controller, drifting = PLANTS[now.plant.kind], now.controller, drifts(now.plant)
     if function is None and not part.has_model:
         return ""
-    # A search can be slow, so it is cached by what moves the optimum. The dither gives only a rough scale.
+    # A search can be slow, so it is cached by what moves the optimum.
     none = (0.0,) * now.n
     plant = replace(now.plant, delays=none, lag=none, output_delay=0.0, noise=0.0)
-    scale = tuple(4.0 ** round(math.log(a, 4)) for a in now.dither.a)
+    scale = now.dither.a
     low, high = (tuple(bound[:, 0].tolist()) for bound in command_range(now))
     uphill = controller.curvature_sign * (1 if opposite else -1)
     if function is None and part.equations(plant):
+        # The dither gives only a rough scale, so a small change in it need not repeat a costly search.
+        scale = tuple(4.0 ** round(math.log(a, 4)) for a in scale)
         if drifting and not plant.theta_star and _is_forced(plant, controller.theta0, now.run.duration):
             return _FORCED
         if near is not None and not drifting:
@@ -153,7 +155,7 @@ def _search(
                 box = box._replace(scale=resolvable_scale(f, box.clip(start), box.scale))
             elif np.isnan(f(box.clip(start)[None])[0]):
                 return "the plant's states come to no steady state with the inputs held, so it has no optimum"
-            theta = local_maximum(lambda points: uphill * f(points), start, box)
+            theta = local_maximum(lambda points: uphill * f(points), start, box, costly=bool(equations))
         if theta is None or not np.isfinite(y := float(f(theta[None])[0])):
             return ""
         gradient, H = derivatives(f, theta, box)
