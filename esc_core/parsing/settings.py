@@ -68,15 +68,18 @@ def _read_json(text: str, source: str) -> Any:
             table[key] = value
         return table
 
+    plain = _with_plain_spaces(text)
     try:
-        return json.loads(_with_plain_spaces(text), object_pairs_hook=without_repeats)
+        return json.loads(plain, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
-        if error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated"):
+        if error.pos >= len(plain.rstrip()) or error.msg.startswith("Unterminated"):
             raise InputError(f"{source} is not valid JSON: it is cut short at line {error.lineno}.") from None
-        nearby = quoted(text[max(error.pos - 20, 0) : error.pos + 20].strip())
+        is_last = plain[error.pos] in "]}" and plain[: error.pos].rstrip().endswith(",")
+        cause = "remove the comma before the closing bracket" if is_last else error.msg
+        nearby = quoted(plain[max(error.pos - 20, 0) : error.pos + 20].strip())
         raise InputError(
-            f"{source} is not valid JSON: {error.msg} at line {error.lineno}, column {error.colno}, "
-            f"near {nearby}.{_unseen(text[error.pos : error.pos + 1])}"
+            f"{source} is not valid JSON: {cause} at line {error.lineno}, column {error.colno}, "
+            f"near {nearby}.{_unseen(plain[error.pos : error.pos + 1])}"
         ) from None
 
 

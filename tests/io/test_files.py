@@ -129,3 +129,8 @@ def test_unusual_spaces_are_spaces_but_stay_within_a_text(text, space):
 def test_an_invisible_character_that_cannot_be_read_is_named(text):
     with pytest.raises(InputError, match=r"invisible character U\+0007"):
         read(text.encode())
+
+
+def test_a_comma_after_the_last_item_of_json_is_named():
+    with pytest.raises(InputError, match="remove the comma before the closing bracket at line 2"):
+        read(b'{"name": "a",\n}')
