@@ -18,8 +18,8 @@ ORDER = {
     "esc_core": """arrays|errors|version|signals atomic_write numerics estimation parsing schema
         plants|dithers laws scenario engine analysis export figures run simulation|controller|cost theory
         studies tuning study_requests study_functions identification __init__""",
-    "esc_rig": """__init__ errors journal rig connections rig_file clock link actuators alarms steering runner
-        check tower demo simulator""",
+    "esc_rig": """__init__ errors journal table connections rig rig_file clock link
+        actuators|alarms|starting|steering recorder runner check tower demo simulator""",
     "esc_server": """errors processes settings version limits scheduling|storage workbooks jobs dispatch
         workers celery web serving batch __init__ cli""",
     "components": """__init__ widgets form_widgets extension optimum presets labels titles ranges resizing
@@ -164,7 +164,16 @@ def test_the_controller_never_reads_the_plant():
     ]
     for path in [
         *folders,
-        *(ROOT / f"esc_core/{name}.py" for name in ("engine/seeker", "engine/dither", "controller")),
+        *(
+            ROOT / f"esc_core/{name}.py"
+            for name in (
+                "engine/controller_core",
+                "engine/live_loop",
+                "engine/scan",
+                "engine/dither",
+                "controller",
+            )
+        ),
     ]:
         source = path.read_text(encoding="utf-8")
         read = {node.attr for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Attribute)}
@@ -182,7 +191,7 @@ def test_the_public_names():
     predictions = "AverageRun average_model backstepping_state c_star gain_margin lyapunov predicted_loss"
     assert theory.__all__ == [*predictions.split(), "stability_limit", "transport_state", "warnings"]
     methods = """G H ask delays from_scenario health load missed move_to pause paused reason rejected resume
-        sample save start status tell theta_hat update"""
+        sample save scan scanning settling_time start status tell theta_hat update"""
     assert public(esc_core.Controller) == set(methods.split())
     assert public(esc_core.Scenario) == {
         "at",
