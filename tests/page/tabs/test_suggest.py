@@ -8,7 +8,7 @@ from components.tabs.suggest import tab as suggest
 from esc_core import Scenario, load_scenario, simulate
 from esc_core.studies.base import over_seeds
 from esc_core.study_requests import parse_study
-from esc_core.tuning.tune import VALIDATION_OFFSET
+from esc_core.tuning.scoring import VALIDATION_OFFSET
 from tests.page.tabs.support import QUICK, download, finish, number, rows_in, rows_of, text_of
 
 # A search takes over 600 runs, so each is as small as can be.
