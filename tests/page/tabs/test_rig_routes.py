@@ -45,7 +45,9 @@ def samples(count):
 
 def write_journal(path, rows=(), rig=TOWER, silent_for=0, **status):
     """Rows that are all NaN are missed samples."""
-    report = Status([90], [4], [20], [100], [60], [60], health="ok", samples=len(rows), read_at=time.time())
+    report = Status(
+        [90], [4], [20], [100], [60], [[60, 60]], health="ok", samples=len(rows), read_at=time.time()
+    )
     if len(rows):
         report.values = {
             column.key: None if np.isnan(value) else value
