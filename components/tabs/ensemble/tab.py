@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import Input, Output, State, ctx, dcc, html
+from dash import Input, Output, State, ctx, dcc, html, set_props
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
@@ -103,6 +103,15 @@ def _studied(status: JobStatus) -> Scenario:
     return admit_scenario(status.note, live.settings())
 
 
+def _with_result(name: str, status: JobStatus | None) -> JobStatus:
+    """Leaves the callback if there is none, and hides the study before once none is to come."""
+    if status and status.result:
+        return status
+    if status and not status.is_open:
+        set_props(f"{name}-result", {"hidden": True})
+    raise PreventUpdate
+
+
 def _follow(name: str, job: Lane) -> None:
     @TAB.callback(
         Output(f"{name}-note", "children"),
@@ -137,8 +146,7 @@ _follow("scaling", SCALING)
     THEORY.status,
 )
 def draw_seeds(status: JobStatus | None, theory: JobStatus | None) -> list[Any]:
-    if status is None or not status.result:
-        raise PreventUpdate
+    status = _with_result("ensemble", status)
     result, scenario = status.result, _studied(status)
     average = theory.result["average"] if theory and theory.result and theory.note == scenario.key else None
     share = result["share"]
@@ -160,8 +168,7 @@ def draw_seeds(status: JobStatus | None, theory: JobStatus | None) -> list[Any]:
     SCALING.status,
 )
 def draw_scaling(status: JobStatus | None) -> list[Any]:
-    if status is None or not status.result:
-        raise PreventUpdate
+    status = _with_result("scaling", status)
     keys = html.Div(viewing.key_list(charts.SCALING_KEYS), className="keys")
     finding = [html.P(charts.scaling_finding(status.result)), keys]
     return [False, finding, *charts.residual_charts(status.result, _studied(status))]

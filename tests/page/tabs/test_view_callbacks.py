@@ -84,6 +84,13 @@ def test_the_ensemble_counts_its_seeds_and_scales(page):
     assert f"{converged} of 20 converged" in page.load(short).open("ensemble").text("ensemble-finding")
     assert [len(curves(page, "ensemble-theta", role)) for role in ("line", "band", "model")] == [2, 2, 2]
     assert None not in curves(page.click("scaling-start"), "scaling-a")["loss in y"]["y"][2:]
+    assert "ω decides" in page.text("scaling-finding")
+
+    page.set("ensemble-seeds", value=10**6).click("ensemble-start")
+    assert page.problems() == [page.text("ensemble-problem")]
+    assert "ensemble-theta" not in page.figures()
+    page.set("ensemble-seeds", value=20).click("ensemble-start")
+    assert "ensemble-theta" in page.figures()
 
 
 def test_every_view_bears_a_run_without_rows(page):

@@ -209,7 +209,7 @@ def test_a_failed_job_or_callback_hides_the_old_picture_and_spoils_nothing_after
     expect(page.locator("#notice")).to_be_empty()
 
 
-@pytest.mark.parametrize("preset", ["paper", "paper-least-squares", "wind-turbine"])
+@pytest.mark.parametrize("preset", ["paper", "paper-least-squares", "bioreactor"])
 def test_every_tab_and_block_of_a_preset_as_shipped(opened, preset):
     """test_every_preset.py does this for all presets, without a browser."""
     workbench = opened(presets()[preset], "diagram")
@@ -294,9 +294,6 @@ def test_the_ensemble_streams_and_stops(opened):
     finding = page.locator("#ensemble-finding")
     workbench.press("Run the seeds")
     expect(finding).to_contain_text("of 20 converged")
-    workbench.press("Vary a and ω")
-    expect(page.locator("#scaling-finding")).to_contain_text("ω decides")
-    expect(page.locator("#scaling-progress")).to_be_hidden()
     assert workbench.settle().accessibility_violations("#view-ensemble") == []
 
     workbench.call("store.js", "edit", {"run.dt": 0.005, "run.record_every": 200})
@@ -333,7 +330,7 @@ def dark_phone(one_tab):
     page.emulate_media(color_scheme="light")
 
 
-def test_every_view_fits_a_dark_phone_and_bears_a_run_without_rows(dark_phone):
+def test_every_view_fits_a_dark_phone_and_play_bears_a_run_without_rows(dark_phone):
     workbench, page = load(dark_phone, EIGHT), dark_phone.page
     for name in ("lessons", "figures", "map", "diagram", "theory", "ensemble"):
         view = workbench.show_view(name)
