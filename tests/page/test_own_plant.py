@@ -21,7 +21,7 @@ def test_the_tutorial_can_be_followed_on_the_page(workbench, tmp_path):
         form.get_by_label(re.compile(f"^{label}")).fill(text)
     form.get_by_role("button", name="Fit and run").click()
     expect(form).to_be_hidden(**SLOWLY)
-    expect(page.locator("#notice")).to_contain_text("3 of 3 seeds")
+    expect(page.locator("#notice")).to_contain_text("scaled to the plant")
     assert workbench.settle().scenario == reactor
     expect(badge).to_have_text("Converged")
 

@@ -86,7 +86,7 @@ def test_a_pole_is_not_taken_for_the_optimum():
 def test_a_refusal_names_its_box(texts, box, message):
     with pytest.raises(InputError, match=message) as refusal:
         scenario_to_fit(texts, None, SETTINGS)
-    assert refusal.value.field == box
+    assert refusal.value.field.partition("[")[0] == box
 
 
 def test_the_form_reads_what_people_type_and_the_sliders_suit_the_plant():
@@ -151,6 +151,23 @@ def test_typed_text_stays_until_its_own_setting_changes():
 
 def test_a_fitted_run_over_the_limit_is_refused_while_the_form_is_open(monkeypatch):
     monkeypatch.setattr(live, "settings", lambda: Settings(max_samples=1000))
-    result = {"scenario": load_scenario("paper").to_dict(), "message": ""}
+    result = {"scenario": load_scenario("paper").to_dict(), "status": None}
     with pytest.raises(InputError, match="limit is 1,000"):
         show_progress(JobStatus("done", 1, None, None, result))
+
+
+def test_the_settings_are_loaded_as_soon_as_they_are_chosen_and_without_a_figure(monkeypatch):
+    calls = []
+    monkeypatch.setattr(live, "settings", Settings)
+    monkeypatch.setattr(live, "call", lambda *call: calls.append(call))
+    result = {
+        "scenario": load_scenario("paper").to_dict(),
+        "status": None,
+        "message": "Checking on 20 seeds.",
+    }
+    note = {"text": "Kept.", "timing": {}}
+    show_progress(JobStatus("stopped", 0.5, None, note, result))
+    assert calls == []
+    assert show_progress(JobStatus("running", 0.5, None, note, result)) == ("", "", False)
+    _, (_, loaded), (_, said) = calls
+    assert loaded == {"scenario": result["scenario"]} and said.endswith("on more seeds. Kept.")

@@ -122,7 +122,7 @@ def scenario_to_fit(
         scenario = _with_admissible_timing(scenario, texts.get("run.duration"), settings)
         check_scenario(scenario, settings)
     except InputError as error:
-        raise InputError(on_screen(str(error), LABELS), (error.field or "").partition("[")[0]) from None
+        raise InputError(on_screen(str(error), LABELS), error.field) from None
     return scenario, note
 
 

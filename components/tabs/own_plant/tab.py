@@ -30,6 +30,7 @@ _EXPLANATION = (
     "Describe the plant; only the formula and the start are needed. "
     "The dither, the gains and the timing are then scaled to it, and tried."
 )
+_UNMEASURED = "The settings were scaled to the plant. The tab Ensemble tries them on more seeds."
 
 
 def _box_id(path: str) -> str:
@@ -59,6 +60,7 @@ def layout(scenario: Scenario) -> Component:
             html.Div([rows(MAIN_BOXES), dynamics], id="own-form", className="own-form"),
             html.Div(footer, className="own-footer"),
             dcc.Store(id="own-last-texts", data=texts),
+            dcc.Store(id="own-awaits-fit", data=False),
         ],
         className="own-form",
     )
@@ -109,6 +111,8 @@ def follow_scenario(scenario: Scenario, last: object) -> list[Any]:
 @DIALOG.callback(
     Output("own-status", "children"),
     Output("own-error", "children"),
+    # The job goes on after its scenario is loaded, and a later status must not load that again.
+    Output("own-awaits-fit", "data"),
     FIT.status,
     Input("own-fit", "n_clicks"),
     *(
@@ -116,43 +120,47 @@ def follow_scenario(scenario: Scenario, last: object) -> list[Any]:
         for path, box in BOXES.items()
         if box.lines == 1 and not PARAMETERS[path].choices
     ),
+    State("own-awaits-fit", "data"),
     DIALOG.scenario.state,
     *(State(_box_id(path), "value") for path in BOXES),
     prevent_initial_call=True,
 )
 def _fit(job: JobStatus | None, *presses_and_states: Any) -> Any:
-    shown, *values = presses_and_states[-len(BOXES) - 1 :]
+    awaits_fit, shown, *values = presses_and_states[-len(BOXES) - 2 :]
     # A form that is being laid out triggers this too.
     is_pressed = any(each["value"] for each in ctx.triggered if not each["prop_id"].endswith(".data"))
     try:
         if is_pressed:
             return start_fit(dict(zip(BOXES, values, strict=True)), shown)
-        return show_progress(job) if job else no_update
+        return show_progress(job) if job and awaits_fit else no_update
     except InputError as error:
         FIT.stop()
-        live.call("dom.js#markInvalid", "#own-form", _box_id(error.field or ""))
-        return "", on_screen(str(error), LABELS)
+        live.call("dom.js#markInvalid", "#own-form", _box_id((error.field or "").partition("[")[0]))
+        return "", on_screen(str(error), LABELS), False
 
 
-def start_fit(texts: Mapping[str, Any], shown: Scenario | None) -> tuple[str, str]:
+def start_fit(texts: Mapping[str, Any], shown: Scenario | None) -> tuple[str, str, bool]:
     scenario, note = scenario_to_fit(texts, shown, live.settings())
     live.call("dom.js#markInvalid", "#own-form", None)
     timing = {path: texts.get(path) for path in ("run.dt", "run.duration")}
     FIT.start("study", {"kind": "fit", "scenario": scenario.to_dict()}, note={"text": note, "timing": timing})
-    return "Reading the plant…", ""
+    return "Reading the plant…", "", True
 
 
-def show_progress(job: JobStatus) -> tuple[str, Any]:
-    """The status and the error to show. A fitted scenario is loaded if it is within the server's limits."""
-    if job.is_open:
-        return job.result["message"] if job.result else "Waiting for a free worker…", ""
-    if job.state != "done":
-        return "", job.error or no_update
+def show_progress(job: JobStatus) -> tuple[str, str, bool]:
+    """The status, the error, and whether a fit is still awaited. It is loaded if the limits admit it."""
+    if not job.is_open and job.state != "done":
+        return "", job.error or "", True
+    if not job.result:
+        return "Waiting for a free worker…", "", True
+    if job.result["status"] == "impossible":
+        raise InputError(job.result["message"], job.result["field"])
     if not job.result["scenario"]:
-        return "", on_screen(job.result["message"], LABELS)
+        return job.result["message"], "", True
     fitted = admit_scenario(job.result["scenario"], live.settings())
+    # Closing stops the job, which would go on to measure the settings on more seeds.
     live.call("views.js#closeDialog")
     live.load({"scenario": job.result["scenario"]})
-    notes = (job.result["message"], timing_note(job.note["timing"], fitted), job.note["text"])
-    live.notify(" ".join(filter(None, notes)))
-    return "", ""
+    outcome = job.result["message"] if job.result["status"] else _UNMEASURED
+    live.notify(" ".join(filter(None, (outcome, timing_note(job.note["timing"], fitted), job.note["text"]))))
+    return "", "", False
