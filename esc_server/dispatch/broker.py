@@ -31,7 +31,8 @@ class Broker:
 
     def __init__(self, url: RedisUrl, settings: Settings, version: str) -> None:
         self._prefix = f"esc:{version}:celery:"
-        self._lock_seconds = 2 * max(url.timeouts.values())
+        self.timeout = max(url.timeouts.values())
+        """The seconds that one command may wait for Redis."""
         self._sending = threading.Lock()
         self._producers: dict[int, Any] = {}
         self.app = Celery("esc", set_as_current=False, fixups=[])
@@ -80,7 +81,7 @@ class Broker:
 
     def send(self, name: str, **options: Any) -> None:
         """One connection serves each process, so that no pool of dead ones outlives an outage."""
-        if not self._sending.acquire(timeout=self._lock_seconds):
+        if not self._sending.acquire(timeout=2 * self.timeout):
             raise UnavailableError(_UNSENT)
         try:
             # The second try is on a new connection.

@@ -138,18 +138,21 @@ class CeleryWorker:
                 revoked.discard(job_id)
 
     def _watching_step(self) -> type:
-        node = self
+        owner = self
 
         class Watching(bootsteps.StartStopStep):  # type: ignore[misc]
             requires = ("celery.worker.components:Pool",)
 
             def start(self, worker: Any) -> None:
-                node._watchdog = Watchdog(worker, node._tasks, node._beat)
-                threading.Thread(target=node._watchdog.watch, daemon=True).start()
+                owner._watchdog = Watchdog(worker, owner._tasks, owner._beat)
+                threading.Thread(target=owner._watchdog.watch, daemon=True).start()
 
             def register_with_event_loop(self, worker: Any, hub: Any) -> None:
                 # Celery would take up to 5 s to notice that a job's process has died.
                 hub.call_repeatedly(_PAUSE_SECONDS, worker.pool.maintain_pool)
+                if watchdog := owner._watchdog:
+                    watchdog.note_connection()
+                    hub.call_repeatedly(_PAUSE_SECONDS, watchdog.note_loop)
 
         return Watching
 

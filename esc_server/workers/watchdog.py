@@ -29,7 +29,11 @@ from esc_server.workers.celery_tasks import CeleryTasks
 PROBE = "esc.probe"
 _BEAT_SECONDS = 1.0
 _QUIET_BEATS = 2
+"""After so many beats without a message, the worker is sent probes."""
 _STALLED_BEATS = 6
+"""After so many in a row in which its event loop ran and took none, it restarts."""
+_BLOCKED_TIMEOUTS = 10
+"""An event loop that waits for Redis gets this many of Redis's timeouts, since each connection takes one."""
 _STARTUP_BEATS = 120
 
 
@@ -59,6 +63,8 @@ class Watchdog:
         self._names = [f"{worker.hostname}/{slot}" for slot in range(processes)]
         self._accepted = 0
         self._silent_beats = _QUIET_BEATS
+        self._stalled_beats = 0
+        self._loop_has_run = False
         self._last_message = -math.inf
         self._ages: dict[Any, float] = {}
         self._lock = threading.RLock()
@@ -72,11 +78,19 @@ class Watchdog:
                     self._check()
             except UnavailableError:
                 # Redis is down, and a restart would not help.
-                self._silent_beats = min(self._silent_beats, _QUIET_BEATS)
+                self._silent_beats, self._stalled_beats = min(self._silent_beats, _QUIET_BEATS), 0
                 self._drop_idle_connections()
             except Exception:
                 log.exception("The worker's watchdog failed.")
             time.sleep(_BEAT_SECONDS if self._accepted else _BEAT_SECONDS / 4)
+
+    def note_connection(self) -> None:
+        """The event loop starts on a new connection, so its silence so far is explained."""
+        self._stalled_beats = 0
+
+    def note_loop(self) -> None:
+        """The event loop calls this twice a beat, unless it is waiting for Redis."""
+        self._loop_has_run = True
 
     def exit(self, status: int = 0) -> NoReturn:
         """Hand back any jobs and end the process at once."""
@@ -94,18 +108,12 @@ class Watchdog:
 
     def _check(self) -> None:
         jobs = self._jobs()
-        accepted, is_full = state.all_total_count[0], len(jobs) >= self._worker.pool.num_processes
-        self._silent_beats += 1
-        if is_stopping():
-            self._silent_beats, self._last_message = 0, -math.inf
-        elif self._is_consuming() and (accepted > self._accepted or is_full):
-            self._silent_beats, self._last_message = 0, time.monotonic()
-        self._accepted = accepted
+        is_stalled = self._count_beat(is_full=len(jobs) >= self._worker.pool.num_processes)
         takes_work = time.monotonic() - self._last_message < (_QUIET_BEATS + 1) * _BEAT_SECONDS
         self._cluster.counts.heartbeat(
             self._tasks.tiers if takes_work else (), self._names, [job.id for job in jobs]
         )
-        if self._silent_beats > (_STALLED_BEATS if accepted else _STARTUP_BEATS):
+        if is_stalled:
             self.restart("This worker has stopped taking jobs, and restarts.")
         if not jobs and not self._tasks.source.is_same():
             self.restart(CHANGED)
@@ -114,6 +122,23 @@ class Watchdog:
             self._probe()
         for tier in filter(self._cluster.counts.try_recovery_lock, self._tasks.tiers):
             self._cluster.recover_one(tier)
+
+    def _count_beat(self, *, is_full: bool) -> bool:
+        """True if the worker has gone too long without a message that it could have taken."""
+        accepted, has_run = state.all_total_count[0], self._loop_has_run
+        self._loop_has_run = False
+        if is_stopping():
+            self._silent_beats, self._stalled_beats, self._last_message = 0, 0, -math.inf
+        elif self._is_consuming() and (accepted > self._accepted or is_full):
+            self._silent_beats, self._stalled_beats, self._last_message = 0, 0, time.monotonic()
+            self._accepted = accepted
+        else:
+            self._silent_beats += 1
+            self._stalled_beats = self._stalled_beats + 1 if has_run else 0
+        if not self._accepted:
+            return self._silent_beats > _STARTUP_BEATS
+        blocked_beats = _BLOCKED_TIMEOUTS * self._cluster.broker.timeout / _BEAT_SECONDS
+        return self._stalled_beats > _STALLED_BEATS or self._silent_beats > blocked_beats
 
     def _jobs(self) -> list[Any]:
         while True:
@@ -126,7 +151,7 @@ class Watchdog:
         return consumer is not None and all(consumer.consuming_from(tier.value) for tier in self._tasks.tiers)
 
     def _drop_idle_connections(self) -> None:
-        """Or Celery would wait for each silent one in turn. The main thread may be closing them too."""
+        """Celery would otherwise time out on each dead one in turn. Its thread may be closing them too."""
         with suppress(Exception):
             for channel in channels_of(self._worker.consumer):
                 channel.pool.disconnect(inuse_connections=False)
@@ -150,7 +175,7 @@ class Watchdog:
         # Never released, so that no further heartbeat registers this worker again.
         self._lock.acquire(timeout=_BEAT_SECONDS)
         jobs = self._jobs()
-        # Or the main thread would replace the processes, and take back the jobs.
+        # The main thread would otherwise replace the killed processes, and take the jobs again.
         state.should_stop = 0
         for process in billiard.active_children():
             with suppress(OSError):
