@@ -125,7 +125,7 @@ def test_the_cache_and_celery_both_check_the_certificate(secured, host):
     with pytest.raises(UnavailableError, match="certificate is not trusted"):
         dispatcher.stats()
     with pytest.raises(Exception, match="CERTIFICATE_VERIFY_FAILED"):
-        dispatcher.broker.app.connection_for_write().channel()
+        dispatcher.broker.app.connection_for_write().ensure_connection(max_retries=0)
 
 
 def test_an_operator_can_turn_the_check_off(secured):

@@ -103,3 +103,19 @@ def test_a_callback_with_other_arguments_than_it_declares_is_400(client, key, wr
 def test_a_malformed_tab_to_open_is_400(client, wanted):
     body = callback_request(client, "view-sweep.children", tab_to_open=wanted)
     assert post(client, DASH, body).status_code == 400
+
+
+def test_a_sweep_plan_with_more_maps_than_the_page_has_is_400_and_costs_no_work(client, monkeypatch):
+    checked = []
+    monkeypatch.setattr("components.tabs.sweep.tab.study_job", lambda study, _: checked.append(study))
+
+    def restore(fixed):
+        plan = {"scenario": {}, "options": {}, "fixed": fixed}
+        body = callback_request(client, "sweep-refusal.children", sweep_plan=plan, sweep_live_scenario={})
+        return post(client, DASH, body).status_code
+
+    assert restore([{"controller.K": 0.001 * k} for k in range(1, 21)]) == 400
+    assert restore([{}] * 20) == restore(5) == 400
+    assert checked == []
+    assert restore([{}]) == 200
+    assert len(checked) == 1

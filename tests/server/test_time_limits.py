@@ -38,18 +38,18 @@ worker.serve(lambda: None)
 def test_runs_and_studies_stop_at_the_time_limit(tmp_path, backend):
     with deployed(tmp_path, backend, ESC_MAX_JOB_SECONDS="1", ESC_WORKERS="1", **ENDLESS) as deployment:
         client = deployment.client()
-        run = client.finish("api/runs", endless_run())
-        study = client.finish("api/studies", {"kind": "ensemble", "scenario": endless_run(), "seeds": 2})
+        ensemble = {"kind": "ensemble", "scenario": endless_run(), "seeds": 2}
+        started = client.start("api/studies", ensemble)
+        run, study = client.finish("api/runs", endless_run()), client.await_end(started)
         for status in (run, study):
             assert status["state"] == "failed"
             assert "1 s (ESC_MAX_JOB_SECONDS)" in status["error"]
         assert client.get(f"{run['path']}/rows").rows()[0]["error"] == run["error"]
         if deployment.redis:
             # A stopped process cannot take the soft limit's signal, which leaves it to Celery's hard limit.
-            scenario = endless_run()
-            job = client.start("api/runs", scenario)
+            job = client.start("api/runs", endless_run())
             os.kill(deployment.simulating(job), signal.SIGSTOP)
-            assert client.finish("api/runs", scenario)["error"] == run["error"]
+            assert client.await_end(job)["error"] == run["error"]
             assert (
                 client.finish("api/tasks/export", {"scenario": new_run(), "format": "npz"})["state"] == "done"
             )

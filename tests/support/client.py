@@ -88,7 +88,10 @@ class Client:
 
     def finish(self, path: str, body: Any, seconds: float = 90) -> dict[str, Any]:
         """Start a job and poll until it ends."""
-        job, deadline = self.start(path, body), time.monotonic() + seconds
+        return self.await_end(self.start(path, body), seconds)
+
+    def await_end(self, job: str, seconds: float = 90) -> dict[str, Any]:
+        deadline = time.monotonic() + seconds
         while (status := self.get(f"{job}?wait=1").json)["state"] not in ENDED:
             assert time.monotonic() < deadline, status
             time.sleep(0.02)
