@@ -1,4 +1,4 @@
-"""Finds the local maximum of a known function within a box. It judges runs; the controller never uses it.
+"""Finds the local maximum of a known function within bounds. It judges runs; the controller never uses it.
 
 Each iteration is a line search along the projected Newton step and, for kinks and saddles, along a pattern
 of the axes and the Hessian's eigenvectors.
@@ -29,7 +29,7 @@ _LENGTHS = np.concatenate([[0.0], 4.0 ** np.arange(-12, -1), np.arange(1, 9) / 8
 _MOST_ZOOMS, _ZOOM = 3, 1e-4
 
 
-class Box(NamedTuple):
+class SearchRegion(NamedTuple):
     """For each input: its bounds, and a distance over which the function changes appreciably."""
 
     low: Array
@@ -45,10 +45,10 @@ class Box(NamedTuple):
         return self.clip(np.concatenate([point + steps, point - steps]))
 
 
-def derivatives(f: Objective, point: Array, box: Box) -> tuple[Array, Array]:
-    """The gradient and the Hessian, from values within the box. Entries that are not finite are 0."""
-    steps = np.minimum(DIFFERENCE_STEP * box.scale, (box.high - box.low) / 4)
-    centre = np.clip(point, box.low + steps, box.high - steps)
+def derivatives(f: Objective, point: Array, region: SearchRegion) -> tuple[Array, Array]:
+    """The gradient and the Hessian, from values within the region. Entries that are not finite are 0."""
+    steps = np.minimum(DIFFERENCE_STEP * region.scale, (region.high - region.low) / 4)
+    centre = np.clip(point, region.low + steps, region.high - steps)
     parts = central_differences(lambda points: f(points.T), centre[:, None], steps)
     gradient, packed = (np.where(np.isfinite(part), part, 0.0) for part in parts[1:])
     hessian = unpack(packed, len(point))[0]
@@ -76,16 +76,16 @@ def newton_steps(gradient: Array, hessian: Array, free: Mask, radius: Array) -> 
     return np.einsum("tij,tj->ti", vectors, slopes / np.maximum(np.abs(values), least[:, None]))
 
 
-def local_maximum(f: Objective, start: Array, box: Box, costly: bool = False) -> Array | None:
+def local_maximum(f: Objective, start: Array, region: SearchRegion, costly: bool = False) -> Array | None:
     """The top of the hill that `start` is on. None if it has none: an endless slope, a plateau or a pole.
 
     If `f` is `costly`, the pattern is tried only where Newton's step stalls.
     """
-    point: Array | None = box.clip(start)
+    point: Array | None = region.clip(start)
     for _ in range(_MOST_ZOOMS + 1):
-        if point is None or (point := _ascend(f, point, box, costly)) is None:
+        if point is None or (point := _ascend(f, point, region, costly)) is None:
             return None
-        around = [box.neighbours(point, share) for share in (1e-5, 1e-2, 0.5)]
+        around = [region.neighbours(point, share) for share in (1e-5, 1e-2, 0.5)]
         values = f(np.vstack([point, *around]))
         top, (near, middle, far) = values[0], values[1:].reshape(3, 2, -1)
         noise = 1e-13 * abs(top)
@@ -97,36 +97,38 @@ def local_maximum(f: Objective, start: Array, box: Box, costly: bool = False) ->
         unresolved = still_rising.any(axis=0) & ~levels_off.any(axis=0)
         if not unresolved.any():
             return point
-        box = box._replace(scale=np.where(unresolved, _ZOOM * box.scale, box.scale))
-        if (box.scale < 1e-9 * np.abs(point))[unresolved].any():
+        region = region._replace(scale=np.where(unresolved, _ZOOM * region.scale, region.scale))
+        if (region.scale < 1e-9 * np.abs(point))[unresolved].any():
             return None
     return None
 
 
-def _ascend(f: Objective, point: Array, box: Box, costly: bool) -> Array | None:
-    radius, scale = FIRST_RADIUS, box.scale
+def _ascend(f: Objective, point: Array, region: SearchRegion, costly: bool) -> Array | None:
+    radius, scale = FIRST_RADIUS, region.scale
     for _ in range(_MOST_STEPS):
-        gradient, hessian = derivatives(f, point, box)
+        gradient, hessian = derivatives(f, point, region)
         if radius > 1e12 or np.abs(gradient).max() > _OVERFLOWING:
             return None
         gradient, hessian = gradient * scale, hessian * np.outer(scale, scale)
-        free = ~np.where(gradient > 0, point >= box.high, point <= box.low)
+        free = ~np.where(gradient > 0, point >= region.high, point <= region.low)
         newton = newton_steps(gradient[None], hessian[None], free[None], np.array([radius]))
         better = None
         if costly and (np.linalg.eigvalsh(hessian[free][:, free]) < 0).all():
-            better = _line_search(f, point, newton, box, shortest=0.5)
+            better = _line_search(f, point, newton, region, shortest=0.5)
         if better is None:
             pattern = radius * np.concatenate([np.eye(len(point)), np.linalg.eigh(hessian)[1].T])
-            better = _line_search(f, point, np.concatenate([newton, pattern, -pattern]), box)
+            better = _line_search(f, point, np.concatenate([newton, pattern, -pattern]), region)
         if better is None:
             return point if np.isfinite(f(point[None])[0]) else None
         point, radius = better, max(FIRST_RADIUS, 2 * np.abs((better - point) / scale).max())
     return None
 
 
-def _line_search(f: Objective, point: Array, steps: Array, box: Box, shortest: float = 0.0) -> Array | None:
+def _line_search(
+    f: Objective, point: Array, steps: Array, region: SearchRegion, shortest: float = 0.0
+) -> Array | None:
     """The highest point along any of the steps, or None if it gains nothing or is nearer than `shortest`."""
-    rays = box.clip(point + (steps * box.scale)[:, None] * _LENGTHS[:, None])
+    rays = region.clip(point + (steps * region.scale)[:, None] * _LENGTHS[:, None])
     heights = np.nan_to_num(f(rays.reshape(-1, len(point))), nan=-np.inf).reshape(rays.shape[:2])
     if not np.isfinite(value := heights[0, 0]):
         return None
@@ -136,5 +138,5 @@ def _line_search(f: Objective, point: Array, steps: Array, box: Box, shortest: f
     reachable = np.where(rising, heights[:, 1:], -np.inf)
     ray, length = np.unravel_index(reachable.argmax(), reachable.shape)
     best = rays[ray, length + 1]
-    gains = reachable[ray, length] > value + rounding and np.abs((best - point) / box.scale).max() >= 1e-7
+    gains = reachable[ray, length] > value + rounding and np.abs((best - point) / region.scale).max() >= 1e-7
     return best if gains and _LENGTHS[length + 1] >= shortest else None

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from esc_core.analysis.local_search import Box, derivatives, local_maximum, resolvable_scale
+from esc_core.analysis.local_search import SearchRegion, derivatives, local_maximum, resolvable_scale
 from esc_core.analysis.results import Reference
 from esc_core.analysis.tolerance import stated_tolerance
 from esc_core.arrays import Array
@@ -122,9 +122,9 @@ def _search(
     time: float,
     uphill: float,
     near: Vector,
-    box_as_tuples: tuple[Vector, ...],
+    region_as_tuples: tuple[Vector, ...],
 ) -> Optimum | str:
-    start, box = np.array(near), Box(*map(np.array, box_as_tuples))
+    start, region = np.array(near), SearchRegion(*map(np.array, region_as_tuples))
     part, filters, settled = PLANTS[plant.kind], filters_of(plant), settled_map(plant, function)
     if not all(each.gain for each in filters.present):
         return "a filter passes nothing once it has settled, so the plant has no optimum"
@@ -142,26 +142,26 @@ def _search(
     peak = exact_peak(plant) if own_map else None
     stated = plant.theta_star / filters.input_gains if own_map and plant.theta_star else None
     theta = peak.theta if peak else stated
-    estimated = theta is None or bool((theta != box.clip(theta)).any())
+    estimated = theta is None or bool((theta != region.clip(theta)).any())
     if peak and not estimated:
         return Optimum(*peak, estimated=False, gradient=np.zeros(len(start)))
     try:
         if estimated:
-            if function and not is_repeatable(function, box.clip(start)):
+            if function and not is_repeatable(function, region.clip(start)):
                 return "the plant function adds noise of its own, so its optimum cannot be found"
             if own_map and part.near_peak and uphill * filters.output_gain > 0:
                 start, estimated = part.near_peak / filters.input_gains, False
             if not equations:
-                box = box._replace(scale=resolvable_scale(f, box.clip(start), box.scale))
-            elif np.isnan(f(box.clip(start)[None])[0]):
+                region = region._replace(scale=resolvable_scale(f, region.clip(start), region.scale))
+            elif np.isnan(f(region.clip(start)[None])[0]):
                 return "the plant's states come to no steady state with the inputs held, so it has no optimum"
-            theta = local_maximum(lambda points: uphill * f(points), start, box, costly=bool(equations))
+            theta = local_maximum(lambda points: uphill * f(points), start, region, costly=bool(equations))
         if theta is None or not np.isfinite(y := float(f(theta[None])[0])):
             return ""
-        gradient, H = derivatives(f, theta, box)
+        gradient, H = derivatives(f, theta, region)
     except _OutOfWork:
         return TOO_MUCH_WORK
-    on_bound = (theta <= box.low) | (theta >= box.high)
+    on_bound = (theta <= region.low) | (theta >= region.high)
     return Optimum(theta, y, H, estimated, gradient * on_bound, bool(on_bound.any()))
 
 

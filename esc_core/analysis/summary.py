@@ -36,7 +36,7 @@ class Metric:
 METRICS: dict[MetricName, Metric] = {
     "settling_time": Metric("Settling time", "s"),
     "overshoot": Metric("Overshoot", "%"),
-    "final_error": Metric("Final error", ""),
+    "final_error": Metric("Mean final error", ""),
     "ripple": Metric("Ripple", ""),
     "loss": Metric("Loss in y", ""),
     "hessian_error": Metric("Hessian error", "%"),
