@@ -96,5 +96,6 @@ export async function submit(event) {
   const typed = new FormData(form);
   const values = [...typed.keys()].map((key) => [key, typed.getAll(key).map((text) => `${text}`.trim())]);
   const button = /** @type {HTMLElement} */ (form.querySelector("[data-request]"));
+  if (![...typed.values()].some(Boolean)) return setText(byId("rig-refusal"), "Type a value first.");
   if (await press(button, Object.fromEntries(values))) clearForms(form);
 }

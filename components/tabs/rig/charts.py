@@ -11,7 +11,7 @@ from dash.development.base_component import Component
 from components.tabs.rig.times import Stretch, Zone
 from esc_core.arrays import Array
 from esc_core.figures.style import Figure, input_colour, plain, subscript
-from esc_core.figures.time_chart import Trace, axis_name, fitted_range, padded_range
+from esc_core.figures.time_chart import Trace, axis_name, padded_range
 from esc_core.numerics.plain import to_figures
 from esc_rig.journal import Description, Event, Series, SignalInfo, Status
 
@@ -134,6 +134,9 @@ def rig_figure(
 ) -> Figure:
     layout: dict[str, Any] = {
         "margin": _MARGIN,
+        # Stale charts are turned grey, which must leave the card's own colour alone.
+        "paper_bgcolor": "var(--surface)/0",
+        "plot_bgcolor": "var(--surface)/0",
         "hovermode": "x unified",
         "xaxis": {
             "type": "date",
@@ -155,7 +158,7 @@ def rig_figure(
     data, stamps = [], zone.stamps(series.time)
     for k, row in enumerate(rows):
         axis, bottom = axis_name(k), 1 - (k + 1) / len(rows)
-        traces = [trace for curve in row.curves for trace in _traces(curve, series, stamps)]
+        traces = [trace for curve in reversed(row.curves) for trace in _traces(curve, series, stamps)]
         data += [{**trace, "yaxis": axis} for trace in sorted(traces, key=lambda each: "fill" not in each)]
         layout[axis_name(k, "yaxis")] = {
             "domain": [bottom, bottom + (1 - _HEADING_SHARE) / len(rows)],
@@ -224,10 +227,12 @@ def _outline(stamps: list[str], low: Array, high: Array) -> dict[str, Any]:
 
 def _vertical_range(row: Row, series: Series) -> list[float]:
     if row.holds == "bulk":
-        lines = [
-            {"y": series.mean[each.column] * each.factor, "meta": {"role": "line"}} for each in row.curves
-        ]
-        return fitted_range(lines, wild=True)
+        # Early estimates are wild, and would flatten the rest. Zero stays in sight, since the sign matters.
+        lines = [series.mean[each.column] * each.factor for each in row.curves]
+        known = [finite for line in lines if (finite := line[np.isfinite(line)]).size]
+        return padded_range(
+            [0, *(end for line in known for end in (*np.quantile(line, [0.05, 0.95]), line[-1]))]
+        )
     extremes = [side[each.column] for each in row.curves for side in (series.low, series.high)]
     levels = [each.value for each in row.levels if row.holds == "levels"]
     return padded_range(np.concatenate([*extremes, levels]))

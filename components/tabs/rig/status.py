@@ -41,6 +41,8 @@ def state_of(status: Status) -> tuple[str, str]:
 
 
 def banner(title: str, tone: str, word: str, sentence: str) -> Component:
+    if sentence.startswith(f"{word}: "):
+        sentence = sentence[len(word) + 2].upper() + sentence[len(word) + 3 :]
     parts = [html.H2(title), html.Strong(word, className="rig-state"), html.P(sentence)]
     return html.Div(parts, className="callout rig-banner", **attributes(data_tone=tone))
 
@@ -104,9 +106,8 @@ def loop_facts(rig: Description, status: Status) -> str:
     sentences = [f"{counts}; {status.late:,} late and {status.missed:,} missed."]
     if status.delays:
         delays = ("not found yet" if each is None else duration_text(each) for each in status.delays)
-        sentences.append(
-            f"Delay of {', '.join(f'{a.name}: {b}' for a, b in zip(rig.inputs, delays, strict=False))}."
-        )
+        named = (f"{each.name} {delay}" for each, delay in zip(rig.inputs, delays, strict=False))
+        sentences.append(f"Delays: {'; '.join(named)}.")
     if status.settling_time:
         sentences.append(f"The plant settles in about {duration_text(status.settling_time)}.")
     if rig.is_demo:

@@ -31,18 +31,12 @@ def charts(workbench):
     return workbench.page.locator(".chart-head h2").all_inner_texts()
 
 
-def test_a_lessons_checks_keep_a_line_each_after_a_tuning_tab(tab):
-    workbench = tab().open(view="sweep")
-    expect(workbench.page.locator("#sweep-paired")).to_have_css("display", "flex")
-    workbench.show_view("lessons")
-    predict(open_lesson(workbench, "speed-limit"), "the same")
-    first, second = (each.bounding_box() for each in workbench.page.locator("#lesson-checks li").all())
-    assert (first["x"], first["width"]) == (second["x"], second["width"])
-
-
 def test_a_student_completes_a_lesson(tab):
-    workbench = tab().open(view="lessons")
+    # The style sheet of a tuning tab stays loaded, and must not disturb a lesson.
+    workbench = tab().open(view="sweep")
     page = workbench.page
+    expect(page.locator("#sweep-paired")).to_have_css("display", "flex")
+    workbench.show_view("lessons")
     checks = page.locator("#lesson-checks")
     open_lesson(workbench, "speed-limit")
     assert controls(workbench) == ["controller.K"]
@@ -53,6 +47,8 @@ def test_a_student_completes_a_lesson(tab):
 
     predict(workbench, "the same")
     expect(checks).to_contain_text("Not there yet")
+    first, second = (each.bounding_box() for each in checks.locator("li").all())
+    assert (first["x"], first["width"]) == (second["x"], second["width"])
 
     # An answer is shown beside the student's own work, not in its place.
     workbench.type("controller.K[2]", "0,018")

@@ -3,17 +3,17 @@
 import pytest
 
 from components.pins import PREVIOUS_RUN
-from components.tabs.compare.metrics import change
+from components.tabs.compare.metrics import ComparedRun, change, metric_table
 from components.tabs.compare.tab import PREVIOUS, chosen_row
 from components.tabs.differences import difference_table
 from components.tabs.log.columns import NO_TIME, Columns, in_form_words
 from components.tabs.log.report import delay_changes, estimate
-from esc_core import InputError, identify, load_scenario
+from esc_core import InputError, identify, load_scenario, simulate
 from esc_core.analysis.summary import METRICS
 from esc_core.figures.words import number_text
 from esc_core.identification.logs.preview import preview
 from tests.io.logs import open_loop
-from tests.page.tabs.support import QUICK, rows_in, text_of
+from tests.page.tabs.support import QUICK, number, rows_in, text_of
 from tests.support.plants import MIXED_UNITS
 
 
@@ -52,6 +52,18 @@ def test_a_change_is_coloured_only_if_it_is_notable(metric, before, after, text,
     cell = change(METRICS[metric], before, after, True)
     assert (text_of(cell), getattr(cell, "data-tone", None)) == (text, tone)
     assert change(METRICS[metric], before, after, False) == text
+
+
+def test_both_runs_metrics_stand_side_by_side():
+    scenarios = QUICK, QUICK.replace({"controller.K[2]": 0.004})
+    before, after = (simulate(each).summary for each in scenarios)
+    metrics = rows_in(metric_table("ab", *map(ComparedRun, scenarios, (before, after))))
+    for key, metric in METRICS.items():
+        factor = 100 if metric.unit == "%" else 1
+        shown = [number(cell) for cell in metrics[metric.label][:2]]
+        assert shown == pytest.approx([factor * before[key], factor * after[key]], rel=6e-3)
+    saved = 100 * (after["settling_time"] / before["settling_time"] - 1)
+    assert number(metrics["Settling time"][2]) == pytest.approx(saved, abs=0.51)
 
 
 def test_differences_name_the_entries_that_differ():
