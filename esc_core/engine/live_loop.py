@@ -165,7 +165,7 @@ class LiveLoop:
             return "no_response"
         if operator.reason:
             return "frozen"
-        if not responds:
+        if not responds or law.is_learning:
             return "starting"
         theta_hat, (low, high) = law.theta_hat[:, None], estimate_range(self.core.active.setup)
         room = np.minimum(theta_hat - low, high - theta_hat) / self.core.active.a

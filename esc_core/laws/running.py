@@ -104,6 +104,8 @@ class RunningLaw(ABC):
     estimator: DelayEstimator | None = None
     #: Whether every input's dither has a significant effect on y, if the law tests that itself.
     sees_response: bool | None = None
+    #: Whether it cannot yet tell which way is better, although y may well respond.
+    is_learning: bool = False
     #: The samples that y takes to settle after the delay, if the law estimates that.
     settling_time: float = 0.0
     #: Whether a limit holds θ̂ back or is broken, and whether no θ̂ within the bounds is expected to keep it.
