@@ -161,7 +161,7 @@ def _room_for_dither(scenario: Scenario, trajectory: Trajectory) -> str | None:
     side = "below" if scenario.controller.goal == "max" else "above"
     room = _listed(np.abs(nearest - optimum)[nearest != optimum], ".2g")
     return (
-        f"{resting}, where room for the dither keeps θ̂ {room} from θ*, "
+        f"{resting}, {room} short of θ* to leave the dither room, "
         f"and y averages {trajectory.loss:.2g} {side} y*"
     )
 

@@ -96,9 +96,9 @@ class Advice(Study[AdviceResult]):
                 trials = []
                 for trial in evaluate(validation_runs(candidate.scenario)):
                     trials.append(trial)
-                    yield result(0.5 + len(remedies) / 10, "Checking remedies on new seeds.")
+                    yield result(0.5 + len(remedies) / 10, "Measuring the best remedies.")
                 remedies.append(_remedy(self.scenario, candidate.changes, trials, search.settled_now))
-                yield result(0.5 + len(remedies) / 10, "Checking remedies on new seeds.")
+                yield result(0.5 + len(remedies) / 10, "Measuring the best remedies.")
 
         if not _failures([own]):
             yield result(1.0, "There is nothing to mend.")

@@ -155,10 +155,8 @@ def test_the_dither_moves_no_optimum_and_its_cost_on_a_bound_is_said(top, a, out
     np.testing.assert_allclose(run.summary["reference"]["theta"], best, atol=1e-6)
     assert run.summary["final_error"] == pytest.approx(best - (top - a), abs=0.02)
     assert run.summary["loss"] == pytest.approx(theory.predicted_loss(scenario), rel=0.15)
-    assert (
-        f"keeps θ̂ {best - (top - a):.2g} from θ*, and y averages {run.summary['loss']:.2g} below"
-        in run.reason
-    )
+    assert f"{best - (top - a):.2g} short of θ*" in run.reason
+    assert f"y averages {run.summary['loss']:.2g} below y*" in run.reason
     assert any("needs room" in each for each in theory.warnings(scenario)) == (a > 0.1)
 
 
