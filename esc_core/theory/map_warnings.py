@@ -40,8 +40,8 @@ def map_warnings(scenario: Scenario) -> Iterator[str]:
     held_off = nearest_estimate(scenario, optimum.theta) - optimum.theta
     if stated_tolerance(scenario).share_used(held_off) > 1 and not scenario.events:
         yield (
-            f"The dither needs room within the bounds, so θ̂ must stay {np.linalg.norm(held_off):.2g} from the "
-            "optimum. Lower the amplitude."
+            f"The dither needs room within the bounds, so θ̂ must stay {np.linalg.norm(held_off):.2g} from "
+            "the optimum. Lower the amplitude."
         )
     theory, error = LAWS[controller.law].theory, np.array(controller.theta0) - optimum.theta
     if theory is None:

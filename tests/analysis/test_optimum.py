@@ -104,3 +104,23 @@ def test_a_slow_a_rare_or_a_slight_change_with_time_is_still_judged(drive):
 
 def test_a_plant_that_never_settles_is_told_so():
     assert "no steady state" in find_optimum(typed("-q1^2", [1], plant_states=["x1"]))
+
+
+@pytest.mark.parametrize("with_states", [False, True])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_bounded_optimum_is_that_of_coordinate_ascent_for_any_dither(seed, with_states):
+    random = np.random.default_rng(seed)
+    root, centre = np.eye(3) + 0.4 * random.standard_normal((3, 3)), random.uniform(-2, 2, 3)
+    H, expected = root.T @ root, np.zeros(3)
+    for i in list(range(3)) * 2000:
+        expected[i] = np.clip(expected[i] - H[i] @ (expected - centre) / H[i, i], -1, 1)
+    offsets = [f"({'q' if with_states else 'x'}{i + 1} - ({centre[i]}))" for i in range(3)]
+    squares = [
+        "(" + " + ".join(f"({w})*{x}" for w, x in zip(row, offsets, strict=True)) + ")^2" for row in root
+    ]
+    states = {"plant_states": ["x1 - q1", "x2 - q2", "x3 - q3"]} if with_states else {}
+    scenario = typed(
+        "-" + " - ".join(squares), [0, 0, 0], controller_theta_min=-1, controller_theta_max=1,
+        dither_a=10 ** random.uniform(-3, -0.1), **states,
+    )  # fmt: skip
+    np.testing.assert_allclose(local_optimum(scenario).theta, expected, atol=1e-4)
