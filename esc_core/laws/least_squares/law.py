@@ -1,7 +1,8 @@
 """A law without gains. It is our addition, and not part of arXiv:2502.00861.
 
-It fits a quadratic to the latest readings, each paired with the commands that caused it, and steps towards
-that quadratic's optimum. This file connects it to the engine, and `optimiser.py` has the method.
+It fits a model to the latest readings, each paired with the commands that caused it, and steps towards that
+model's optimum. The model is a quadratic (`optimiser.py`) or, where the plant has more dynamics than a lag, a
+process model (`process/`); `model_choice.py` decides. This file connects them to the engine.
 """
 
 import math
@@ -10,11 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from esc_core.arrays import Array
+from esc_core.arrays import Array, Mask
 from esc_core.laws.base import Law
-from esc_core.laws.estimator_setup import check_fitting, configure_estimator, fitting_cost, new_estimator
+from esc_core.laws.estimator_setup import (
+    check_fitting,
+    configure_estimator,
+    fitting_cost,
+    new_estimator,
+    searched_delay,
+)
 from esc_core.laws.least_squares.drawing import least_squares_drawing
+from esc_core.laws.least_squares.model_choice import ModelChoice
 from esc_core.laws.least_squares.optimiser import Optimiser, Problem
+from esc_core.laws.least_squares.process.optimiser import UNREACHABLE, ProcessOptimiser
 from esc_core.laws.running import (
     ActiveSettings,
     DelayedDither,
@@ -27,6 +36,7 @@ from esc_core.laws.running import (
 from esc_core.numerics.history import LONGEST_BLOCK
 from esc_core.numerics.symmetric import pack, unpack
 from esc_core.schema.drawing import Drawing, Pen
+from esc_core.schema.measurements import NO_MEASUREMENTS, Measurements
 from esc_core.schema.parameter import Parameter, Slider
 from esc_core.schema.sections import Setup
 from esc_core.schema.values import refuse
@@ -48,9 +58,11 @@ _GAINS = (
 class RunningLeastSquares(RunningLaw):
     """Between two fits nothing depends on y, so a block that ends by the next fit needs a single pass."""
 
-    def __init__(self, optimiser: Optimiser, sample: int) -> None:
-        self._optimiser, self._sample = optimiser, sample
-        self.estimator = optimiser.estimator
+    _optimiser: Optimiser | ProcessOptimiser
+
+    def __init__(self, choice: ModelChoice, sample: int) -> None:
+        self._choice, self._sample = choice, sample
+        self.estimator = choice.quadratic.estimator
         self._prepared = sample, DelayedDither(np.empty((0, 0)), np.empty((0, 0)))
         self._inverted: tuple[Array, Array] | None = None
         self._note_update()
@@ -58,7 +70,8 @@ class RunningLeastSquares(RunningLaw):
     def enter(self, active: ActiveSettings) -> None:
         self._dt = active.setup.run.dt
         configure_estimator(self._optimiser.estimator, active)
-        self._optimiser.set_problem(_problem(active))
+        for optimiser in (self._choice.quadratic, self._choice.process):
+            optimiser.set_problem(_problem(active))
         self.theta_hat = self._optimiser.theta_hat
 
     def horizon(self) -> int:
@@ -96,6 +109,7 @@ class RunningLeastSquares(RunningLaw):
             theta,
             y if dither.used is None else np.where(dither.used[taken], y, np.nan),
         ):
+            self._choice.review(trace.theta_hat[:, count - 1].copy())
             self._note_update()
             # Only now is it known where the block's last reading has sent θ̂.
             trace.theta_hat[:, count] = self._optimiser.theta_hat
@@ -112,8 +126,9 @@ class RunningLeastSquares(RunningLaw):
         if optimiser.add_one(
             dither.sent, column, theta, y if dither.used is None or dither.used[column] else math.nan
         ):
+            self._choice.review(self.theta_hat)
             self._note_update()
-        self.theta_hat = optimiser.theta_hat
+        self.theta_hat = self._optimiser.theta_hat
         return None
 
     def skip(self, theta: Array) -> None:
@@ -122,7 +137,13 @@ class RunningLeastSquares(RunningLaw):
         self._sample += 1
 
     def state(self) -> State:
-        return self._optimiser.state()
+        return self._choice.state()
+
+    def observe(self, measured: Array) -> None:
+        self._choice.process.measured = measured
+
+    def keeps_limits(self, theta: Array) -> Mask:
+        return self._choice.process.keeps_limits(theta)
 
     def estimates(self) -> tuple[Array, Array]:
         """G at the present θ̂, and the packed Ĥ."""
@@ -137,8 +158,15 @@ class RunningLeastSquares(RunningLaw):
         self.theta_hat = self._optimiser.theta_hat
 
     def _note_update(self) -> None:
-        self.sees_response = self._optimiser.sees_response
-        self.settling_time = self._optimiser.estimator.dynamics.settling_time
+        optimiser = self._optimiser = self._choice.active
+        self.sees_response = optimiser.sees_response
+        if isinstance(optimiser, ProcessOptimiser):
+            progress = optimiser.progress
+            self.settling_time, self.is_learning = progress.settling_time, progress.is_learning
+            self.limit_status = (None, "at_limit", "over_limit", "over_limit")[progress.limit_state]
+            self.limit_is_unreachable = progress.limit_state == UNREACHABLE
+        else:
+            self.settling_time = optimiser.estimator.dynamics.settling_time
 
     def _gamma(self) -> Array:
         hessian = self._optimiser.model.hessian
@@ -192,17 +220,27 @@ class LeastSquares(Law):
     )
     unused = tuple(f"controller.{key}" for key in _GAINS)
 
+    def __init__(self, measurements: Measurements = NO_MEASUREMENTS) -> None:
+        self._measurements = measurements
+
+    def with_measurements(self, measurements: Measurements) -> Law:
+        return LeastSquares(measurements)
+
     def default(self, path: str, inputs: int, goal: str) -> Any:
         return _SPIKE_LIMIT if path == "controller.spike_limit" else None
 
     def first_state(self, setup: Setup, theta0: Array, reach: int) -> State:
-        return Optimiser(theta0, new_estimator(setup, theta0, reach)).state()
+        return self._new_choice(setup, theta0, reach).state()
 
     def running(self, setup: Setup, state: State, sample: int) -> RunningLaw:
-        theta0 = np.array(setup.controller.theta0)
-        optimiser = Optimiser(theta0, new_estimator(setup, theta0, 0))
-        optimiser.restore(state)
-        return RunningLeastSquares(optimiser, sample)
+        choice = self._new_choice(setup, np.array(setup.controller.theta0), 0)
+        choice.restore(state)
+        return RunningLeastSquares(choice, sample)
+
+    def _new_choice(self, setup: Setup, theta0: Array, reach: int) -> ModelChoice:
+        estimator = new_estimator(setup, theta0, reach)
+        process = ProcessOptimiser(theta0, estimator, self._measurements, searched_delay(setup))
+        return ModelChoice(Optimiser(theta0, estimator), process)
 
     def check(self, setup: Setup) -> None:
         check_fitting(setup, "controller.law", self.name)

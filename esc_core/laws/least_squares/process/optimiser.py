@@ -1,0 +1,337 @@
+"""Seeks the steady-state optimum of a process. Every few rows it fits, steps, and adapts the rows' length.
+
+The length of a row is how it finds the plant's pace: rows are made longer or shorter until the fitted lags
+are about one row long. The dither's hold, the time between steps and the memory all follow from it.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from esc_core.arrays import Array, Mask
+from esc_core.estimation.delay_estimator import DelayEstimator
+from esc_core.estimation.dynamics import InputDynamics
+from esc_core.estimation.state import Stateful, collect_states, restore_states
+from esc_core.laws.least_squares.local_model import LocalModel
+from esc_core.laws.least_squares.optimiser import Problem
+from esc_core.laws.least_squares.process.delays import search_delays
+from esc_core.laws.least_squares.process.dither import RandomHold
+from esc_core.laws.least_squares.process.features import places, priors
+from esc_core.laws.least_squares.process.fit import ProcessFit
+from esc_core.laws.least_squares.process.history import DecimatedHistory
+from esc_core.laws.least_squares.process.options import OPTIONS
+from esc_core.laws.least_squares.process.rows import WIDTH, Rows
+from esc_core.laws.least_squares.process.step import SteadyState
+from esc_core.laws.least_squares.ramp import Ramp
+from esc_core.numerics.history import LONGEST_BLOCK
+from esc_core.schema.measurements import Measurements
+
+#: How θ̂ stands to the limits. The last means that no nearby θ̂ is expected to keep them.
+CLEAR, AT_LIMIT, OVER_LIMIT, UNREACHABLE = range(4)
+
+
+@dataclass
+class Progress:
+    """Times are in samples."""
+
+    row_length: int = 1
+    next_fit: int = 0
+    next_search: int = 0
+    #: Readings from before this sample are not fitted.
+    data_from: int = 0
+    #: When the plant or a delay last changed.
+    changed_at: int = 0
+    #: When the slope was last resolved, and with what length of row.
+    resolved_at: int = 0
+    resolved_length: int = 0
+    #: Counts of fits: with the present rows, since θ̂ last moved, and since the slope was resolved.
+    fits: int = 0
+    resting_fits: int = 0
+    unresolved_fits: int = 1
+    settling_time: int = 0
+    limit_state: int = CLEAR
+
+    @property
+    def is_learning(self) -> bool:
+        """It cannot yet tell which way is better. One such fit on the way is no cause for a word."""
+        return self.unresolved_fits > 1 or not self.resolved_length
+
+
+class ProcessOptimiser:
+    """It is driven as the quadratic's optimiser is, and keeps its delays in that one's `estimator`."""
+
+    def __init__(
+        self, theta0: Array, estimator: DelayEstimator, measurements: Measurements, max_delay: int | None
+    ) -> None:
+        self._max_delay = max_delay
+        self.estimator, self._n, self._outputs = estimator, len(theta0), 1 + len(measurements.limits)
+        self._limits = np.array([measurements.low, measurements.high]).T
+        self._has_disturbances, signals = (
+            bool(measurements.disturbances),
+            self._n + len(measurements.disturbances),
+        )
+        #: The limited measurements and the disturbances of the next sample.
+        self.measured = np.full(len(measurements.names), np.nan)
+        self._history = DecimatedHistory(theta0, 1 + len(self.measured))
+        self._hold, self._ramp, self.progress = RandomHold(self._n), Ramp(theta0, theta0, 0, 0.0), Progress()
+        self._next_logarithms = np.tile(priors(signals)[0], (self._outputs, 1))
+        self._fit = ProcessFit(Rows.blank(signals, self._outputs), self._next_logarithms, self._n)
+        #: The inputs that have ever had an effect, and those that had one when last tested. No other moves.
+        self._has_effect, self._responds = np.zeros((2, self._n), dtype=bool)
+        self.model = LocalModel.blank(theta0)
+        #: The share of the amplitude that is sent.
+        self._share = 1.0
+
+    @property
+    def samples_until_due(self) -> int:
+        now = self._history.sample
+        due = now + 1 if self._has_disturbances else max(self.progress.next_fit, now + 1)
+        return min(due + -due % self.progress.row_length - now, LONGEST_BLOCK)
+
+    @property
+    def theta_hat(self) -> Array:
+        return self._ramp.at(self._history.sample)
+
+    @property
+    def target(self) -> Array:
+        return self._ramp.target
+
+    @property
+    def sees_response(self) -> bool:
+        return bool(self._responds.all())
+
+    def path(self, count: int) -> Array:
+        return self._ramp.path(self._history.sample, count)
+
+    def dither(self, r: Array) -> Array:
+        delays = self.estimator.dynamics.delays
+        return (
+            self._share
+            * self._problem.a[:, None]
+            * self._hold.prepare(r, self._history.sample, self.progress.row_length, delays)
+        )
+
+    def add(self, r: Array, theta: Array, y: Array) -> bool:
+        self._record(theta, y)
+        return self._update_if_due()
+
+    def add_one(self, r: Array, column: int, theta: Array, y: float) -> bool:
+        return self.add(r, theta[:, None], np.array((y,)))
+
+    def skip(self, r: Array, theta: Array) -> None:
+        self._record(theta, np.full(1, np.nan))
+        now = self._history.sample
+        self._ramp = Ramp.towards(self.target, self._ramp.at(now - 1), now, self._problem.rate)
+
+    def _record(self, theta: Array, y: Array) -> None:
+        self._history.add(np.concatenate([theta, y[None], self.measured[:, None].repeat(len(y), axis=1)]))
+        self._hold.commit(self._history.sample)
+
+    def set_problem(self, problem: Problem) -> None:
+        self._problem = problem
+        ramp, points = self._ramp, np.array([self._ramp.origin, self.target])
+        is_within = (np.clip(points, problem.low, problem.high) == points).all()
+        if not is_within or Ramp.towards(ramp.target, ramp.origin, 0, problem.rate).duration != ramp.duration:
+            self._head_for(ramp.target)
+
+    def restart_at(self, target: Array) -> None:
+        """Go to `target`, and seek from there on new readings. The pace and the delays are kept."""
+        self._head_for(target)
+        self._forget(self._history.sample + int(self._ramp.duration))
+
+    def take_over(self, commands: Array, y: Array, now: int, theta_hat: Array, row_length: int) -> None:
+        """Begin at sample `now`, with the commands and readings that led up to it."""
+        self._history.start_at(now - len(y), commands[:, 0], row_length)
+        self._history.add(np.vstack([commands, y]))
+        self._ramp = Ramp(theta_hat, theta_hat, now - 1, 0.0)
+        self.progress = Progress(row_length, changed_at=now, resolved_at=now)
+        self._update_if_due()
+
+    def keeps_limits(self, theta: Array) -> Mask:
+        """Whether each column is not expected to break a limit. Where there is no model yet, none is."""
+        rows, n = self._fit.rows, self._n
+        if not rows.usable:
+            return np.ones(theta.shape[1], dtype=bool)
+        return self._steady_state().excess((theta - rows.origin[:n, None]) / rows.units[:n, None], 1.0) <= 0
+
+    def state(self) -> dict[str, Array]:
+        ramp = self._ramp
+        return collect_states(self._parts()) | {
+            "points": np.array([ramp.origin, ramp.target]),
+            "timing": np.array(
+                [ramp.departure, ramp.duration, self._share, *astuple(self.progress)], dtype=float
+            ),
+            "responds": np.array([self._has_effect, self._responds], dtype=float),
+            "logarithms": np.array([self._fit.logarithms, self._next_logarithms]),
+            **self._fit.rows._asdict(),
+            **self.model._asdict(),
+        }
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        restore_states(self._parts(), state)
+        (origin, target), (departure, duration, self._share, *progress) = (
+            state["points"],
+            state["timing"].tolist(),
+        )
+        self._ramp, self.progress = (
+            Ramp(origin, target, int(departure), duration),
+            Progress(*map(int, progress)),
+        )
+        self._has_effect, self._responds = state["responds"] > 0
+        fitted, self._next_logarithms = state["logarithms"]
+        self._fit = ProcessFit(Rows(*(state[name] for name in Rows._fields)), fitted, self._n)
+        self.model = LocalModel(*(state[name] for name in LocalModel._fields))
+
+    def _parts(self) -> dict[str, Stateful]:
+        return {"history": self._history, "dither": self._hold}
+
+    def _head_for(self, target: Array) -> None:
+        problem, last = self._problem, self._history.sample - 1
+        target, origin = (np.clip(each, problem.low, problem.high) for each in (target, self._ramp.at(last)))
+        self._ramp = Ramp.towards(target, origin, last, problem.rate)
+
+    def _forget(self, before: int) -> None:
+        progress, self._responds = self.progress, np.zeros(self._n, dtype=bool)
+        progress.data_from = progress.changed_at = progress.resolved_at = progress.next_search = before
+        progress.fits, progress.resting_fits, progress.unresolved_fits = 0, 0, 2
+
+    @np.errstate(all="ignore")
+    def _update_if_due(self) -> bool:
+        progress, now = self.progress, self._history.sample
+        if now % progress.row_length:
+            return False
+        if now >= progress.next_fit:
+            self._refit()
+        elif self._has_disturbances and progress.fits:
+            # Feed-forward: the optimum moves with the disturbances, between fits too.
+            self._step(OPTIONS.gain_caution, may_return=False)
+        else:
+            return False
+        return True
+
+    def _read(self, delays: Array, length: int) -> Rows:
+        count, since = WIDTH * (self.progress.row_length // length), self.progress.data_from
+        return Rows.read(
+            self._history, length, count, since, delays, self.target, self._problem.a, self._outputs
+        )
+
+    def _refit(self) -> None:
+        progress, now, before = self.progress, self._history.sample, self.target
+        stride = self._history.suit(progress.row_length, self.estimator.schedule.longest_delay)
+        progress.row_length = max(progress.row_length, stride)
+        progress.next_fit = now + OPTIONS.fit_period * progress.row_length
+        if now % progress.row_length or not self._fit_rows():
+            return
+        fit, turn = self._fit, np.arange(self._n) == progress.fits % self._n
+        for i in np.flatnonzero(turn | ~self._responds).tolist():
+            self._responds[i] = fit.has_effect(i)
+        self._has_effect |= self._responds
+        progress.settling_time = progress.row_length * fit.settling_rows()
+        progress.unresolved_fits += 1
+        if self._steady_state().is_resolved(*self._room()):
+            progress.resolved_at, progress.resolved_length, progress.unresolved_fits = (
+                now,
+                progress.row_length,
+                0,
+            )
+        self._step(OPTIONS.gain_caution * (progress.unresolved_fits < OPTIONS.explore_after), may_return=True)
+        rests = np.abs((self.target - before) / self._problem.a).max() < OPTIONS.resting_step
+        if rests and progress.limit_state == OVER_LIMIT and self._has_effect.any():
+            progress.limit_state = UNREACHABLE
+        may_rest = rests and not progress.unresolved_fits and not len(self.measured)
+        progress.resting_fits = progress.resting_fits + 1 if may_rest else 0
+        period = min(OPTIONS.fit_period * (1 + progress.resting_fits), OPTIONS.longest_fit_period)
+        progress.next_fit = now + period * progress.row_length
+        self._adapt_pace()
+
+    def _fit_rows(self) -> bool:
+        """False if there are too few rows to fit, as after a change in the plant."""
+        progress, now, delays = self.progress, self._history.sample, self.estimator.dynamics.delays
+        fit = ProcessFit(self._read(delays, progress.row_length), self._next_logarithms, self._n)
+        if fit.rows.usable < OPTIONS.fewest_rows:
+            progress.fits = 0
+            return False
+        if progress.fits > 1 and (since := fit.rows_since_change()):
+            self._forget(now - since * progress.row_length)
+            return False
+        for _ in range(OPTIONS.early_updates * (fit.rows.usable < OPTIONS.young_rows or progress.fits < 2)):
+            fit = fit.updated()
+        if progress.fits % OPTIONS.restart_every == 1:
+            fit = fit.or_slower()
+        if self._max_delay is not None and now >= progress.next_search:
+            fit, found = search_delays(
+                fit, delays, self._history, self._read, progress.row_length, self._max_delay
+            )
+            if found is not delays:
+                self.estimator.dynamics, progress.changed_at = InputDynamics.of(found), now
+            # Searching is dear, so it is done ever more seldom while all is well.
+            wait = (now - progress.changed_at) // (
+                2 if self.sees_response and not progress.unresolved_fits else 8
+            )
+            progress.next_search = now + min(wait, OPTIONS.rows * progress.row_length)
+        self._fit, self._next_logarithms = fit, fit.updated().logarithms
+        progress.fits += 1
+        return True
+
+    def _steady_state(self) -> SteadyState:
+        length = self.progress.row_length
+        disturbances = self._history.readings(self._history.stride, 1)[0][self._outputs :, 0]
+        return self._fit.steady_state(self._problem.sign, self._limits, disturbances, length)
+
+    def _room(self) -> tuple[Array, Array, Array]:
+        """θ̂ and its bounds, in the fit's units."""
+        origin, units = self._fit.rows.origin[: self._n], self._fit.rows.units[: self._n]
+        here, low, high = (
+            (each - origin) / units for each in (self.target, self._problem.low, self._problem.high)
+        )
+        may_move = self._has_effect & self.estimator.dynamics.known
+        return here, np.where(may_move, low, here), np.where(may_move, high, here)
+
+    def _step(self, caution: float, may_return: bool) -> None:
+        maps, (here, low, high), rows = self._steady_state(), self._room(), self._fit.rows
+        followed = np.clip(self._fit.followed[:, -rows.usable :], low[:, None], high[:, None])
+        near = (
+            np.maximum(low, followed[:, -1] - OPTIONS.reach),
+            np.minimum(high, followed[:, -1] + OPTIONS.reach),
+        )
+        point = maps.best(
+            here, *near, followed[:, :: -2 * OPTIONS.fit_period] if may_return else None, caution
+        )
+        origin, units = rows.origin[: self._n], rows.units[: self._n]
+        self._head_for(origin + units * point)
+        gradient, hessian = maps.slopes(point)
+        self.model = LocalModel(
+            self.target, maps.level(point), gradient / units, hessian / np.outer(units, units)
+        )
+        self._share = maps.dither_share(point)
+        if maps.excess(point[:, None], 0.0).item() > 0:
+            self.progress.limit_state = max(self.progress.limit_state, OVER_LIMIT)
+        else:
+            self.progress.limit_state = AT_LIMIT if self._share < 1 else CLEAR
+
+    def _adapt_pace(self) -> None:
+        progress, now, signals = self.progress, self._history.sample, len(self._fit.rows.origin)
+        length, hyper = progress.row_length, np.exp(self._next_logarithms)
+        lags, directs = (
+            hyper[:, places(name, signals)][:, : self._n][:, self._responds] for name in ("lag", "direct")
+        )
+        is_quick = (
+            self._responds.any()
+            and ((lags < OPTIONS.shortest_lag) | (directs > OPTIONS.quick_direct) & (lags < 1)).all()
+        )
+        may_grow = not 0 < OPTIONS.noisy_growth * progress.resolved_length <= length
+        if (lags > OPTIONS.longest_lag).any() or (
+            may_grow and now - progress.resolved_at > OPTIONS.noisy_rows * length
+        ):
+            progress.row_length *= 2
+        elif length > 1 and not progress.unresolved_fits and is_quick:
+            progress.row_length //= 2
+        else:
+            return
+        # Longer rows shorten the lags, and average the noise down.
+        shift, growth = np.zeros(self._next_logarithms.shape[1]), math.log(progress.row_length / length)
+        shift[0], shift[places("lag", signals)] = growth, -growth
+        self._next_logarithms = np.clip(self._next_logarithms + shift, *priors(signals)[2:])
+        progress.fits, progress.next_fit = 0, now + 2 * progress.row_length
