@@ -58,7 +58,7 @@ def _is_folded(parameter: Parameter, rows: int) -> bool:
 def _fields(scenario: Scenario, parameter: Parameter, unit: str) -> list[Component]:
     path = parameter.path
     if parameter.shape == "choice":
-        return [_row(parameter, path, [select(_choices(parameter), id=_field_id(path))])]
+        return [_row(parameter, path, [select(choices_of(parameter), id=_field_id(path))])]
     if parameter.shape == "matrix" or parameter.lines > 1:
         lines = scenario.n if parameter.shape == "matrix" else parameter.lines
         area = html.Textarea(id=_field_id(path), rows=lines, spellCheck="false", disable_n_clicks=True)
@@ -71,7 +71,8 @@ def _fields(scenario: Scenario, parameter: Parameter, unit: str) -> list[Compone
     return _sliders(scenario, parameter, unit)
 
 
-def _choices(parameter: Parameter) -> dict[str, str]:
+def choices_of(parameter: Parameter) -> dict[str, str]:
+    """The label of each choice that the page offers."""
     if parameter.path not in PARTS:
         return {choice: parameter.choice_label(choice) for choice in parameter.choices}
     unsimulated = [plant for plant in PLANTS.values() if not plant.has_model]

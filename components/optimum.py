@@ -16,8 +16,8 @@ from esc_server.jobs.job import result_key
 from esc_server.jobs.tasks import optimum_as_lists, optimum_job_for
 from esc_server.web.server import DISPATCHER
 
-# A formula's characters times its inputs, up to which a search takes a few milliseconds.
-_SMALL_FORMULA = 300
+# A formula's characters times the square of its inputs, up to which a search takes hundredths of a second.
+_SMALL_FORMULA = 400
 
 
 class OptimumNotCachedError(Exception):
@@ -35,7 +35,7 @@ def has_quick_warnings(scenario: Scenario) -> bool:
 
 def _has_quick_optimum(scenario: Scenario) -> bool:
     is_static = PLANTS[scenario.plant.kind].equations(scenario.plant) is None
-    return is_static and longest_formula(scenario)[0] * scenario.n <= _SMALL_FORMULA
+    return is_static and longest_formula(scenario)[0] * scenario.n**2 <= _SMALL_FORMULA
 
 
 def optimum_of(scenario: Scenario) -> tuple[Any, Any] | None:

@@ -91,4 +91,5 @@ export function markInvalid(form, id) {
   const fold = byId(id)?.closest("details");
   if (fold) fold.open = true;
   byId(id)?.focus();
+  byId(id)?.scrollIntoView({ block: "center" });
 }

@@ -118,6 +118,8 @@ def test_play_moves_no_slider_and_keeps_the_verdict_for_the_end(workbench):
     player_button(workbench, "Pause").click()
     assert (places()[0][: len(sliders)], places()[1]) == (sliders, top)
     expect(page.locator("#badge")).to_be_hidden()
+    said = page.eval_on_selector(".status", "(line) => getComputedStyle(line, '::before').content")
+    assert said == '"The verdict comes at the end of the run."'
     expect(page.locator("#verdict")).to_be_hidden()
     page.locator("#player input[type=range]").press("End")
     expect(page.locator("#verdict")).to_be_visible()
@@ -128,22 +130,14 @@ def test_play_moves_no_slider_and_keeps_the_verdict_for_the_end(workbench):
     assert places() == (sliders, top)
 
 
-def test_every_live_setting_becomes_an_event_until_play_is_left(workbench):
+def test_edits_become_an_event_until_play_is_left(workbench):
     workbench.press("Play")
     # The click acts at once, so no later input can overtake it.
     assert player_button(workbench, "Pause").evaluate("(b) => (b.click(), b.ariaLabel)") == "Play from here"
     scrub(workbench, 1000)
     player_button(workbench, "Step forward").click()
     assert cursor(workbench) == 1010
-    typed = {
-        "dither.a[1]": "0.3",
-        "controller.K[2]": "0.006",
-        "controller.c[1]": "10",
-        "controller.omega_r": "0.005",
-        "plant.delays[1]": "60",
-        "plant.noise": "0,1",
-        "plant.theta_star[2]": "1.5",
-    }
+    typed = {"dither.a[1]": "0.3", "plant.theta_star[2]": "1.5"}
     for path, text in typed.items():
         workbench.type(path, text)
     workbench.choose("controller.compensation", "aligned")

@@ -37,7 +37,7 @@ def test_the_tutorial_can_be_followed_on_the_page(workbench, tmp_path):
     page.locator("#remedies button").first.click(**SLOWLY)
     expect(badge).to_have_text("Converged")
 
-    workbench.settle().type("controller.max_delay", "60")
+    workbench.settle().press("Reset").type("controller.max_delay", "60")
     found = [trace["y"][-1] for trace in workbench.traces() if trace["name"].startswith("D̂")]
     assert found == [12, 30]
 

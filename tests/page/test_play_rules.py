@@ -40,5 +40,24 @@ def test_changes_at_one_moment_are_one_event_in_which_the_last_wins():
     assert (event.time, dict(event.changes)) == (1000, {"dither.a": (0.4, 0.2), "plant.noise": 0.1})
 
 
+def test_every_live_setting_becomes_part_of_the_event():
+    typed = {
+        "dither.a[1]": "0.3",
+        "controller.K[2]": "0.006",
+        "controller.c[1]": "10",
+        "controller.omega_r": "0.005",
+        "controller.compensation": "aligned",
+        "controller.delays[2]": "90",
+        "plant.delays[1]": "50",
+        "plant.input_filter[2]": "1/(s + 1)",
+        "plant.noise": "0,1",
+        "plant.theta_star[2]": "1.5",
+    }
+    scenario = played(*((1000, {path: text}) for path, text in typed.items()))
+    assert [path for path, _ in scenario.events[0].stated] == sorted(typed)
+    assert (scenario.at(999), scenario.at(1000)) == (PAPER, PAPER.replace(typed))
+    assert event_labels(Settings(), {"scenario": scenario.to_dict()})[0]["symbols"].count("₂") == 4
+
+
 def test_a_change_after_the_end_applies_from_the_start():
     assert played((3000, {"controller.omega_r": 0.01})) == PAPER.replace({"controller.omega_r": 0.01})

@@ -140,6 +140,14 @@ def test_buttons_take_what_is_typed_though_the_server_is_slow_to_check_it(fresh_
     [link] = re.findall(r"v1-[\w-]+", page.evaluate("JSON.stringify(localStorage)"))
     assert from_link(link).controller.K[0] == 0.008
 
+    workbench.show_view("sweep")
+    page.route("**/api/studies*", lambda route: route.fulfill(status=422, json={"error": "Not now."}))
+    with page.expect_request(
+        lambda sent: '"sweep"' in (sent.post_data or "") and "studies" in sent.url
+    ) as asked:
+        type_and_click("0.009", "Run the sweep")
+    assert asked.value.post_data_json["scenario"]["controller"]["K"][0] == 0.009
+
 
 def test_files_open_as_people_save_them_and_their_text_stays_text(workbench):
     markup = "<img src=x onerror=alert(1)><b>%{y}</b>"

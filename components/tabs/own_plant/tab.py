@@ -6,6 +6,7 @@ from typing import Any
 from dash import Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 
+from components.controls import choices_of
 from components.labels import on_screen
 from components.tabs import live
 from components.tabs.base import Tab
@@ -69,8 +70,7 @@ def layout(scenario: Scenario) -> Component:
 def _row(path: str, box: Box, text: str) -> Component:
     parameter, identifier = PARAMETERS[path], _box_id(path)
     if parameter.choices:
-        choices = {choice: parameter.choice_label(choice) for choice in parameter.choices}
-        radios = dcc.RadioItems(choices, text, id=identifier, inline=True)
+        radios = dcc.RadioItems(choices_of(parameter), text, id=identifier, inline=True)
         return html.Fieldset([html.Legend(box.label), radios], className="own-field", title=parameter.help)
     typed: dict[str, Any] = {"id": identifier, "value": text, "placeholder": box.hint, "spellCheck": False}
     field = (
