@@ -55,7 +55,7 @@ def _show_summary(run: Run) -> None:
 
 
 def _metric_rows(run: Run) -> list[tuple[str, str]]:
-    rows = [("Final estimate", readable(run.summary["theta_final"]))]
+    rows = [("Mean final estimate", readable(run.summary["theta_final"]))]
     for key, metric in METRICS.items():
         if (value := run.summary[key]) is not None:
             unit = unit_text(metric.unit, run.scenario)
