@@ -6,6 +6,7 @@ that they ask for, as assets/js/live.js and callbacks.js do.
 
 import json
 import time
+from collections import defaultdict
 
 from components.tabs import TABS
 from tests.support.client import Client
@@ -44,12 +45,14 @@ def _outputs(callback):
 
 
 class HeadlessPage:
-    def __init__(self, url, *, whole_studies=True):
-        """Without `whole_studies`, a study is followed only to its first result."""
-        self._whole_studies = whole_studies
+    def __init__(self, url):
         self._client = Client(url, keep_alive=True)
         callbacks = self._client.get("_dash-dependencies").json
         self._callbacks = [each for each in callbacks if not each["clientside_function"]]
+        self._listeners = defaultdict(list)
+        for k, callback in enumerate(self._callbacks):
+            for each in callback["inputs"]:
+                self._listeners[each["property"]].append((k, each["id"]))
         self._frames = {tab.name: {"type": "Div", "props": {"id": f"view-{tab.name}"}} for tab in TABS}
         #: The properties of each component, by its id.
         self.props = {"tab-to-open": {"id": "tab-to-open"}}
@@ -105,8 +108,9 @@ class HeadlessPage:
         ]
 
     def figures(self):
+        """Those that callbacks draw. A graph that only a script fills has none."""
         graphs = [each["props"] for each in self.visible() if each["type"] == "Graph"]
-        return {graph["id"]: graph["figure"] for graph in graphs}
+        return {graph["id"]: graph["figure"] for graph in graphs if "figure" in graph}
 
     def problems(self):
         """Failed callbacks and jobs, alerts on screen, and whatever has not been drawn anew."""
@@ -130,19 +134,15 @@ class HeadlessPage:
             if all(value in (["ALL"], own[name]) for name, value in wanted.items())
         ]
 
-    def _touches(self, dependencies, keys, name=None):
-        return any(
-            name in (None, each["property"]) and keys.intersection(self._matches(each["id"]))
-            for each in dependencies
-        )
-
     def _update(self, key, props, source=None):
         for name, value in props.items():
             if name == "children":
                 self._replace_children(key, value)
             self.props[key][name] = value
-            for k, callback in enumerate(self._callbacks):
-                if k != source and self._touches(callback["inputs"], {key}, name):
+            for k, pattern in self._listeners[name]:
+                if k != source and (
+                    pattern == key or (key[0] == pattern[0] == "{" and key in self._matches(pattern))
+                ):
                     self._pending.setdefault(k, []).append(f"{key}.{name}")
 
     def _replace_children(self, key, children):
@@ -154,7 +154,9 @@ class HeadlessPage:
         self.props |= (added := named(children))
         for k, callback in enumerate(self._callbacks if added else ()):
             ends = [*callback["inputs"], *_outputs(callback)]
-            if not callback["prevent_initial_call"] and self._touches(ends, set(added)):
+            if not callback["prevent_initial_call"] and any(
+                added.keys() & self._matches(e["id"]) for e in ends
+            ):
                 self._pending.setdefault(k, [])
 
     def _settle(self):
@@ -244,12 +246,8 @@ class HeadlessPage:
         answer = self._client.post(f"{route}?{query}", order["body"])
         status = {"state": "failed", "note": order["note"], **answer.json}
         path, deadline = "/".join([*route.split("/")[:2], str(status.get("id"))]), time.monotonic() + 90
-        is_cut_short = kind == "study" and not self._whole_studies
-        while status["state"] in ("queued", "running") and not (is_cut_short and status.get("progress")):
+        while status["state"] in ("queued", "running"):
             assert time.monotonic() < deadline, status
-            polled = self._client.get(f"{path}?wait={int(not is_cut_short)}").json
+            polled = self._client.get(f"{path}?wait=1").json
             status |= {name: polled[name] for name in ("state", "progress", "error")}
-            time.sleep(0.005)
-        if status["state"] == "running":
-            self._client.send("DELETE", path)
         self._latest[store] = status | ({"scenario": order["body"]} if kind == "run" else {})

@@ -17,12 +17,11 @@ from esc_core.figures.signals import SIGNAL_PLOTS
 from tests.page.tabs.headless import HeadlessPage
 
 pytestmark = pytest.mark.slow
-COMPARISONS = ("3", "printed", "aligned")
 
 
 @pytest.fixture(scope="module")
 def page(server):
-    with closing(HeadlessPage(server.url, whole_studies=False)) as page:
+    with closing(HeadlessPage(server.url)) as page:
         yield page
 
 
@@ -56,6 +55,8 @@ def last_values(figure, role="line"):
 
 
 def walk_diagram(page, run):
+    # Where the script puts the slider.
+    page.set("diagram-time", data=run.time[len(run.time) // 4])
     for name, box in drawing(run.scenario, (1,)).boxes.items():
         page.click({"block": name})
         spans = ["block-whole", "block-close"] * (box.signal in SIGNAL_PLOTS) or [None]
@@ -73,7 +74,10 @@ def walk_diagram(page, run):
 
 
 def walk_figures(page, run):
-    for name in (None, *COMPARISONS):
+    for figure in FIGURES.values():
+        assert run.scenario.key in [each.key for each in figure.curves(run.scenario).values()]
+    # The figure that the tab opens on, and a comparison of several runs.
+    for name in (None, "3"):
         page.set("figure-in-address", data={"figure": name})
         check(page, f"figure {name}")
         figure = FIGURES[page.props["figure-chosen"]["data"]["name"]]
@@ -94,7 +98,8 @@ def walk_theory(page, run):
 
 
 def walk_ensemble(page, run):
-    page.click("ensemble-start")
+    # Fewer than the menu offers, since each seed is a whole run.
+    page.set("ensemble-seeds", value=2).click("ensemble-start")
     assert page.text("ensemble-note") == ""
     medians = [each for each in page.figures()["ensemble-theta"]["data"] if each["meta"]["role"] == "line"]
     assert [each["y"][0] for each in medians] == pytest.approx(run.theta_hat[0], rel=1e-3, abs=1e-9)

@@ -240,6 +240,9 @@ def test_every_tab_and_block_of_a_preset_as_shipped(opened, preset):
             page.dispatch_event("#ensemble-stop", "click")
             workbench.settle()
         assert faults(tab.name) == [], tab.name
+    workbench.show_view("charts")
+    is_mean = presets()[preset].run.record_every > 1
+    assert ("mean" in page.inner_text("#chart-heads [data-key=output]")) == is_mean
 
 
 def test_the_charts_of_a_diverged_run_show_why(opened):
