@@ -58,14 +58,6 @@ def map_job(scenario: Scenario, amplitudes: tuple[float, ...]) -> tuple[dict[str
     return {"scenario": scenario.to_dict(), "options": {"time": scenario.run.duration}}, key
 
 
-def message_figure(text: str) -> Figure:
-    note = {"text": plain(text), "showarrow": False, "xref": "paper", "yref": "paper"}
-    return {
-        "data": [],
-        "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}, "annotations": [note]},
-    }
-
-
 def path_on_map(data: PictureData) -> Figure:
     run, landscape = data.run, data.landscape
     figure = terrain_figure(landscape, run.scenario)

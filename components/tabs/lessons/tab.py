@@ -15,7 +15,8 @@ from components.tabs.feeds import JobStatus
 from components.tabs.lessons import layout
 from components.tabs.lessons.catalogue import catalogue, find_lesson
 from components.tabs.lessons.lesson import Lesson
-from components.tabs.lessons.pictures import PictureData, map_job, message_figure
+from components.tabs.lessons.pictures import PictureData, map_job
+from components.tabs.viewing import Needs, problem
 from esc_core import Run, Scenario
 
 SCRIPT = "teach/lessons.js"
@@ -66,7 +67,7 @@ def open_lesson(wanted: dict[str, Any] | None, by_lesson: dict[str, Any] | None)
     progress = layout.Progress(**(by_lesson or {}).get(name, {}))
     is_handed_in = not wanted["chosen"] and wanted["onPage"] == lesson.start.name
     contents = layout.lesson_page(lesson, progress, graph, following, is_handed_in=is_handed_in)
-    return [*contents, dcc.Store(id="lesson-name", data=name)]
+    return [*contents, problem(TAB.name), dcc.Store(id="lesson-name", data=name)]
 
 
 @TAB.callback(
@@ -166,11 +167,9 @@ def draw(
     if lesson.picture.needs_map:
         # A teacher's plant may take long to map, so the workers do it.
         body, key = map_job(run.scenario, lesson.answer.dither.a)
-        if mapping is None or mapping.note != key:
-            MAP.start("landscape", body, note=key)
-            return no_update
-        if (landscape := mapping.result) is None:
-            return message_figure(mapping.error) if mapping.error else no_update
+        needs = Needs(TAB.name)
+        landscape = needs.task(MAP, mapping, "landscape", body, key)
+        needs.wait()
     shown = answer.run if answer and answer.note == name and _is_revealed(presses) else None
     return lesson.picture.draw(PictureData(run, shown, landscape))
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from dash import Input, Output, State, ctx, dcc, html, no_update
+from dash import Input, Output, State, ctx, dcc, html, no_update, set_props
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 from werkzeug.exceptions import BadRequest
@@ -280,6 +280,10 @@ def _in_screen_words(sweep_map: SweepMap) -> SweepMap:
 def draw(
     present: Scenario, measure: str, first: JobStatus | None, second: JobStatus | None, drawn: Any
 ) -> Any:
+    if any(not (status.is_open or status.result) for status in _current_statuses([first, second])):
+        # The last maps would pass for those of the sweep that has failed or was stopped.
+        set_props("sweep-result", {"hidden": True})
+        set_props("sweep-drawn", {"data": None})
     maps = _maps([first, second])
     is_outdated, loaded = (
         maps[0].is_outdated(present),

@@ -3,7 +3,10 @@
 import csv
 
 import pytest
+from dash.exceptions import PreventUpdate
 
+from components.tabs.feeds import JobStatus
+from components.tabs.sweep import tab
 from components.tabs.sweep.form import NOTHING, field_at_fault, in_form_words, suggestion
 from components.tabs.sweep.maps import SweepMap, fixed_settings, table_text
 from components.tabs.sweep.plans import predictor_plan, sweep_choices
@@ -126,6 +129,15 @@ def test_the_predictor_map_puts_the_limit_where_runs_stop_converging():
         delay = delays[0] + across * (delays[1] - delays[0])
         gain = gains[0] * (gains[-1] / gains[0]) ** (up / 7)
         assert gain == pytest.approx(theory.stability_limit(delay, 20), rel=0.01)
+
+
+@pytest.mark.parametrize(("state", "is_hidden"), [("queued", False), ("failed", True), ("stopped", True)])
+def test_the_last_map_goes_once_the_new_sweep_has_ended_without_one(monkeypatch, state, is_hidden):
+    changed = {}
+    monkeypatch.setattr(tab, "set_props", changed.__setitem__)
+    with pytest.raises(PreventUpdate):
+        tab.draw(QUICK, "loss", JobStatus(state, 0, None, {"fixed": [{}]}), None, None)
+    assert (changed.get("sweep-result") == {"hidden": True}) == is_hidden
 
 
 def test_a_downloaded_axis_of_factors_says_so():
