@@ -93,7 +93,34 @@ class LeastSquaresOptions:
     min_radius: float = 4.5  # in standard deviations of the window's inputs: a few dithers past the data
     max_radius: float = 8.0  # even an exact fit says little about the map farther out
     dampings: tuple[float, ...] = (1e-9, *(2.0**k for k in range(-8, 4)))  # from Newton's to a gradient step
+    convex_z: float = 3.0  # curvature of the wrong sign proves that the map is no quadratic with an optimum
+    stride_share: float = 0.8  # of slope over that curvature, which on a bell is less than the peak's width
+    min_stride: float = 3.0  # amplitudes; the dither itself spans two
+    poor_gain: float = 0.25  # of the predicted gain; the usual threshold at which a trust region shrinks
+    newest_readings: int = 3  # say where the plant is now; more would reach back before the last step
+    stride_growths: tuple[float, float] = (1.05, 1.5)  # at each cut step; more where the map curves rightly
     moved_amplitudes: float = 0.5  # a smaller step stays among the same readings, and counts as rest
+
+    # The guard against level shifts and collapses.
+    jump_holds: int = 32  # the usual change from one reading to the next is taken from this many
+    jump_min_holds: int = 8  # with fewer it is not known
+    jump_rank: int = 5  # one change in this many is larger, so that frequent jumps do not become usual
+    jump_ratio: float = 6.0  # a jump is this many usual changes, which for normal noise is nearly 8σ
+    dither_stride: float = 1.5  # in usual changes of the inputs; a longer stride is a move of θ̂
+    isolation_holds: int = 5  # after a level shift, the changes are usual again for this long
+    shifts_kept: int = 16  # so that a level before them is known; more would lie outside the sound memory
+    sound_memory: int = 256  # holds; the newest of so many commands is seldom the farthest by chance
+    sound_holds: int = 12  # in which the dither comes near enough to its extremes to test a place
+    collapse_intervals: int = 6  # of those; a fall that outlasts them is a change in the plant
+    barriers: int = 4  # enough to enclose a corner
+    same_barrier: float = 0.7  # the cosine between normals that count as one
+    barrier_backoff: int = 16  # the wait grows by this factor, so the trips grow as the logarithm of time
+    barrier_backoffs: int = 3  # and no more often, so that a cause that has gone is found out in the end
+    overshoot_amplitudes: float = (
+        1.0  # a command this far past the sound ones took a step, and not the dither
+    )
+    least_recession: float = 0.4  # amplitudes; a barrier first recedes by at least a quarter of this
+    barrier_margin: float = 1.0  # amplitudes past the command that collapsed, where a barrier is dropped
 
     # The dither.
     hold_lags: float = 1.5  # time constants in which the plant follows a value by three quarters

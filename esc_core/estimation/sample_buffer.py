@@ -66,6 +66,10 @@ class SampleBuffer:
     def readings(self, count: int) -> Array:
         return self._rows[-1, self._end - count : self._end]
 
+    def shift_readings(self, newest: int, shift: float) -> None:
+        """Add `shift` to all but the `newest` readings."""
+        self._rows[-1, self._end - self.capacity : self._end - newest] += shift
+
     def map_input(self, i: int, path: InputPath, count: int) -> Array:
         """Input i after its delay and lag, over the latest `count` samples."""
         stop = self._end - path.delay

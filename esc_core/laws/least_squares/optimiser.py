@@ -21,8 +21,10 @@ from esc_core.estimation.quadratic import QuadraticFit
 from esc_core.estimation.segment import Segment
 from esc_core.estimation.state import Stateful, collect_states, restore_states
 from esc_core.laws.least_squares.dither_shaping import DitherShaper, needed_share
+from esc_core.laws.least_squares.guard import Guard
 from esc_core.laws.least_squares.local_model import LocalModel
 from esc_core.laws.least_squares.ramp import Ramp
+from esc_core.laws.least_squares.stride import StrideLimit
 from esc_core.laws.least_squares.trust_region import trust_region_step
 
 
@@ -65,6 +67,7 @@ class Optimiser:
     def __init__(self, theta0: Array, estimator: DelayEstimator) -> None:
         self.estimator, self._schedule, self._buffer = estimator, estimator.schedule, estimator.buffer
         self._shaper = DitherShaper(len(theta0))
+        self._guard = Guard(estimator)
         self._ramp = Ramp(theta0, theta0, 0, 0.0)
         self._clock = _Clock(next_update=1)
         #: The inputs that have ever had a significant effect. No other is moved.
@@ -74,6 +77,7 @@ class Optimiser:
         self.model = LocalModel.blank(theta0)
         self._resting_place = theta0
         self._ar1 = 0.0
+        self._stride = StrideLimit(len(theta0))
 
     @property
     def samples_until_due(self) -> int:
@@ -129,6 +133,7 @@ class Optimiser:
 
     def restart_at(self, target: Array) -> None:
         """Go to `target`, and seek from there as if from the start. The delays and lags are kept."""
+        self._guard.restart()
         self._head_for(target)
         self._clock.data_from = self._clock.moved_at = self._buffer.sample + int(self._ramp.duration)
         self._clock.significant_at, self._shaper.share, self.sees_response = -1, 1.0, False
@@ -152,7 +157,12 @@ class Optimiser:
 
     def _parts(self) -> dict[str, Stateful]:
         """By their keys in a saved state."""
-        return {"finder": self.estimator, "probing": self._shaper}
+        return {
+            "finder": self.estimator,
+            "probing": self._shaper,
+            "guard": self._guard,
+            "stride": self._stride,
+        }
 
     @property
     def _quiet(self) -> int:
@@ -162,6 +172,14 @@ class Optimiser:
     @np.errstate(all="ignore")
     def _update(self) -> bool:
         now, clock, estimator = self._buffer.sample, self._clock, self.estimator
+        problem, guard = self._problem, self._guard
+        may_fit = guard.examine(problem.sign, problem.sign * self.model.gradient * problem.a)
+        if guard.has_barrier:
+            self._head_for(self._ramp.target)
+        if not may_fit:
+            clock.moved_at = now
+            clock.next_update = now + self._schedule.check_interval(now, 0)
+            return True
         estimator.check()
         self._shaper.adapt_holds(estimator.dynamics, self._schedule, self.has_effect, now)
         estimator.hold = max(self._schedule.hold, self._shaper.longest_hold)
@@ -176,7 +194,7 @@ class Optimiser:
         dynamics, clock, buffer = self.estimator.dynamics, self._clock, self._buffer
         shortest = self._schedule.shortest_window(dynamics.known_count, self.estimator.hold)
         lookback = max(OPTIONS.span_growth * clock.span, OPTIONS.min_lookback * shortest)
-        count = min(buffer.usable(dynamics, clock.data_from), lookback)
+        count = min(buffer.usable(dynamics, max(clock.data_from, self._guard.data_from)), lookback)
         fewest = buffer.readings_in(shortest, dynamics)
         windows = buffer.windows(dynamics, count, fewest, self._ar1) if dynamics.known_count else None
         if windows is None:
@@ -190,6 +208,7 @@ class Optimiser:
         problem, clock, now = self._problem, self._clock, self._buffer.sample
         here, a, known = self._ramp.at(now - 1), problem.a, self.estimator.dynamics.known
         z = (here / a)[known] - fit.origin
+        self._stride.review(self.estimator, self.model, problem.sign)
         self.model = LocalModel.of(fit, here, a, known)
         effects = fit.effects()
         if not all_of(self.has_effect):
@@ -206,7 +225,7 @@ class Optimiser:
             target = here.copy()
             # While the readings that called for a move are still in the window, any better estimate is taken.
             if clock.significant_at >= now - fit.span:
-                target[known] += a[known] * step
+                target[known] += a[known] * self._stride.shortened(fit, problem.sign, z, step, self.estimator)
             self._head_for(target)
         if (np.abs(self._ramp.target - self._resting_place) > a * OPTIONS.moved_amplitudes).any():
             self._resting_place, clock.moved_at = self._ramp.target, now
@@ -232,6 +251,8 @@ class Optimiser:
 
     def _head_for(self, target: Array) -> None:
         problem, last = self._problem, self._buffer.sample - 1
+        if self._guard.has_barrier:
+            target = self._guard.confined(target / problem.a) * problem.a
         target, origin = (
             np.minimum(np.maximum(point, problem.low), problem.high)
             for point in (target, self._ramp.at(last))

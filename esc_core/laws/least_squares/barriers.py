@@ -1,0 +1,83 @@
+"""Half-spaces that keep θ̂ from places where y collapsed. Inputs are in multiples of the dither's amplitudes.
+
+A collapse may have been chance, or its cause may go away, so each barrier recedes after a wait, ever faster.
+The wait grows with each collapse at the same place (exponential backoff), so that the trips become rare.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from esc_core.arrays import Array, Mask
+from esc_core.estimation.options import OPTIONS
+
+# The columns of a barrier, after its unit normal u: the greatest u·θ̂, the u·θ at which y collapsed, the
+# sample at which it next recedes and by how much, and the number of collapses. Unused rows are 0.
+_OFFSET, _CULPRIT, _RECEDES_AT, _STEP, _COLLAPSES = range(-5, 0)
+
+
+class Barriers:
+    def __init__(self, inputs: int) -> None:
+        self._inputs, self._rows = inputs, np.zeros((OPTIONS.barriers, inputs + 5))
+        self.any = False
+
+    def add(self, normal: Array, sound: float, culprit: float, now: int, interval: int) -> bool:
+        """y was sound up to u·θ = `sound`, and collapsed at `culprit`. True if it did so there before."""
+        rows = self._rows
+        same = (rows[:, : self._inputs] @ normal > OPTIONS.same_barrier) & (sound < rows[:, _CULPRIT])
+        row = int(same.argmax() if same.any() else rows[:, _RECEDES_AT].argmin())
+        earlier = rows[row, _COLLAPSES] * same.any()
+        wait = interval * OPTIONS.barrier_backoff ** min(earlier, OPTIONS.barrier_backoffs)
+        step = max(culprit - sound, OPTIONS.least_recession) / 4
+        # The dither reaches this far along the normal.
+        rows[row] = *normal, sound - np.abs(normal).sum(), culprit, now + wait, step, earlier + 1
+        self.any = True
+        return bool(earlier)
+
+    def recede(self, now: int, interval: int) -> None:
+        due = self._standing() & (self._rows[:, _RECEDES_AT] <= now)
+        self._rows[due, _OFFSET] += self._rows[due, _STEP]
+        self._rows[due, _STEP] *= 2
+        self._rows[due, _RECEDES_AT] = now + interval
+        self.any = bool(self._standing().any())
+
+    def hold_until(self, sample: int) -> None:
+        standing = self._standing()
+        self._rows[standing, _RECEDES_AT] = np.maximum(self._rows[standing, _RECEDES_AT], sample)
+
+    def lift_first_offences(self) -> None:
+        """They are still remembered, in case y collapses there again."""
+        first = self._rows[:, _COLLAPSES] == 1
+        self._rows[first, _OFFSET] = self._rows[first, _CULPRIT] + OPTIONS.barrier_margin + 1
+        self.any = bool(self._standing().any())
+
+    def is_behind(self, theta: Array) -> Mask:
+        """Whether each column, dither included, is on the sound side of every barrier."""
+        rows = self._rows[self._standing()]
+        normals = rows[:, : self._inputs]
+        edges = rows[:, _OFFSET] + np.abs(normals).sum(axis=1)
+        return (normals @ theta - edges[:, None]).max(axis=0, initial=0) <= 0
+
+    def confined(self, target: Array, leeway: float) -> Array:
+        """The point near `target` that is behind every barrier, by alternating projections.
+
+        A first offence gives way by the share `leeway` of the distance to its culprit.
+        """
+        rows = self._rows[self._standing()]
+        offsets = rows[:, _OFFSET] + leeway * (rows[:, _COLLAPSES] == 1) * (
+            rows[:, _CULPRIT] - rows[:, _OFFSET]
+        )
+        for normal, offset in [*zip(rows[:, : self._inputs], offsets, strict=True)] * len(rows) ** 2:
+            target = target - normal * max(normal @ target - offset, 0)
+        return target
+
+    def state(self) -> dict[str, Array]:
+        return {"rows": self._rows.copy()}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        self._rows = state["rows"].copy()
+        self.any = bool(self._standing().any())
+
+    def _standing(self) -> Mask:
+        rows = self._rows
+        return (rows[:, _COLLAPSES] > 0) & (rows[:, _OFFSET] <= rows[:, _CULPRIT] + OPTIONS.barrier_margin)
