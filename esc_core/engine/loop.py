@@ -83,9 +83,6 @@ class SolvedBlock(NamedTuple):
     delays: Array
 
 
-Stretch = SolvedBlock
-
-
 class Loop:
     def __init__(
         self, scenario: Scenario, function: PlantFunction | None = None, longest_block: int = LONGEST_BLOCK

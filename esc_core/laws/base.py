@@ -81,9 +81,9 @@ class Law(Part, ABC):
     def first_state(self, setup: Setup, theta0: Array, reach: int) -> State:
         """`reach` is the longest delay, in samples, that it will ever assume."""
 
+    @abstractmethod
     def running(self, setup: Setup, state: State, sample: int) -> RunningLaw:
         """The running law, which goes on from `state` at `sample`."""
-        return self.steering(setup, state, sample)  # type: ignore[attr-defined]
 
     @abstractmethod
     def drawing(self, setup: Setup, pen: Pen) -> Drawing:

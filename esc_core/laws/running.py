@@ -44,10 +44,6 @@ class ActiveSettings:
     #: The delays that it was told, which are those assumed unless it searches for them.
     stated_delays: tuple[int, ...] | None
 
-    @property
-    def holding(self) -> bool:
-        return self.waiting
-
 
 class DelayedDither(NamedTuple):
     """The unit dither over a block: as it is sent, and `recalled` from one assumed delay earlier."""
