@@ -83,15 +83,18 @@ class ProcessFit:
             return 0
         return int(model.features.age[-recent:][is_surprising[-recent:].argmax()]) + 1
 
-    def steady_state(self, sign: float, bounds: Array, disturbances: Array, row_length: int) -> SteadyState:
-        """`bounds` has the lowest and highest value of each limited measurement. NaN is a lost reading."""
-        rows, n, limits = self.rows, self._inputs, []
-        for model, (low, high) in zip(self._models[1:], bounds.tolist(), strict=True):
-            # Until the next step, a reading strays by its noise, by the level's walk, and with the weather.
-            gusts = model.slopes(np.zeros(len(rows.origin)))[0][n:] @ np.diff(
-                rows.signals[n:, -rows.usable :]
-            )
+    def scatter(self, row_length: int) -> Array:
+        """A cautious guess at how far each limited reading strays in a row, by noise and by weather."""
+        rows, n, sizes = self.rows, self._inputs, []
+        for model in self._models[1:]:
+            slopes = model.slopes(np.zeros(len(rows.origin)))[0]
+            gusts = slopes[n:] @ np.diff(rows.signals[n:, -rows.usable :])
             own = model.noise**2 * (row_length + OPTIONS.fit_period * model.hyper.walk)
-            limits.append(Limit(model, low, high, math.sqrt(own + np.mean(gusts**2))))
-        present = np.nan_to_num((disturbances - rows.origin[n:]) / rows.units[n:])
-        return SteadyState(self._models[0], sign, limits, present)
+            sizes.append(math.sqrt(own + np.mean(gusts**2)))
+        return np.array(sizes)
+
+    def steady_state(self, sign: float, bounds: Array, scatter: Array, disturbances: Array) -> SteadyState:
+        """`bounds` has the lowest and highest value of each limited measurement. NaN is a lost reading."""
+        origin, units = self.rows.origin[self._inputs :], self.rows.units[self._inputs :]
+        limits = [Limit(*each) for each in zip(self._models[1:], *bounds.T, scatter, strict=True)]
+        return SteadyState(self._models[0], sign, limits, np.nan_to_num((disturbances - origin) / units))

@@ -23,6 +23,7 @@ from esc_core.laws.least_squares.process.fit import ProcessFit
 from esc_core.laws.least_squares.process.history import DecimatedHistory
 from esc_core.laws.least_squares.process.options import OPTIONS
 from esc_core.laws.least_squares.process.rows import WIDTH, Rows
+from esc_core.laws.least_squares.process.scatter import Scatter
 from esc_core.laws.least_squares.process.step import SteadyState
 from esc_core.laws.least_squares.ramp import Ramp
 from esc_core.numerics.history import LONGEST_BLOCK
@@ -37,26 +38,34 @@ class Progress:
     """Times are in samples."""
 
     row_length: int = 1
+    fitted_at: int = 0
     next_fit: int = 0
     next_search: int = 0
     #: Readings from before this sample are not fitted.
     data_from: int = 0
     #: When the plant or a delay last changed.
     changed_at: int = 0
-    #: When the slope was last resolved, and with what length of row.
-    resolved_at: int = 0
-    resolved_length: int = 0
+    #: The rows without a clear slope less those with one, and the length of row that last gave one.
+    noisy_rows: int = 0
+    clear_length: int = 0
     #: Counts of fits: with the present rows, since θ̂ last moved, and since the slope was resolved.
     fits: int = 0
     resting_fits: int = 0
-    unresolved_fits: int = 1
+    unresolved_fits: int = 2
     settling_time: int = 0
     limit_state: int = CLEAR
+
+    def note(self, resolution: float) -> None:
+        """Count a fit that knows which way is better by so many standard errors."""
+        self.unresolved_fits = 0 if resolution > OPTIONS.resolved_z else self.unresolved_fits + 1
+        is_clear = resolution > OPTIONS.clear_z
+        self.noisy_rows = max(self.noisy_rows + OPTIONS.fit_period * (-1 if is_clear else 1), 0)
+        self.clear_length = self.row_length if is_clear else self.clear_length
 
     @property
     def is_learning(self) -> bool:
         """It cannot yet tell which way is better. One such fit on the way is no cause for a word."""
-        return self.unresolved_fits > 1 or not self.resolved_length
+        return self.unresolved_fits > 1
 
 
 class ProcessOptimiser:
@@ -83,12 +92,18 @@ class ProcessOptimiser:
         self.model = LocalModel.blank(theta0)
         #: The share of the amplitude that is sent.
         self._share = 1.0
+        self._scatter = Scatter(len(measurements.limits))
 
     @property
     def samples_until_due(self) -> int:
-        now = self._history.sample
-        due = now + 1 if self._has_disturbances else max(self.progress.next_fit, now + 1)
-        return min(due + -due % self.progress.row_length - now, LONGEST_BLOCK)
+        now, length = self._history.sample, self.progress.row_length
+        due = max(self.progress.next_fit, now + 1)
+        fit = min(due + -due % length - now, LONGEST_BLOCK)
+        return min(fit, self._step_interval - now % self._step_interval) if self._has_disturbances else fit
+
+    @property
+    def _step_interval(self) -> int:
+        return max(self.progress.row_length // OPTIONS.steps_a_row, 1)
 
     @property
     def theta_hat(self) -> Array:
@@ -146,7 +161,7 @@ class ProcessOptimiser:
         self._history.start_at(now - len(y), commands[:, 0], row_length)
         self._history.add(np.vstack([commands, y]))
         self._ramp = Ramp(theta_hat, theta_hat, now - 1, 0.0)
-        self.progress = Progress(row_length, changed_at=now, resolved_at=now)
+        self.progress = Progress(row_length, changed_at=now)
         self._update_if_due()
 
     def keeps_limits(self, theta: Array) -> Mask:
@@ -185,7 +200,7 @@ class ProcessOptimiser:
         self.model = LocalModel(*(state[name] for name in LocalModel._fields))
 
     def _parts(self) -> dict[str, Stateful]:
-        return {"history": self._history, "dither": self._hold}
+        return {"history": self._history, "dither": self._hold, "scatter": self._scatter}
 
     def _head_for(self, target: Array) -> None:
         problem, last = self._problem, self._history.sample - 1
@@ -194,22 +209,24 @@ class ProcessOptimiser:
 
     def _forget(self, before: int) -> None:
         progress, self._responds = self.progress, np.zeros(self._n, dtype=bool)
-        progress.data_from = progress.changed_at = progress.resolved_at = progress.next_search = before
+        progress.data_from = progress.changed_at = progress.next_search = before
         progress.fits, progress.resting_fits, progress.unresolved_fits = 0, 0, 2
 
     @np.errstate(all="ignore")
     def _update_if_due(self) -> bool:
         progress, now = self.progress, self._history.sample
-        if now % progress.row_length:
-            return False
-        if now >= progress.next_fit:
+        if now >= progress.next_fit and not now % progress.row_length:
             self._refit()
-        elif self._has_disturbances and progress.fits:
+        elif self._has_disturbances and self._may_step and not now % self._step_interval:
             # Feed-forward: the optimum moves with the disturbances, between fits too.
             self._step(OPTIONS.gain_caution, may_return=False)
         else:
             return False
         return True
+
+    @property
+    def _may_step(self) -> bool:
+        return bool(self._fit.rows.usable and self.progress.fitted_at > self.progress.data_from)
 
     def _read(self, delays: Array, length: int) -> Rows:
         count, since = WIDTH * (self.progress.row_length // length), self.progress.data_from
@@ -229,22 +246,20 @@ class ProcessOptimiser:
             self._responds[i] = fit.has_effect(i)
         self._has_effect |= self._responds
         progress.settling_time = progress.row_length * fit.settling_rows()
-        progress.unresolved_fits += 1
-        if self._steady_state().is_resolved(*self._room()):
-            progress.resolved_at, progress.resolved_length, progress.unresolved_fits = (
-                now,
-                progress.row_length,
-                0,
-            )
-        self._step(OPTIONS.gain_caution * (progress.unresolved_fits < OPTIONS.explore_after), may_return=True)
+        resolution = self._steady_state().resolution(*self._room())
+        progress.note(resolution)
+        # At a peak only the curvature shows, which the test above can miss.
+        self._responds |= self._has_effect & (resolution > OPTIONS.clear_z)
+        explores = progress.unresolved_fits >= OPTIONS.explore_after
+        self._step(OPTIONS.explore_caution if explores else OPTIONS.gain_caution, may_return=True)
         rests = np.abs((self.target - before) / self._problem.a).max() < OPTIONS.resting_step
         if rests and progress.limit_state == OVER_LIMIT and self._has_effect.any():
             progress.limit_state = UNREACHABLE
-        may_rest = rests and not progress.unresolved_fits and not len(self.measured)
+        may_rest = rests and resolution > OPTIONS.clear_z and not len(self.measured)
         progress.resting_fits = progress.resting_fits + 1 if may_rest else 0
         period = min(OPTIONS.fit_period * (1 + progress.resting_fits), OPTIONS.longest_fit_period)
         progress.next_fit = now + period * progress.row_length
-        self._adapt_pace()
+        self._adapt_pace(resolution)
 
     def _fit_rows(self) -> bool:
         """False if there are too few rows to fit, as after a change in the plant."""
@@ -272,13 +287,15 @@ class ProcessOptimiser:
             )
             progress.next_search = now + min(wait, OPTIONS.rows * progress.row_length)
         self._fit, self._next_logarithms = fit, fit.updated().logarithms
-        progress.fits += 1
+        progress.fits, progress.fitted_at = progress.fits + 1, now
         return True
 
     def _steady_state(self) -> SteadyState:
-        length = self.progress.row_length
         disturbances = self._history.readings(self._history.stride, 1)[0][self._outputs :, 0]
-        return self._fit.steady_state(self._problem.sign, self._limits, disturbances, length)
+        return self._fit.steady_state(self._problem.sign, self._limits, self._scatter_now(), disturbances)
+
+    def _scatter_now(self) -> Array:
+        return self._scatter.size(self._fit.scatter(self.progress.row_length))
 
     def _room(self) -> tuple[Array, Array, Array]:
         """θ̂ and its bounds, in the fit's units."""
@@ -310,8 +327,10 @@ class ProcessOptimiser:
             self.progress.limit_state = max(self.progress.limit_state, OVER_LIMIT)
         else:
             self.progress.limit_state = AT_LIMIT if self._share < 1 else CLEAR
+        planned = maps.limited(point) if self.progress.limit_state == AT_LIMIT else None
+        self._scatter.update(self.measured[: len(self._limits)], self._scatter_now(), planned)
 
-    def _adapt_pace(self) -> None:
+    def _adapt_pace(self, resolution: float) -> None:
         progress, now, signals = self.progress, self._history.sample, len(self._fit.rows.origin)
         length, hyper = progress.row_length, np.exp(self._next_logarithms)
         lags, directs = (
@@ -321,12 +340,12 @@ class ProcessOptimiser:
             self._responds.any()
             and ((lags < OPTIONS.shortest_lag) | (directs > OPTIONS.quick_direct) & (lags < 1)).all()
         )
-        may_grow = not 0 < OPTIONS.noisy_growth * progress.resolved_length <= length
-        if (lags > OPTIONS.longest_lag).any() or (
-            may_grow and now - progress.resolved_at > OPTIONS.noisy_rows * length
-        ):
+        may_grow = not 0 < OPTIONS.noisy_growth * progress.clear_length <= length
+        # Doubling with few rows in hand means a wait for more, which only a far longer lag is worth.
+        longest = OPTIONS.longest_lag * (1 if self._fit.rows.usable >= 2 * OPTIONS.fewest_rows else 2)
+        if (lags > longest).any() or (may_grow and progress.noisy_rows > OPTIONS.noisy_rows):
             progress.row_length *= 2
-        elif length > 1 and not progress.unresolved_fits and is_quick:
+        elif length > 1 and is_quick and resolution > 2 * OPTIONS.clear_z:
             progress.row_length //= 2
         else:
             return
@@ -334,4 +353,4 @@ class ProcessOptimiser:
         shift, growth = np.zeros(self._next_logarithms.shape[1]), math.log(progress.row_length / length)
         shift[0], shift[places("lag", signals)] = growth, -growth
         self._next_logarithms = np.clip(self._next_logarithms + shift, *priors(signals)[2:])
-        progress.fits, progress.next_fit = 0, now + 2 * progress.row_length
+        progress.fits, progress.noisy_rows, progress.next_fit = 0, 0, now + 2 * progress.row_length

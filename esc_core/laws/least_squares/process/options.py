@@ -36,7 +36,7 @@ class ProcessOptions:
     #: One over the rows in which the map changes altogether.
     drift: Prior = Prior(1e-5, 3.0, 1e-7, 0.02)
     #: One over the map's width along an input. A useful dither is well under that width.
-    scale: Prior = Prior(1 / 14, 0.8, 1 / 500, 1 / 3)
+    scale: Prior = Prior(1 / 14, 0.8, 1 / 500, 1 / 4)
     #: The time constant of each lag in the chain.
     lag: Prior = Prior(1.0, 0.7, 0.15, 6.0)
     #: The weight of the unfiltered input, beside that of each lag's output.
@@ -78,8 +78,8 @@ class ProcessOptions:
     shortest_lag: float = 0.3
     #: An input whose unfiltered value has this much weight counts as quick, whatever its lag.
     quick_direct: float = 6.0
-    #: They also double when so many have passed without resolving the slope, since averaging beats noise.
-    noisy_rows: int = 80
+    #: They also double when so many have passed without a clear slope, since averaging beats noise.
+    noisy_rows: int = 48
     #: A plant whose pace is known gets rows at most this much longer, so that a dead sensor does no harm.
     noisy_growth: int = 4
     #: Each dither value lasts this many rows on average, which is about what the chain needs to follow it.
@@ -102,14 +102,22 @@ class ProcessOptions:
     gain_caution: float = 1.0
     return_caution: float = 3.0
     #: Standard deviations that are kept between a measurement and its limit.
-    limit_caution: float = 2.5
+    limit_caution: float = 2.3
+    #: That deviation is learnt over this many steps, from errors of at most so many times its size.
+    scatter_memory: float = 64.0
+    scatter_clip: float = 3.0
+    #: With disturbances, θ̂ is chosen again this often in each row.
+    steps_a_row: int = 4
     #: Near a limit the dither shrinks as far as this share of a, so that θ̂ can stay closer to the limit.
-    least_dither: float = 0.35
+    least_dither: float = 0.25
     #: The slope is resolved when points this far away are surely all worse, or one is surely better.
-    bracket: float = 1.5
-    bracket_z: float = 2.0
-    #: After so many fits without that, the step drops its caution, since a move teaches more than a dither.
+    bracket: float = 1.25
+    resolved_z: float = 1.5
+    #: It is clear at this many standard errors, and at twice as many there is room for shorter rows.
+    clear_z: float = 3.0
+    #: After so many fits without that, the step is less cautious, since a move teaches more than a dither.
     explore_after: int = 4
+    explore_caution: float = 0.4
 
     # The test that gives up the quadratic
     #: The slow filters that are added to the quadratic's regression, and the evidence that they must give.

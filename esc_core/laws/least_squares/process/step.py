@@ -49,6 +49,10 @@ class SteadyState:
     def level(self, point: Array) -> Array:
         return self._model.mean(self._signals(point[:, None])[None])
 
+    def limited(self, point: Array) -> Array:
+        """Each limited measurement there."""
+        return np.array([limit.model.mean(self._signals(point[:, None])[None])[0] for limit in self._limits])
+
     def excess(self, points: Array, caution: float, swing: float = OPTIONS.least_dither) -> Array:
         """How far a `swing` around each point goes past the worst limit, in that measurement's scatter."""
         n, worst = len(points), np.full(points.shape[1], -np.inf)
@@ -72,19 +76,22 @@ class SteadyState:
         )
         return 1.0 if whole <= 0 else float(np.interp(0, [min(least, 0), whole], [OPTIONS.least_dither, 1]))
 
-    def is_resolved(self, here: Array, low: Array, high: Array) -> bool:
-        """Whether it is sure which way is better, or that no way is, along the map's principal axes."""
+    def resolution(self, here: Array, low: Array, high: Array) -> float:
+        """How sure it is that one way along a principal axis is better, or none is, in standard errors."""
         free = low < high
         axes = np.linalg.eigh(self.slopes(here)[1] * np.outer(free, free))[1] @ _axes(len(here))
         points = np.clip(here[:, None] + OPTIONS.bracket * axes, low[:, None], high[:, None])
         is_open = np.linalg.norm(points - here[:, None], axis=0) > OPTIONS.bracket / 2
         z = np.divide(*self.gains(here, points))[is_open & (self.excess(points, OPTIONS.limit_caution) <= 0)]
-        return bool(free.any() and ((z > OPTIONS.bracket_z).any() or (z < -OPTIONS.bracket_z).all()))
+        return abs(float(z.max(initial=-np.inf))) if free.any() else 0.0
 
     def best(self, here: Array, low: Array, high: Array, visited: Array | None, caution: float) -> Array:
-        """A pattern search between `low` and `high`, helped by Newton steps. It may go back to `visited`."""
+        """A pattern search between `low` and `high`, helped by Newton steps. It may go back to `visited`.
+
+        Without those it only follows the disturbances, for which the shorter radii are enough.
+        """
         at = np.clip(here, low, high)
-        for share in OPTIONS.search_radii:
+        for share in OPTIONS.search_radii[visited is None :]:
             moves = np.hstack([share * OPTIONS.reach * _cloud(len(at)), self._newton_steps(at, low < high)])
             points = np.clip(at[:, None] + moves, low[:, None], high[:, None])
             at = points[:, self._merits(here, points, caution).argmax()]
