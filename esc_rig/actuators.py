@@ -36,7 +36,7 @@ class Actuators:
         self.held: Array = (self._low + self._high) / 2
         #: Why the latest commands did not all arrive; empty if they did.
         self.fault = ""
-        self._changed_at = np.full(len(low), clock.now())
+        self._stepped_at = np.full(len(low), clock.now())
         self._beat = 0
         # Equipment may round a set-point, but not by this much.
         self._rounding = np.minimum(rig.each_input("amplitude") / 10, self._rate * self._period / 2)
@@ -46,14 +46,14 @@ class Actuators:
         found = np.clip(readings.set_points, self._min, self._max)
         is_foreign = (found < self._low - self._rounding) | (found > self._high + self._rounding)
         is_settled = np.isfinite(found) & (self._low < self._high)
-        self._changed_at[is_settled] = self._clock.now()
+        self._stepped_at[is_settled] = self._clock.now()
         for values in (self._low, self._high, self.held):
             np.copyto(values, found, where=is_foreign | is_settled)
         return is_foreign | ~np.isnan(readings.outside_bounds)
 
     def move(self, target: Array, deadline: float, before_sending: BeforeSending) -> bool:
         """Go as near to `target` as is allowed now, and say whether that reached it."""
-        elapsed = np.clip(self._clock.now() - self._changed_at, 1e-30, self._period)
+        elapsed = np.clip(self._clock.now() - self._stepped_at, 1e-30, self._period)
         lows = np.maximum(self._min, self._high - self._rate * elapsed)
         highs = np.minimum(self._max, self._low + self._rate * elapsed)
         is_sent = (lows <= highs) & np.isfinite(target)
@@ -69,8 +69,9 @@ class Actuators:
             commands.append(Command(self._beat, 1, _LAST_BEAT))
         results = self._link.write([each.point for each in signals], commands, deadline)
         for i, result in zip(sent, results, strict=False):
-            if not result == self._low[i] == self._high[i]:
-                self._changed_at[i] = self._clock.now()
+            # A step that rounding has undone keeps its time, or a slow ramp would never make one count.
+            if not result == self._low[i] == self._high[i] != values[i]:
+                self._stepped_at[i] = self._clock.now()
             if isinstance(result, str):
                 self._low[i], self._high[i] = possible[i]
             else:

@@ -76,7 +76,6 @@ def rig_from_dict(content: Mapping[str, Any], folder: Path = Path(), name: str =
     if not (inputs and outputs):
         key, what = ("output", "an [output] to optimise") if inputs else ("inputs", "[[inputs]] to move")
         raise InputError(f"{key} is missing: a rig needs {what}.", key)
-    outputs[0].path = "output"
     output = signals.measured(outputs[0])
     limits = [signals.limit(one) for one in signals.tables(top, "limits", _MEASURED_KEYS + _LIMIT_KEYS)]
     disturbances = [signals.measured(one) for one in signals.tables(top, "disturbances", _MEASURED_KEYS)]

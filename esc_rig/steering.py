@@ -25,7 +25,7 @@ class Steering:
 
     def __init__(self, rig: Rig, controller: Controller, status: Status) -> None:
         self._rig, self.controller, self.status = rig, controller, status
-        self._safe = rig.each_input("safe")
+        self._safe, self._upper_half = rig.each_input("safe"), np.triu_indices(len(rig.inputs))
         self._limited = [each.name for each in rig.description.limits if {each.min, each.max} != {None}]
         #: The equipment is not where the controller left it, so the inputs go there before it seeks on.
         self._is_returning = True
@@ -123,13 +123,14 @@ class Steering:
 
     def matrices(self) -> list[float]:
         """The upper halves of Ĥ and of Γ. A law that keeps no Γ gets the inverse of its Ĥ."""
-        H, gamma = self.controller.H, self.controller._gamma()
+        with np.errstate(all="ignore"):
+            H, gamma = self.controller.H, self.controller._gamma()
         if gamma is None:
             try:
                 gamma = np.asarray(np.linalg.inv(H), float)
             except np.linalg.LinAlgError:
                 gamma = np.full_like(H, np.nan)
-        values = np.concatenate([matrix[np.triu_indices(len(H))] for matrix in (H, gamma)])
+        values = np.concatenate([matrix[self._upper_half] for matrix in (H, gamma)])
         return np.where(np.isfinite(values), values, np.nan).tolist()
 
     def trip(self, alarm: Alarm) -> None:

@@ -83,7 +83,7 @@ class Table:
         listed = content if isinstance(content, list) else [content]
         if len(listed) > most:
             raise InputError(f"There are {len(listed)} [[{key}]]; a rig may have {most}.", key)
-        return [Table(f"{key}[{i}]", each, keys) for i, each in enumerate(listed, 1)]
+        return [Table(f"{key}[{i}]" if most > 1 else key, each, keys) for i, each in enumerate(listed, 1)]
 
     def _get(self, key: str, default: object, remedy: str) -> object:
         if default is None:

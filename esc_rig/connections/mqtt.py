@@ -26,6 +26,7 @@ from esc_rig.connections.base import (
 from esc_rig.table import Table
 
 _LONGEST_MESSAGE = 2**16
+_CLOSED = "the broker closed the connection"
 
 
 class Mqtt(Connection):
@@ -62,6 +63,7 @@ class Mqtt(Connection):
         client = self._client = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
         client.on_connect = client.on_subscribe = client.on_unsubscribe = lambda *got: answers.put(got[3])
         client.on_message = lambda _, __, message: latest.update({message.topic: (time.monotonic(), message)})
+        client.on_disconnect = lambda *_: answers.put(None)
         client.connect_timeout = timeout
         if self._login[0]:
             client.username_pw_set(*self._login)
@@ -81,7 +83,7 @@ class Mqtt(Connection):
 
     def read(self, points: Sequence[Point]) -> list[Reading]:
         if not self._client.is_connected():
-            raise ConnectionError("the broker closed the connection")
+            raise ConnectionError(_CLOSED)
         # A broker that hangs must be found out before a command is left with it.
         self._round_trip()
         return [self._read(point) for point in points]
@@ -112,7 +114,7 @@ class Mqtt(Connection):
             content = {key: content}
         # At QoS 0 and not retained, neither the client nor the broker keeps it for a device that is away.
         if self._client.publish(point.address, json.dumps(content), qos=0, retain=False).rc:
-            raise ConnectionError("the broker closed the connection")
+            raise ConnectionError(_CLOSED)
         # QoS 0 has no receipt. The broker answers in order, so its answer to this stands for one.
         self._round_trip()
         return scaled(number, point.scale)
@@ -123,9 +125,12 @@ class Mqtt(Connection):
 
     def _answer(self) -> Any:
         try:
-            return self._answers.get(timeout=self._timeout)
+            answer = self._answers.get(timeout=self._timeout)
         except Empty:
             raise TimeoutError from None
+        if answer is None:
+            raise ConnectionError(_CLOSED)
+        return answer
 
     def close(self) -> None:
         if self._client:
