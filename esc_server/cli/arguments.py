@@ -118,10 +118,18 @@ def _add_identify(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--time", metavar="COLUMN", help="the time column, by name or number")
     parser.add_argument("--inputs", action="extend", nargs="+", metavar="COLUMN", help="the input columns")
     parser.add_argument("--output", metavar="COLUMN", help="the column of the measured output")
+    parser.add_argument(
+        "--disturbances",
+        action="extend",
+        nargs="+",
+        metavar="COLUMN",
+        help="columns that move the output but are not yours to set, such as a load",
+    )
     parser.add_argument("--dt", metavar="SECONDS", help="the time between rows, if the log does not say")
     parser.add_argument("--time-unit", metavar="UNIT", help="of the time column: ns, us, ms, s, min, h or d")
     parser.add_argument("--max-delay", metavar="SECONDS", help="the longest delay to consider")
     parser.add_argument("--goal", metavar="max|min", help="what to seek (default: as the curvature suggests)")
+    parser.add_argument("--rig", metavar="FILE", help="save a rig file to start from, as .toml")
     _add_results(parser, "save the starting scenario as .toml or .json")
 
 
