@@ -123,8 +123,6 @@ class Rig:
             scenario = Scenario.from_dict(kept | given | settings)
         limits = {each.name: (each.min, each.max) for each in rig.limits if {each.min, each.max} != {None}}
         disturbances = [each.name for each in rig.disturbances]
-        if rig.law == "least-squares":  # PENDING
-            limits, disturbances = {}, []
         return Controller.from_scenario(
             scenario.replace(settings), limits=limits or None, disturbances=disturbances or None
         )

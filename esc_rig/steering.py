@@ -111,7 +111,6 @@ class Steering:
             if name in self._limited or i >= len(rig.limits)
         }
         applied = np.where(np.isfinite(readings.readbacks), readings.readbacks, applied)
-        measured = {}  # PENDING
         self.controller.tell(y, measured=measured or None, applied=applied)
 
     def skip(self, samples: int, held: Array | None = None) -> None:

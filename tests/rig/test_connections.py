@@ -215,8 +215,15 @@ def test_a_wrong_word_order_is_lost_and_named(equipment):
 @pytest.mark.parametrize("order", ["big", "little"])
 @pytest.mark.parametrize(
     ("name", "code", "number"),
-    [("int16", "h", -321), ("uint16", "H", 40_000), ("int32", "i", -70_000), ("uint32", "I", 3 * 10**9), ("float32", "f", 1.5), ("float64", "d", 0.1)],
-)  # fmt: skip
+    [
+        ("int16", "h", -321),
+        ("uint16", "H", 40_000),
+        ("int32", "i", -70_000),
+        ("uint32", "I", 3 * 10**9),
+        ("float32", "f", 1.5),
+        ("float64", "d", 0.1),
+    ],
+)
 def test_every_type_and_word_order_against_struct(equipment, link_to, order, name, code, number):
     packed = struct.pack(f">{code}", number)
     words = list(struct.unpack(f">{len(packed) // 2}H", packed))[:: 1 if order == "big" else -1]
@@ -304,7 +311,7 @@ def test_an_instrument_s_late_answer_is_not_given_to_the_next_question(equipment
     tty.setraw(theirs)
 
     def instrument():
-        with suppress(OSError), open(ours) as lines:
+        with suppress(OSError), os.fdopen(ours) as lines:
             equipment.talk(lines, lambda data: os.write(ours, data))
 
     spawn(instrument)
