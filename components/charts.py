@@ -13,6 +13,8 @@ from esc_core.engine.plants import exact_peak
 from esc_core.figures.charts import Display, describe_charts, scales_of, true_lines
 from esc_core.figures.style import CONFIG
 
+_FEW_EVENTS = 4
+
 
 def chart_area() -> Component:
     graph = dcc.Graph(id="charts", config=CONFIG, responsive=True, className="graph")  # type: ignore[arg-type]
@@ -58,6 +60,7 @@ def charts_for(scenario: Scenario, choices: str, optimum: tuple[Any, Any] | None
         error=chosen.get("error") == "true",
         only=tuple(chosen["only"].split(",")) if chosen.get("only") else None,
     )
-    # To follow any other plant's optimum through the run is the workers' job.
-    truth = true_lines(scenario, reference(scenario) if exact_peak(scenario.plant) else None)
+    # To follow the optimum of any other plant, or through many events, is the workers' job.
+    is_quick = exact_peak(scenario.plant) and len(scenario.events) <= _FEW_EVENTS
+    truth = true_lines(scenario, reference(scenario) if is_quick else None)
     return describe_charts(scenario, display, scales_of(scenario, optimum)) | {"truth": truth}
