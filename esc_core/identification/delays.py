@@ -8,7 +8,7 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.identification.correlation import Correlogram
-from esc_core.identification.model import OUTPUT_LAG, Dynamics, Unknown
+from esc_core.identification.dynamics import OUTPUT, OUTPUT_LAG, Dynamics, Unknown
 from esc_core.identification.regression import ModelFit, Regression
 from esc_core.identification.search import LAG_THRESHOLD
 from esc_core.identification.uncertainty import Covariance
@@ -34,7 +34,7 @@ def whole_rows(regression: Regression, free: ModelFit, inflation: float) -> Mode
     """The simplest dynamics that fit about as well as the `free` ones: whole delays, and no needless lag."""
     fit = free
     for unknown in free.dynamics.lags:
-        others = [each for each in fit.dynamics.lags if each != unknown]
+        others = [each for each in fit.dynamics.shape if each != unknown]
         # To a first guess, a delay can stand in for a lag.
         own = [delay for delay in fit.dynamics.delays if unknown in (OUTPUT_LAG, ("lag", delay[1]))]
         start = regression.solve(fit.dynamics.changed({unknown: 0}))
@@ -48,7 +48,7 @@ def whole_rows(regression: Regression, free: ModelFit, inflation: float) -> Mode
                 [round(value)] if abs(value - round(value)) < 0.1 else [math.floor(value), math.ceil(value)]
             )
             starts = (regression.solve(fit.dynamics.changed({unknown: side})) for side in sides)
-            trial = min((regression.refined(each, fit.dynamics.lags, steps=4) for each in starts), key=_chi2)
+            trial = min((regression.refined(each, fit.dynamics.shape, steps=4) for each in starts), key=_chi2)
             if trial.chi2 > fit.chi2 + LAG_THRESHOLD * inflation and abs(value - round(value)) > 0.02:
                 continue
             fit = trial
@@ -59,7 +59,7 @@ def whole_rows(regression: Regression, free: ModelFit, inflation: float) -> Mode
 def fractional_errors(regression: Regression, fit: ModelFit) -> Array:
     """Even a delay that is sure to the row may be a small part of a row off, since plants keep no clock."""
     dynamics = fit.dynamics
-    unknowns = [*dynamics.lags, *dynamics.delays]
+    unknowns = [*dynamics.shape, *dynamics.delays]
     free = regression.refined(fit, unknowns, steps=2, enough=0.5).dynamics
     spreads = np.sqrt(np.abs(np.diag(Covariance(regression, fit, unknowns).matrix)))[-len(dynamics.delays) :]
     offsets = np.array([abs(free[unknown] - round(dynamics[unknown])) for unknown in dynamics.delays])
@@ -71,12 +71,14 @@ def delay_of(
 ) -> Delay:
     """The profile likelihood of a delay: by refits near the best, and by the correlogram beyond."""
     dynamics = fit.dynamics
-    best, lag = round(dynamics["delay", i]), OUTPUT_LAG if dynamics[OUTPUT_LAG] else ("lag", i)
+    best, lag = round(dynamics["delay", i]), OUTPUT_LAG if dynamics.is_after_map else ("lag", i)
+    own = [lag, *(unknown for unknown in dynamics.chains if unknown[1] in (i, OUTPUT))]
+    is_static = not (dynamics[lag] or dynamics.has_chain(i))
     # A lag too short to be sure of still makes an earlier delay possible.
-    with_lag = _profile(regression, fit, i, [lag], inflation, (-1, 1) if dynamics[lag] else (-1,))
-    penalty = 0 if dynamics[lag] else _LAG_PENALTY
+    with_lag = _profile(regression, fit, i, own, inflation, (-1,) if is_static else (-1, 1))
+    penalty = _LAG_PENALTY if is_static else 0
     profiles = [{delay: chi2 + penalty for delay, (chi2, _) in with_lag.items()}]
-    if not dynamics[lag]:
+    if is_static:
         profiles.append({k: chi2 for k, (chi2, _) in _profile(regression, fit, i, [], inflation).items()})
     delays = np.arange(len(correlogram.scores))
     near = slice(min(map(min, profiles)), max(map(max, profiles)) + 1)
@@ -89,7 +91,7 @@ def delay_of(
     # The correlogram is approximate, so whole fits check its best rival and bound the rest.
     if excess.min() < _RULED_OUT:
         rival = dynamics.changed({("delay", i): int(np.argmin(excess))})
-        checked = regression.refined(regression.solve(rival), [lag], steps=4, enough=1).chi2 / inflation
+        checked = regression.refined(regression.solve(rival), own, steps=4, enough=1).chi2 / inflation
         edges = [min(each.get(k, np.inf) for each in profiles) for k in (near.start, near.stop - 1)]
         excess = np.maximum(excess, min(checked, max(edges)) - least)
     curves = [np.array(sorted(each.items())) for each in profiles]
@@ -122,7 +124,7 @@ def _profile(
     def at(delay: int, start: ModelFit) -> ModelFit:
         moved = regression.solve(start.dynamics.changed({("delay", i): delay}))
         # No lag will mend a delay that has lost most of the response.
-        is_hopeless = moved.chi2 - fit.chi2 > 50 * _RULED_OUT * inflation and not start.dynamics.lags
+        is_hopeless = moved.chi2 - fit.chi2 > 50 * _RULED_OUT * inflation and not start.dynamics.shape
         return moved if is_hopeless else regression.refined(moved, unknowns, steps=3, enough=1)
 
     centre = round(fit.dynamics["delay", i])

@@ -18,6 +18,11 @@ class Excitation:
     steps: int  # how many steps it takes, if they are few; otherwise 0
     rest: float  # the best guess of its value before the log began
     has_two_levels: bool  # between two levels only, x² is a straight line in x
+    last_rest: int = 0  # the rows from the last of its few steps to the end of the log
+
+    def hides_a_step(self, delay: float) -> bool:
+        """Whether, at this delay, the log ends before the last of several steps is answered."""
+        return self.steps > 1 and self.last_rest <= delay
 
 
 def excitations(samples: Samples) -> list[Excitation]:
@@ -26,18 +31,33 @@ def excitations(samples: Samples) -> list[Excitation]:
             f"The output {samples.name(None)} never changes, so there is no response to find. "
             "The log may be too short: it must last longer than the delays."
         )
-    for i, values in enumerate(samples.theta):
+    for i, values in enumerate(samples.theta[: samples.n]):
         if np.ptp(values) <= 1e-14 * np.abs(values).max():
             raise InputError(
                 f"The input {samples.name(i)} has no excitation: it never changes. If it was stepped as the "
                 "log began, add a few rows from before the step. Otherwise leave it out."
             )
-        if np.ptp(values - np.linspace(values[0], values[-1], len(values))) < 1e-3 * np.ptp(values):
+        if _is_one_sweep(values):
+            high, low = (values[place(samples.y)] for place in (np.nanargmax, np.nanargmin))
             raise InputError(
-                f"The input {samples.name(i)} has no excitation but one steady ramp, on which a delay looks "
-                "like an offset. Step it, or add a random dither."
+                f"The input {samples.name(i)} has no excitation but one sweep, which cannot tell a delay: "
+                f"a late answer looks like a shifted map. Along it, {samples.name(None)} was highest at "
+                f"{high:.4g} and lowest at {low:.4g}. Step the input, or add a random dither."
             )
     return [_excitation(values) for values in samples.theta]
+
+
+def _is_one_sweep(values: Array) -> bool:
+    """Whether the input keeps moving one way, at any pace, through nearly all of the log."""
+    changes = np.diff(values)
+    moves = changes[changes != 0]
+    if len(moves) <= _FEW_STEPS:
+        return False
+    way = np.sign(np.median(moves))
+    # By its increments it has no dither, and by the medians of its parts it does not rest.
+    parts = np.array([np.median(part) for part in np.array_split(values, 20)])
+    pace = way * np.diff(parts)
+    return bool(np.mean(way * moves > 0) > 0.9 and np.mean(pace > 0.1 * pace.mean()) > 0.75)
 
 
 def _excitation(values: Array) -> Excitation:
@@ -50,7 +70,8 @@ def _excitation(values: Array) -> Excitation:
     hold = _hold(values - values[0])
     # A dither with one large step in it still has a value of its own in every row.
     if steps <= _FEW_STEPS and is_moving.mean() < 0.25:
-        return Excitation(values - values.mean(), len(values) // (steps + 1), steps, values[0], two_levels)
+        hold, last_rest = len(values) // (steps + 1), int(np.argmax(is_moving[::-1])) + 1
+        return Excitation(values - values.mean(), hold, steps, values[0], two_levels, last_rest)
     dither = values - moving_mean(values, min(64 * hold, len(values) // 2))
     return Excitation(dither, hold, 0, values[0] - dither[0], two_levels)
 

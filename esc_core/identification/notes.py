@@ -1,64 +1,136 @@
 """What a reader of the result should know about it, as sentences."""
 
+from collections.abc import Iterator
+
 from esc_core.identification.delays import SURE
+from esc_core.identification.dynamics import OUTPUT
 from esc_core.identification.estimate import PlantEstimate
 from esc_core.identification.feedback import may_be_a_controller
-from esc_core.identification.model import OUTPUT_LAG
+from esc_core.identification.optimum import Peak
 
 
-def notes_on(found: PlantEstimate) -> list[str]:
+def notes_on(found: PlantEstimate, goal: str, peak: Peak | None) -> Iterator[str]:
     samples = found.samples
-    notes = [note for i in range(len(found.delays)) for note in _on_input(found, i)]
-    if found.local.is_lag_after:
-        notes.append("The lag follows the map, as a slow sensor's does, so all inputs share it.")
+    for i in range(samples.n):
+        yield from _on_response(found, i)
+        yield from _on_doubts(found, i)
+    if found.is_lag_after:
+        yield "The lag follows the map, as a slow sensor's does, so all inputs share it."
+    if found.regression.is_unweighted:
+        yield (
+            f"The model follows {samples.name(None)} closely, but beside so few steps a slow disturbance "
+            "could have done the same. The response is not proven, and its errors are wide. Step again."
+        )
+    elif found.is_disturbed:
+        yield (
+            f"Somewhere {samples.name(None)} makes a move that the inputs do not explain, and a few steps "
+            "cannot average that out. Compare the model with the log, and name any measured disturbance."
+        )
     if found.spikes:
         count = f"{found.spikes:,} readings" if found.spikes > 1 else "One reading"
-        notes.append(f"{count} of {samples.name(None)} lay far from the rest, which the fit leaves out.")
+        yield f"{count} of {samples.name(None)} lay far from the rest, which the fit leaves out."
     if any(each.has_two_levels for each in found.excitations):
-        notes.append("An input that takes only two values cannot show its own curvature; use three or more.")
+        yield "An input that takes only two values cannot show its own curvature; use three or more."
     elif not found.local.is_curved:
-        notes.append(
-            "The log shows no curvature: within its noise, the map is straight over the range tried."
-        )
-    return notes
+        yield "The log shows no curvature: within its noise, the map is straight over the range tried."
+    yield from _on_curve(found)
+    yield from _on_optimum(goal, peak)
 
 
-def _on_input(found: PlantEstimate, i: int) -> list[str]:
-    samples, delay, two = found.samples, found.delays[i], found.richer.two_lags
-    name, inputs, fitted = samples.name(i), found.regression.inputs, found.fit.dynamics["delay", i]
-    notes = []
+def _on_response(found: PlantEstimate, i: int) -> Iterator[str]:
+    samples, dynamics, response = found.samples, found.fit.dynamics, found.responses[i]
+    if not dynamics.has_chain(i):
+        return
+    name, output = samples.name(i), samples.name(None)
+    through = dynamics.filter(OUTPUT if dynamics.is_after_map else i)
+    settles = f"It settles in about {samples.span(response.settling_time, 2)}."
+    gain, first = (f"{response.values[k]:.3g}".replace("-", "−") for k in (-1, 0))
+    swings = [
+        *["first moves the wrong way"] * response.is_inverse,
+        *[f"overshoots by {response.overshoot:.0%}"] * (response.overshoot > 0),
+        *["rings"] * response.rings,
+    ]
+    if swings:
+        yield f"After a step of {name}, {output} {' and '.join(swings)}. {settles}"
+    elif through.order and not through.weights:
+        lags = sorted(filter(None, [through.lag, *[through.chain_lag] * through.order]), reverse=True)
+        if len(lags) > 1:
+            *others, last = (samples.span(lag, 2) for lag in lags)
+            count = ("two", "three", "four")[len(lags) - 2]
+            yield f"For {name}, {count} lags fit better than one: {', '.join(others)} and {last}. {settles}"
+    else:
+        yield f"The response to {name} is not that of a delay and one lag. {settles}"
+    jump = abs(response.values[0])
+    if response.begins_sharply and jump > max(
+        0.25 * abs(response.values).max(), 4 * abs(response.values[1] - response.values[0])
+    ):
+        way = "with" if response.values[0] * (response.values[-1] - response.values[0]) > 0 else "against"
+        yield f"The immediate gain of {name} is {first}. A slow part {way} it makes the settled gain {gain}."
+
+
+def _on_doubts(found: PlantEstimate, i: int) -> Iterator[str]:
+    samples, delay, dynamics = found.samples, found.delays[i], found.fit.dynamics
+    name, inputs, fitted = samples.name(i), found.regression.inputs, dynamics["delay", i]
     if may_be_a_controller(inputs.values[i], delay.rows, found.local.is_curved):
-        notes.append(
+        yield (
             f"The output answers {name} within the same row. If a controller computes that input from the "
             "output, this is the controller and not the plant: step its setpoint, or add a dither."
         )
-    elif two and two["lag", i] and two[OUTPUT_LAG]:
-        slow, fast = sorted((two["lag", i], two[OUTPUT_LAG]), reverse=True)
-        notes.append(
-            f"For {name}, two lags fit better than one: {samples.span(slow)} and {samples.span(fast, 2)}, "
-            f"after a delay of {samples.span(two['delay', i], 2)}. The result is the best single lag, and "
-            "its errors cover the difference."
-        )
-    elif found.richer.fits_better[i]:
-        notes.append(
-            f"The response to {name} is not quite that of a delay and a lag: it may overshoot, start the "
-            "wrong way or have a slow tail. The errors are widened for that; compare the model with the "
-            "log."
-        )
+    elif dynamics.has_chain(i) and not found.responses[i].begins_sharply:
+        yield f"The response to {name} begins gently, so the end of its delay is not known to the sample."
     elif fitted % 1:
-        notes.append(f"The delay of {name} falls between two rows, at about {samples.span(fitted, 4)}.")
-    elif delay.confidence < SURE:
-        notes.append(f"The delay of {name} is not certain to the sample. A longer log would narrow it.")
-    if found.local.lags[i] > len(samples.y) / 3:
-        notes.append(
+        yield f"The delay of {name} falls between two rows, at about {samples.span(fitted, 4)}."
+    elif delay.confidence < SURE and not (
+        found.lacks_fit[i] or found.rests_on_few_rows[i] or found.is_disturbed
+    ):
+        yield f"The delay of {name} is not certain to the sample. A longer log would narrow it."
+    if found.lacks_fit[i]:
+        yield (
+            f"What the model leaves over still depends on {name}, as when the dynamics change with the "
+            "operating point or the map has a kink. The errors are widened for that; compare the model with "
+            "the log."
+        )
+    if found.rests_on_few_rows[i]:
+        yield (
+            f"The response to {name} shows in only a few rows, and a glitch in {samples.name(None)} "
+            "would look the same. Move that input again, or for longer."
+        )
+    if found.responses[i].settling_time > len(samples.y):
+        yield (
             f"The response to {name} does not settle within the log, so its gain and lag are extrapolated. "
             "If the plant integrates, only their ratio has a meaning."
         )
     if inputs.least_delays[i]:
-        notes.append(
+        yield (
             f"The input {name} follows the output, as in a closed loop, so its delay was taken to be one row "
             "at least."
         )
+    if found.excitations[i].hides_a_step(delay.rows):
+        yield f"At this delay the log ends before the last step of {name} is answered. Log for longer."
     if delay.rows == inputs.longest_delays[i] > 0:
-        notes.append(f"The delay of {name} is the longest that was tried, so the true one may be longer.")
-    return notes
+        yield f"The delay of {name} is the longest that was tried, so the true one may be longer."
+
+
+def _on_curve(found: PlantEstimate) -> Iterator[str]:
+    if len(found.fit.terms[-1]) > 2:
+        yield "The map is not a quadratic here, so the gradient and Hessian hold only near their point."
+
+
+def _on_optimum(goal: str, peak: Peak | None) -> Iterator[str]:
+    if peak is None:
+        yield (
+            f"The log shows no clear {goal}imum within its range, so the starting scenario has no model "
+            "of the plant. Check its goal, set its bounds, and run it on the real plant."
+        )
+        return
+    if peak.is_guessed:
+        yield (
+            "In some direction the curvature is too weak to measure, so the starting scenario's model is a "
+            "guess there. A longer log or a larger dither would measure it."
+        )
+    if not peak.is_inside:
+        yield (
+            f"No {goal}imum was found within the range that the log covers. That of the starting scenario's "
+            "model is extrapolated, and may not exist. Set controller.theta_min and theta_max before "
+            "using the scenario on a real plant."
+        )

@@ -1,6 +1,7 @@
-"""Inputs that repeat themselves or each other, so that more than one delay fits."""
+"""Inputs that are periodic or copy each other, so that more than one model fits."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from esc_core.arrays import Array
 from esc_core.errors import InputError
 from esc_core.identification.correlation import interpolated
+from esc_core.identification.dynamics import OUTPUT_LAG
 from esc_core.identification.excitation import Excitation
-from esc_core.identification.model import OUTPUT_LAG
 from esc_core.identification.noise import Whitener, fast_size
 from esc_core.identification.regression import ModelFit, Regression
 from esc_core.identification.samples import Samples
@@ -52,7 +53,10 @@ def begins_at_rest(regression: Regression, fit: ModelFit, repeats: Mapping[int, 
         for i in repeats:
             history[i] = before(i)
         residual = (
-            regression.y - inputs.preceded_by(history).output(fit.terms, fit.coefficients, dynamics)[lead:]
+            regression.y
+            - inputs.with_values(np.hstack([history, inputs.values])).output(
+                fit.terms, fit.coefficients, dynamics
+            )[lead:]
         )
         return float(np.sum(Whitener(regression.variances)(interpolated(residual)[None])[0, :judged] ** 2))
 
@@ -94,6 +98,16 @@ def refuse_collinear(samples: Samples, inputs: Sequence[Excitation], longest: in
                     "cannot be told apart. Move them at different times, or give each a random dither of "
                     "its own."
                 )
+
+
+def refuse_copied_disturbances(samples: Samples) -> None:
+    """Refuse an input that follows a measured disturbance alone, as under feed-forward control."""
+    for i, k in product(range(samples.n), range(samples.n, len(samples.theta))):
+        if abs(np.corrcoef(samples.theta[i], samples.theta[k])[0, 1]) > 0.999:
+            raise InputError(
+                f"The input {samples.name(i)} and the disturbance {samples.name(k)} move together, so their "
+                "effects cannot be told apart. Step the input as well, or add a dither."
+            )
 
 
 def _limit(rows: int, longest: int, hold: int, threshold: float) -> Array:

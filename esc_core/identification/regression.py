@@ -11,8 +11,9 @@ from itertools import compress
 import numpy as np
 
 from esc_core.arrays import Array, gram_of
-from esc_core.estimation.lags import lagged
-from esc_core.identification.model import OUTPUT_LAG, Dynamics, Regressors, Term, Unknown, inverse_gram
+from esc_core.estimation.laguerre import lag_chain
+from esc_core.identification.dynamics import OUTPUT, Dynamics, Unknown
+from esc_core.identification.model import Regressors, Term, inverse_gram
 from esc_core.identification.noise import dct, deviance, noise_variances
 
 _CACHED_NUMBERS = 12_000_000
@@ -21,16 +22,25 @@ _DIFFERENCE_STEP = 1e-5
 _SLOWEST = 256
 # A lag of more than this many lengths of the log is an integrator, as far as the log can tell.
 _LONGEST_LAG = 10
+# A chain of shorter lags than this does nothing, and one that outlasts half the log passes for drift.
+_SHORTEST_CHAIN_LAG = 0.3
+#: Up to this many rows, it is cheap to try several starts.
+SHORT_LOG = 4000
+
+#: The row at which it begins, its lag, and the number of such lags in series.
+Trend = tuple[float, float, int]
+_DRIFT: Trend = (0.0, math.inf, 0)
 
 
 @dataclass(frozen=True, eq=False)
 class ModelFit:
     dynamics: Dynamics
     terms: list[Term]
-    coefficients: Array  # of the terms, then of the drift and the starting transients
+    coefficients: Array  # of the terms, their transients, the drift, and the decays from before the log
+    drift: int  # the drift's position among those
     design: Array  # the DCT of their columns, in standard deviations of the noise
     residual: Array  # likewise
-    chi2: float  # χ²
+    chi2: float
     inverse: Array  # of the design's Gram matrix
 
 
@@ -40,14 +50,14 @@ class Regression:
     def __init__(self, inputs: Regressors, y: Array, rows: slice, floor: float) -> None:
         self.inputs, self.y, self.rows, self.floor = inputs, y, rows, floor
         self.length = rows.stop - rows.start
-        self.is_curved = self.has_drift = True
+        self.degree = 2
         #: Whether to weight all frequencies alike, whatever the noise.
         self.is_unweighted = False
         #: Whether the plant may still be settling from what came before the log.
-        self.has_transients = not all(each.steps for each in inputs.excitations)
+        self.starts_unsettled = not all(each.steps for each in inputs.excitations)
         self._lost, self._read = (np.flatnonzero(np.isnan(y[rows]) == lost) for lost in (True, False))
         self._columns: dict[object, Array] = {}
-        self._trends: dict[tuple[float, float], Array] = {}
+        self._trends: dict[Trend, Array] = {}
         self._target = self.transformed(y[rows])
         self.set_noise(noise_variances(self._target, floor))
 
@@ -65,11 +75,10 @@ class Regression:
         return dct(values)
 
     def solve(self, dynamics: Dynamics) -> ModelFit:
-        terms = self.inputs.terms(dynamics.inputs, self.is_curved)
-        keys: list[tuple[object, ...]] = [
-            (term, dynamics[OUTPUT_LAG], *(dynamics[kind, i] for i in term for kind in ("delay", "lag")))
-            for term in terms
-        ]
+        terms = self.inputs.terms(dynamics.inputs, self.degree)
+        routes = {i: (dynamics["delay", i], dynamics.filter(i)) for i in dynamics.inputs}
+        after = dynamics.filter(OUTPUT)
+        keys: list[tuple[object, ...]] = [(term, after, *(routes[i] for i in term)) for term in terms]
         decays = self._decays(dynamics, dynamics.lags)
         if len(self._columns) * self.length > _CACHED_NUMBERS:
             self._columns = {key: self._columns[key] for key in keys if key in self._columns}
@@ -81,20 +90,23 @@ class Regression:
         new |= {decay: self._trend(*decay) for decay in decays if decay not in self._columns}
         if new:
             self._columns |= zip(new, self.transformed(np.array(list(new.values()))), strict=True)
-        design = np.array([self._columns[key] for key in (*keys, *decays)])
+        own = [column[self.rows] for column in self.inputs.transient_columns(terms, dynamics)]
+        columns = [self._columns[key] for key in (*keys, *decays)]
+        columns[len(terms) : len(terms)] = self.transformed(np.array(own)) if own else []
+        design = np.array(columns)
         design *= self.weights
-        design[len(terms)] *= self.has_drift
         target, inverse = self._target * self.weights, inverse_gram(design)
         coefficients = inverse @ (design @ target)
         residual = target - coefficients @ design
-        return ModelFit(dynamics, terms, coefficients, design, residual, float(residual @ residual), inverse)
+        drift, chi2 = len(terms) + len(own), float(residual @ residual)
+        return ModelFit(dynamics, terms, coefficients, drift, design, residual, chi2, inverse)
 
     def modelled(self, fit: ModelFit, dynamics: Dynamics | None = None) -> Array:
         """y over the fitted rows, up to a constant, with the fit's coefficients."""
         dynamics = dynamics or fit.dynamics
         total = self.inputs.output(fit.terms, fit.coefficients, dynamics)[self.rows]
         decays = self._decays(dynamics, fit.dynamics.lags)
-        for decay, coefficient in zip(decays, fit.coefficients[len(fit.terms) :], strict=True):
+        for decay, coefficient in zip(decays, fit.coefficients[fit.drift :], strict=True):
             total += coefficient * self._trend(*decay)
         return total
 
@@ -107,8 +119,7 @@ class Regression:
         """The weighted model by each unknown: by the row for a delay, by `lag_to_scale` for a lag."""
         base, jacobian = self.modelled(fit), np.empty((len(unknowns), self.length))
         for k, unknown in enumerate(unknowns):
-            stepped = fit.dynamics.changed({unknown: _stepped(unknown, fit.dynamics[unknown], step_size)})
-            np.subtract(self.modelled(fit, stepped), base, out=jacobian[k])
+            np.subtract(self.modelled(fit, stepped(fit.dynamics, unknown, step_size)), base, out=jacobian[k])
         jacobian = self.transformed(jacobian)
         jacobian *= self.weights / step_size
         return jacobian
@@ -140,6 +151,21 @@ class Regression:
         )
         return self.solve(fit.dynamics)
 
+    def reweighted(self, fit: ModelFit, unknowns: Sequence[Unknown]) -> ModelFit:
+        """Feasible generalised least squares: fits the dynamics and the noise spectrum in turn."""
+        for _ in range(8):
+            before = self.deviance(fit)
+            fit = self.refined(fit, unknowns, steps=6, enough=0.2)
+            fit = self.with_new_noise(fit, unknowns if self.length <= SHORT_LOG else ())
+            if self.deviance(fit) > before - 3 - 1e-3 * self.length:
+                break
+        return fit
+
+    def assume_white_noise(self) -> None:
+        """As large as y itself: the first guess, lest the response be taken for part of the noise."""
+        variance = float(np.nanvar(self.y)) + self.floor
+        self.set_noise(np.where(np.isfinite(self.variances), variance, np.inf))
+
     def deviance(self, fit: ModelFit) -> float:
         """Unlike χ², it compares fits that have different noise models."""
         return deviance(self._unweighted(fit), self.variances)
@@ -147,27 +173,29 @@ class Regression:
     def _unweighted(self, fit: ModelFit) -> Array:
         return np.concatenate([[0.0], fit.residual[1:] / self.weights[1:]])
 
-    def _decays(self, dynamics: Dynamics, lags: Sequence[Unknown]) -> list[tuple[float, float]]:
-        """The row and the lag of the drift, and of each trace of what came before the log."""
-        decays = [(0.0, math.inf)]
-        if self.has_transients:
-            decays += [(0.0, dynamics[unknown]) for unknown in lags]
+    def _decays(self, dynamics: Dynamics, lags: Sequence[Unknown]) -> list[Trend]:
+        """The drift, and each trace of what came before the log."""
+        decays = [_DRIFT]
+        if self.starts_unsettled:
+            decays += [(0.0, dynamics[unknown], 1) for unknown in lags]
+            for place, order in dynamics.orders.items():
+                decays += [(0.0, dynamics["chain", place], stage + 1) for stage in range(order)]
             # An input that was stepped just before the log arrives one delay into it.
-            stepped = (i for i in dynamics.inputs if self.inputs.excitations[i].steps and not self.rows.start)
-            decays += [(dynamics["delay", i], dynamics["lag", i] + dynamics[OUTPUT_LAG]) for i in stepped]
+            steps = (i for i in dynamics.inputs if self.inputs.excitations[i].steps and not self.rows.start)
+            decays += [(dynamics["delay", i], dynamics["lag", i] + dynamics["lag", OUTPUT], 1) for i in steps]
         return decays
 
-    def _trend(self, start: float, lag: float) -> Array:
+    def _trend(self, start: float, lag: float, stages: int) -> Array:
         """A steady drift for an infinite lag, and otherwise 1 before the row `start` and then a decay."""
-        if (start, lag) not in self._trends:
-            if len(self._trends) > _CACHED_TRENDS:
+        if (start, lag, stages) not in self._trends:
+            if len(self._trends) > _CACHED_TRENDS + stages:
                 self._trends.clear()
             if lag == math.inf:
                 values = np.arange(self.length) / self.length
             else:
-                values = lagged(np.clip(start - np.arange(-1, self.length), 0, 1), lag)[1:]
-            self._trends[start, lag] = values
-        return self._trends[start, lag]
+                values = lag_chain(np.clip(start - np.arange(-1, self.length), 0, 1), lag, stages)[-1, 1:]
+            self._trends[start, lag, stages] = values
+        return self._trends[start, lag, stages]
 
     def _step(self, fit: ModelFit, unknowns: Sequence[Unknown]) -> tuple[Array, float]:
         """Gauss-Newton's step over the unknowns that can move, and the fall in χ² that it promises."""
@@ -178,7 +206,7 @@ class Regression:
             return jacobian - (jacobian @ fit.design.T) @ inverse @ fit.design
 
         jacobian = new_part(self.jacobian(fit, unknowns))
-        # 1 for a unknown that may only rise, and −1 for one that may only fall.
+        # 1 for an unknown that may only rise, and −1 for one that may only fall.
         way = (values <= [self._range(unknown)[0] for unknown in unknowns]).astype(float)
         # At a whole row, a delay has one slope upwards and another downwards.
         at_corner = is_delay & (values % 1 == 0) & (way == 0)
@@ -192,33 +220,34 @@ class Regression:
         # A lag changes by a bounded factor at a time, and a short step of a delay ends at the next corner.
         room = np.where(step > 0, np.floor(values) + 1 - values, values + 1 - np.ceil(values))
         room = np.where(is_delay, np.where((np.abs(step) < 1) & (room > 0.01), room, np.inf), 1.5)
+        room[[kind.startswith("weight") for kind, _ in unknowns]] = np.inf
         return step / max(1.0, float(np.max(np.abs(step) / room))), predicted_fall
 
     def _range(self, unknown: Unknown) -> tuple[float, float]:
         kind, i = unknown
         if kind == "delay":
             return self.inputs.least_delays[i], self.inputs.longest_delays[i]
-        return 0.0, _LONGEST_LAG * len(self.y)
+        if kind == "chain":
+            return _SHORTEST_CHAIN_LAG, len(self.y) / 2
+        return (0.0, _LONGEST_LAG * len(self.y)) if kind == "lag" else (-math.inf, math.inf)
 
     def _moved(self, dynamics: Dynamics, unknowns: Sequence[Unknown], steps: Array) -> Dynamics:
-        values = (
-            round(_stepped(unknown, dynamics[unknown], step), 9)
-            for unknown, step in zip(unknowns, steps, strict=True)
-        )
-        return dynamics.changed(
-            {
-                unknown: float(min(max(value, self._range(unknown)[0]), self._range(unknown)[1]))
-                for unknown, value in zip(unknowns, values, strict=True)
-            }
-        )
+        for unknown, step in zip(unknowns, steps.tolist(), strict=True):
+            low, high = self._range(unknown)
+            value = round(stepped(dynamics, unknown, step)[unknown], 9)
+            dynamics = dynamics.changed({unknown: float(min(max(value, low), high))})
+        return dynamics
 
 
-def _stepped(unknown: Unknown, value: float, step: float) -> float:
-    return value + step if unknown[0] == "delay" else scale_to_lag(lag_to_scale(value) + step)
+def stepped(dynamics: Dynamics, unknown: Unknown, step: float) -> Dynamics:
+    """With one unknown moved, on the scale on which it is fitted."""
+    value = dynamics[unknown]
+    is_lag = unknown[0] in ("lag", "chain")
+    return dynamics.changed({unknown: scale_to_lag(lag_to_scale(value) + step) if is_lag else value + step})
 
 
 def _least_squares(jacobian: Array, residual: Array, way: Array) -> Array:
-    """Without the slopes whose step would go against their `way`."""
+    """Without the unknowns whose step would go against their `way`."""
     gram, pull = gram_of(jacobian), jacobian @ residual
     free = np.diag(gram) > 0
     while True:

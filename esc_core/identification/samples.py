@@ -6,7 +6,7 @@ import numpy as np
 
 from esc_core.arrays import Array, Indices, Mask
 from esc_core.errors import InputError
-from esc_core.identification.logs.columns import MAX_INPUTS
+from esc_core.identification.logs.columns import MAX_INPUTS, check_disturbances
 from esc_core.identification.logs.log import Log
 from esc_core.identification.time_grid import Grid, find_grid, longest_stretch
 from esc_core.parsing.text import quoted
@@ -17,15 +17,20 @@ _LARGEST = 1e30
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    theta: Array  # (n, rows); an input that was not logged holds its last value
-    guessed: Mask  # (n, rows): where that is likely to be wrong
+    theta: Array  # a row for each input, then for each measured disturbance; a gap holds the last value
+    guessed: Mask  # where that is likely to be wrong
     y: Array  # NaN where it was not logged
     dt: float
     time_unit: str  # of the log's time column, or "rows" if time is not known
     timing: str
     inputs: tuple[str, ...]
+    disturbances: tuple[str, ...]
     output: str
     notes: tuple[str, ...]
+
+    @property
+    def n(self) -> int:
+        return len(self.inputs)
 
     @property
     def unit(self) -> str:
@@ -33,8 +38,8 @@ class Samples:
         return "rows" if self.time_unit == "rows" else "s"
 
     def name(self, i: int | None) -> str:
-        """An input's, or the output's, for a message."""
-        return quoted(self.output if i is None else self.inputs[i], 30)
+        """An input's, a disturbance's or the output's, for a message."""
+        return quoted(self.output if i is None else (*self.inputs, *self.disturbances)[i], 30)
 
     def span(self, rows: float, digits: int = 3) -> str:
         return f"{float(f'{rows * self.dt:.{digits}g}'):.10g} {self.unit}"
@@ -74,8 +79,18 @@ def even_samples(log: Log, dt: float | None) -> Samples:
     _check_length(len(y))
     stride = grid.step if time is None else float(np.median(np.diff(stretch)))
     step, unit, timing = _timing(log, None if time is None else grid.step, dt, stride, notes)
-    names = log.input_names or tuple(f"theta_{i + 1}" for i in range(len(theta)))
-    return Samples(theta, guessed, y, step, unit, timing, names, log.output_name, tuple(notes))
+    n = len(theta) - len(log.disturbances)
+    names = log.input_names or tuple(f"theta_{i + 1}" for i in range(n))
+    moving = {}
+    for k, name in enumerate(log.disturbances, n):
+        if np.ptp(theta[k]) > 1e-14 * np.abs(theta[k]).max():
+            moving[name] = k
+        else:
+            notes.append(f"The disturbance {quoted(name, 30)} never changes, so it is left out.")
+    used = [*range(n), *moving.values()]
+    return Samples(
+        theta[used], guessed[used], y, step, unit, timing, names, tuple(moving), log.output_name, tuple(notes)
+    )
 
 
 def _is_steady(time: Array) -> bool:
@@ -86,9 +101,10 @@ def _is_steady(time: Array) -> bool:
 def _checked(log: Log) -> tuple[Array | None, Array, Array]:
     try:
         theta, y = np.asarray(log.theta, dtype=float), np.array(log.y, dtype=float)
+        measured = {name: np.asarray(values, dtype=float) for name, values in log.disturbances.items()}
         time = np.zeros(y.shape) if log.time is None else np.asarray(log.time, dtype=float)
     except (TypeError, ValueError):
-        raise InputError("The log's time, theta and y must be arrays of numbers.") from None
+        raise InputError("The log's time, theta, y and disturbances must be arrays of numbers.") from None
     theta = theta[:, None] if theta.ndim == 1 else theta
     if (
         theta.ndim != 2
@@ -100,12 +116,18 @@ def _checked(log: Log) -> tuple[Array | None, Array, Array]:
             f"must be (rows,), (rows, n) and (rows,), with 1 to {MAX_INPUTS} inputs."
         )
     _check_length(len(y))
-    for name, values in (("time", time), ("theta", theta), ("y", y)):
+    check_disturbances(len(measured))
+    for name, values in measured.items():
+        if values.shape != y.shape:
+            message = f"The disturbance {quoted(name, 30)} has the shape {values.shape}, and y {y.shape}."
+            raise InputError(message, "disturbances")
+    named = ((f"disturbance {quoted(name, 30)}", values) for name, values in measured.items())
+    for name, values in (("time", time), ("theta", theta), ("y", y), *named):
         lacks = np.isnan(values).any() if name == "time" else np.isnan(values).all(axis=0).any()
         if lacks or np.any(np.abs(values) > _LARGEST):
             raise InputError(f"The log's {name} must hold finite numbers, no larger than {_LARGEST:g}.")
     _check_length(int(np.isfinite(y).sum()), " with a finite output")
-    return None if log.time is None else time, np.ascontiguousarray(theta.T), y
+    return None if log.time is None else time, np.array([*theta.T, *measured.values()]), y
 
 
 def _check_length(rows: int, which: str = "") -> None:

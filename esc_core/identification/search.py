@@ -1,21 +1,21 @@
 """Finds each input's delay and lag: cross-correlation proposes them, and least squares decides."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from esc_core.arrays import Array, Mask
 from esc_core.estimation.lags import lag_bank
 from esc_core.identification.correlation import CLEAR_SCORE, Correlator, Correlogram, interpolated
-from esc_core.identification.model import OUTPUT_LAG, Dynamics, Regressors, Unknown
+from esc_core.identification.dynamics import OUTPUT_LAG, Dynamics, Unknown
+from esc_core.identification.feedback import granger_caused
+from esc_core.identification.model import Regressors
 from esc_core.identification.noise import fast_size_within
 from esc_core.identification.outliers import fault_codes, noise_floor, spikes_in
-from esc_core.identification.regression import ModelFit, Regression
+from esc_core.identification.regression import SHORT_LOG, Regression
 
 # Bounds the time and memory of one fit.
 _MOST_NUMBERS = 6_000_000
-# Up to this many rows, it is cheap to try several starts.
-_SHORT_LOG = 4000
 _STARTS = 3
 #: By how much χ² must fall for one more lag to be believed. Chance does that about once in 1,000 logs.
 LAG_THRESHOLD = 10.0
@@ -37,6 +37,9 @@ class ModelSearch:
 
     def run(self) -> None:
         every = range(len(self.inputs.values))
+        # A measured disturbance is taken to act at once, until the inputs are known.
+        if disturbances := every[self.inputs.n :]:
+            self._take_best([Dynamics({(kind, i): 0 for i in disturbances for kind in ("delay", "lag")})])
         while missing := [i for i in every if i not in self.fit.dynamics.inputs]:
             self._add_some(missing)
         self._choose_lags()
@@ -52,6 +55,12 @@ class ModelSearch:
         coefficients = self.fit.coefficients[: len(kept)] * kept
         return self.y - self.inputs.output(self.fit.terms, coefficients, self.fit.dynamics)
 
+    def fed_back(self, candidates: Iterable[int]) -> list[int]:
+        """Those of these inputs that follow y, as under a controller."""
+        y = interpolated(self.y)
+        modelled = y - interpolated(self.unexplained())
+        return [i for i in candidates if granger_caused(self.inputs.values[i], y, modelled)]
+
     def _correlator(self, without: int | None = None, variances: Array | None = None) -> Correlator:
         return Correlator(
             self.inputs, self.unexplained(without)[self.regression.rows.start :], self.floor, variances
@@ -59,7 +68,7 @@ class ModelSearch:
 
     def _add_some(self, missing: Sequence[int]) -> None:
         correlator, dynamics = self._correlator(), self.fit.dynamics
-        if len(self.y) > _SHORT_LOG and (start := self._clear_at_once(correlator, missing)):
+        if len(self.y) > SHORT_LOG and (start := self._clear_at_once(correlator, missing)):
             self._take_best([dynamics.changed(start)])
             return
         correlograms = {i: correlator.correlogram(i, self._lags(i)) for i in missing}
@@ -77,6 +86,10 @@ class ModelSearch:
             # A slow response can hide in a noise model that was made with it in. Unweighted, it shows.
             plain = self._correlator(variances=np.full(2, self._variance)).correlogram(i, self._lags(i))
             starts.append(dynamics.changed(_start(i, plain)))
+        if self.inputs.excitations[i].steps > 1 and len(self.inputs.values) == 1:
+            # After a step across a peak, y bulges if the lag comes first, and else does not move at all.
+            lagging = [start for start in starts if start["lag", i]]
+            starts += [start.changed({("lag", i): 0, OUTPUT_LAG: start["lag", i]}) for start in lagging]
         if self.inputs.least_delays[i]:
             # Feedback bends the scores towards short delays, so longer ones are tried too.
             longer = lag_bank(min(self.inputs.longest_delays[i], len(self.y) / 10))[4:]
@@ -104,19 +117,19 @@ class ModelSearch:
         excitation, rows = self.inputs.excitations[i], len(self.y)
         longest = rows if excitation.steps else min(rows / 4, 300 * excitation.hold)
         shortest = max(1, rows / 300 if excitation.steps else excitation.hold / 8)
-        return [lag for lag in lag_bank(longest, 2.5 if rows <= _SHORT_LOG else 4) if not 0 < lag < shortest]
+        return [lag for lag in lag_bank(longest, 2.5 if rows <= SHORT_LOG else 4) if not 0 < lag < shortest]
 
     def _partners(self, i: int) -> list[Array]:
         dynamics = self.fit.dynamics
         if self.inputs.excitations[i].steps:
             return []
         others = [j for j in dynamics.inputs if j != i and not self.inputs.excitations[j].steps]
-        return [self.inputs.at_map(j, dynamics["delay", j], dynamics["lag", j]) for j in others]
+        return [self.inputs.at_map(j, dynamics["delay", j], dynamics.filter(j)) for j in others]
 
     def _peaks(self, i: int, correlogram: Correlogram) -> list[int]:
         """The best delay, and in a short log the next best that lie apart from it."""
         scores, peaks = correlogram.scores.copy(), [correlogram.delay]
-        while len(peaks) < _STARTS and len(self.y) <= _SHORT_LOG:
+        while len(peaks) < _STARTS and len(self.y) <= SHORT_LOG:
             scores[correlogram.peak_span(peaks[-1])] = 0
             if scores.max() < max(0.3 * correlogram.score, 15):
                 break
@@ -128,10 +141,9 @@ class ModelSearch:
         tried = []
         for start in starts:
             regression = self._regression_for(starts)
-            # The first guess at the noise is what the plain fit leaves, lest the response be part of it.
-            regression.set_noise(np.where(np.isfinite(regression.variances), self._variance, np.inf))
+            regression.assume_white_noise()
             fit = regression.with_new_noise(regression.with_new_noise(regression.solve(start)))
-            fit = reweighted(regression, fit, free_unknowns(start))
+            fit = regression.reweighted(fit, start.free)
             tried.append((regression.deviance(fit), regression, fit))
         _, self.regression, self.fit = min(tried, key=lambda each: each[0])
         if (
@@ -142,7 +154,7 @@ class ModelSearch:
                 regression,
                 regression.with_new_noise(regression.solve(self.fit.dynamics)),
             )
-            self.fit = reweighted(regression, self.fit, free_unknowns(self.fit.dynamics))
+            self.fit = regression.reweighted(self.fit, self.fit.dynamics.free)
 
     def _regression_for(self, candidates: Sequence[Dynamics]) -> Regression:
         """It leaves out the rows that answer an input from before the log, or from a gap in it."""
@@ -163,7 +175,7 @@ class ModelSearch:
             stretch,
             self.floor,
         )
-        regression.has_transients = self.regression.has_transients
+        regression.starts_unsettled = self.regression.starts_unsettled
         return regression
 
     def _choose_lags(self) -> None:
@@ -179,13 +191,13 @@ class ModelSearch:
         self.fit = min(
             options, key=lambda fit: fit.chi2 + 4 * len(fit.dynamics.lags) + (fit is not options[0])
         )
-        if not regression.has_transients:
+        if not regression.starts_unsettled:
             # A step test begins at rest, unless the log shows that it does not.
-            regression.has_transients = True
-            trial = regression.refined(regression.solve(self.fit.dynamics), free_unknowns(self.fit.dynamics))
-            regression.has_transients = trial.chi2 < self.fit.chi2 - 1.5 * LAG_THRESHOLD
-            self.fit = trial if regression.has_transients else self.fit
-        self.fit = reweighted(regression, self.fit, free_unknowns(self.fit.dynamics))
+            regression.starts_unsettled = True
+            trial = regression.refined(regression.solve(self.fit.dynamics), self.fit.dynamics.free)
+            regression.starts_unsettled = trial.chi2 < self.fit.chi2 - 1.5 * LAG_THRESHOLD
+            self.fit = trial if regression.starts_unsettled else self.fit
+        self.fit = regression.reweighted(self.fit, self.fit.dynamics.free)
 
     def _set_spikes_aside(self) -> None:
         rows = self.regression.rows
@@ -196,7 +208,7 @@ class ModelSearch:
 
     def _moved_elsewhere(self, i: int) -> bool:
         """Correlates again, now that the noise and the other inputs are known, and tries any better delay."""
-        dynamics, is_short = self.fit.dynamics, len(self.y) <= _SHORT_LOG
+        dynamics, is_short = self.fit.dynamics, len(self.y) <= SHORT_LOG
         correlator = self._correlator(i, self.regression.variances)
         lags = [dynamics["lag", i] + dynamics[OUTPUT_LAG], *(self._lags(i) if is_short else [])]
         correlogram = correlator.correlogram(i, lags)
@@ -213,22 +225,6 @@ class ModelSearch:
             [dynamics, dynamics.changed(start | ({("lag", i): 0} if dynamics[OUTPUT_LAG] else {}))]
         )
         return abs(self.fit.dynamics["delay", i] - dynamics["delay", i]) > 1
-
-
-def free_unknowns(dynamics: Dynamics) -> list[Unknown]:
-    lags = [OUTPUT_LAG] if dynamics[OUTPUT_LAG] else [("lag", i) for i in dynamics.inputs]
-    return [*dynamics.delays, *lags]
-
-
-def reweighted(regression: Regression, fit: ModelFit, unknowns: Sequence[Unknown]) -> ModelFit:
-    """Feasible generalised least squares: fits the dynamics and the noise spectrum in turn."""
-    for _ in range(8):
-        before = regression.deviance(fit)
-        fit = regression.refined(fit, unknowns, steps=6, enough=0.2)
-        fit = regression.with_new_noise(fit, unknowns if regression.length <= _SHORT_LOG else ())
-        if regression.deviance(fit) > before - 3 - 1e-3 * regression.length:
-            break
-    return fit
 
 
 def _start(i: int, correlogram: Correlogram, delay: int | None = None) -> dict[Unknown, float]:

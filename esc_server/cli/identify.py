@@ -11,23 +11,28 @@ from esc_core.figures.words import Table
 from esc_core.identification.delays import SURE
 from esc_core.identification.figure import DESCRIPTION, fit_figure
 from esc_core.identification.identify import Identification
+from esc_core.identification.logs.log import read_log
 from esc_core.identification.logs.source import read_log_file, read_log_stream
+from esc_core.numerics.plain import two_figures
 from esc_core.parsing.numbers import format_number
 from esc_server.cli.console import readable, show, show_json, show_table
-from esc_server.cli.outputs import SCENARIO_KINDS, checked_target, save_scenario
+from esc_server.cli.outputs import SCENARIO_KINDS, checked_target, save, save_scenario
 from esc_server.cli.plots import checked_plot, save_plot
-from esc_server.workbooks import read_any_log
 
 
 def execute(options: Namespace) -> None:
     target, plot = checked_target(options.out, SCENARIO_KINDS), checked_plot(options.plot)
+    rig = checked_target(options.rig, ["toml"], "--rig")
+    if rig and target and rig.resolve() == target.resolve():
+        raise InputError("--rig and --out name the same file; give each its own.")
     timing = {"dt": options.dt, "time_unit": options.time_unit}
-    log = read_any_log(
-        _content(options.log), time=options.time, inputs=options.inputs, output=options.output, **timing
-    )
+    columns = {role: getattr(options, role) for role in ("time", "inputs", "output", "disturbances")}
+    log = read_log(_content(options.log), **columns, **timing)
     found = identify(log, max_delay=options.max_delay, goal=options.goal, **timing)
     if target:
         save_scenario(target, found.scenario)
+    if rig:
+        save(rig, found.rig.encode())
     if plot:
         name = "a log" if options.log == "-" else Path(options.log).name
         save_plot(plot, f"Delays from {name}", _sections(found), found.scenario, "Starting scenario")
@@ -35,8 +40,8 @@ def execute(options: Namespace) -> None:
         show_json(found.to_dict())
         return
     _show_report(found.to_dict())
-    if not target:
-        show("\nAdd --out start.toml to save a starting scenario.")
+    if not (target or rig):
+        show("\nAdd --out start.toml to save a starting scenario, or --rig rig.toml for a rig file.")
 
 
 def _content(name: str) -> bytes:
@@ -58,7 +63,7 @@ def _show_report(found: dict[str, Any]) -> None:
 
 def _sections(identified: Identification) -> list[Section]:
     found = identified.to_dict()
-    delays, *hessian = _tables(found)
+    delays, *others = _tables(found)
     doubtful = [
         name for name, chance in zip(found["inputs"], found["confidence"], strict=True) if chance < SURE
     ]
@@ -68,13 +73,19 @@ def _sections(identified: Identification) -> list[Section]:
         Verdict(verdict, "plain"),
         delays,
         *(Verdict(note, "warn") for note in found["notes"]),
-        Chart(DESCRIPTION, fit_figure(identified._estimate), height=520),
-        *hessian,
+        Chart(DESCRIPTION, fit_figure(identified._estimate), height=700),
+        *others,
     ]
 
 
 def _outline(found: dict[str, Any]) -> str:
-    return f"{found['rows']:,} rows; noise {found['noise']:.2g}. {found['timing']}"
+    best = zip(found["inputs"], found["optimum"] or [], strict=False)
+    place = ", ".join(f"{name} = {readable(value)}" for name, value in best)
+    optimum = (
+        f" The {found['scenario']['controller']['goal']}imum of {found['output']} is at {place}."
+        * bool(place)
+    )
+    return f"{found['rows']:,} rows; noise {found['noise']:.2g}. {found['timing']}{optimum}"
 
 
 def _tables(found: dict[str, Any]) -> list[Table]:
@@ -87,6 +98,7 @@ def _tables(found: dict[str, Any]) -> list[Table]:
             f"{found['confidence'][i]:.1%}" if found["confidence"][i] < 0.999 else ">99.9%",
             f"± {found['delay_error'][i]:.2g}" if found["confidence"][i] < SURE else "-",
             _with_error(found["lags"][i], found["lag_error"][i]),
+            format_number(two_figures(found["settling_time"][i])),
             readable(found["point"][i]),
             _with_error(found["gradient"][i], found["gradient_error"][i]),
         )
@@ -99,6 +111,7 @@ def _tables(found: dict[str, Any]) -> list[Table]:
         "confidence",
         "delay error",
         f"lag ({unit})",
+        f"settling ({unit})",
         "at",
         "gradient",
     )
@@ -107,6 +120,12 @@ def _tables(found: dict[str, Any]) -> list[Table]:
         hessian = zip(found["inputs"], found["hessian"], found["hessian_error"], strict=True)
         bends = [(name, *map(_with_error, *row)) for name, *row in hessian]
         tables.append(Table("Curvature", ("Hessian", *found["inputs"]), bends))
+    if found["disturbances"]:
+        gains = zip(
+            found["disturbances"], found["disturbance_gain"], found["disturbance_gain_error"], strict=True
+        )
+        measured = [(name, _with_error(*gain)) for name, *gain in gains]
+        tables.append(Table("Measured disturbances", ("disturbance", "settled gain"), measured))
     return tables
 
 

@@ -1,30 +1,34 @@
 """Identification from an uploaded log, and the look at its columns that comes before."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from esc_core.errors import InputError
 from esc_core.identification.figure import fit_figure
 from esc_core.identification.identify import identify
+from esc_core.identification.logs.log import read_log
 from esc_core.identification.logs.preview import preview
 from esc_server.jobs.context import Context
 from esc_server.jobs.job import Job, Record
 from esc_server.limits import enforce
 from esc_server.scheduling.tiers import Tier
-from esc_server.workbooks import from_any_file, read_any_log
 
 _CHOICES = ("time", "output", "dt", "time_unit", "max_delay", "goal", "preview")
 
 
-def identify_job(log: bytes, inputs: list[str], choices: Mapping[str, str]) -> Job:
+def identify_job(
+    log: bytes, inputs: list[str], choices: Mapping[str, str], disturbances: Sequence[str] = ()
+) -> Job:
     spec = {name: choices.get(name) or None for name in _CHOICES}
-    return Job("identify", Tier.LONG, {**spec, "inputs": inputs or None}, log)
+    return Job(
+        "identify", Tier.LONG, {**spec, "inputs": inputs or None, "disturbances": list(disturbances)}, log
+    )
 
 
 def compute_identify(job: Job, context: Context) -> Record:
     if job.spec["preview"]:
-        return {"result": from_any_file(job.attachment, preview)[0]}
+        return {"result": preview(job.attachment)}
     try:
         result = _identified(job, context)
     except InputError as error:
@@ -40,8 +44,9 @@ def _without_flags(text: str) -> str:
 
 def _identified(job: Job, context: Context) -> dict[str, Any]:
     spec = job.spec
-    log = read_any_log(
-        job.attachment, **{key: spec[key] for key in ("time", "inputs", "output", "dt", "time_unit")}
+    log = read_log(
+        job.attachment,
+        **{key: spec[key] for key in ("time", "inputs", "output", "disturbances", "dt", "time_unit")},
     )
     enforce(
         context.settings, "max_inputs", log.theta.shape[1], "The log has {} inputs", "Choose fewer", "inputs"

@@ -227,7 +227,7 @@ def test_without_an_optimum_nearby_the_scenario_climbs_the_slope():
         return np.exp(-(x[:, 0] ** 2) / 2)
 
     found = identify(open_loop(0, (40,), 20_000, at=[1.5], noise=0.01, plant=hill), goal="MAX")
-    assert (found.scenario.controller.law, found.scenario.plant.kind) == ("gradient", "external")
+    assert (found.optimum, found.scenario.plant.kind) == (None, "external")
     assert "no clear maximum" in found.notes[-1]
     assert abs(simulate(found.scenario, plant=hill).summary["theta_final"][0]) < 0.1
 

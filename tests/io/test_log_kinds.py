@@ -2,15 +2,18 @@
 
 import io
 import json
+import re
 import sys
 import tracemalloc
 from contextlib import suppress
 from datetime import datetime, timedelta
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from openpyxl import Workbook
 from scipy.io import savemat
 
 from esc_core import InputError, identify, load_scenario, simulate
@@ -18,8 +21,8 @@ from esc_core.export import PLAIN_CSV, export_run
 from esc_core.identification.logs.log import read_log
 from esc_core.identification.logs.preview import preview
 from esc_core.identification.logs.source import read_log_stream
+from esc_core.identification.logs.workbooks import from_any_file
 from esc_server.cli import main
-from esc_server.workbooks import from_any_file, read_any_log
 from tests.io.logs import as_csv, open_loop, workbook
 
 TIME, THETA, Y = (values.round(4) for values in open_loop(0, (3, 8), 120, at=(1, 1), noise=0.01, dt=0.5))
@@ -111,23 +114,138 @@ BINARIES = [saved(np.savez_compressed), saved(savemat), saved(savemat, do_compre
 
 @pytest.mark.parametrize("data", BINARIES, ids=["npz", "mat", "compressed mat", "xlsx"])
 def test_other_peoples_arrays_and_workbooks(data):
-    assert np.array_equal(table(read_any_log(data)), TABLE)
-    assert from_any_file(data, preview)[0]["sure"]
+    assert np.array_equal(table(read_log(data)), TABLE)
+    assert preview(data)["sure"]
 
 
 @pytest.mark.parametrize(
     "time", [STAMPS, [each.time() for each in STAMPS], [each - STAMPS[0] for each in STAMPS]]
 )
 def test_a_workbooks_dates_clock_times_and_durations(time):
-    log = read_any_log(workbook(time, THETA, Y))
+    log = read_log(workbook(time, THETA, Y))
     assert np.array_equal(table(log), TABLE) and '"Run 3"' in log.notes[0]
+
+
+def with_sheet_changed(change):
+    """A workbook of one sheet, whose XML has passed through `change`."""
+    book, file, changed = Workbook(), io.BytesIO(), io.BytesIO()
+    for row in [["time", "u1", "u2", "y"], *TABLE.tolist()]:
+        book.active.append(row)
+    book.save(file)
+    with ZipFile(file) as old, ZipFile(changed, "w", ZIP_DEFLATED) as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name)) if name.endswith("sheet1.xml") else old.read(name))
+    return changed.getvalue()
+
+
+def with_row(row):
+    return with_sheet_changed(lambda xml: xml.replace(b"</sheetData>", row + b"</sheetData>"))
+
+
+def test_a_row_wider_than_any_sheet_is_refused_before_it_is_held():
+    data = with_row(b"<row>" + b"<c/>" * 2_000_000 + b"</row>")
+    tracemalloc.start()
+    with pytest.raises(InputError, match="Row 122 of the workbook has too many cells: the limit is 16,384"):
+        read_log(data)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5e6
+
+
+@pytest.mark.parametrize(
+    "cell", [b'<c r="A1048576" s="0"/>', b'<c r="XFD1048576"><v>1</v></c>', b'<c r="F1048576"><v>1</v></c>']
+)
+def test_a_stray_cell_in_the_last_row_adds_no_million_lines(cell):
+    data = with_row(b'<row r="1048576">' + cell + b"</row>")
+    assert from_any_file(data, lambda text: text.count(b"\n"))[0] < 2000
+    assert np.array_equal(table(read_log(data)), TABLE)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda xml: re.sub(rb' r="\w+"', b"", xml),
+        lambda xml: re.sub(rb"<(/?)(?=\w)", rb"<\1x:", xml).replace(b"xmlns=", b"xmlns:x="),
+        lambda xml: xml.replace(b"<v>", b"<f>SUM(A1:B7)</f><v>").replace(b"><", b">\n <"),
+        lambda xml: re.sub(
+            rb'(r="D1") t="\w+">.*?</c>',
+            rb'\1 t="inlineStr"><is><r><t>out</t></r><r><t>put</t></r><rPh><t>no</t></rPh></is></c>',
+            xml,
+        ),
+    ],
+    ids=["no references", "a prefix", "formulas", "rich text"],
+)
+def test_sheets_as_other_programs_write_them(change):
+    assert np.array_equal(table(read_log(with_sheet_changed(change))), TABLE)
+
+
+def test_a_workbook_with_entities_is_refused():
+    with pytest.raises(InputError, match="damaged"):
+        read_log(with_sheet_changed(lambda xml: b'<!DOCTYPE a [<!ENTITY b "1">]>' + xml))
+
+
+def test_the_function_reads_a_workbook_and_takes_columns_by_number(tmp_path):
+    (path := tmp_path / "log.xlsx").write_bytes(WORKBOOK)
+    assert identify(path).delay_samples == (3, 8)
+    assert identify(path, time=2, inputs=np.array([4, 3]), output=5).delay_samples == (8, 3)
+    # A number is a position, even among names that are numbers.
+    log = read_log(("t,3,2,y\n" + DATA).encode(), inputs=[2], output="y")
+    assert np.array_equal(log.theta[:, 0], THETA[:, 0])
+    with pytest.raises(InputError, match="inputs must give each column by its name"):
+        read_log(CSV.encode(), inputs=[2.5])
+
+
+def simulink(values):
+    return {
+        "time": TIME[:, None],
+        "signals": {"values": values, "dimensions": 1, "label": "a"},
+        "blockName": "b",
+    }
+
+
+@pytest.mark.parametrize("do_compression", [False, True])
+@pytest.mark.parametrize(
+    "content",
+    [
+        {"u": simulink(THETA), "y": simulink(Y[None, None])},
+        {"run": {"t": TIME, "in": {"u1": THETA[:, 0], "u2": THETA[:, 1]}, "y": Y, "empty": [], "Ts": 0.5}},
+    ],
+    ids=["Simulink's", "one's own"],
+)
+def test_structures_in_a_mat_file(content, do_compression):
+    savemat(file := io.BytesIO(), content, do_compression=do_compression)
+    assert np.array_equal(table(read_log(file.getvalue())), TABLE)
+
+
+def test_a_mat_file_of_cells_says_that_they_are_not_read():
+    savemat(file := io.BytesIO(), {"log": np.array([TIME, Y[1:]], dtype=object)})
+    with pytest.raises(InputError, match="cell arrays are not read"):
+        read_log(file.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("name", "rest", "dt", "delays"),
+    [
+        ("Ts", "", 2, (6, 16)),
+        ("Ts", "", None, (12, 32)),
+        ("Ts", "4", None, (12, 32)),
+        ("time", "", 2, (6, 16)),
+    ],
+)
+def test_a_column_that_holds_the_step_or_lacks_stamps_is_no_clock(name, rest, dt, delays, tmp_path):
+    rows = [f"{a},{b},{y},{rest if k else 4}" for k, (_, a, b, y) in enumerate(TABLE)]
+    (path := tmp_path / "log.csv").write_text("\n".join([f"u1,u2,y,{name}", *rows]))
+    assert identify(path, dt=dt).delays == delays
+
+
+def test_unusual_names_raise_the_question_of_which_is_the_input():
+    with pytest.raises(InputError, match=r'Which column of the log is the input.*"fan", "damper", "power"'):
+        read_log(("time_s,fan,damper,power\n" + DATA).encode())
 
 
 def test_a_workbooks_fault_names_its_sheet():
     with pytest.raises(InputError, match='In the sheet "Run 3": The log has no column "power"'):
-        read_any_log(WORKBOOK, output="power")
-    with pytest.raises(InputError, match="The command line and the page read those"):
-        read_log(WORKBOOK)
+        read_log(WORKBOOK, output="power")
 
 
 @given(st.sampled_from(BINARIES), st.floats(0, 1), st.binary(min_size=1, max_size=4))
@@ -135,7 +253,7 @@ def test_a_damaged_file_gives_a_log_or_a_message(data, where, damage):
     place = int(where * len(data))
     for damaged in (data[:place], data[:place] + damage + data[place + len(damage) :]):
         with suppress(InputError):
-            assert len(read_any_log(damaged).y)
+            assert len(read_log(damaged).y)
 
 
 @pytest.mark.parametrize("data", [CSV.encode(), WORKBOOK], ids=["csv", "xlsx"])

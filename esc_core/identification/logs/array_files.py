@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,9 @@ _MAT_NUMBERS = {
 }
 _MAT_MATRIX, _MAT_COMPRESSED = 14, 15
 _MAT_NUMERIC_CLASSES = range(6, 16)
+_MAT_STRUCTURE = 2
 _MAT_COMPLEX = 0x800
+_DEEPEST = 4
 
 
 class _StoredArray(NamedTuple):
@@ -51,9 +54,13 @@ class ArrayFile:
     def __init__(self, data: bytes) -> None:
         with _damage_explained():
             found = list(_npz(data) if data.startswith(ZIP_START) else _mat(data))
-        found = [each for each in found if len(each.shape) <= 2 and math.prod(each.shape) > 1]
+        # Simulink saves some signals as 1 × 1 × samples.
+        found = [each for each in found if sum(size > 1 for size in each.shape) in (1, 2)]
         if not found:
-            raise InputError("The file holds no arrays of numbers. Save the time, inputs and output in it.")
+            raise InputError(
+                "The file holds no arrays of numbers, alone or in structures. Objects, such as a "
+                "timeseries or a table, and cell arrays are not read. Save the log's columns as arrays."
+            )
         lengths = Counter(max(each.shape) for each in found)
         rows = max(lengths, key=lambda length: (lengths[length], length))
         check_lines(rows)
@@ -81,7 +88,7 @@ def samples_per_row(data: bytes) -> int:
 
 
 def _by_rows(load: Callable[[], Array], rows: int) -> Array:
-    values = load()
+    values = np.squeeze(load())
     return (values if values.shape[0] == rows else values.T).reshape(rows, -1)
 
 
@@ -122,14 +129,54 @@ def _npz(data: bytes) -> Iterator[_StoredArray]:
 def _mat(data: bytes) -> Iterator[_StoredArray]:
     if not data.startswith(MAT_START) or data[126:128] != b"IM":
         raise InputError("This kind of MAT file cannot be read. Save it with save('log.mat', '-v7').")
-    for _, (kind, content) in zip(range(_MOST_VARIABLES), _elements(memoryview(data)[128:]), strict=False):
+    found: list[_StoredArray] = []
+    unpacked = 0
+    for kind, content in islice(_elements(memoryview(data)[128:]), _MOST_VARIABLES):
         if kind in (_MAT_MATRIX, _MAT_COMPRESSED):
-            parts = _matrix(kind, content, 512)
-            flags = struct.unpack_from("<I", next(parts)[1])[0]
-            if flags & 0xFF in _MAT_NUMERIC_CLASSES and not flags & _MAT_COMPLEX:
-                shape = tuple(np.frombuffer(next(parts)[1], "<i4").tolist())
-                name = bytes(next(parts)[1]).decode("latin-1")
-                yield _StoredArray(name, shape, partial(_mat_values, kind, content, shape))
+            # A structure's fields can only be reached by unpacking it.
+            if kind == _MAT_COMPRESSED and _head(_matrix(kind, content, 512))[0] & 0xFF == _MAT_STRUCTURE:
+                content = memoryview(zlib.decompressobj().decompress(content, _LARGEST_BYTES + 1 - unpacked))
+                kind, content, unpacked = _MAT_MATRIX, content[8:], unpacked + len(content)
+                if unpacked > _LARGEST_BYTES:
+                    raise InputError("The file's structures are too large. Save the log's columns as arrays.")
+            found += islice(_mat_arrays(kind, content, ()), max(_MOST_VARIABLES - len(found), 0))
+    # A field goes by its own name where that is unique. Of several times, the first serves for all.
+    short = [each.name.rpartition(".")[2] for each in found]
+    for k, (name, each) in enumerate(zip(short, found, strict=True)):
+        is_clear = short.count(name) == 1 or (name == "time" and short.index(name) == k)
+        yield each._replace(name=name) if is_clear else each
+
+
+def _head(parts: Iterator[tuple[int, memoryview]]) -> tuple[int, tuple[int, ...], str]:
+    """The flags, and for numbers or a structure the shape and the name."""
+    flags = struct.unpack_from("<I", next(parts)[1])[0]
+    if flags & 0xFF not in (*_MAT_NUMERIC_CLASSES, _MAT_STRUCTURE):
+        return flags, (), ""
+    return (
+        flags,
+        tuple(np.frombuffer(next(parts)[1], "<i4").tolist()),
+        bytes(next(parts)[1]).decode("latin-1"),
+    )
+
+
+def _mat_arrays(kind: int, content: memoryview, path: tuple[str, ...]) -> Iterator[_StoredArray]:
+    """A variable, or the fields within it, named as in "run.speed"."""
+    parts = _matrix(kind, content, 512)
+    flags, shape, name = _head(parts)
+    path = path or (name,)
+    if flags & 0xFF in _MAT_NUMERIC_CLASSES and not flags & _MAT_COMPLEX:
+        # Simulink's "Structure with time" keeps a signal x in x.signals.values.
+        name = re.sub(r"\.signals(_\d+)?\.values$", r"\1", ".".join(path))
+        if math.prod(shape) > 1:
+            yield _StoredArray(name, shape, partial(_mat_values, kind, content, shape))
+    elif flags & 0xFF == _MAT_STRUCTURE and len(path) < _DEEPEST and 0 < math.prod(shape) <= _WIDEST:
+        width, names = struct.unpack_from("<i", next(parts)[1])[0], bytes(next(parts)[1])
+        starts = range(0, len(names), width)[:_WIDEST]
+        fields = [names[k : k + width].partition(b"\0")[0].decode("latin-1") for k in starts]
+        for (k, field), (_, inner) in zip(product(range(math.prod(shape)), fields), parts, strict=False):
+            holder = path[-1] + f"_{k + 1}" * (math.prod(shape) > 1)
+            if len(inner):
+                yield from _mat_arrays(_MAT_MATRIX, inner, (*path[:-1], holder, field))
 
 
 def _mat_values(kind: int, content: memoryview, shape: tuple[int, ...]) -> Array:

@@ -1,7 +1,8 @@
 """Chooses a log's time, input and output columns, by the usual names or by the user's."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
 from typing import NamedTuple
 
 from esc_core.errors import InputError
@@ -9,6 +10,7 @@ from esc_core.identification.logs.units import UNITS, folded, unit_named
 from esc_core.parsing.text import quoted
 
 MAX_INPUTS = 8
+MAX_DISTURBANCES = 4
 #: Chosen as the time, it says that there is none.
 NO_TIME = "none"
 
@@ -23,12 +25,17 @@ _INPUT_NAMES = ("theta", "x", "u", "input")
 _OUTPUT_NAMES = ("y", "output")
 
 
+class _Position(str):
+    """A column that was chosen by an integer, and so never by a name that looks like one."""
+
+
 class Choice(NamedTuple):
     """The columns that the user asked for, each by name or by its number from 1."""
 
     time: str | None = None
     inputs: Sequence[str] | None = None
     output: str | None = None
+    disturbances: Sequence[str] = ()
 
 
 class ColumnRoles(NamedTuple):
@@ -37,18 +44,44 @@ class ColumnRoles(NamedTuple):
     time: int | None
     inputs: list[int]
     output: int
+    disturbances: Sequence[int] = ()
 
     @property
     def all(self) -> list[int]:
-        return [*([] if self.time is None else [self.time]), *self.inputs, self.output]
+        return [*([] if self.time is None else [self.time]), *self.inputs, *self.disturbances, self.output]
+
+
+def read_choice(time: object, inputs: object, output: object, disturbances: object) -> Choice:
+    """From a caller's arguments, in which one column may stand for a list of them."""
+
+    def one(column: object, role: str) -> str:
+        if isinstance(column, Integral) and not isinstance(column, bool):
+            return _Position(column)
+        if not isinstance(column, str):
+            raise InputError(f"{role} must give each column by its name, or by its number from 1.", role)
+        return column
+
+    def several(columns: object, role: str) -> list[str]:
+        if isinstance(columns, Iterable) and not isinstance(columns, str | bytes | Mapping):
+            return [one(each, role) for each in columns]
+        return [] if columns is None else [one(columns, role)]
+
+    return Choice(
+        None if time is None else one(time, "time"),
+        several(inputs, "inputs"),
+        None if output is None else one(output, "output"),
+        several(disturbances, "disturbances"),
+    )
 
 
 def choose_columns(header: Sequence[str], choice: Choice) -> ColumnRoles:
     keys = [_key(name) for name in header]
+    measured = [chosen_column(header, name, "disturbances") for name in listed(header, choice.disturbances)]
+    check_disturbances(len(measured))
     if choice.inputs:
         inputs = [chosen_column(header, name, "inputs") for name in listed(header, choice.inputs)]
     else:
-        inputs = _usual_inputs(header, keys)
+        inputs = [column for column in _usual_inputs(header, keys) if column not in measured]
     output = (
         chosen_column(header, choice.output, "output")
         if choice.output
@@ -56,11 +89,19 @@ def choose_columns(header: Sequence[str], choice: Choice) -> ColumnRoles:
     )
     if not 1 <= len(inputs) <= MAX_INPUTS:
         raise InputError(f"The log has {len(inputs)} inputs; choose 1 to {MAX_INPUTS} of them.", "inputs")
-    columns = ColumnRoles(choose_time(header, choice, [*inputs, output]), inputs, output)
+    columns = ColumnRoles(
+        choose_time(header, choice, [*inputs, *measured, output]), inputs, output, tuple(measured)
+    )
     for column in columns.all:
         if columns.all.count(column) > 1:
             raise InputError(f"The column {quoted(header[column])} is chosen twice.", "inputs")
     return columns
+
+
+def check_disturbances(count: int) -> None:
+    if count > MAX_DISTURBANCES:
+        message = f"The log has {count} measured disturbances; choose at most {MAX_DISTURBANCES} of them."
+        raise InputError(message, "disturbances")
 
 
 def choose_time(header: Sequence[str], choice: Choice, taken: Sequence[int] = ()) -> int | None:
@@ -85,6 +126,11 @@ def is_counter(name: str) -> bool:
     return bool(_COUNTER.fullmatch(_key(name))) and not unit_named(name)
 
 
+def is_step(name: str) -> bool:
+    """Whether the name is one that people give to the time between samples."""
+    return _key(name) == "ts"
+
+
 def column_named(header: Sequence[str], pattern: re.Pattern[str]) -> int | None:
     return next((column for column, name in enumerate(header) if pattern.fullmatch(_key(name))), None)
 
@@ -106,12 +152,15 @@ def _key(name: str) -> str:
 def listed(header: Sequence[str], names: Sequence[str]) -> list[str]:
     """One text may list several columns, unless it is itself a column's name."""
     known = set(map(folded, header))
-    groups = ([name] if folded(name) in known else re.split("[,;]", name) for name in names)
+    groups = (
+        [name] if isinstance(name, _Position) or folded(name) in known else re.split("[,;]", name)
+        for name in names
+    )
     return [name for group in groups for name in group if name.strip()]
 
 
 def chosen_column(header: Sequence[str], name: str, role: str) -> int:
-    for spelling in (str.strip, folded, _key):
+    for spelling in () if isinstance(name, _Position) else (str.strip, folded, _key):
         spelt = [spelling(column) for column in header]
         if spelling(name) and spelling(name) in spelt:
             return _only(header, spelt, spelling(name), role)
@@ -124,7 +173,10 @@ def _usual(header: Sequence[str], keys: list[str], names: Sequence[str], role: s
     for name in names:
         if name in keys:
             return _only(header, keys, name, role)
-    raise InputError(f"The log has no column {quoted(names[0])}. {_listing(header)}; {_remedy(role)}.", role)
+    question = "Which column of the log is the output? " * (role == "output")
+    raise InputError(
+        f"{question}The log has no column {quoted(names[0])}. {_listing(header)}; {_remedy(role)}.", role
+    )
 
 
 def _usual_inputs(header: Sequence[str], keys: list[str]) -> list[int]:
@@ -138,8 +190,9 @@ def _usual_inputs(header: Sequence[str], keys: list[str]) -> list[int]:
         if stem in keys:
             return [_only(header, keys, stem, "inputs")]
     raise InputError(
-        f'The log has no column "theta_1" in its header row. {_listing(header)}; choose the time, inputs and '
-        "output by name or number (--time, --inputs and --output on the command line).",
+        f"Which column of the log is the input, and which the output? {_listing(header)}, and no input has a "
+        "usual name such as u or theta_1. Choose them by name or number (--inputs and --output on the "
+        "command line).",
         "inputs",
     )
 

@@ -1,25 +1,27 @@
 """Reads a log of inputs and output, as loggers, historians and spreadsheets really save it."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.errors import InputError
 from esc_core.identification.logs.array_files import ArrayFile, samples_per_row
-from esc_core.identification.logs.cells import is_number
+from esc_core.identification.logs.cells import decimal_mark, is_number, number_reader
 from esc_core.identification.logs.clock import NO_CLOCK, Clock, Given, ask, in_seconds
 from esc_core.identification.logs.columns import (
     Choice,
     ColumnRoles,
     choose_columns,
     is_counter,
+    is_step,
+    read_choice,
     unchosen_time,
 )
 from esc_core.identification.logs.instrument import stated_step
-from esc_core.identification.logs.layout import Layout, possible_layouts
+from esc_core.identification.logs.layout import Layout, is_value, possible_layouts
 from esc_core.identification.logs.stamps import StampReader, is_duration
 from esc_core.identification.logs.table import (
     cell_readers,
@@ -32,8 +34,9 @@ from esc_core.identification.logs.table import (
     with_date_column,
 )
 from esc_core.identification.logs.tags import TagColumns, read_tags, tag_columns, tag_names
-from esc_core.identification.logs.units import MINUTE, SECOND, chosen_unit
-from esc_core.parsing.text import is_container, is_workbook, quoted
+from esc_core.identification.logs.units import MINUTE, SECOND, chosen_unit, unit_named
+from esc_core.identification.logs.workbooks import from_any_file
+from esc_core.parsing.text import is_container, quoted
 
 _THINNED = (
     "The log holds only some of the run's samples, so a delay is known to one row at best. "
@@ -55,25 +58,27 @@ class Log:
     output_name: str = "y"
     notes: tuple[str, ...] = ()
     clock: Clock = field(default_factory=Clock)
+    #: The samples of each measured disturbance, by its name.
+    disturbances: Mapping[str, Array] = field(default_factory=dict)
 
 
 def read_log(
     data: bytes,
     *,
-    time: str | None = None,
-    inputs: Sequence[str] | None = None,
-    output: str | None = None,
+    time: str | int | None = None,
+    inputs: Sequence[str | int] | None = None,
+    output: str | int | None = None,
+    disturbances: Sequence[str | int] | None = None,
     dt: float | str | None = None,
     time_unit: str | None = None,
 ) -> Log:
     """The columns time, theta_1 … theta_n and y, or those chosen by name or number."""
-    choice = Choice(time, [inputs] if isinstance(inputs, str) else inputs, output)
-    given = Given(dt, time_unit)
-    if is_workbook(data):
-        raise InputError(
-            "The file is a spreadsheet workbook. The command line and the page read those; in Python, pass "
-            "its columns as arrays (time, theta, y), or save the sheet as CSV."
-        )
+    choice, given = read_choice(time, inputs, output, disturbances), Given(dt, time_unit)
+    log, note = from_any_file(data, lambda content: _read(content, choice, given))
+    return replace(log, notes=(note, *log.notes)) if note else log
+
+
+def _read(data: bytes, choice: Choice, given: Given) -> Log:
     if is_container(data):
         return _from_variables(data, choice, given)
     lines = text_lines(data)
@@ -112,9 +117,23 @@ def _from_variables(data: bytes, choice: Choice, given: Given) -> Log:
 
 
 def _from_table(lines: list[str], layout: Layout, columns: ColumnRoles, choice: Choice, given: Given) -> Log:
-    notes = [*drop_footer(lines, layout, columns.all), *_thinning(lines, layout)]
+    step, remarks = stated_step(layout), []
+    if columns.time is not None:
+        stamps, name = sampled_cells(lines, layout), layout.header[columns.time]
+        cells, fullest = stamps[columns.time], max(map(len, stamps))
+        if is_step(name) and not choice.time and (constant := _constant(cells, name, given)):
+            # A workspace's sample time, saved beside its signals.
+            columns, step = columns._replace(time=None), constant
+            remarks = [f"The column {quoted(name, 30)} has one value, so it is taken for the step."] * (
+                given.dt is None
+            )
+        elif given.dt is not None and sum(map(is_value, cells)) < 0.9 * fullest:
+            columns, remarks = (
+                columns._replace(time=None),
+                [f"The column {quoted(name, 30)} lacks stamps, so it is ignored."],
+            )
+    notes = [*remarks, *drop_footer(lines, layout, columns.all), *_thinning(lines, layout)]
     samples = sampled_cells(lines, layout)
-    step = stated_step(layout)
     if columns.time is None and not choice.time and given.dt is None and step is None:
         for column, name in enumerate(layout.header):
             if column not in columns.all and not is_counter(name) and rises_like_time(samples[column]):
@@ -131,7 +150,11 @@ def _from_table(lines: list[str], layout: Layout, columns: ColumnRoles, choice: 
         table = table[::-1]
     name, below = layout.header[columns.time], dict(enumerate(layout.below_header)).get(columns.time, "")
     counts = not given.time_unit and np.all(table[:, 0] % 1 == 0) and is_number(samples[columns.time][0])
-    if counts and (is_counter(name) or (below and is_counter(below)) or (step and name.lower() == "x")):
+    if counts and (
+        is_counter(name)
+        or (re.search(r"[\w#]", below) and is_counter(below))
+        or (step and name.lower() == "x")
+    ):
         time = _counted(table[:, 0], step)
     else:
         time = _times(table[:, 0], readers[0], samples[columns.time], name, below, given)
@@ -149,10 +172,19 @@ def _from_tags(lines: list[str], layout: Layout, where: TagColumns, choice: Choi
     return _assembled(table, names, columns, *time, [])
 
 
+def _constant(cells: Sequence[str], name: str, given: Given) -> float | None:
+    """The seconds in a column that has the same positive number in all its filled cells."""
+    if len(set(cells)) != 1 or not is_number(cells[0]):
+        return None
+    unit = chosen_unit(given.time_unit) if given.time_unit else unit_named(name) or SECOND
+    seconds = number_reader(decimal_mark(cells) or ".")(cells[0]) * unit.seconds
+    return seconds if 0 < seconds < 1e9 else None
+
+
 def _counted(numbers: Array, step: float | None) -> tuple[Array | None, Clock]:
     if step is None:
         return None, NO_CLOCK
-    return numbers * step, Clock("s", "the step was read above the data")
+    return numbers * step, Clock("s", "the log states that step")
 
 
 def _times(
@@ -189,8 +221,11 @@ def _assembled(
     notes: list[str],
 ) -> Log:
     inputs = tuple(names[column] for column in columns.inputs)
-    theta = table[:, -1 - len(inputs) : -1]
-    return Log(time, theta, table[:, -1], inputs, names[columns.output], tuple(notes), clock)
+    theta, measured = np.split(table[:, int(columns.time is not None) : -1], [len(inputs)], axis=1)
+    disturbances: dict[str, Array] = {}
+    for column, values in zip(columns.disturbances, measured.T, strict=True):
+        disturbances[names[column] + f" (column {column + 1})" * (names[column] in disturbances)] = values
+    return Log(time, theta, table[:, -1], inputs, names[columns.output], tuple(notes), clock, disturbances)
 
 
 def _thinning(lines: list[str], layout: Layout) -> list[str]:

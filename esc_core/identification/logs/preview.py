@@ -26,6 +26,7 @@ from esc_core.identification.logs.table import (
     text_lines,
 )
 from esc_core.identification.logs.tags import TagColumns, tag_columns, tag_names
+from esc_core.identification.logs.workbooks import from_any_file
 from esc_core.parsing.text import is_container
 
 _SHOWN_ROWS = 3
@@ -38,6 +39,10 @@ def preview(data: bytes, is_whole: bool = True) -> dict[str, Any] | None:
 
     "sure" is false if the positions are a guess. Returns None for the mere start of a long table.
     """
+    return from_any_file(data, lambda content: _preview(content, is_whole))[0]
+
+
+def _preview(data: bytes, is_whole: bool) -> dict[str, Any] | None:
     if is_container(data):
         arrays = ArrayFile(data)
         names = arrays.names[:_MOST_COLUMNS]
@@ -84,7 +89,9 @@ def _described(
             }
             for k, name in enumerate(names)
         ],
-        **guess._asdict(),
+        "time": guess.time,
+        "inputs": guess.inputs,
+        "output": guess.output,
         "sure": guess == usual,
     }
 

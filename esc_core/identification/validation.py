@@ -1,0 +1,89 @@
+"""Checks a model against its own residual before it is trusted."""
+
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from esc_core.arrays import Array
+from esc_core.estimation.laguerre import lag_chain
+from esc_core.identification.dynamics import OUTPUT, Filter, transients
+from esc_core.identification.model import inverse_gram
+from esc_core.identification.noise import idct
+from esc_core.identification.regression import ModelFit, Regression
+from esc_core.identification.uncertainty import Covariance, chi2_tail
+
+_FALSE_DOUBT = 5e-4
+# What is missed does not matter while its χ² is under this share of the response's.
+_NEGLIGIBLE = 2e-4
+_ORDER = 3
+_FEW_ROWS = 4
+# Twenty rows of steady noise have this many times their usual power less than once in 10¹⁰.
+_BURST = 5.0
+
+
+class LackOfFit(NamedTuple):
+    """How the map's coefficients would move if the model had what it lacks, and their covariance then."""
+
+    shift: Array
+    covariance: Array
+
+
+def lack_of_fit(regression: Regression, fit: ModelFit, point: Array, i: int) -> LackOfFit | None:
+    """A score test of the residual against a second-order Volterra-Laguerre model of one input.
+
+    The added terms leave the settled slope and curvature at `point` to the model's own coefficients.
+    """
+    free = fit.dynamics.free
+    known = regression.design(fit, free)
+    extra = np.array(
+        [regression.transformed(each[regression.rows]) for each in _added_terms(regression, fit, point, i)]
+    )
+    extra *= regression.weights
+    extra /= np.linalg.norm(extra, axis=1, keepdims=True) + 1e-300
+    # Only the mixtures that the model cannot already make.
+    overlap = extra @ known.T
+    sizes, axes = np.linalg.eigh(extra @ extra.T - overlap @ inverse_gram(known) @ overlap.T)
+    extra = axes[:, sizes > 1e-3].T @ extra
+    if not 0 < len(extra) < (regression.length - len(known)) / 3:
+        return None
+    wider = Covariance(regression, fit, free, extra)
+    added, terms = slice(len(known), None), slice(len(fit.terms))
+    score = float(wider.step[added] @ np.linalg.solve(wider.matrix[added, added], wider.step[added]))
+    response = fit.coefficients[: fit.drift] @ fit.design[: fit.drift]
+    if chi2_tail(score, len(extra)) > _FALSE_DOUBT or score < _NEGLIGIBLE * (response @ response):
+        return None
+    # Scaled by χ² for each degree of freedom (the Birge ratio), since even the wider model may fall short.
+    return LackOfFit(wider.step[terms], wider.matrix[terms, terms] * score / len(extra))
+
+
+def _added_terms(regression: Regression, fit: ModelFit, point: Array, i: int) -> list[Array]:
+    inputs, dynamics = regression.inputs, fit.dynamics
+    delay, excitation = dynamics["delay", i], inputs.excitations[i]
+    lag = min(max(dynamics.total_lag(i) / 2, excitation.hold / 12, 1), regression.length / 12)
+    chain = lag_chain(inputs.at_map(i, delay, Filter()) - point[i], lag, _ORDER)
+    moving = list(transients(chain))
+    terms = [*moving, Filter(5 * lag)(chain[-1]) - chain[-1]]
+    if (i, i) in inputs.terms([i]):
+        terms += [a * b for a, b in combinations_with_replacement(moving, 2)]
+        terms += [a * chain[-1] for a in moving]
+        x = inputs.at_map(i, delay, dynamics.filter(i)) - point[i]
+        # A map with a kink or a plateau needs more than powers.
+        bends = [x * x * x, *(np.maximum(side * x - knot, 0) ** 2 for side in (-1, 1) for knot in (0.4, 1))]
+        terms += [dynamics.filter(OUTPUT)(bend) for bend in bends if (i, i, i) in inputs.terms([i], 3)]
+    return terms
+
+
+def has_bursts(regression: Regression, fit: ModelFit) -> bool:
+    """Whether y makes a move that neither the inputs nor steady noise explain."""
+    squares = idct(fit.residual) ** 2
+    blocks = np.array([block.mean() for block in np.array_split(squares, max(len(squares) // 20, 2))])
+    return bool(blocks.max() > _BURST * max(np.median(blocks), 0.5))
+
+
+def rests_on_few_rows(regression: Regression, fit: ModelFit, i: int) -> bool:
+    """Whether all that is seen of the response to an input lies in a few rows, as a glitch in y might."""
+    rows = regression.rows
+    column = regression.inputs.column((i,), fit.dynamics)[rows][np.isfinite(regression.y[rows])]
+    squares = (column - np.median(column)) ** 2
+    return bool(squares.sum() ** 2 <= _FEW_ROWS * (squares @ squares))
