@@ -1,4 +1,4 @@
-"""Lets the user say which of a log's columns are the time, the inputs and the output."""
+"""Lets the user say which of a log's columns are the time, the inputs, the output and any disturbances."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,14 @@ BOXES = {
 ANY_GOAL = "auto"
 _GOALS = {ANY_GOAL: "Automatic", "max": "Maximum", "min": "Minimum"}
 #: The ids of the fields, in the order that `Columns.query` takes.
-FIELDS = ["log-time", "log-output", "log-inputs", "log-goal", *(f"log-{key}" for key in BOXES)]
+FIELDS = [
+    "log-time",
+    "log-output",
+    "log-inputs",
+    "log-goal",
+    *(f"log-{key}" for key in BOXES),
+    "log-disturbances",
+]
 
 
 def columns_layout() -> Component:
@@ -30,10 +37,15 @@ def columns_layout() -> Component:
         html.Legend("Inputs", className="help"),
         dcc.Checklist([], [], id="log-inputs", className="tick-boxes"),
     ]
+    disturbances = [
+        html.Legend("Measured disturbances, such as a load", className="help"),
+        dcc.Checklist([], [], id="log-disturbances", className="tick-boxes"),
+    ]
     form = [
         labelled("Time", menu("log-time")),
         labelled("Output", menu("log-output")),
         html.Fieldset(inputs),
+        html.Fieldset(disturbances, id="log-others", hidden=True),
         *(labelled(label, text_box(f"log-{key}", placeholder=hint)) for key, (label, hint) in BOXES.items()),
         labelled("Goal", menu("log-goal", options=_GOALS, value=ANY_GOAL)),
         action("Find the delays", "log-find", "primary"),
@@ -56,7 +68,18 @@ class Columns:
     def guess(self) -> list[Any]:
         """The first values of the fields."""
         time, output, inputs = (self.preview[role] for role in ("time", "output", "inputs"))
-        return [NO_TIME if time is None else time, output, inputs, ANY_GOAL, *[""] * len(BOXES)]
+        return [NO_TIME if time is None else time, output, inputs, ANY_GOAL, *[""] * len(BOXES), []]
+
+    def named(self, roles: Mapping[str, Any]) -> list[Any]:
+        """The values of the fields for columns that are known by name, as those of a rig's history are."""
+        names = [column["name"] for column in self._all]
+        time, output, _, _, *typed, _ = self.guess
+        inputs, measured = (
+            [k for k, name in enumerate(names) if name in roles.get(role, ())]
+            for role in ("inputs", "disturbances")
+        )
+        output = names.index(roles["output"]) if roles.get("output") in names else output
+        return [time, output, inputs, roles.get("goal", ANY_GOAL), *typed, measured]
 
     def time_options(self) -> list[dict[str, Any]]:
         named = [k for k, column in enumerate(self._all) if column["name"] or column["numeric"]]
@@ -65,10 +88,13 @@ class Columns:
     def number_options(self, *taken: Any) -> list[dict[str, Any]]:
         return [self._option(k) for k, column in enumerate(self._all) if column["numeric"] and k not in taken]
 
-    def roles_table(self, file_name: str, time: Any, output: int, ticked: Sequence[int]) -> Component:
+    def roles_table(
+        self, file_name: str, time: Any, output: int, ticked: Sequence[int], measured: Sequence[int] = ()
+    ) -> Component:
         roles = [
             ("Time", time),
             *(("Input", k) for k in self._inputs(time, output, ticked)),
+            *(("Disturbance", k) for k in measured if k not in (time, output, *ticked)),
             ("Output", output),
         ]
         rows = [
@@ -77,15 +103,17 @@ class Columns:
         ]
         return table(Table(f"Columns of {file_name}", ["Role", "Column", "First values"], rows))
 
-    def query(self, time: Any, output: int, ticked: Sequence[int], goal: str, *typed: str) -> list[list[str]]:
+    def query(self, time: Any, output: int, ticked: Sequence[int], goal: str, *rest: Any) -> list[list[str]]:
         """For the identify task."""
         inputs = self._inputs(time, output, ticked)
+        typed, measured = rest[: len(BOXES)], [k for ticks in rest[len(BOXES) :] for k in ticks]
         if not inputs:
             raise InputError("No input is ticked. Tick each column that holds an input.")
         return [
             ["time", NO_TIME if time == NO_TIME else self._reference(time)],
             ["output", self._reference(output)],
             *(["inputs", self._reference(k)] for k in inputs),
+            *(["disturbances", self._reference(k)] for k in measured if k not in (time, output, *inputs)),
             ["goal", "" if goal == ANY_GOAL else goal],
             *([key, (text or "").strip()] for key, text in zip(BOXES, typed, strict=True)),
         ]

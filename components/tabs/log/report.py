@@ -12,6 +12,7 @@ from components.widgets import attributes, help_text
 from esc_core import InputError, Scenario
 from esc_core.figures.words import Table, number_text
 from esc_core.identification.delays import SURE
+from esc_core.numerics.plain import two_figures
 
 #: Identification.to_dict().
 Found = Mapping[str, Any]
@@ -27,11 +28,14 @@ def delay_tables(found: Found) -> list[Component]:
         error = [_plus_minus(found["delay_error"][i])] * (chance < SURE)
         delay = [number_text(found["delays"][i], 10), *error, unit]
         delays.append([_input_name(name, i), delay, str(found["delay_samples"][i]), _confidence(chance)])
-        lags.append([_symbol(i), [*estimate(lag, found["lag_error"][i]), unit] if lag else "none"])
+        constant = [*estimate(lag, found["lag_error"][i]), unit] if lag else "none"
+        settling = number_text(two_figures(found["settling_time"][i]), 10) + unit if lag else "at once"
+        lags.append([_symbol(i), constant, settling])
     return [
         table(Table("Delays", ["Input", "Delay", "Samples", "Confidence"], delays)),
         help_text("Confidence is the chance that a delay is right to the sample."),
-        *[table(Table("Lags", ["Input", "Time constant ± standard error"], lags))] * any(found["lags"]),
+        *[table(Table("Lags", ["Input", "Time constant ± standard error", "Settling time"], lags))]
+        * any(found["lags"]),
     ]
 
 
@@ -50,6 +54,17 @@ def map_tables(found: Found) -> list[Component]:
         bends = [[_symbol(i), *map(estimate, found["hessian"][i], found["hessian_error"][i])] for i in inputs]
         style = "many-inputs" * (len(inputs) > 3)
         parts.append(table(Table("Hessian", ["Input", *map(_symbol, inputs)], bends), style))
+    if found["optimum"]:
+        best = [[_symbol(i), number_text(found["optimum"][i], 4)] for i in inputs]
+        parts.append(table(Table("Optimum", ["Input", "Best value"], best)))
+    if found["disturbances"]:
+        gains = zip(
+            found["disturbances"], found["disturbance_gain"], found["disturbance_gain_error"], strict=True
+        )
+        measured = [[name, estimate(*gain)] for name, *gain in gains]
+        parts.append(
+            table(Table("Measured disturbances", ["Column", "Settled gain ± standard error"], measured))
+        )
     return [
         *parts,
         help_text(f"The fit leaves noise of {number_text(found['noise'], 2)} in {found['output']}."),

@@ -1,6 +1,7 @@
 """From a log: checks a file, settles its columns, and shows the delays that a worker finds in it.
 
-The file stays in the browser. assets/js/tune/log.js tells of it in a Store, and uploads it when asked.
+The file stays in the browser, also over a reload. assets/js/tune/log.js tells of it in a Store, and
+uploads it when asked.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,7 +15,7 @@ from components.export.menu import scenario_download
 from components.form_widgets import Work, action, callout, heading, work_line
 from components.tabs import live
 from components.tabs.base import Tab
-from components.tabs.feeds import Job, JobStatus
+from components.tabs.feeds import JobStatus, Lane
 from components.tabs.log.columns import BOXES, FIELDS, Columns, columns_layout, in_form_words
 from components.tabs.log.files import SAMPLE_NAME, first_look, sample_log
 from components.tabs.log.report import delay_changes, delay_tables, map_tables
@@ -24,17 +25,21 @@ from esc_core.engine.plants import has_model
 from esc_core.identification.figure import DESCRIPTION
 from esc_server.settings import MB
 
-#: Its name and size, when it was opened, and its first bytes in base64.
+#: Its name and size, when it was opened, and its first bytes in base64. It may come with the "fields" that
+#: it had before a reload, or with the "roles" of its columns by name.
 File = Mapping[str, Any]
 ABOUT = (
     "Log each input as it was sent, and the output. Steps, a two-level sequence or a random dither all "
     "serve, if the log lasts well beyond the delays and lags."
 )
-WITH_MODEL = (
-    "The fitted map with these delays and lags, and a cautious tuning. Once it is loaded, Suggest can speed "
-    "it up."
+WITH_MODEL = "The fitted map with these delays and dynamics, under the least-squares law."
+WITHOUT_MODEL = (
+    "It has no model to simulate here. Download it for Controller, or as a rig file, to run on your plant."
 )
-WITHOUT_MODEL = "It has no model to simulate here. Download it for Controller, to run on your plant."
+READING = (
+    "At the top, the model should follow the log. In the middle is the output's change after a step, with "
+    "its 95% band. At the bottom, a narrow peak means a well-known delay."
+)
 UNSURE = "The columns' names do not say which is which. Check the guess above."
 
 
@@ -48,14 +53,15 @@ def layout(scenario: Scenario) -> Component:
     tools = [
         action("Load it", "log-load", "small primary"),
         action("Download TOML", "log-save"),
+        action("Download a rig file", "log-rig"),
         action("Use only the delays", "log-use"),
     ]
     offer = [html.H3("Starting scenario"), slot("log-offer", "help"), html.Div(tools, className="tools")]
     report = [
         slot("log-delays", "stack"),
-        live.graph("log-fit", DESCRIPTION, "log-fit"),
-        help_text("Above, the model should follow the log. Below, a narrow peak means a well-known delay."),
         slot("log-notes", "stack"),
+        live.graph("log-fit", DESCRIPTION, "log-fit"),
+        help_text(READING),
         html.Div(offer, className="log-offer"),
         slot("log-map", "stack"),
     ]
@@ -81,8 +87,8 @@ TAB = Tab(
 LOOK, FIND = TAB.job("look-job"), TAB.job("find-job")
 
 
-def _upload(job: Job, file: File, query: Sequence[Sequence[str]]) -> None:
-    live.call("tune/log.js#upload", job.status.store, query, file["opened"])
+def _upload(job: Lane, file: File, query: Sequence[Sequence[str]], fields: Any = None) -> None:
+    live.call("tune/log.js#upload", job.status.store, query, file["opened"], fields)
 
 
 def _about(file: File | None, status: JobStatus | None) -> JobStatus | None:
@@ -131,24 +137,34 @@ def guess_columns(preview: Mapping[str, Any] | None, file: File) -> list[Any]:
     if preview is None:
         return [True, *[no_update] * (2 + len(FIELDS))]
     columns = Columns(preview)
-    if preview["sure"]:
-        _upload(FIND, file, columns.query(*columns.guess))
-    return [False, columns.time_options(), columns.number_options(), *columns.guess]
+    known = file.get("fields") or (columns.named(file["roles"]) if file.get("roles") else None)
+    fields = known or columns.guess
+    if known or preview["sure"]:
+        _upload(FIND, file, columns.query(*fields), fields)
+    return [False, columns.time_options(), columns.number_options(), *fields]
 
 
 @TAB.callback(
     Output("log-roles", "children"),
     Output("log-inputs", "options"),
-    *(Input(f"log-{role}", "value") for role in ("time", "output", "inputs")),
+    Output("log-disturbances", "options"),
+    Output("log-others", "hidden"),
+    *(Input(f"log-{role}", "value") for role in ("time", "output", "inputs", "disturbances")),
     State("log-preview", "data"),
     State("log-opened", "data"),
     prevent_initial_call=True,
 )
-def show_roles(time: Any, output: int, ticked: list[int], preview: Any, file: File) -> Sequence[Any]:
+def show_roles(
+    time: Any, output: int, ticked: list[int], measured: list[int], preview: Any, file: File
+) -> Sequence[Any]:
     if preview is None or time is None or output is None:
         raise PreventUpdate
     columns = Columns(preview)
-    return columns.roles_table(file["name"], time, output, ticked), columns.number_options(time, output)
+    roles, others = (
+        columns.roles_table(file["name"], time, output, ticked, measured),
+        columns.number_options(time, output, *ticked),
+    )
+    return roles, columns.number_options(time, output), others, not others
 
 
 @TAB.callback(
@@ -169,7 +185,7 @@ def find_or_stop(*values: Any) -> str:
         live.call("dom.js#focusOn", "#log-choose")
     elif preview and ctx.triggered_id != "log-opened":
         try:
-            _upload(FIND, file, Columns(preview).query(*fields))
+            _upload(FIND, file, Columns(preview).query(*fields), fields)
         except InputError as error:
             return str(error)
         # The form folds away when the answer comes.
@@ -227,15 +243,18 @@ def show_report(finding: JobStatus | None, file: File | None) -> Sequence[Any]:
 
 @TAB.callback(
     Output("log-file", "data"),
-    *(Input(f"log-{offer}", "n_clicks") for offer in ("load", "save", "use")),
+    *(Input(f"log-{offer}", "n_clicks") for offer in ("load", "save", "rig", "use")),
     FIND.status.state,
     TAB.scenario.state,
     prevent_initial_call=True,
 )
-def take_offer(_: Any, __: Any, ___: Any, finding: JobStatus, present: Scenario) -> Any:
+def take_offer(*values: Any) -> Any:
+    *_, finding, present = values
     found = finding.result
     if ctx.triggered_id == "log-save":
         return scenario_download(Scenario.from_dict(found["scenario"]))
+    if ctx.triggered_id == "log-rig":
+        return {"content": found["rig"], "filename": "rig.toml"}
     if ctx.triggered_id == "log-load":
         note = "Loaded the starting scenario. Undo brings yours back."
         live.call("tune/log.js#loadAndTell", {"scenario": found["scenario"]}, "load", note)

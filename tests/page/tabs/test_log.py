@@ -1,11 +1,12 @@
 import io
+import tomllib
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from esc_core import load_scenario, simulate
-from tests.io.logs import open_loop, workbook
+from tests.io.logs import as_csv, open_loop, workbook
 from tests.page.tabs.support import QUICK, download, finish, number, rows_of
 
 RIG = load_scenario("paper").replace(
@@ -83,13 +84,32 @@ def test_the_sample_shows_its_columns_its_lags_and_the_fit(tab):
     workbench = tab().open(QUICK, view="log")
     view = workbench.page.locator("#view-log")
     workbench.button("Try a sample").click()
-    expect(view.locator("#log-fit .scatterlayer .trace")).to_have_count(4)
+    expect(view.locator("#log-fit .scatterlayer .trace")).to_have_count(8)
     finish(workbench, "log")
     assert rows_of(view, "Columns of sample-boiler.csv")["Time"] == ["time (s)", "0 · 2 · 4"]
     assert [row[0] for row in rows_of(view, "Delays").values()] == ["14 s", "40 s"]
     assert [number(row[0]) for row in rows_of(view, "Lags").values()] == pytest.approx([20, 8], rel=0.03)
     assert workbench.accessibility_violations() == []
     assert workbench.press("Load it").scenario.plant.lag == pytest.approx([20, 8], rel=0.03)
+
+
+def test_a_disturbance_is_ticked_and_the_report_outlasts_a_reload(tab, tmp_path):
+    workbench = tab().open(QUICK, view="log")
+    view = workbench.page.locator("#view-log")
+    time, theta, y = open_loop(0, (3, 0), 300, noise=0.01, plant=lambda x: 2 * x[:, 0] + 5 * x[:, 1])
+    text = as_csv(time, theta, y).replace("theta_1,theta_2,y", "fan,load,power")
+    upload(workbench, tmp_path / "tower.csv", text.encode())
+    view.locator("#log-inputs").get_by_role("checkbox", name="load").click()
+    view.locator("#log-disturbances").get_by_role("checkbox", name="load").click()
+    finish(workbench.press("Find the delays"), "log")
+    report = [rows_of(view, title) for title in ("Delays", "Measured disturbances")]
+    assert list(report[0]) == ["θ1fan"] and number(report[1]["load"][0]) == pytest.approx(5, abs=0.02)
+
+    workbench.page.reload()
+    expect(view.locator("#log-report")).to_contain_text("Measured disturbances")
+    assert [rows_of(view, title) for title in ("Delays", "Measured disturbances")] == report
+    rig = tomllib.loads(download(workbench, "Download a rig file", tmp_path).read_text())
+    assert (rig["delays"], rig["disturbances"][0]["name"]) == ([0.03], "load")
 
 
 def test_a_workbook_is_previewed_and_a_question_on_time_is_answered_in_the_form(tab, tmp_path):
@@ -101,7 +121,7 @@ def test_a_workbook_is_previewed_and_a_question_on_time_is_answered_in_the_form(
         workbook(*open_loop(0, (3, 8), 120, at=(1, 1), noise=0.01, dt=0.5), name="time (ticks)"),
     )
     expect(view.locator("#log-error")).to_contain_text("Give its unit, or the seconds between rows.")
-    expect(view.get_by_role("checkbox")).to_have_count(2)
+    expect(view.locator("#log-inputs").get_by_role("checkbox")).to_have_count(2)
     view.get_by_label("Time between rows").fill("0")
     expect(workbench.press("Find the delays").page.locator("#log-error")).to_contain_text(
         "“Time between rows (s)” is 0"
