@@ -61,11 +61,8 @@ def summarise(
         time = rows["time"]
         optimum = interpolated(knots, time) if function else track(scenario, knots, time, rows["theta_hat"])
         trajectory = _trajectory(scenario, rows, optimum)
-        knots, late, used = (
-            optimum.knots,
-            trajectory.late,
-            trajectory.tolerance.share_used(trajectory.misses),
-        )
+        knots, late = optimum.knots, trajectory.late
+        used = trajectory.tolerance.share_used(trajectory.misses)
         metrics = _against_reference(metrics["peak_U"], rows, optimum, trajectory, used)
     theta_final = rows["theta_hat"][late].mean(axis=0) if count else np.array(scenario.controller.theta0)
     opposite = opposite_optimum(scenario, function) if _goal_may_be_wrong(scenario, knots) else None
@@ -80,10 +77,8 @@ def summarise(
     elif opposite is not None and is_beaten_at_another_bound(scenario, trajectory.optimum[-1], function):
         reason = verdict.at_a_poor_bound(scenario, trajectory)
     else:
-        outcome, reason = (
-            "converged",
-            verdict.converged(scenario, ending, trajectory, metrics["settling_time"]),
-        )
+        outcome = "converged"
+        reason = verdict.converged(scenario, ending, trajectory, metrics["settling_time"])
     if outcome != "converged":
         metrics["settling_time"] = None
     span = ending.floored_span

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from esc_core import InputError, Scenario, advise, fit_settings, load_scenario, simulate, sweep, theory, tune
-from esc_core.cost import sample_cost
+from esc_core.cost import run_cost, sample_cost
 from esc_core.studies.trial import evaluate_here
 from esc_core.study_requests import parse_study
-from esc_core.tuning.design import MOST_SAMPLES
+from esc_core.tuning.design import MOST_SAMPLES, design_settings, design_tolerance
 from esc_core.tuning.plant_scales import measure_scales
 from esc_core.tuning.search_space import starting_point
 from tests.analysis import cases
@@ -159,6 +159,23 @@ def test_a_design_keeps_the_dithers_cost_on_a_bound_small():
     # From the start y can rise by 58.
     assert run.summary["loss"] < 1.5
     assert f"y averages {run.summary['loss']:.2g} below y*" in run.reason
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("law", ["newton", "least-squares"])
+def test_the_usual_design_for_a_lagging_state_is_a_modest_run_that_finds_the_optimum(law):
+    scenario = typed(
+        "5-(q1-3)^2", [1], plant_states=["dq1/dt = (x1 - q1)/5"], controller_law=law, run_dt=0.01
+    )
+    scales = measure_scales(scenario)
+    scenario = scenario.replace(design_tolerance(scales))
+    designed = scenario.replace(design_settings(scenario, scales))
+    assert run_cost(designed) <= MOST_SAMPLES
+    assert simulate(designed).summary["theta_final"] == pytest.approx([3], abs=0.05)
+    if law == "least-squares":
+        # The state settles to 1% in 5·ln(100) = 23 s.
+        assert (designed.dither.hold, designed.run.dt) == (0, 0.5)
+        assert 1000 < designed.samples < 5000
 
 
 def test_a_refusal_names_the_goal_as_the_setting_at_fault():
