@@ -64,7 +64,8 @@ class Api:
     def start_task(self, name: str) -> tuple[Response, int]:
         if name == "identify":
             log = requests.upload(self._settings)
-            return self._start(logs.identify_job(log, request.args.getlist("inputs"), request.args))
+            inputs, disturbances = map(request.args.getlist, ("inputs", "disturbances"))
+            return self._start(logs.identify_job(log, inputs, request.args, disturbances))
         if name not in _TASKS:
             raise NotFound(f"There is no such task; there are {', '.join(_TASKS)} and identify.")
         return self._start(_TASKS[name](requests.mapping_body(self._settings), self._settings))
