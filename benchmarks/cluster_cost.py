@@ -60,7 +60,7 @@ class Cluster:
             service.start()
             self._stack.callback(service.process.wait)
             self._stack.callback(service.process.kill)
-            # Two at a time, so that none is so slow to start that it counts as deaf.
+            # Two at a time, so that none is so slow to start that it counts as stalled.
             self._await_workers(number)
         self._await_workers(workers)
         self._workers = workers

@@ -88,9 +88,9 @@ class ClusterCounts:
             pipe.execute()
 
     def try_recovery_lock(self, tier: Tier) -> bool:
-        """True for one worker of the tier each second, however many there are."""
+        """True for one worker of the tier each second, which then looks for a job that was lost."""
         with self._table.batch() as pipe:
-            return bool(pipe.set(self._table.key("recover_one", tier), 1, px=900, nx=True).execute()[0])
+            return bool(pipe.set(self._table.key("recovery", tier), 1, px=900, nx=True).execute()[0])
 
     def deregister(self, names: Collection[str]) -> None:
         with self._table.batch() as pipe:

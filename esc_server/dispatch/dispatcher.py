@@ -1,4 +1,4 @@
-"""Hands jobs to the workers and says how they stand. Asking about a job that was lost starts it again."""
+"""Hands jobs to the workers and reports their states. Asking about a job that was lost starts it again."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -25,7 +25,7 @@ _UPLOADS_WAITING = "The server's cache is full of work that is under way. Try ag
 
 
 @dataclass(frozen=True)
-class Status:
+class PollResult:
     state: State
     record: Record = field(default_factory=dict)
     """The result when done, and otherwise what has been published so far."""
@@ -56,7 +56,7 @@ class Dispatcher(ABC):
         job.save(self.store, job_id)
         return job_id, self._enqueue(job_id, job, caller, cached=cached)
 
-    def status(self, job_id: str, caller: Caller) -> Status | None:
+    def status(self, job_id: str, caller: Caller) -> PollResult | None:
         """None if nothing is known of the job."""
         if done := self._done(job_id):
             return done
@@ -104,25 +104,25 @@ class Dispatcher(ABC):
             raise outcome
         return outcome
 
-    def _queue_status(self, job_id: str, caller: Caller) -> Status | None:
+    def _queue_status(self, job_id: str, caller: Caller) -> PollResult | None:
         """The status of a job that is open, or has lately ended without a result."""
         state, place = self._poll(job_id, caller)
         if state.job is None or place is None:
-            return Status(state.name, error=state.error) if state.name else None
+            return PollResult(state.name, error=state.error) if state.name else None
         ahead, workers = place
         if not workers and state.now - state.job.since > STARTUP_SECONDS:
             raise self.no_worker(Tier(state.job.tier))
-        return Status("queued", pause=min(ahead // max(workers, 1) * _SECONDS_PER_TURN, _LONGEST_PAUSE))
+        return PollResult("queued", pause=min(ahead // max(workers, 1) * _SECONDS_PER_TURN, _LONGEST_PAUSE))
 
-    def _done(self, job_id: str) -> Status | None:
+    def _done(self, job_id: str) -> PollResult | None:
         result = self.store.header(result_key(job_id))
-        return None if result is None else Status("done", result)
+        return None if result is None else PollResult("done", result)
 
-    def _resubmit(self, job_id: str, caller: Caller) -> Status | None:
+    def _resubmit(self, job_id: str, caller: Caller) -> PollResult | None:
         if job := Job.load(self.store, job_id):
-            return Status(self._enqueue(job_id, job, caller))
+            return PollResult(self._enqueue(job_id, job, caller))
         error = saved_failure(self.store, job_id)
-        return None if error is None else Status("failed", error=error)
+        return None if error is None else PollResult("failed", error=error)
 
     def _rate_limited(self, caller: Caller) -> Caller:
         """Past ESC_MAX_NEW_TABS, an address's new browser tabs share one owner, and so one turn."""

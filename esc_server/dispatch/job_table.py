@@ -22,6 +22,7 @@ RUNNING = -1
 _JOB_SECONDS = 24 * 3600
 _BRIEF_SECONDS = 600
 _PRIORITY_SPAN = 1e10
+"""More than any time in seconds, so that a score sorts by priority first and by time second."""
 
 
 class JobTable:
@@ -158,7 +159,7 @@ class JobTable:
 
 
 def member(job_id: str, job: OpenJob) -> str:
-    """A job's name in the indexes. It leads to all three, even if its state is lost."""
+    """A job's name in the indexes. It names all three of them, so it can be removed if its state is lost."""
     return f"{job_id} {job.address} {job.owner}"
 
 

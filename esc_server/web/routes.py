@@ -10,7 +10,7 @@ from flask import Blueprint, Response, jsonify, request
 from werkzeug.exceptions import BadRequest, Conflict, NotFound
 
 from esc_core.errors import InputError
-from esc_server.dispatch.dispatcher import Dispatcher, Status
+from esc_server.dispatch.dispatcher import Dispatcher, PollResult
 from esc_server.jobs import logs, tasks
 from esc_server.jobs.files import has_file, read_file
 from esc_server.jobs.job import Job, Record, progress_key, result_key
@@ -118,7 +118,7 @@ class Api:
         job_id, state = self._dispatcher.submit(job, requests.caller(self._settings))
         return jsonify(id=job_id, state=state), 200 if state == "done" else 202
 
-    def _final_status(self, job_id: str) -> Status:
+    def _final_status(self, job_id: str) -> PollResult:
         """The status for a caller that wants only the result. An export whose file is lost runs again."""
         status = self._status(job_id, is_news=lambda record: False)
         exported = status.record.get("kind") == "export"
@@ -126,19 +126,19 @@ class Api:
             return self._recompute(job_id)
         return status
 
-    def _recompute(self, job_id: str) -> Status:
+    def _recompute(self, job_id: str) -> PollResult:
         self._dispatcher.discard(job_id)
         status = self._look_up(job_id)
         # Even if it is done again already, this answer lacks its result, so the client must poll again.
-        return Status("running") if status.state == "done" else status
+        return PollResult("running") if status.state == "done" else status
 
-    def _look_up(self, job_id: str) -> Status:
+    def _look_up(self, job_id: str) -> PollResult:
         status = self._dispatcher.status(_checked(job_id), requests.caller(self._settings))
         if status is None:
             raise NotFound(_UNKNOWN)
         return status
 
-    def _status(self, job_id: str, is_news: Callable[[Record], bool]) -> Status:
+    def _status(self, job_id: str, is_news: Callable[[Record], bool]) -> PollResult:
         """With wait=1 it is a long poll: a spare thread waits briefly for news, which saves many polls."""
         status = self._look_up(job_id)
         may_wait = request.args.get("wait") == "1" and request.environ.get("wsgi.multithread")
@@ -164,7 +164,7 @@ class Api:
                 return
 
 
-def _status_fields(status: Status) -> Record:
+def _status_fields(status: PollResult) -> Record:
     return {"state": status.state, "progress": status.progress, "error": status.error, "pause": status.pause}
 
 

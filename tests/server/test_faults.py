@@ -177,7 +177,7 @@ def test_open_connections_to_redis_fall_silent(deployment, halfway):
 
 
 def assert_every_simulator_works(deployment):
-    """A deaf worker could hide behind another of its tier."""
+    """A stalled worker could hide behind another of its tier."""
     deployment.wait_for_workers()
     runs = [Follower(deployment.client(), endless_run()) for _ in range(2)]
     assert [run.follow(until_rows=1).header["state"] for run in runs] == ["running"] * 2

@@ -28,7 +28,7 @@ COMPUTE["run"] = lambda job, context: threading.Event().wait()
 local.GRACE_SECONDS, local._HEARTBEAT_SECONDS = 0, 0.01
 dispatcher = open_dispatcher(Settings(cache_dir=pathlib.Path(sys.argv[1]), max_job_seconds=0), "test")
 worker = local.LocalWorker(dispatcher, Tier.QUICK, SourceWatch(code_version()))
-if sys.argv[2] == "deaf":
+if sys.argv[2] == "stalled":
     worker._claim = threading.Event().wait
 worker.serve(lambda: None)
 """
@@ -56,7 +56,7 @@ def test_runs_and_studies_stop_at_the_time_limit(tmp_path, backend):
 
 
 @pytest.mark.parametrize(
-    ("fault", "status", "state"), [("stuck in a job", 0, "failed"), ("deaf", 1, "queued")]
+    ("fault", "status", "state"), [("stuck in a job", 0, "failed"), ("stalled", 1, "queued")]
 )
 def test_a_worker_that_gets_no_further_ends_itself(tmp_path, fault, status, state):
     settings, caller = Settings(cache_dir=tmp_path, max_job_seconds=0), Caller("someone")
