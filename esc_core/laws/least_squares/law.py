@@ -160,6 +160,7 @@ class RunningLeastSquares(RunningLaw):
     def _note_update(self) -> None:
         optimiser = self._optimiser = self._choice.active
         self.sees_response = optimiser.sees_response
+        self.uses_process_model = optimiser is self._choice.process
         if isinstance(optimiser, ProcessOptimiser):
             progress = optimiser.progress
             self.settling_time, self.is_learning = progress.settling_time, progress.is_learning
