@@ -78,9 +78,6 @@ class Lane:
         live.call("live.js#stopJob", self.status.store)
 
 
-Job = Lane
-
-
 def is_called_by_a_job() -> bool:
     """Whether news of a job set off this call of a callback."""
     return any(str(store) in _JOB_STORES for store in ctx.triggered_prop_ids.values())
