@@ -145,13 +145,14 @@ export function chooseRig({ dataset: { rig = "" } }) {
 }
 
 /**
- * The address and the name of the file of the stretch on screen. Throws a Refusal if it is too long.
+ * The stretch on screen as a file: its address, its name and its columns' roles. Throws a Refusal if it is
+ * too long.
  * @param {"download" | "log"} route
  */
 async function checkedFile(route) {
   const search = { rig: shown.rig, start: shown.stretch.start, end: shown.stretch.end };
-  const { name } = await ask(addressOf(route, { ...search, check: 1 }));
-  return { href: addressOf(route, search), name };
+  const { name, roles } = await ask(addressOf(route, { ...search, check: 1 }));
+  return { href: addressOf(route, search), name, roles };
 }
 
 export async function download() {
@@ -162,13 +163,13 @@ export async function download() {
 export async function sendToLog() {
   setBusy("rig log", true);
   try {
-    const { href, name } = await checkedFile("log");
+    const { href, name, roles } = await checkedFile("log");
     const text = await fetch(href)
       .then((response) => (response.ok ? response.text() : null))
       .catch(() => null);
     if (text === null) throw new Refusal("The history could not be fetched. Try again.");
     await openView("log");
-    await (await importModule("tune/log.js")).openText(text, name);
+    await (await importModule("tune/log.js")).openText(text, name, roles);
   } finally {
     setBusy("rig log", false);
   }

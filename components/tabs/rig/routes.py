@@ -46,16 +46,14 @@ def rig_routes(settings: Settings) -> Blueprint:
         journal = find_rig(journals(), request.args.get("rig"))
         start, end = _number("start") or 0.0, _number("end") or _LATEST_TIME
         pieces = (export.log if kind == "log" else export.download)(journal, start, end, settings)
-        name = re.sub(r"[^\w-]+", "-", journal.path.stem, flags=re.ASCII).strip("-") or "rig"
+        stem = re.sub(r"[^\w-]+", "-", journal.path.stem, flags=re.ASCII).strip("-") or "rig"
+        name, roles = f"esc-{stem}.csv", export.log_roles(journal.description())
         if not downloads.acquire(blocking=False):
             raise TooManyRequests("Other histories are being sent. Try again in a moment.")
         # A browser shows no reason for a download that fails, so the page asks first.
-        response = (
-            jsonify(name=f"esc-{name}.csv")
-            if "check" in request.args
-            else Response(pieces, mimetype="text/csv")
-        )
-        response.headers["Content-Disposition"] = f'attachment; filename="esc-{name}.csv"'
+        is_check = "check" in request.args
+        response = jsonify(name=name, roles=roles) if is_check else Response(pieces, mimetype="text/csv")
+        response.headers["Content-Disposition"] = f'attachment; filename="{name}"'
         response.call_on_close(downloads.release)
         return response
 

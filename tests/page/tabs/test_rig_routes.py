@@ -10,10 +10,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from components.tabs.log.columns import Columns
 from components.tabs.rig import rig_routes
 from components.tabs.rig.charts import POINTS
 from components.tabs.rig.times import Zone, choose_stretch
 from esc_core import identify
+from esc_core.identification.logs.preview import preview
 from esc_rig.journal import Alarm, Description, InputInfo, Journal, LimitInfo, SignalInfo, Status
 from esc_rig.journal.writer import JournalWriter
 from esc_server.settings import Settings
@@ -290,6 +292,18 @@ def test_a_stretch_downloads_whole_and_reads_as_a_log_whatever_the_names(serve, 
         (tmp_path / "log.csv").write_bytes(file.data)
     assert identify(tmp_path / "log.csv").delays == pytest.approx([180], abs=1)
     assert "<b>" not in json.dumps(view(client)["figure"])
+
+
+def test_a_log_has_the_disturbances_but_not_the_limits_and_names_each_role(serve, tmp_path):
+    rig = replace(TOWER, disturbances=(SignalInfo(AWKWARD * 3, "kW"),))
+    write_journal(tmp_path / "tower.sqlite", np.insert(samples(30), 3, 900 + np.arange(30), axis=1), rig)
+    with serve().get("/page/rig/log?rig=tower.sqlite") as file:
+        columns = Columns(preview(file.data))
+        assert file.text.splitlines()[-1].endswith(",929.0")
+    _, output, inputs, goal, *_, measured = columns.named(
+        serve().get("/page/rig/log?rig=tower.sqlite&check").json["roles"]
+    )
+    assert (inputs, output, measured, goal) == ([1], 2, [3], "min")
 
 
 def test_too_long_or_empty_a_stretch_is_refused_and_downloads_take_turns(serve, tmp_path):
