@@ -25,7 +25,7 @@ from esc_rig.rig import Readings, Rig
 from esc_rig.starting import first_readings, first_start, has_readbacks, present_values
 from esc_rig.steering import Steering
 
-#: A sample is late if its reading begins more than this share of a period after its time.
+#: A sample is late if its command takes this share of a period to work out, or its reading begins that late.
 LATE_SHARE = 0.5
 _LATE = "The samples come late, so the period is too short for this machine."
 # Seconds of the wall between looks for requests.
@@ -38,6 +38,8 @@ class Runner:
     _journal: JournalWriter
     _steering: Steering
     _actuators: Actuators
+    #: When the latest readings came, until the command that follows them is sent.
+    _read_at: float | None
 
     def __init__(
         self, rig: Rig, journal: Path, clock: Clock | None = None, announce: Announce = lambda *_: None
@@ -104,7 +106,8 @@ class Runner:
         for request in journal.waiting_requests():
             recorder.answer(request, "expired", EXPIRED)
         recorder.commit(save=True)
-        self._due = self._clock.now() + self._period
+        self._read_at, self._is_command_late = self._clock.now(), False
+        self._due = self._read_at + self._period
 
     def _first_readings(self) -> Readings:
         return first_readings(self._link, lambda found: self._is_stopping or has_readbacks(self._rig, found))
@@ -143,12 +146,16 @@ class Runner:
     def _write_ahead(self, recorder: Recorder, commands: Array, possible: Array) -> None:
         self._steering.status.commands, self._steering.status.possible = commands.tolist(), possible.tolist()
         recorder.commit()
+        if self._read_at is not None:
+            self._is_command_late = self._clock.now() - self._read_at > LATE_SHARE * self._period
+            self._read_at = None
 
     def _measure(self, recorder: Recorder) -> None:
         steering, actuators = self._steering, self._actuators
-        overdue, behind = divmod(max(self._clock.now() - self._due, 0) / self._period, 1)
-        missed, is_late = int(overdue), overdue + behind > LATE_SHARE
+        overdue = max(self._clock.now() - self._due, 0) / self._period
+        missed, is_late = int(overdue), overdue > LATE_SHARE or self._is_command_late
         readings = self._link.read()
+        self._read_at, self._is_command_late = self._clock.now(), False
         is_foreign = actuators.observe(readings)
         steering.skip(missed, actuators.held)
         steering.learn(None if is_late or actuators.fault else readings, actuators.held)

@@ -187,6 +187,19 @@ def test_a_command_whose_period_has_passed_is_not_sent_and_the_sample_is_lost(be
     assert bench.plant.writes[-1][0] == 100
 
 
+@pytest.mark.parametrize(("seconds", "late"), [(4, 0), (6, 1)])
+def test_a_command_that_had_under_half_a_period_to_act_makes_its_sample_late(
+    bench, monkeypatch, seconds, late
+):
+    bench.start(5)
+    tell = Controller.tell
+    with monkeypatch.context() as patch:
+        patch.setattr(Controller, "tell", lambda *a, **k: (bench.clock.sleep(seconds), tell(*a, **k)))
+        bench.run(1)
+    status = bench.run(3)
+    assert (status.late, status.missed, bench.runner._steering.controller.missed) == (late, 0, late)
+
+
 @pytest.mark.parametrize("jump", [-86_400, 86_400])
 def test_setting_the_date_does_not_disturb_the_loop(bench, jump):
     bench.start(5)
