@@ -31,7 +31,7 @@ from esc_rig.journal import Journal, Status
 from esc_rig.link import Link
 from esc_rig.steering import Steering
 from esc_server.cli import main as command_line
-from tests.rig.equipment import EQUIPMENT
+from tests.support.equipment import EQUIPMENT
 from tests.support.servers import ROOT, wait_for
 
 FAULTS = ("kill", "suspend", "drop", "hang", "restart", "bad value", "clock jump", "trip")

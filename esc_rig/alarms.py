@@ -25,12 +25,7 @@ class AlarmMonitor:
 
     def check(self, readings: Readings, commands: Array, is_foreign: Mask, fault: str) -> list[Condition]:
         """The conditions that hold now. `fault` is one of the sample as a whole, or empty."""
-        measured = readings.measured[1:].tolist()
-        found = [
-            ("trip", limit.name, text)
-            for limit, value in zip(self._rig.description.limits, measured, strict=False)
-            if (text := trip_text(limit, value))
-        ]
+        found = trips(self._rig, readings)
         for i, follower in enumerate(self._followers):
             found += follower.check(commands[i], readings.readbacks[i], is_foreign[i])
         lost = self._rig.lost_measurements(readings) | ({"": fault} if fault else {})
@@ -42,7 +37,12 @@ class AlarmMonitor:
         return found
 
 
-def trip_text(limit: LimitInfo, value: float) -> str:
+def trips(rig: Rig, readings: Readings) -> list[Condition]:
+    pairs = zip(rig.description.limits, readings.measured[1:].tolist(), strict=False)
+    return [("trip", limit.name, text) for limit, value in pairs if (text := _trip_text(limit, value))]
+
+
+def _trip_text(limit: LimitInfo, value: float) -> str:
     reached = f"{limit.name} reached {value:.6g} {limit.unit}".rstrip()
     if limit.trip_max is not None and value > limit.trip_max:
         return f"{reached}, above its trip at {limit.trip_max:g}."

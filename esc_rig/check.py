@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esc_rig.alarms import trip_text
+from esc_rig.alarms import trips
 from esc_rig.clock import Clock
 from esc_rig.link import Link
 from esc_rig.rig import Readings, Rig
@@ -78,9 +78,7 @@ def _faults(rig: Rig, readings: Readings) -> Iterator[str]:
     for each, value in zip(rig.inputs, present_values(rig, readings), strict=True):
         if each.start is None and math.isnan(value):
             yield f"{each.set_point.name} has no present value within its bounds. {START_REMEDY}"
-    for limit, value in zip(rig.description.limits, readings.measured[1:], strict=False):
-        if text := trip_text(limit, value):
-            yield f"{text} The rig would trip at once."
+    yield from (f"{text} The rig would trip at once." for _, _, text in trips(rig, readings))
 
 
 def _doubts(rig: Rig, readings: Readings) -> Iterator[str]:
@@ -91,7 +89,7 @@ def _doubts(rig: Rig, readings: Readings) -> Iterator[str]:
         is_outside = (limit.max is not None and value > limit.max) or (
             limit.min is not None and value < limit.min
         )
-        if is_outside and not trip_text(limit, value):
+        if is_outside and not trips(rig, readings):
             yield f"{limit.name} is past its limit, so the controller will first bring it back."
     for info, each, sent, back in zip(
         about.inputs, rig.inputs, readings.set_points, readings.readbacks, strict=True

@@ -12,7 +12,7 @@ import numpy as np
 from esc_core import InputError
 from esc_core.arrays import Array
 from esc_rig.actuators import Actuators
-from esc_rig.alarms import AlarmMonitor, Condition
+from esc_rig.alarms import AlarmMonitor, Condition, trips
 from esc_rig.clock import Clock
 from esc_rig.errors import EquipmentError, JournalError
 from esc_rig.journal import Alarm
@@ -22,7 +22,7 @@ from esc_rig.journal.writer import JournalWriter
 from esc_rig.link import Link
 from esc_rig.recorder import Announce, Recorder
 from esc_rig.rig import Readings, Rig
-from esc_rig.starting import first_readings, first_start, has_readbacks, present_values
+from esc_rig.starting import first_readings, first_start, has_readbacks, present_values, resumed_range
 from esc_rig.steering import Steering
 
 #: A sample is late if its command takes this share of a period to work out, or its reading begins that late.
@@ -76,20 +76,13 @@ class Runner:
             with plain_errors(self._path):
                 self._steering, changes = Steering.resumed(rig, *saved)
         readings = self._first_readings()
-        present = present_values(rig, readings)
         if saved:
-            # A read-back is neither exact nor prompt, so it counts only if it is far from what was sent.
-            sent = np.array(self._steering.status.possible).T
-            is_far = np.abs(present - sent).min(axis=0) > [each.readback_tolerance for each in rig.inputs]
-            low, high = np.where(is_far | np.isfinite(readings.set_points), present, sent)
+            low, high = resumed_range(rig, readings, self._steering.status)
         elif self._link.fault:
             raise EquipmentError(f"The rig cannot start: {self._link.fault}. Nothing was written.")
         else:
-            start = first_start(rig, readings)
-            # From outside its bounds, an input steps to the nearest of them.
-            nearest = np.where(np.isnan(present), readings.outside_bounds, present)
-            low = high = np.where(np.isnan(nearest), start, nearest)
-            self._steering = Steering.at_start(rig, start, low)
+            start, low = first_start(rig, readings)
+            self._steering, high = Steering.at_start(rig, start, low), low
         status = self._steering.status
         status.interval, status.timeout = self._period / self._clock.speed, rig.timeout
         status.stopped, status.is_stopping, status.read_at = "", False, status.read_at or time.time()
@@ -103,6 +96,7 @@ class Runner:
             recorder.note("info", f"Started from {rig.listed(start)}.")
         for alarm in status.alarms:
             self._announce("alarm", f"The trip still holds. {alarm.text}")
+        self._raise_alarms(recorder, trips(rig, readings))
         for request in journal.waiting_requests():
             recorder.answer(request, "expired", EXPIRED)
         recorder.commit(save=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_rig.errors import EquipmentError
+from esc_rig.journal import Status
 from esc_rig.link import Link
 from esc_rig.rig import Readings, Rig
 
@@ -38,13 +39,29 @@ def has_readbacks(rig: Rig, readings: Readings) -> bool:
     return not any(each.readback and each.readback.name in readings.lost for each in rig.inputs)
 
 
-def first_start(rig: Rig, readings: Readings) -> Array:
-    """Each input's `start`, or else its present value."""
-    start = []
-    for each, value in zip(rig.inputs, present_values(rig, readings).tolist(), strict=True):
+def first_start(rig: Rig, readings: Readings) -> tuple[Array, Array]:
+    """Where the search begins, and the values from which the rate limit counts."""
+    start, present = [], present_values(rig, readings)
+    for each, value in zip(rig.inputs, present.tolist(), strict=True):
         if each.start is None and math.isnan(value):
             names = [signal.name for signal in (each.set_point, each.readback) if signal]
             why = "".join(f" {readings.lost[name]}" for name in names if name in readings.lost)
             raise EquipmentError(f"{names[0]} has no present value within its bounds.{why} {START_REMEDY}")
         start.append(value if each.start is None else each.start)
-    return np.clip(start, rig.each_input("min"), rig.each_input("max"))
+    found = np.where(np.isnan(present), readings.outside_bounds, present)
+    both = np.clip(
+        [start, np.where(np.isnan(found), start, found)], rig.each_input("min"), rig.each_input("max")
+    )
+    return both[0], both[1]
+
+
+def resumed_range(rig: Rig, readings: Readings, status: Status) -> Array:
+    """The least and the greatest value that each input may hold, as two rows.
+
+    A set-point tells exactly. A read-back lags, so it overrules what was last sent only if it has had its
+    time to follow, and is still far from that.
+    """
+    present, sent = present_values(rig, readings), np.array(status.possible).T
+    is_far = np.abs(present - sent).min(axis=0) > [each.readback_tolerance for each in rig.inputs]
+    has_had_time = [time.time() - status.reported_at > each.readback_time for each in rig.inputs]
+    return np.where((is_far & has_had_time) | np.isfinite(readings.set_points), present, sent)

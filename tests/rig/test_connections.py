@@ -22,7 +22,7 @@ from esc_rig.journal import Journal
 from esc_rig.link import Link
 from esc_rig.rig_file import rig_from_dict
 from esc_rig.runner import Runner
-from tests.rig.equipment import EQUIPMENT, spawn
+from tests.support.equipment import EQUIPMENT, spawn
 from tests.support.servers import wait_for
 
 pytestmark = pytest.mark.slow

@@ -267,9 +267,28 @@ def test_stopping_does_what_on_stop_says(bench, on_stop, is_safe):
 
 
 def test_a_trip_in_the_last_sample_parks_whatever_on_stop_says(bench):
-    bench.plant.forced["z"] = 50
+    bench.plant.on_write = lambda: bench.plant.forced.update(z=50)
     bench.new_runner(on_stop="hold").run(1)
     assert bench.u == 80 and bench.journal.status().alarms
+
+
+def test_a_rig_that_starts_past_a_trip_sends_only_the_safe_value(bench):
+    bench.plant.forced["z"] = 50
+    assert bench.start(2).mode == "tripped" and set(bench.commands()) == {80}
+
+
+@pytest.mark.parametrize(("downtime", "first"), [(0, 60), (3600, 85)])
+def test_without_a_set_point_to_read_it_resumes_from_a_read_back_that_has_had_its_time(
+    bench, monkeypatch, downtime, first
+):
+    u = {"readback": "back", "rate_limit": 0.1}
+    bench.plant.forced["u"] = None
+    bench.start(0, u=u)
+    bench.kill()
+    bench.plant.forced["back"], later = 85.0, time.time() + downtime
+    monkeypatch.setattr(time, "time", lambda: later)
+    bench.start(0, u=u)
+    assert bench.u == first
 
 
 def test_a_stop_that_cannot_park_says_so(bench, monkeypatch):
