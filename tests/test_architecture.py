@@ -91,6 +91,21 @@ def test_the_layer_test_sees_hidden_imports(module, source, unit):
     assert upward(module, source) == ([unit] if unit else [])
 
 
+def test_benchmarks_borrow_from_the_tests_support_and_tests_borrow_nothing_back():
+    def used_by(*folders):
+        paths = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+        statements = (
+            re.findall(r"^\s*(?:from|import) ([\w.]+)", path.read_text("utf-8"), re.M) for path in paths
+        )
+        return {name for names in statements for name in names}
+
+    assert not {name for name in used_by("tests") if name.startswith("benchmarks")}
+    borrowed = {
+        name for name in used_by("benchmarks", "scripts", "tests/support") if name.startswith("tests")
+    }
+    assert not {name for name in borrowed if not name.startswith("tests.support")}
+
+
 def test_the_core_needs_only_numpy():
     core = [path for path in SOURCES if path.is_relative_to(ROOT / "esc_core")]
     used = {name.partition(".")[0] for path in core for name in imports(path.read_text(encoding="utf-8"))}
