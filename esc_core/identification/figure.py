@@ -25,6 +25,7 @@ def fit_figure(estimate: PlantEstimate) -> Figure:
     data = [
         _line("Measured", time, _rounded(regression.y[rows]), "var(--edge)/0.7", 3.5),
         _line("Model", time, _rounded(modelled), "var(--output)", 1.4),
+        *_step_responses(estimate),
     ]
     likelihoods = [np.exp(-(delay.excess - delay.excess.min()) / 2) for delay in estimate.delays]
     last = int(1.4 * max(np.flatnonzero(each > 0.01)[-1] for each in likelihoods)) + 8
@@ -32,7 +33,6 @@ def fit_figure(estimate: PlantEstimate) -> Figure:
         delays, colour = _plotted_delays(likelihood[: last + 1]), input_colour(i)
         line = _line(_as_text(name), _rounded(delays * samples.dt), _rounded(likelihood[delays]), colour, 2)
         data.append({**line, "xaxis": "x2", "yaxis": "y2", "showlegend": False})
-    data += _step_responses(estimate)
     legend = {"orientation": "h", "x": 1, "xanchor": "right", "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"}
     # Many inputs need a key of several lines, so that one goes below the charts.
     below = {**legend, "x": 0, "xanchor": "left", "y": 0, "yref": "container"}

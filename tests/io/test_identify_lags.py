@@ -223,7 +223,7 @@ def test_the_figure_has_the_log_the_model_and_each_delays_likelihood():
     y = clean + noise(rng, u)
     found = identify((0.5 * ROWS, u, y))
     figure = json.loads(json.dumps(fit_figure(found._estimate), allow_nan=False))
-    measured, model, likelihood, band, step = figure["data"]
+    measured, model, band, step, likelihood = figure["data"]
     # After a step of 0.6, the input's standard deviation to one figure.
     true = 0.6 * np.maximum(1 - np.exp(-(np.array(step["x"]) / 0.5 - 9) / 25), 0)
     upper, lower = np.split(np.array(band["y"]), 2)

@@ -191,8 +191,8 @@ def _usual_inputs(header: Sequence[str], keys: list[str]) -> list[int]:
             return [_only(header, keys, stem, "inputs")]
     raise InputError(
         f"Which column of the log is the input, and which the output? {_listing(header)}, and no input has a "
-        "usual name such as u or theta_1. Choose them by name or number (--inputs and --output on the "
-        "command line).",
+        "usual name such as u or theta_1. Choose them by name or number (--time, --inputs and --output on "
+        "the command line).",
         "inputs",
     )
 
