@@ -35,7 +35,7 @@ from tests.support.equipment import EQUIPMENT
 from tests.support.servers import ROOT, wait_for
 
 FAULTS = ("kill", "suspend", "drop", "hang", "restart", "bad value", "clock jump", "trip")
-PERIOD, RATE, LOW, HIGH, SAFE, BEST, VALID = 0.1, 40, 10, 90, 70, 30, 1000
+PERIOD, RATE, LOW, HIGH, SAFE, BEST, VALID = 0.2, 20, 10, 90, 70, 30, 1000
 # A command is stale if it arrives this long after it was worked out. Every hang and suspension is longer.
 STALE = 0.5
 PROBLEMS = (
@@ -103,6 +103,7 @@ class Target:
         self.process.wait()
 
     def status(self) -> Status | None:
+        time.sleep(PERIOD / 2)
         if self.process.poll() is not None:
             raise RuntimeError(f"A runner ended by itself:\n{(self.folder / 'log').read_text()[-2000:]}")
         with suppress(InputError):
@@ -177,7 +178,7 @@ class Target:
     def run(self, faults: Sequence[str]) -> Counter[str]:
         self.launch()
         try:
-            self.await_samples(60)
+            self.await_samples(40)
             for fault in faults:
                 self.recover()
                 self.strike(fault)

@@ -84,10 +84,10 @@ class Link:
             if self._is_write_owed:
                 self._is_write_owed = False
                 raise self._no_answer()
-            if not self._worker.is_open and self.fault and self._clock.now() < self._next_opening:
+            if not self._worker.is_open and self.fault and time.monotonic() < self._next_opening:
                 raise EquipmentError(self.fault)
             if not self._worker.is_open:
-                self._next_opening = self._clock.now() + _SECONDS_BETWEEN_OPENINGS
+                self._next_opening = time.monotonic() + _SECONDS_BETWEEN_OPENINGS
             raw, self.fault = self._call(lambda connection: connection.read(self._points)), ""
         except EquipmentError as error:
             self.fault = str(error)

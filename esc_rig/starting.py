@@ -13,19 +13,21 @@ from esc_rig.link import Link
 from esc_rig.rig import Readings, Rig
 
 START_REMEDY = "Bring it inside, or give it a `start` or a `readback`."
-# The seconds that it waits for pushed values, beyond the age that they may have.
-_MARGIN = 3.0
+# The seconds for which it tries to connect, and waits for pushed values beyond the age that they may have.
+_PATIENCE = 3.0
 
 
 def first_readings(link: Link, is_enough: Callable[[Readings], bool]) -> Readings:
     """With time to connect. Where values are pushed, it waits for them until `is_enough`."""
+    began, longest_age = time.monotonic(), max(signal.point.max_age for signal in link.signals)
     with link.patient():
-        readings = link.read()
-        deadline = time.monotonic() + _MARGIN + max(signal.point.max_age for signal in link.signals)
-        while link.is_pushed and not (link.fault or is_enough(readings)) and time.monotonic() < deadline:
-            time.sleep(0.02)
+        while True:
             readings = link.read()
-    return readings
+            is_awaited = link.is_pushed and not is_enough(readings)
+            patience = _PATIENCE if link.fault else _PATIENCE + longest_age if is_awaited else 0
+            if time.monotonic() - began >= patience:
+                return readings
+            time.sleep(0.02)
 
 
 def present_values(rig: Rig, readings: Readings) -> Array:
