@@ -83,7 +83,7 @@ class Target:
         self.folder, self.journal = equipment.folder, Journal(equipment.folder / "rig.sqlite")
         self.counts: Counter[str] = Counter()
         self.committed: set[str] = set()
-        self.hangs: list[float] = []
+        self.struck: list[tuple[float, str]] = []
         equipment.respond = self.respond
         self.respond(equipment)
         u = {"min": LOW, "max": HIGH, "safe": SAFE, "rate_limit": RATE}
@@ -129,6 +129,7 @@ class Target:
     def strike(self, fault: str) -> None:
         equipment, seconds = self.equipment, self.random.uniform(1.2 * STALE, 3)
         time.sleep(self.random.uniform(0, 3 * PERIOD))
+        self.struck.append((time.monotonic(), fault))
         match fault:
             case "kill":
                 self.remember_rows()
@@ -141,7 +142,6 @@ class Target:
             case "drop":
                 equipment.relay.drop()
             case "hang":
-                self.hangs.append(time.monotonic())
                 equipment.relay.awake.clear()
                 time.sleep(seconds)
                 equipment.relay.awake.set()
@@ -202,8 +202,13 @@ class Target:
             counts["too fast"] += abs(value - before) > RATE * PERIOD + 1e-5
             worked_out = times[(times <= arrived) & (np.abs(values - value) < 1e-4)].max(initial=-math.inf)
             if arrived - worked_out > STALE:
-                was_on_its_way = any(abs(worked_out - hang) < PERIOD for hang in self.hangs)
+                when, fault = max((each for each in self.struck if each[0] < arrived), default=(0, "start"))
+                was_on_its_way = fault == "hang" and abs(worked_out - when) < PERIOD
                 counts["held up by a hang, on its way" if was_on_its_way else "stale"] += 1
+                age = (
+                    f"{arrived - worked_out:.2f} s old, worked out {worked_out - when:+.2f} s from a {fault}"
+                )
+                print(f"{self.equipment.kind}: a command arrived {age}", flush=True)
 
     def judge_journal(self) -> None:
         lines, status = "".join(self.journal.csv()).splitlines(), self.journal.status()
