@@ -20,7 +20,7 @@ ORDER = {
         studies tuning study_requests study_functions identification __init__""",
     "esc_rig": """__init__ errors journal table connections rig rig_file clock link
         actuators|alarms|starting|steering recorder runner check tower demo simulator""",
-    "esc_server": """errors processes settings version limits scheduling|storage workbooks jobs dispatch
+    "esc_server": """errors processes settings version limits scheduling|storage jobs dispatch
         workers celery web serving batch __init__ cli""",
     "components": """__init__ widgets form_widgets extension optimum presets labels titles ranges resizing
         switches controls panels charts values play|pins|export tabs layout routes page""",

@@ -13,6 +13,8 @@ from esc_core.laws.least_squares.process.options import OPTIONS
 
 #: A signal itself, and the output of each lag of its chain.
 STAGES = OPTIONS.order + 1
+# The hyperparameters that do not belong to one signal.
+_SHARED = 4
 
 
 class Hyperparameters(NamedTuple):
@@ -20,6 +22,7 @@ class Hyperparameters(NamedTuple):
 
     signal: float
     walk: float
+    misfit: float
     drift: float
     scale: Array
     lag: Array
@@ -28,7 +31,7 @@ class Hyperparameters(NamedTuple):
     @classmethod
     def of(cls, logarithms: Array) -> "Hyperparameters":
         values = np.exp(logarithms)
-        return cls(*values[:3].tolist(), *values[3:].reshape(3, -1))
+        return cls(*values[:_SHARED].tolist(), *values[_SHARED:].reshape(3, -1))
 
     def weights(self) -> Array:
         """Of each stage of each signal, as (stages, signals)."""
@@ -41,13 +44,13 @@ class Hyperparameters(NamedTuple):
 def priors(signals: int) -> tuple[Array, Array, Array, Array]:
     """The mean, spread, lowest and highest value of the logarithms that `Hyperparameters.of` takes."""
     each = np.array([astuple(getattr(OPTIONS, name)) for name in Hyperparameters._fields])
-    median, spread, low, high = each.repeat([1] * 3 + [signals] * 3, axis=0).T
+    median, spread, low, high = each.repeat([1] * _SHARED + [signals] * 3, axis=0).T
     return np.log(median), spread, np.log(low), np.log(high)
 
 
 def places(name: str, signals: int) -> slice:
     """Where a hyperparameter that each signal has lies among the logarithms."""
-    first = 3 + (Hyperparameters._fields.index(name) - 3) * signals
+    first = _SHARED + (Hyperparameters._fields.index(name) - _SHARED) * signals
     return slice(first, first + signals)
 
 
@@ -82,7 +85,7 @@ class Features:
 def _derivative_layout(signals: int) -> tuple[Indices, Array]:
     """Every column is proportional to its weight. The chain's columns follow again, for the lag."""
     weighted, chain = STAGES * signals, np.arange(signals, STAGES * signals)
-    owners, each = np.zeros((weighted + 1 + len(chain), 3 + 3 * signals)), np.eye(signals)
+    owners, each = np.zeros((weighted + 1 + len(chain), _SHARED + 3 * signals)), np.eye(signals)
     owners[:weighted, places("scale", signals)] = np.tile(each, (STAGES, 1))
     owners[:signals, places("direct", signals)] = each
     owners[weighted, Hyperparameters._fields.index("drift")] = 1

@@ -51,7 +51,7 @@ class Progress:
     #: Counts of fits: with the present rows, since θ̂ last moved, and since the slope was resolved.
     fits: int = 0
     resting_fits: int = 0
-    unresolved_fits: int = 2
+    unresolved_fits: int = OPTIONS.explore_after
     settling_time: int = 0
     limit_state: int = CLEAR
 
@@ -64,8 +64,8 @@ class Progress:
 
     @property
     def is_learning(self) -> bool:
-        """It cannot yet tell which way is better. One such fit on the way is no cause for a word."""
-        return self.unresolved_fits > 1
+        """It cannot yet tell which way is better. A few such fits on the way are no cause for a word."""
+        return self.unresolved_fits >= OPTIONS.explore_after
 
 
 class ProcessOptimiser:
@@ -92,6 +92,7 @@ class ProcessOptimiser:
         self.model = LocalModel.blank(theta0)
         #: The share of the amplitude that is sent.
         self._share = 1.0
+        self._radius = OPTIONS.reach
         self._scatter = Scatter(len(measurements.limits))
 
     @property
@@ -155,14 +156,17 @@ class ProcessOptimiser:
         """Go to `target`, and seek from there on new readings. The pace and the delays are kept."""
         self._head_for(target)
         self._forget(self._history.sample + int(self._ramp.duration))
+        self.progress.fitted_at, self._radius = 0, OPTIONS.reach
 
     def take_over(self, commands: Array, y: Array, now: int, theta_hat: Array, row_length: int) -> None:
-        """Begin at sample `now`, with the commands and readings that led up to it."""
+        """Begin at sample `now`, with the samples that led up to it, and undo the latest moves."""
         self._history.start_at(now - len(y), commands[:, 0], row_length)
         self._history.add(np.vstack([commands, y]))
         self._ramp = Ramp(theta_hat, theta_hat, now - 1, 0.0)
         self.progress = Progress(row_length, changed_at=now)
-        self._update_if_due()
+        retreat = commands[:, -OPTIONS.retreat_rows * row_length :]
+        self._head_for(retreat[:, : retreat.shape[1] // 4 + 1].mean(axis=1))
+        self.progress.next_fit = now + OPTIONS.fit_period * row_length
 
     def keeps_limits(self, theta: Array) -> Mask:
         """Whether each column is not expected to break a limit. Where there is no model yet, none is."""
@@ -176,7 +180,8 @@ class ProcessOptimiser:
         return collect_states(self._parts()) | {
             "points": np.array([ramp.origin, ramp.target]),
             "timing": np.array(
-                [ramp.departure, ramp.duration, self._share, *astuple(self.progress)], dtype=float
+                [ramp.departure, ramp.duration, self._share, self._radius, *astuple(self.progress)],
+                dtype=float,
             ),
             "responds": np.array([self._has_effect, self._responds], dtype=float),
             "logarithms": np.array([self._fit.logarithms, self._next_logarithms]),
@@ -186,7 +191,7 @@ class ProcessOptimiser:
 
     def restore(self, state: Mapping[str, Array]) -> None:
         restore_states(self._parts(), state)
-        (origin, target), (departure, duration, self._share, *progress) = (
+        (origin, target), (departure, duration, self._share, self._radius, *progress) = (
             state["points"],
             state["timing"].tolist(),
         )
@@ -210,23 +215,19 @@ class ProcessOptimiser:
     def _forget(self, before: int) -> None:
         progress, self._responds = self.progress, np.zeros(self._n, dtype=bool)
         progress.data_from = progress.changed_at = progress.next_search = before
-        progress.fits, progress.resting_fits, progress.unresolved_fits = 0, 0, 2
+        progress.fits, progress.resting_fits, progress.unresolved_fits = 0, 0, OPTIONS.explore_after
 
     @np.errstate(all="ignore")
     def _update_if_due(self) -> bool:
         progress, now = self.progress, self._history.sample
         if now >= progress.next_fit and not now % progress.row_length:
             self._refit()
-        elif self._has_disturbances and self._may_step and not now % self._step_interval:
+        elif self._has_disturbances and progress.fitted_at and not now % self._step_interval:
             # Feed-forward: the optimum moves with the disturbances, between fits too.
             self._step(OPTIONS.gain_caution, may_return=False)
         else:
             return False
         return True
-
-    @property
-    def _may_step(self) -> bool:
-        return bool(self._fit.rows.usable and self.progress.fitted_at > self.progress.data_from)
 
     def _read(self, delays: Array, length: int) -> Rows:
         count, since = WIDTH * (self.progress.row_length // length), self.progress.data_from
@@ -241,7 +242,8 @@ class ProcessOptimiser:
         progress.next_fit = now + OPTIONS.fit_period * progress.row_length
         if now % progress.row_length or not self._fit_rows():
             return
-        fit, turn = self._fit, np.arange(self._n) == progress.fits % self._n
+        # An input that has an effect is tested again only when its turn comes.
+        fit, turn = self._fit, np.arange(self._n) == progress.fits % (self._n + OPTIONS.fit_period)
         for i in np.flatnonzero(turn | ~self._responds).tolist():
             self._responds[i] = fit.has_effect(i)
         self._has_effect |= self._responds
@@ -250,7 +252,7 @@ class ProcessOptimiser:
         progress.note(resolution)
         # At a peak only the curvature shows, which the test above can miss.
         self._responds |= self._has_effect & (resolution > OPTIONS.clear_z)
-        explores = progress.unresolved_fits >= OPTIONS.explore_after
+        explores = progress.is_learning and progress.fits > OPTIONS.explore_after
         self._step(OPTIONS.explore_caution if explores else OPTIONS.gain_caution, may_return=True)
         rests = np.abs((self.target - before) / self._problem.a).max() < OPTIONS.resting_step
         if rests and progress.limit_state == OVER_LIMIT and self._has_effect.any():
@@ -287,6 +289,8 @@ class ProcessOptimiser:
             )
             progress.next_search = now + min(wait, OPTIONS.rows * progress.row_length)
         self._fit, self._next_logarithms = fit, fit.updated().logarithms
+        # After a change, each input must show its effect again before it moves.
+        self._has_effect &= progress.fitted_at > progress.data_from
         progress.fits, progress.fitted_at = progress.fits + 1, now
         return True
 
@@ -309,12 +313,20 @@ class ProcessOptimiser:
     def _step(self, caution: float, may_return: bool) -> None:
         maps, (here, low, high), rows = self._steady_state(), self._room(), self._fit.rows
         followed = np.clip(self._fit.followed[:, -rows.usable :], low[:, None], high[:, None])
-        near = (
-            np.maximum(low, followed[:, -1] - OPTIONS.reach),
-            np.minimum(high, followed[:, -1] + OPTIONS.reach),
+        radius = OPTIONS.reach if self._has_disturbances else self._radius
+        near_low = np.clip(
+            followed[:, -1] - OPTIONS.reach, np.maximum(here - radius, low), np.clip(here, low, high)
         )
-        point = maps.best(
-            here, *near, followed[:, :: -2 * OPTIONS.fit_period] if may_return else None, caution
+        near_high = np.clip(
+            followed[:, -1] + OPTIONS.reach, np.clip(here, low, high), np.minimum(here + radius, high)
+        )
+        # With few rows, a place that seemed better may only have been seen before it had settled.
+        visited = followed[:, :: -2 * OPTIONS.fit_period][
+            :, : None if rows.usable >= OPTIONS.young_rows else 0
+        ]
+        point = maps.best(here, near_low, near_high, visited if may_return else None, caution)
+        self._radius = float(
+            np.clip(2 * np.abs(point - here).max(), max(OPTIONS.least_radius, radius / 2), OPTIONS.reach)
         )
         origin, units = rows.origin[: self._n], rows.units[: self._n]
         self._head_for(origin + units * point)
@@ -341,6 +353,7 @@ class ProcessOptimiser:
             and ((lags < OPTIONS.shortest_lag) | (directs > OPTIONS.quick_direct) & (lags < 1)).all()
         )
         may_grow = not 0 < OPTIONS.noisy_growth * progress.clear_length <= length
+        may_grow &= self._fit.rows.usable >= min(OPTIONS.rows_an_input * self._n, 0.9 * OPTIONS.rows)
         # Doubling with few rows in hand means a wait for more, which only a far longer lag is worth.
         longest = OPTIONS.longest_lag * (1 if self._fit.rows.usable >= 2 * OPTIONS.fewest_rows else 2)
         if (lags > longest).any() or (may_grow and progress.noisy_rows > OPTIONS.noisy_rows):

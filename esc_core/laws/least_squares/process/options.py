@@ -33,6 +33,8 @@ class ProcessOptions:
     signal: Prior = Prior(1e4, 5.0, 1.0, 1e8)
     #: The variance that an unmeasured disturbance adds to the level in one row, over the noise's.
     walk: Prior = Prior(3e-3, 3.0, 1e-5, 100.0)
+    #: The variance of the model's own error while the filters' outputs differ by about a, over the noise's.
+    misfit: Prior = Prior(1.0, 2.5, 1e-3, 1e6)
     #: One over the rows in which the map changes altogether.
     drift: Prior = Prior(1e-5, 3.0, 1e-7, 0.02)
     #: One over the map's width along an input. A useful dither is well under that width.
@@ -75,11 +77,13 @@ class ProcessOptions:
     # The pace
     #: Rows double when a lag is longer than the first, and halve when all are shorter than the second.
     longest_lag: float = 1.3
-    shortest_lag: float = 0.3
+    shortest_lag: float = 0.22
     #: An input whose unfiltered value has this much weight counts as quick, whatever its lag.
-    quick_direct: float = 6.0
+    quick_direct: float = 15.0
     #: They also double when so many have passed without a clear slope, since averaging beats noise.
     noisy_rows: int = 48
+    #: Until there are this many rows for each input, it is more rows that help, and not longer ones.
+    rows_an_input: int = 55
     #: A plant whose pace is known gets rows at most this much longer, so that a dead sensor does no harm.
     noisy_growth: int = 4
     #: Each dither value lasts this many rows on average, which is about what the chain needs to follow it.
@@ -96,13 +100,15 @@ class ProcessOptions:
     # The step
     #: The trust region's radius, around the input that the plant has had time to follow.
     reach: float = 3.0
+    #: A step is also at most twice the last, or this, so that one odd fit cannot throw θ̂ far from its rest.
+    least_radius: float = 0.5
     #: The pattern search's radius in each round, as a share of that.
     search_radii: tuple[float, ...] = (1.0, 0.25, 0.06)
     #: Standard errors that are taken off the gain of a step, and off that of a return from further away.
     gain_caution: float = 1.0
     return_caution: float = 3.0
     #: Standard deviations that are kept between a measurement and its limit.
-    limit_caution: float = 2.3
+    limit_caution: float = 2.4
     #: That deviation is learnt over this many steps, from errors of at most so many times its size.
     scatter_memory: float = 64.0
     scatter_clip: float = 3.0
@@ -130,6 +136,8 @@ class ProcessOptions:
     confirm_updates: int = 6
     confirm_share: float = 0.25
     confirm_z: float = 5.0
+    #: The quadratic's moves in this many rows before that rested on a slope that had not settled.
+    retreat_rows: int = 48
 
 
 OPTIONS = ProcessOptions()

@@ -1,6 +1,6 @@
 """Gaussian-process regression of one output on filtered signals.
 
-    y = level + f(features) + random walk + noise,    cov(f, f') = signal·exp(−|x − x'|²/2)
+    y = level + f(features) + random walk + misfit + noise,    cov(f, f') = signal·exp(−|x − x'|²/2)
 
 All variances are in units of the noise's, which is estimated. The hyperparameters maximise the restricted
 likelihood (REML) times their priors, by Newton steps on the average information matrix.
@@ -31,7 +31,10 @@ class GaussianProcess:
         self._map = self._covariance(self.features.matrix)
         # The walk runs backwards from the present, so that `level` is the present one.
         self._walk = self.hyper.walk * np.minimum.outer(self.features.age, self.features.age)
-        factor = np.linalg.cholesky(self._map + self._walk + np.diag(1 / share[kept]))
+        # The filters follow a large transient least well, and that error grows with its square.
+        transient = self.features.stages[:, :inputs, kept].var(axis=0).sum(axis=0)
+        self._misfit = self.hyper.misfit * transient**2
+        factor = np.linalg.cholesky(self._map + self._walk + np.diag(1 / share[kept] + self._misfit))
         self._log_determinant = 2 * float(np.log(factor.diagonal()).sum())
         self._whitening = _lower_inverse(factor)
         self._centre = float(y[kept[-1]])
@@ -105,8 +108,8 @@ class GaussianProcess:
         total = weighted.sum(axis=1)
         moves = x * (weighted @ changes) + changes * (weighted @ x) - weighted @ (x * changes)
         moves = (moves - x * changes * total[:, None]) @ owners
-        traces[:2] = product.sum(), (inverse * self._walk).sum()
-        moves[:, 0], moves[:, 1] = total, self._walk @ dual
+        traces[:3] = product.sum(), (inverse * self._walk).sum(), inverse.diagonal() @ self._misfit
+        moves[:, :3] = np.array([total, self._walk @ dual, self._misfit * dual]).T
         # `moves` is now dC·P·y for each hyperparameter, and `traces` is tr(P·dC).
         fits, white = dual @ moves, whitening @ moves
         gradient = (fits / self._variance - traces) / 2
