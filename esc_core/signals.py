@@ -31,3 +31,12 @@ SIGNALS = {
         Signal("I", "∫U", "Predictor's integral", "vector"),
     )
 }
+#: Recorded only under a law that chooses between two models, and left out of exports.
+MODEL_SIGNALS = {
+    signal.name: signal
+    for signal in (
+        Signal("process_model", "model", "1 while the process model is in use, and otherwise 0", "scalar"),
+        Signal("plant_settling", "T", "The time that y takes to settle, as the law estimates it", "scalar"),
+    )
+}
+ALL_SIGNALS = SIGNALS | MODEL_SIGNALS

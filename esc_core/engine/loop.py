@@ -81,6 +81,9 @@ class SolvedBlock(NamedTuple):
     fault: Fault | None
     #: The delays that the controller assumed, in samples. NaN is one not yet found.
     delays: Array
+    #: Whether the law used its process model; None if it has none. And y's settling time, in samples.
+    uses_process_model: bool | None
+    plant_settling: float
 
 
 class Loop:
@@ -115,6 +118,7 @@ class Loop:
         """Solve at least one more sample, and none from `stop` on, unless a fault comes first."""
         core, start, active = self._core, self.sample, self._core.active
         end, delays = int(min(stop, active.until)), core.delays
+        model = getattr(core.law, "uses_process_model", None), core.law.settling_time
         if self._latencies.active is not active:
             if self._latencies.active.setup is not active.setup:
                 self._event, self._between_events = start, start - self._event
@@ -140,6 +144,7 @@ class Loop:
             active,
             fault,
             delays,
+            *model,
         )
 
     def _solve(self, prepared: PreparedBlock) -> tuple[_Measurement, LawTrace, int, Fault | None]:

@@ -11,7 +11,7 @@ from esc_core.numerics.filters import lowpass
 from esc_core.numerics.history import LONGEST_BLOCK
 from esc_core.numerics.symmetric import unpack
 from esc_core.scenario.model import Scenario
-from esc_core.signals import SIGNALS
+from esc_core.signals import ALL_SIGNALS
 
 # An average of fewer samples than this is mostly noise, so H_smooth fades in from zero over them.
 _FADE_IN = 1000
@@ -53,6 +53,10 @@ class Recorder:
         }
         picked = {name: values[:, rows] for name, values in signals.items()}
         picked["D_hat"] = still(block.delays * self._scenario.run.dt, picked["y"].shape[1])
+        if block.uses_process_model is not None:
+            ones = np.ones(picked["y"].shape)
+            picked["process_model"] = block.uses_process_model * ones
+            picked["plant_settling"] = block.plant_settling * self._scenario.run.dt * ones
         own = trace.H_smooth
         picked["H_smooth"] = self._average.add(block, rows) if own is None else own[:, rows]
         if not self._heights:
@@ -81,7 +85,7 @@ class Recorder:
     def _shaped(self, name: str, values: Array) -> Array:
         if name == "Gamma":
             return gamma_rows(self._scenario, values)
-        signal = SIGNALS.get(name) or SIGNALS.get(name.rpartition("_")[0])
+        signal = ALL_SIGNALS.get(name) or ALL_SIGNALS.get(name.rpartition("_")[0])
         shape = signal.shape if signal else "vector"
         if shape == "matrix":
             return unpack(values, self._scenario.n)

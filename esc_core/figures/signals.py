@@ -14,7 +14,7 @@ from esc_core.figures.style import input_colour, subscript
 from esc_core.figures.time_chart import DASHED, ESCAPING, Channel, Key, TimeChart
 from esc_core.laws import LAWS
 from esc_core.scenario.model import Scenario
-from esc_core.signals import SIGNALS
+from esc_core.signals import ALL_SIGNALS
 
 # Shared by a chart's channels, so that eight inputs are drawn as fast as two.
 _LINE_POINTS, _BAND_STEPS = 9000, 400
@@ -50,7 +50,7 @@ class SignalPlot:
 
     @property
     def symbol(self) -> str:
-        return SIGNALS[self.signal].symbol
+        return ALL_SIGNALS[self.signal].symbol
 
     def is_in(self, run: Recorded) -> bool:
         """A run has the envelopes and means of only those signals that were asked for."""
@@ -70,12 +70,13 @@ SIGNAL_PLOTS = {
     "U": SignalPlot("U", "U_mean", band=True, averaged=True),
     "H": SignalPlot("H_hat", "H_smooth", truth="H"),
     "Gamma": SignalPlot("Gamma", "Gamma", truth="Gamma"),
+    "plant_settling": SignalPlot("plant_settling", "plant_settling"),
 }
 
 
 def channels_of(plot: SignalPlot, n: int, inputs: Sequence[int] | None = None) -> list[Channel]:
     """For these inputs, counted from 0, or for all. Only two inputs get a matrix's cross term."""
-    shape = SIGNALS[plot.signal].shape
+    shape = ALL_SIGNALS[plot.signal].shape
     if shape == "scalar":
         return [Channel((), "var(--output)", "")]
     places = [(i, i) if shape == "matrix" else (i,) for i in (range(n) if inputs is None else inputs)]
@@ -98,7 +99,7 @@ def draw_run(
 ) -> None:
     """`label` tells it from other runs in the chart, and `style` changes its lines."""
     time, bands = run.signals["time"], bands and plot.band
-    symbol = SIGNALS.get(plot.line, SIGNALS[plot.signal]).symbol
+    symbol = ALL_SIGNALS.get(plot.line, ALL_SIGNALS[plot.signal]).symbol
     is_mean = plot.line.endswith("_mean") and len(time) > 1 and time[1] > 1.5 * run.scenario.run.dt
     kind = ", averaged" if plot.averaged else ", mean" * bool(is_mean)
     for channel in chart.channels if len(time) else ():

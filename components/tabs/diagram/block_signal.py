@@ -44,10 +44,30 @@ def whole_run(
             chart.add(channel, line("model", label, model["time"], model[lines][channel.place[0]], MODEL))
         chart.keys.append(Key("dotted", "var(--theory)", label))
     draw_truth(chart, plot, run)
+    if name == "plant_settling" and (since := process_model_since(run)) is not None:
+        chart.mark(since, "var(--good)")
+        chart.keys.append(Key("line", "var(--good)", "the process model takes over"))
     if run.scenario.events:
         chart.mark_events()
         chart.mark(time, "var(--text)")
     return chart.figure(wild=name == "H" or run.outcome == "diverged")
+
+
+def process_model_since(run: Run) -> float | None:
+    rows = np.flatnonzero(run.signals["process_model"])
+    return float(run.time[rows[0]]) if rows.size else None
+
+
+def model_in_use(run: Run) -> str:
+    """A sentence, or nothing under a law that has only one model."""
+    if "process_model" not in run.signals or not len(run.time):
+        return ""
+    if (since := process_model_since(run)) is None:
+        return "Model in use: the quadratic, for the whole run."
+    text = f"Model in use: the process model since t = {time_text(since, run.scenario)}"
+    text += ", and the quadratic before." if since else "."
+    settling = time_text(float(run.signals["plant_settling"][-1]), run.scenario, 2)
+    return f"{text} By its last estimate, y settles in T = {settling}."
 
 
 def every_sample(scenario: Scenario) -> Scenario:

@@ -10,6 +10,7 @@ from components.presets import presets
 from esc_core import Run, Scenario
 from esc_core.figures.signals import SIGNAL_PLOTS, chart_for, draw_run, draw_truth
 from esc_core.figures.time_chart import Key
+from esc_core.laws import LAWS
 
 _OPENING = "8"
 # Runs of one output differ by colour. Runs of several inputs keep the inputs' colours and differ by stroke.
@@ -20,12 +21,15 @@ _BY_STROKE: list[dict[str, Any]] = [
     {"width": 1.25, "dash": "8px,4px"},
 ]
 _SWATCHES = {None: "line", "2px,3px": "dotted", "8px,4px": "dashed"}
-#: The laws that the figures compare. Settings made for another law mean nothing to them.
-_PAPERS_LAWS = ("newton", "gradient")
 OWN_RUN = "Your settings"
 
 #: The runs to draw together, by label, made from the scenario on the page so that its sliders move them all.
 Curves = Callable[[Scenario], dict[str, Scenario]]
+
+
+def _has_a_law_of_the_paper(scenario: Scenario) -> bool:
+    """Settings that were made for any other law mean nothing to the laws that the figures compare."""
+    return LAWS[scenario.controller.law].theory is not None
 
 
 def _alone(scenario: Scenario) -> dict[str, Scenario]:
@@ -78,12 +82,12 @@ class PaperFigure:
 
     def curves(self, scenario: Scenario) -> dict[str, Scenario]:
         """The runs to draw. The page's own is always among them, since the verdict above is about it."""
-        curves = self.compared(scenario) if scenario.controller.law in _PAPERS_LAWS else _alone(scenario)
+        curves = self.compared(scenario) if _has_a_law_of_the_paper(scenario) else _alone(scenario)
         is_among = any(each.key == scenario.key for each in curves.values())
         return curves if is_among else curves | {OWN_RUN: scenario}
 
     def remark(self, scenario: Scenario) -> str:
-        if self.compared is _alone or scenario.controller.law in _PAPERS_LAWS:
+        if self.compared is _alone or _has_a_law_of_the_paper(scenario):
             return ""
         return (
             "This figure compares forms of the paper's laws. Your settings are for another law, so only "

@@ -21,6 +21,7 @@ from components.tabs.theory.charts import busiest_time, proof_charts
 from components.tabs.theory.tab import facts
 from components.tabs.viewing import chart_values
 from esc_core import InputError, Run, load_scenario, simulate, stream
+from esc_core.export import export_run
 from esc_core.figures.run import run_figure
 from esc_core.figures.signals import SIGNAL_PLOTS
 from esc_core.figures.time_chart import thinned
@@ -56,6 +57,10 @@ def recorded(scenario, **options):
     blocks = list(stream(scenario, spans=ALL_SPANS, **options))
     signals = {name: np.concatenate([block.signals[name] for block in blocks]) for name in blocks[0].signals}
     return Run(scenario, signals, blocks[-1].summary)
+
+
+def signals_of(run):
+    return [name for name, plot in SIGNAL_PLOTS.items() if plot.is_in(run)]
 
 
 def lines(figure, role="line"):
@@ -122,7 +127,7 @@ def test_thinning_keeps_every_peak():
 def test_no_curve_is_flat_in_mixed_units():
     run, theory = recorded(MIXED_UNITS), theory_view(MIXED_UNITS)
     *_, seeds = Ensemble(MIXED_UNITS, {"seeds": 2}).run(evaluate_here)
-    charts = [block_signal.whole_run(name, run, [0, 1], theory, 0) for name in SIGNAL_PLOTS]
+    charts = [block_signal.whole_run(name, run, [0, 1], theory, 0) for name in signals_of(run)]
     charts += [
         figure_chart(FIGURES["8"], {"": run}),
         ensemble_charts.estimate_chart(seeds, MIXED_UNITS, None),
@@ -146,8 +151,8 @@ def test_every_view_bears(name):
         terrain.terrain_figure(picture, scenario),
         figure_chart(FIGURES["13"], {"": run}),
         block_signal.recalled(run, 0, dict.fromkeys(echoes, samples)),
-        *(block_signal.whole_run(signal, run, [0], theory, 0) for signal in SIGNAL_PLOTS),
-        *(block_signal.up_close(signal, run, [0], samples) for signal in SIGNAL_PLOTS),
+        *(block_signal.whole_run(signal, run, [0], theory, 0) for signal in signals_of(run)),
+        *(block_signal.up_close(signal, run, [0], samples) for signal in signals_of(run)),
         *(moving.figure for moving in proof_charts(theory, run).values()),
     ]
     for chart in charts:
@@ -405,3 +410,24 @@ def test_a_comparison_holds_the_pages_run_and_labels_each_run_truly():
     assert (printed.key, working.key) == (presets()["paper-as-printed"].key, PAPER.key)
     ignoring = presets()["paper-delays-ignored"]
     assert list(FIGURES["aligned"].curves(ignoring).items())[2] == ("Your settings", ignoring)
+
+
+@pytest.mark.slow
+def test_the_diagram_says_which_model_least_squares_uses_and_since_when(quick):
+    run = simulate(presets()["williams-otto"].replace({"run.duration": 15_000}))
+    used = run.signals["process_model"]
+    assert (used[0], used[-1], np.abs(np.diff(used)).sum()) == (0, 1, 1)
+    since = run.time[used.argmax()]
+    assert f"the process model since t = {since:g} s, and the quadratic before" in block_signal.model_in_use(
+        run
+    )
+    chart = block_signal.whole_run("plant_settling", run, [0], None, 0)
+    assert [shape["x0"] for shape in chart["layout"]["shapes"]] == [since]
+    # Of the order of the tank's residence time, 2,105 kg over about 6 kg/s.
+    assert 350 / 2 < lines(chart)["T"]["y"][-1] < 350 * 10
+    assert b"settling" not in export_run(run, "csv").split(b"time,")[-1]
+
+    assert "the quadratic, for the whole run" in block_signal.model_in_use(
+        simulate(ODD_ONES["least squares"])
+    )
+    assert block_signal.model_in_use(quick[0]) == ""

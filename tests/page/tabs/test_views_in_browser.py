@@ -209,7 +209,7 @@ def test_a_failed_job_or_callback_hides_the_old_picture_and_spoils_nothing_after
     expect(page.locator("#notice")).to_be_empty()
 
 
-@pytest.mark.parametrize("preset", ["paper", "paper-least-squares", "bioreactor"])
+@pytest.mark.parametrize("preset", ["paper", "williams-otto", "bioreactor"])
 def test_every_tab_and_block_of_a_preset_as_shipped(opened, preset):
     """test_every_preset.py does this for all presets, without a browser."""
     workbench = opened(presets()[preset], "diagram")
