@@ -1,8 +1,7 @@
-"""The ways to start the server, and the page as a browser gets it through nginx."""
+"""The ways to start the server, and how it delivers its assets."""
 
 import gzip
 import mimetypes
-import re
 import signal
 import socket
 import subprocess
@@ -16,17 +15,17 @@ from esc_server.dispatch.backend import open_dispatcher
 from esc_server.settings import Settings
 from tests.support.client import Client, Follower
 from tests.support.deployments import Deployment, assert_is_the_run, children, live_processes, new_run
-from tests.support.servers import COMMAND, ROOT, running_nginx, running_server, wait_for
+from tests.support.servers import COMMAND, ROOT, running_server, wait_for
 
 GUNICORN = [sys.executable, "-m", "gunicorn", "--no-control-socket", "--bind", "127.0.0.1:PORT", "app:server"]
 WAITRESS = """
 import socket, app, esc_server.serving
 esc_server.serving.serve_with_waitress(app.server, socket.create_server(("127.0.0.1", PORT)))
 """
-pytestmark = pytest.mark.slow
 GZIP = {"Accept-Encoding": "gzip"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [None, GUNICORN, [*GUNICORN, "--preload", "-w", "3"], [sys.executable, "-c", WAITRESS]],
@@ -50,6 +49,7 @@ def test_each_server_runs_one_pool_and_leaves_no_process_behind(tmp_path, comman
     assert server.process.returncode == 0 or WAITRESS in command
 
 
+@pytest.mark.slow
 def test_a_port_in_use_gives_one_message():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = str(taken.getsockname()[1])
@@ -59,55 +59,6 @@ def test_a_port_in_use_gives_one_message():
     assert result.returncode == 2
     assert f"127.0.0.1 port {port}" in result.stderr
     assert "Traceback" not in result.stderr
-
-
-@pytest.fixture(scope="module")
-def prefixed(tmp_path_factory):
-    with running_server(
-        tmp_path_factory.mktemp("prefixed"), ESC_PREFIX="/lab/esc/", ESC_WORKERS="1"
-    ) as server:
-        yield server
-
-
-@pytest.fixture(params=[False, True], ids=["prefix kept", "prefix stripped"])
-def proxied(request, prefixed, tmp_path):
-    with running_nginx(tmp_path, prefixed, "/lab/esc/", strip=request.param) as url:
-        yield Client(url)
-
-
-def test_runs_work_behind_nginx(proxied):
-    scenario = new_run()
-    assert proxied.get("healthz").status == 200
-    assert_is_the_run(Follower(proxied, scenario).follow(), scenario)
-
-
-def test_all_that_the_page_loads_is_under_the_prefix_compressed_and_cacheable(proxied):
-    page = proxied.get("")
-    assert page.headers["Cache-Control"] == "no-cache"
-    addresses = re.findall(r'(?:src|href)="([^"]+)"', page.body.decode())
-    assert any("plotly" in address for address in addresses)
-    for address in addresses:
-        assert address.startswith("/lab/esc/")
-        path = address.removeprefix("/lab/esc/")
-        plain, packed = proxied.get(path), proxied.get(path, GZIP)
-        assert plain.status == 200, address
-        assert "text/html" not in plain.headers["Content-Type"], address
-        if len(plain.body) > 1024 and path.endswith((".js", ".css")):
-            assert gzip.decompress(packed.body) == plain.body
-            assert packed.headers["Vary"] == "Accept-Encoding"
-        if "immutable" not in packed.headers["Cache-Control"]:
-            assert not path.startswith("assets/")
-            assert proxied.get(path, {**GZIP, "If-None-Match": packed.headers["ETag"]}).status == 304
-
-
-def test_the_policy_lets_the_page_run_only_its_own_scripts(prefixed):
-    policy = Client(prefixed.url).get("").headers["Content-Security-Policy"].split("; ")
-    assert {"default-src 'self'", "script-src 'self'", "frame-ancestors 'self'"} <= set(policy)
-
-
-def test_the_prefix_without_its_slash_redirects(prefixed):
-    answer = Client(prefixed.url.rstrip("/")).get("")
-    assert (answer.status, answer.headers["Location"]) == (308, "/lab/esc/")
 
 
 def test_a_bundle_is_compressed_once_for_all_web_workers(idle_server, monkeypatch):

@@ -1,5 +1,6 @@
 """A client that follows the protocol as the page does, for tests and the classroom benchmark."""
 
+import base64
 import http.client
 import itertools
 import json
@@ -43,12 +44,20 @@ class Client:
     """One browser tab, or with `anonymous` a plain script."""
 
     def __init__(
-        self, url: str, *, anonymous: bool = False, keep_alive: bool = False, seconds: float = 60
+        self,
+        url: str,
+        *,
+        anonymous: bool = False,
+        keep_alive: bool = False,
+        password: str = "",
+        seconds: float = 60,
     ) -> None:
         self._address = urlsplit(url)
         self._connection = http.client.HTTPConnection(self._address.netloc, timeout=seconds)
         self._keep_alive = keep_alive
         self._headers = {} if anonymous else {"X-ESC-Client": secrets.token_hex(16)}
+        if password:
+            self._headers["Authorization"] = f"Basic {base64.b64encode(f':{password}'.encode()).decode()}"
         self._sequence = itertools.count(1)
 
     def another(self) -> "Client":
