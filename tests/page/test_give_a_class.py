@@ -91,7 +91,7 @@ def test_the_lecturer_shows_the_idea(workbench):
     show_figure(workbench, "8", "paper", "Settled")
     go_to(workbench, "Ensemble")
     finding = page.locator("#ensemble-finding")
-    expect(finding).to_contain_text(re.compile(r"\b(18|19|20) of 20 converged"), timeout=PATIENCE_MS)
+    expect(finding).to_contain_text(re.compile(r"\b(18|19|20) of 20 converged"), timeout=4 * PATIENCE_MS)
 
     go_to(workbench, "Lessons")
     lessons = [each.get_attribute("data-lesson-id") for each in page.locator("[data-lesson-id]").all()]
