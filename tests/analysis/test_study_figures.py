@@ -91,5 +91,5 @@ def test_a_sweep_plots_its_own_grid_and_keeps_the_users_text_as_text():
 def test_an_identification_plots_in_real_colours():
     figure = identify(open_loop(0, (3, 8), 400, at=(1, 1))).plot()
     assert [trace.name for trace in figure.data[:2]] == ["Measured", "Model"]
-    assert [trace.x[np.argmax(trace.y)] for trace in figure.data[2:]] == [0.03, 0.08]
-    assert figure.data[2].line.color == "rgba(0, 114, 178, 1)"
+    assert [trace.x[np.argmax(trace.y)] for trace in figure.data[-2:]] == [0.03, 0.08]
+    assert figure.data[-2].line.color == "rgba(0, 114, 178, 1)"
