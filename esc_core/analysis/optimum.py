@@ -105,6 +105,21 @@ def nearest_estimate(stage: Scenario, theta: Array) -> Array:
     return np.clip(theta, *np.hstack(estimate_range(stage)).T)
 
 
+def best_estimate(stage: Scenario, optimum: Array, H: Array) -> Array:
+    """The best θ̂ that leaves the dither room, for an optimum or for each row of optima.
+
+    Where that holds an input off the optimum, the free inputs that H couples to it shift as well.
+    """
+    optima = np.atleast_2d(optimum)
+    best = nearest_estimate(stage, optima)
+    held = best != optima
+    for pattern in np.unique(held[held.any(axis=1) & ~held.all(axis=1)], axis=0):
+        rows, free = (held == pattern).all(axis=1), ~pattern
+        response = np.linalg.lstsq(H[free][:, free], H[free], rcond=None)[0]
+        best[np.ix_(rows, free)] -= (best - optima)[rows] @ response.T
+    return nearest_estimate(stage, best).reshape(optimum.shape)
+
+
 def _rises_all_the_way(stage: Scenario, uphill: float, start: Array, top: Array) -> bool:
     y = uphill * steady_map(stage)(np.linspace(start, top, 12))
     return bool((np.diff(y) >= -1e-11 * abs(y[-1])).all())

@@ -16,7 +16,7 @@ from esc_core.analysis.goal import (
     is_beaten_at_another_bound,
     opposite_optimum,
 )
-from esc_core.analysis.optimum import along, nearest_estimate, reference
+from esc_core.analysis.optimum import along, best_estimate, nearest_estimate, reference
 from esc_core.analysis.results import MetricName, Metrics, Outcome, Reference, Summary
 from esc_core.analysis.tolerance import Tolerance, scaled_tolerance
 from esc_core.analysis.tracking import OptimumPath, interpolated, track
@@ -102,13 +102,14 @@ def summarise(
 def _trajectory(scenario: Scenario, rows: dict[str, Array], optimum: OptimumPath) -> verdict.Trajectory:
     knots, time = optimum.knots, rows["time"]
     knot_times, places = np.array(knots["time"]), np.array(knots["theta"])
-    tolerance = scaled_tolerance(scenario, places, np.array(knots["H"][-1]))
+    H = np.array(knots["H"][-1])
+    tolerance = scaled_tolerance(scenario, places, H)
     leaps = (np.diff(knot_times) == 0) & (tolerance.share_used(np.diff(places, axis=0)) > 0.5)
     jumps = knot_times[1:][leaps & (knot_times[1:] <= time[-1])]
     jumped_at = float(jumps[-1]) if jumps.size else None
     first = int(np.searchsorted(time, jumped_at or 0.0))
     late = slice(max(len(time) * 4 // 5, (first + len(time)) // 2), None)
-    target = _target(scenario, optimum.theta, tolerance)
+    target = _target(scenario, optimum.theta, H, tolerance)
     loss = float(abs((optimum.y[late] - rows["y_mean"][late]).mean()))
     return verdict.Trajectory(
         time,
@@ -124,13 +125,16 @@ def _trajectory(scenario: Scenario, rows: dict[str, Array], optimum: OptimumPath
     )
 
 
-def _target(scenario: Scenario, optimum: Array, tolerance: Tolerance) -> Array:
+def _target(scenario: Scenario, optimum: Array, H: Array, tolerance: Tolerance) -> Array:
     """Where θ̂ must settle: on θ*, or beside an optimum on a bound if the dither needs only a little room."""
     low, high = np.hstack(command_range(scenario)).T
-    nearest = nearest_estimate(scenario.at(scenario.run.duration), optimum)
+    end = scenario.at(scenario.run.duration)
+    best, is_free = best_estimate(end, optimum, H), nearest_estimate(end, optimum) == optimum
     is_on_bound = np.minimum(optimum - low, high - optimum) <= tolerance.limits
-    target = np.where(is_on_bound, nearest, optimum)
-    return np.where(tolerance.share_used(target - optimum)[:, None] <= _FURTHEST_STRAY, target, optimum)
+    is_allowed = (is_free | is_on_bound).all(axis=1) & (
+        tolerance.share_used(best - optimum) <= _FURTHEST_STRAY
+    )
+    return np.where(is_allowed[:, None], best, optimum)
 
 
 def _goal_may_be_wrong(scenario: Scenario, knots: Reference | None) -> bool:

@@ -88,7 +88,7 @@ def diverged(scenario: Scenario, fault: Fault) -> str:
 def converged(scenario: Scenario, ending: Ending, trajectory: Trajectory, settled: float | None) -> str:
     tolerance = _listed(np.atleast_1d(scenario.run.tolerance), "g")
     if (trajectory.target[-1] != trajectory.optimum[-1]).any():
-        tolerance += " of the nearest place that the dither allows"
+        tolerance += " of the best place that the dither allows"
     by_input = isinstance(scenario.run.tolerance, tuple)
     errors = _listed(trajectory.errors if by_input else [trajectory.distance], ".2g")
     closeness = f"θ̂ averages {errors} from {trajectory.optimum_name} {_late(scenario, trajectory)}"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from esc_core.analysis.optimum import find_optimum, nearest_estimate
+from esc_core.analysis.optimum import best_estimate, find_optimum
 from esc_core.analysis.tolerance import stated_tolerance
 from esc_core.arrays import Array
 from esc_core.dithers import DITHERS, true_moments
@@ -37,10 +37,10 @@ def map_warnings(scenario: Scenario) -> Iterator[str]:
         )
         yield f"The run cannot be judged: {optimum}." if optimum else usual
         return
-    held_off = nearest_estimate(scenario, optimum.theta) - optimum.theta
+    held_off = best_estimate(scenario, optimum.theta, optimum.H) - optimum.theta
     if stated_tolerance(scenario).share_used(held_off) > 1 and not scenario.events:
         yield (
-            f"The dither needs room within the bounds, so θ̂ must stay {np.linalg.norm(held_off):.2g} from "
+            f"The dither needs room within the bounds, so θ̂ will stay {np.linalg.norm(held_off):.2g} from "
             "the optimum. Lower the amplitude."
         )
     theory, error = LAWS[controller.law].theory, np.array(controller.theta0) - optimum.theta

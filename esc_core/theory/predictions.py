@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esc_core.analysis.optimum import local_optimum, nearest_estimate
+from esc_core.analysis.optimum import best_estimate, local_optimum
 from esc_core.arrays import Array
 from esc_core.dithers import true_moments
 from esc_core.scenario.model import Scenario
@@ -64,8 +64,8 @@ def predicted_loss(scenario: Scenario) -> float | None:
     if optimum is None:
         return None
     stage = scenario.at(end)
-    nearest = nearest_estimate(stage, optimum.theta)[:, None]
-    y, _, H = slopes(stage, nearest, np.array([end]), probe_steps(stage))
+    best = best_estimate(stage, optimum.theta, optimum.H)[:, None]
+    y, _, H = slopes(stage, best, np.array([end]), probe_steps(stage))
     variances = true_moments(scenario).m2 * np.square(stage.dither.a)
     loss = abs(float(y[0] - optimum.y + variances @ H[: scenario.n, 0] / 2))
     return loss if np.isfinite(loss) else None

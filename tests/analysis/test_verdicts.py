@@ -165,3 +165,14 @@ def test_a_sweep_does_not_reward_a_dither_that_keeps_the_estimate_from_the_optim
     table = sweep(bounded, {"dither.a": [0.3, 1.25, 2.9]}, seeds=2)
     np.testing.assert_array_equal(table.grid("converged"), [1, 0, 0])
     np.testing.assert_allclose(table.grid("final_error")[1:], [0.25, 1.9], atol=0.05)
+
+
+def test_an_input_held_off_its_bound_shifts_the_best_place_of_one_coupled_to_it():
+    scenario = typed(
+        "-(x1 - 2)^2 - (x2 - x1)^2", [0, 0], controller_theta_max=[1, 9], dither_a=0.2,
+        controller_law="least-squares", run_dt=1, run_duration=200, run_record_every=1,
+    )  # fmt: skip
+    run = simulate(scenario)
+    np.testing.assert_allclose(run.theta_hat[-1], [0.8, 0.8], atol=1e-3)
+    assert (run.outcome, run.summary["tolerance_used"]) == ("converged", pytest.approx(0, abs=0.02))
+    assert run.summary["final_error"] == pytest.approx(0.2 * 2**0.5, rel=0.01)
