@@ -18,17 +18,19 @@ else:
     _HAS_LOCKS = True
 
 
-def write_whole(path: Path, data: bytes) -> None:
+def write_whole(path: Path, data: bytes | Iterable[bytes]) -> None:
+    pieces = [data] if isinstance(data, bytes) else data
     if path.exists() and not path.is_file():
         # A pipe or a device cannot be replaced, only written to.
-        path.write_bytes(data)
+        with path.open("wb") as device:
+            device.writelines(pieces)
         return
     target = path.resolve()
     _remove_stale_drafts(target.parent)
     draft, file = _new_draft(target.parent)
     try:
         with file:
-            file.write(data)
+            file.writelines(pieces)
             file.flush()
             os.fsync(file.fileno())
             if target.exists():
