@@ -52,7 +52,7 @@ def layout(scenario: Scenario) -> list[Component]:
     summary = html.Summary("All equations of the loop", id="all-equations-opener")
     parts = [
         slot("loop", "loop", role="group", aria_label="Block diagram. Choose a block to see its signal."),
-        html.P(id="diagram-model", className="help result"),
+        html.P(id="model-in-use", className="help result"),
         html.Div(
             [html.Div(each, className="stack tight") for each in (about, signal)], className="block-detail"
         ),
@@ -112,7 +112,7 @@ def draw_loop(scenario: Scenario, time: float | None, drawn: str | None, picked:
     return wired(loop), wanted, options, no_update if picked in range(scenario.n) else 0
 
 
-@TAB.callback(Output("diagram-model", "children"), TAB.run)
+@TAB.callback(Output("model-in-use", "children"), TAB.run)
 def name_the_model(run: Run | None) -> str:
     return block_signal.model_in_use(run) if run else ""
 

@@ -6,7 +6,7 @@ that they ask for, as assets/js/live.js and callbacks.js do.
 
 import json
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from components.tabs import TABS
 from tests.support.client import Client
@@ -116,8 +116,9 @@ class HeadlessPage:
         """Failed callbacks and jobs, alerts on screen, and whatever has not been drawn anew."""
         shown = [each["props"] for each in self.visible()]
         alerts = [text_of(each.get("children")) for each in shown if each.get("role") == "alert"]
-        ids = {key_of(each["id"]) for each in shown if "id" in each}
-        old = [f"{name} is stale" for name in sorted(ids & (self._stale | self._waiting))]
+        ids = Counter(key_of(each["id"]) for each in shown if "id" in each)
+        alerts += [f"{name} is the id of {count} components" for name, count in ids.items() if count > 1]
+        old = [f"{name} is stale" for name in sorted(ids.keys() & (self._stale | self._waiting))]
         return [*self.errors, *filter(None, alerts), *old]
 
     def _data_for(self, store):

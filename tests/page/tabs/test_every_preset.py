@@ -10,6 +10,7 @@ import pytest
 
 from components.presets import presets
 from components.tabs import TABS
+from components.tabs.diagram.block_signal import model_in_use
 from components.tabs.diagram.blocks import drawing
 from components.tabs.figures.paper_figures import FIGURES
 from esc_core import simulate
@@ -55,6 +56,7 @@ def last_values(figure, role="line"):
 
 
 def walk_diagram(page, run):
+    assert page.text("model-in-use") == model_in_use(run)
     # Where the script puts the slider.
     page.set("diagram-time", data=run.time[len(run.time) // 4])
     for name, box in drawing(run.scenario, (1,)).boxes.items():

@@ -226,6 +226,7 @@ def test_every_tab_and_block_of_a_preset_as_shipped(opened, preset):
         ].filter(Boolean)"""
         return page.eval_on_selector(f"#view-{view}", script)
 
+    assert ("process model since" in page.inner_text("#model-in-use")) == (preset == "williams-otto")
     for name, box in drawing(presets()[preset], (1,)).boxes.items():
         page.click(f"button[data-block={name}]")
         workbench.settle()
