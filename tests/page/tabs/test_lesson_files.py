@@ -22,7 +22,7 @@ def read(text, encoding="utf-8"):
 
 def own_part(folder):
     lessons, problems = catalogue(Settings(lessons_dir=folder))
-    assert sum(not name.startswith(OWN) for name in lessons) == 11
+    assert sum(not name.startswith(OWN) for name in lessons) == 12
     return [name for name in lessons if name.startswith(OWN)], problems
 
 

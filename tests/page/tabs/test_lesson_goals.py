@@ -60,6 +60,7 @@ WITHOUT_THE_IDEA = {
         (20, {K: each(span(0.002, 0.01), span(0.002, 0.01)), OMEGA_R: span(0.002, 0.02)}),
     ],
     "finding-delays": [(2, {"controller.max_delay": span(10, 80)})],
+    "first-answer": [(4, {LAW: one_of("newton", "gradient"), K: ANY_GAIN})],
 }
 
 
@@ -184,3 +185,9 @@ def test_too_short_a_search_finds_only_the_first_delay():
     assert (run.outcome, run.D_hat[-1, 0]) == ("not_converged", 37)
     assert run.reason.endswith("no delay was found for input 2.")
     assert "81" not in run.reason
+
+
+def test_a_quick_dither_finds_the_peak_of_the_cost_alone():
+    run = simulate(LESSONS["first-answer"].start)
+    assert run.theta_hat[-300:].mean() == pytest.approx(0, abs=0.15)
+    assert run.summary["reference"]["theta"][0] == pytest.approx([3])
