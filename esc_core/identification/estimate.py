@@ -28,7 +28,13 @@ from esc_core.identification.search import ModelSearch
 from esc_core.identification.selection import Candidate, ModelSelection
 from esc_core.identification.step_response import StepResponse, step_response
 from esc_core.identification.uncertainty import Covariance, mixture_error
-from esc_core.identification.validation import LackOfFit, has_bursts, lack_of_fit, rests_on_few_rows
+from esc_core.identification.validation import (
+    LackOfFit,
+    has_bursts,
+    hints_at_dynamics,
+    lack_of_fit,
+    rests_on_few_rows,
+)
 
 # The most confidence in a delay whose model is in doubt, or whose response has no sharp beginning.
 _CONFIDENCE_IN_DOUBT = 0.5
@@ -36,6 +42,8 @@ _CONFIDENCE_IN_DOUBT = 0.5
 _ERROR_IN_DOUBT = 0.52
 # The share of the distance to a wider model's answer that counts as one standard error.
 _COVER = 0.7
+# The errors of a model that was picked from many are too small. This factor is from the seeded study.
+_AFTER_SELECTION = 1.25
 
 Rivals = Sequence[tuple[Candidate, float]]
 
@@ -150,6 +158,12 @@ def _with_errors(samples: Samples, found: ModelSearch) -> PlantEstimate:
         local = replace(local, gradient_error=np.maximum(local.gradient_error, whole / 2))
     else:
         local = _averaged(local, rivals, point)
+    if dynamics.orders:
+        local = replace(
+            local,
+            gradient_error=_AFTER_SELECTION * local.gradient_error,
+            hessian_error=_AFTER_SELECTION * local.hessian_error,
+        )
     # A dither averages out what else moves y. A few steps do not.
     is_disturbed = any(each.steps for each in found.inputs.excitations[:n]) and has_bursts(regression, fit)
     for i, (delay, response) in enumerate(zip(delays, responses, strict=True)):
@@ -202,9 +216,12 @@ def _model(found: ModelSearch) -> _Model:
     if regression.is_unweighted:
         return _Model(regression, first, point, [], _delays(found, regression, first), needs_check=False)
     is_part = regression is not found.regression
-    # The search for other dynamics is slow in a long log, whose residual shows any need of it.
-    is_short = regression.length <= SHORT_LOG and n <= 3
-    tries_chains = is_short or any(lack_of_fit(regression, first, point, i) for i in range(n))
+    # The search for other dynamics is slow, so a log with many moves must first hint at a need for it.
+    is_slow = any(each.hold > regression.length / 200 for each in found.inputs.excitations[:n])
+    is_cheap = regression.length <= SHORT_LOG and n <= 3
+    tries_chains = (is_slow and is_cheap) or any(
+        hints_at_dynamics(regression, first, point, i) for i in range(n)
+    )
     fed_back = found.fed_back(range(n)) if tries_chains else []
     start = (regression, first) if is_part else _past_start_up(regression, found.fit)
     selection = ModelSelection(*start, fed_back, tries_chains)

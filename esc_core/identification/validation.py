@@ -1,5 +1,6 @@
 """Checks a model against its own residual before it is trusted."""
 
+from collections.abc import Sequence
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -13,9 +14,9 @@ from esc_core.identification.noise import idct
 from esc_core.identification.regression import ModelFit, Regression
 from esc_core.identification.uncertainty import Covariance, chi2_tail
 
-_FALSE_DOUBT = 5e-4
-# What is missed does not matter while its χ² is under this share of the response's.
-_NEGLIGIBLE = 2e-4
+_FALSE_DOUBT, _FALSE_HINT = 5e-4, 0.02
+# What is missed does not matter while it is under this share of the response, and of the settled map.
+_NEGLIGIBLE = 0.005
 _ORDER = 3
 _FEW_ROWS = 4
 # Twenty rows of steady noise have this many times their usual power less than once in 10¹⁰.
@@ -34,11 +35,22 @@ def lack_of_fit(regression: Regression, fit: ModelFit, point: Array, i: int) -> 
 
     The added terms leave the settled slope and curvature at `point` to the model's own coefficients.
     """
+    return _score_test(regression, fit, _added_terms(regression, fit, point, i), _FALSE_DOUBT)
+
+
+def hints_at_dynamics(regression: Regression, fit: ModelFit, point: Array, i: int) -> bool:
+    """A quick and lenient form of `lack_of_fit`. The linear terms are also tried alone, which is keener."""
+    linear, nonlinear = _added_terms(regression, fit, point, i)
+    tries = ([linear], [linear, nonlinear])[: 1 + bool(nonlinear)]
+    return any(_score_test(regression, fit, groups, _FALSE_HINT) for groups in tries)
+
+
+def _score_test(
+    regression: Regression, fit: ModelFit, groups: Sequence[list[Array]], level: float
+) -> LackOfFit | None:
     free = fit.dynamics.free
     known = regression.design(fit, free)
-    extra = np.array(
-        [regression.transformed(each[regression.rows]) for each in _added_terms(regression, fit, point, i)]
-    )
+    extra = np.array([regression.transformed(each[regression.rows]) for group in groups for each in group])
     extra *= regression.weights
     extra /= np.linalg.norm(extra, axis=1, keepdims=True) + 1e-300
     # Only the mixtures that the model cannot already make.
@@ -51,19 +63,26 @@ def lack_of_fit(regression: Regression, fit: ModelFit, point: Array, i: int) -> 
     added, terms = slice(len(known), None), slice(len(fit.terms))
     score = float(wider.step[added] @ np.linalg.solve(wider.matrix[added, added], wider.step[added]))
     response = fit.coefficients[: fit.drift] @ fit.design[: fit.drift]
-    if chi2_tail(score, len(extra)) > _FALSE_DOUBT or score < _NEGLIGIBLE * (response @ response):
+    moves_map = np.abs(wider.step[terms]).max() > _NEGLIGIBLE * np.abs(fit.coefficients[terms]).max()
+    matters = moves_map or score > _NEGLIGIBLE**2 * (response @ response)
+    if chi2_tail(score, len(extra)) > level or not matters:
         return None
     # Scaled by χ² for each degree of freedom (the Birge ratio), since even the wider model may fall short.
     return LackOfFit(wider.step[terms], wider.matrix[terms, terms] * score / len(extra))
 
 
-def _added_terms(regression: Regression, fit: ModelFit, point: Array, i: int) -> list[Array]:
+def _added_terms(
+    regression: Regression, fit: ModelFit, point: Array, i: int
+) -> tuple[list[Array], list[Array]]:
+    """The linear and the nonlinear."""
     inputs, dynamics = regression.inputs, fit.dynamics
     delay, excitation = dynamics["delay", i], inputs.excitations[i]
     lag = min(max(dynamics.total_lag(i) / 2, excitation.hold / 12, 1), regression.length / 12)
     chain = lag_chain(inputs.at_map(i, delay, Filter()) - point[i], lag, _ORDER)
     moving = list(transients(chain))
-    terms = [*moving, Filter(5 * lag)(chain[-1]) - chain[-1]]
+    # A slow tail, which a fast dither hardly stirs, may still hold most of the settled gain.
+    slow = (5.0**k * lag for k in (1, 2, 3) if k == 1 or 5**k * lag < regression.length / 8)
+    linear, terms = [*moving, *(Filter(each)(chain[-1]) - chain[-1] for each in slow)], []
     if (i, i) in inputs.terms([i]):
         terms += [a * b for a, b in combinations_with_replacement(moving, 2)]
         terms += [a * chain[-1] for a in moving]
@@ -71,7 +90,7 @@ def _added_terms(regression: Regression, fit: ModelFit, point: Array, i: int) ->
         # A map with a kink or a plateau needs more than powers.
         bends = [x * x * x, *(np.maximum(side * x - knot, 0) ** 2 for side in (-1, 1) for knot in (0.4, 1))]
         terms += [dynamics.filter(OUTPUT)(bend) for bend in bends if (i, i, i) in inputs.terms([i], 3)]
-    return terms
+    return linear, terms
 
 
 def has_bursts(regression: Regression, fit: ModelFit) -> bool:

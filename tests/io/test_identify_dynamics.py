@@ -60,6 +60,22 @@ def test_a_cost_at_once_and_a_slow_part_against_it():
     assert has_note(found, "A slow part against it")
 
 
+@pytest.mark.slow
+def test_a_slow_tail_under_a_fast_dither_turns_the_settled_gain_round():
+    u = np.random.default_rng(0).uniform(-1, 1, 6000)
+    found = fitted(u, late(u, 3) - 2 * lagging(late(u, 3), 80), size=0.1)
+    assert abs(found.gradient[0] + 1) < 3 * found.gradient_error[0] < 0.6
+    assert found.delays == (3,) and has_note(found, "first moves the wrong way")
+
+
+@pytest.mark.slow
+def test_a_slow_overshoot_is_not_missed_for_being_small_beside_the_quick_response():
+    u = held(np.random.default_rng(0), 2500, 7)
+    x = late(u, 18)
+    found = fitted(u, lagging(2.2 * x - 1.2 * lagging(x, 48), 20), size=0.002)
+    assert abs(found.gradient[0] - 1) < 3 * found.gradient_error[0] < 0.05
+
+
 def test_a_plant_with_one_lag_is_still_called_that():
     found = fitted(STEPS, lagging(late(STEPS, 10), 20))
     assert found.scenario.plant.lag == pytest.approx([20], rel=0.02)
