@@ -3,7 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from esc_core import load_scenario
+from esc_core import load_scenario, simulate
 from esc_core.scenario.presets import preset_names
 from esc_core.studies.base import over_seeds
 from esc_core.studies.statistics import count_outcome, metric_quantile
@@ -36,7 +36,18 @@ def test_every_preset_has_its_own_title_and_a_description():
     presets = [load_scenario(name) for name in preset_names()]
     assert len({preset.name for preset in presets}) == len({preset.key for preset in presets}) == len(presets)
     assert all(preset.description for preset in presets)
-    assert {name for name in preset_names() if not name.startswith("paper")} == set(KNOWN_OPTIMA)
+    assert {name for name in preset_names() if not name.startswith("paper")} == {
+        *KNOWN_OPTIMA,
+        "williams-otto",
+    }
+
+
+@pytest.mark.slow
+def test_the_williams_otto_preset_reaches_the_published_optimum():
+    """Its runs take seconds each, so it has one seed and not 20."""
+    summary = simulate(load_scenario("williams-otto")).summary
+    assert summary["reference"]["theta"][0] == pytest.approx([4.787, 89.7], rel=1e-3)
+    assert summary["outcome"] == "converged"
 
 
 @pytest.mark.slow
