@@ -95,7 +95,7 @@ def test_the_lecturer_shows_the_idea(workbench):
 
     go_to(workbench, "Lessons")
     lessons = [each.get_attribute("data-lesson-id") for each in page.locator("[data-lesson-id]").all()]
-    assert len(lessons) == 11 and "all eleven" in TEXT
+    assert len(lessons) == 12 and "all twelve" in TEXT
     assert lessons[6:9] == ["speed-limit", "why-predictor", "delay-mismatch"]
 
 
