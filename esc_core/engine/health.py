@@ -8,7 +8,8 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.estimation.dither_regression import GROUPS, DitherRegression
-from esc_core.laws.estimator_setup import dither_hold
+from esc_core.estimation.quadratic import coefficient_count
+from esc_core.laws.estimator_setup import MOST_FITTED_INPUTS, dither_hold
 from esc_core.schema.measurements import Measurements
 from esc_core.schema.sections import Setup
 from esc_core.schema.values import show
@@ -16,6 +17,8 @@ from esc_core.schema.values import show
 _log = logging.getLogger("esc_core")
 # In values of the dither: how long y may stay the same or stay away, and the least wait for a response.
 _FROZEN_AFTER, _LEAST_PATIENCE = 50, 256
+# The wait is also this many values of the dither for each coefficient of the quadratic.
+_PATIENT_HOLDS = 8
 # A slow plant shows one new response in each settling time, and is given this many.
 _PATIENT_SETTLINGS = 32
 # A reading is worth a warning this many times the recent readings' whole range outside that range.
@@ -30,6 +33,10 @@ class HealthMonitor:
         self._warns = not setup.controller.spike_limit
         learning = 1 / (setup.controller.omega_r * setup.run.dt)
         self._patience = max(_LEAST_PATIENCE * self._hold, min(learning, 1e9))
+        # A quadratic in many inputs takes long to fit at all.
+        self._patience = max(
+            self._patience, _PATIENT_HOLDS * coefficient_count(min(setup.n, MOST_FITTED_INPUTS)) * self._hold
+        )
         self._width = 1 + setup.n
         self.forget_response()
         #: A reading and then its delayed dither, for each sample of the batch so far.

@@ -150,6 +150,8 @@ class LiveLoop:
         monitor, law, operator = self.monitor, self.core.law, self.operator
         if monitor.is_over_limit or law.limit_status == "over_limit":
             return "over_limit"
+        if monitor.fault(law.settling_time):
+            return "no_response"
         if monitor.is_frozen:
             return "frozen"
         age, patience = monitor.regression.age, monitor.patience(law.settling_time)
@@ -157,7 +159,7 @@ class LiveLoop:
             responds = bool(monitor.regression.inputs_with_effect().all())
         else:
             responds = operator.responded_at > 0 and age - operator.responded_at < patience
-        if monitor.is_unread or monitor.fault(law.settling_time):
+        if monitor.is_unread:
             return "no_response"
         if self.scan:
             return "starting"

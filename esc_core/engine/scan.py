@@ -2,9 +2,9 @@
 
 1. The survey reads y at the points of a low-discrepancy set, going each time to the nearest one left.
 2. The best local optima among them are refined by compass search, with successive halving.
-3. The winner is read repeatedly, and so is the start. It is taken only if it is significantly better. If y is
-   still moving during those readings, the plant is slower than was known, and the scan is repeated with more
-   time at each point.
+3. The best two are read repeatedly, and so is the start, which is left only for a significantly better place.
+   If y is still moving during those readings, the plant is slower than was known, and the scan is repeated
+   with more time at each point.
 """
 
 from collections.abc import Callable
@@ -18,11 +18,13 @@ from esc_core.schema.measurements import Measurements
 
 # The survey has this many points times the square of the number of inputs, but none closer than the dither.
 _DENSITY, _MOST_POINTS = 48, 1024
-# How many local optima each round of the refinement keeps.
-_KEPT = (4, 3, 2)
-_SURVEY, _CONFIRMATION = 0, len(_KEPT) + 1
+# How many local optima are kept after the survey, and after each round of the refinement.
+_KEPT = (6, 4, 3, 2)
+_SURVEY, _CONFIRMATION = 0, len(_KEPT)
 # A point is a local optimum if none within this many of the survey's spacings is better.
 _NEIGHBOURHOOD = 1.5
+# With limits, the survey goes no more than this many spacings past the points that it has read.
+_FORESIGHT = 2.0
 _REPEATS, _BETTER_Z = 8, 3.0
 # y has not settled if it follows a trend this closely, and moves by this share of the survey's range.
 _TREND, _UNSETTLED = 0.9, 0.03
@@ -128,77 +130,87 @@ class Scan:
 
     def _visit_next(self, sample: int, setting: ScanSetting) -> bool:
         """Head for the nearest point left, dropping any that would break a limit. False if there is none."""
-        n = len(self.start)
-        while len(self.queue):
-            distances = (((self.queue - self.target) / self.spacing) ** 2).sum(axis=1)
-            can_predict = len(self.results) > n + 1
-            if setting.measurements.limits and self.stage == _SURVEY and not can_predict:
-                distances += distances.max() * ~setting.keeps_limits(self.queue.T)
-            nearest = int(distances.argmin())
-            point, self.queue = self.queue[nearest], np.delete(self.queue, nearest, axis=0)
-            if self.stage == _SURVEY and can_predict and self._would_break_limit(point, setting.measurements):
-                continue
-            if (point == self.target).all():
-                self._await(max(self.due, sample) + max(max(setting.settling, self.settling) // 4, 1))
-            else:
-                self.target, self.arrived = point, False
-            return True
-        return False
+        distances = (((self.queue - self.target) / self.spacing) ** 2).sum(axis=1)
+        is_cautious = bool(setting.measurements.limits) and self.stage == _SURVEY and len(self.queue) > 0
+        can_predict = is_cautious and len(self.results) > 2 * len(self.start)
+        if can_predict:
+            # A limited measurement can be foreseen only next to where it has been read.
+            ours, read = self.queue / self.spacing, self.results[:, : len(self.start)] / self.spacing
+            ours, read = ours - read[0], read - read[0]
+            gaps = (ours**2).sum(axis=1)[:, None] + (read**2).sum(axis=1) - 2 * ours @ read.T
+            distances[gaps.min(axis=1) > _FORESIGHT**2] = np.inf
+        elif is_cautious:
+            distances += distances.max() * ~setting.keeps_limits(self.queue.T)
+        order, taken = np.argsort(distances, kind="stable")[: np.isfinite(distances).sum()], 0
+        while can_predict and taken < len(order) and self._breaks_limit(self.queue[order[taken]], setting):
+            taken += 1
+        point, self.queue = self.queue[order[taken : taken + 1]], np.delete(self.queue, order[: taken + 1], 0)
+        if not len(point):
+            return False
+        if (point[0] == self.target).all():
+            self._await(max(self.due, sample) + max(max(setting.settling, self.settling) // 4, 1))
+        else:
+            self.target, self.arrived = point[0], False
+        return True
 
-    def _would_break_limit(self, point: Array, measurements: Measurements) -> bool:
-        """By a local linear regression on the nearest results."""
-        n = len(point)
+    def _breaks_limit(self, point: Array, setting: ScanSetting) -> bool:
+        """By a locally weighted linear regression on the results, with its residual as a margin.
+
+        While every result is outside a limit, a point that is no farther out than the best of them passes.
+        """
+        n, measurements = len(point), setting.measurements
         if not measurements.limits:
             return False
-        offsets = (self.results[:, :n] - point) / self.spacing
-        near = np.argsort((offsets**2).sum(axis=1), kind="stable")[: 3 * n]
-        x, limited = offsets[near], self.results[near, n + 1 :]
-        centre, level = x.mean(axis=0), limited.mean(axis=0)
-        slopes = np.linalg.lstsq(x - centre, limited - level, rcond=0.01)[0]
-        return bool((measurements.excess(level - centre @ slopes) > 0).any())
+        x, limited = (self.results[:, :n] - point) / self.spacing, self.results[:, n + 1 :]
+        weights = (1 + (x**2).sum(axis=1)) ** -2.0
+        weights /= weights.sum()
+        centre, level, root = weights @ x, weights @ limited, np.sqrt(weights)[:, None]
+        x, changes = root * (x - centre), root * (limited - level)
+        slopes = np.linalg.lstsq(x, changes, rcond=0.01)[0]
+        margin = np.linalg.norm(changes - x @ slopes, axis=0)
+        allowed = np.maximum(measurements.excess(limited).min(axis=0), 0)
+        return bool((measurements.excess(level - centre @ slopes) + margin > allowed).any())
 
     def _next_stage(self, setting: ScanSetting) -> None:
-        n, results = len(self.start), self.results
-        points, y = results[:, :n], setting.sign * results[:, n]
-        allowed = setting.measurements.excess(results[:, n + 1 :]).max(axis=1, initial=0) <= 0
-        self.results = results[:0]
-        if self.stage == _CONFIRMATION:
+        n, self.start = len(self.start), np.clip(self.start, setting.low, setting.high)
+        points, y = self.results[:, :n], setting.sign * self.results[:, n]
+        allowed = setting.measurements.excess(self.results[:, n + 1 :]).max(axis=1, initial=0) <= 0
+        if self.stage == _SURVEY and len(y):
+            self.y_range = float(np.subtract(*np.quantile(y, [0.95, 0.05])))
+        if self.stage == _CONFIRMATION or not allowed.any():
             self._decide(points, y, allowed, setting)
-            return
-        if not allowed.any():
-            self.target, self.finished = self.start, True
-            return
-        if self.stage == _SURVEY:
-            self.y_range = float(np.ptp(np.quantile(y, [0.02, 0.98])))
-        best = np.flatnonzero(allowed)[_local_optima(points[allowed] / self.spacing, y[allowed])]
-        if self.stage < len(_KEPT):
-            steps = np.diag(np.maximum(self.spacing / 2 ** (self.stage + 1), setting.a / 2))
-            compass = points[best[: _KEPT[self.stage]], None] + np.vstack([np.zeros(n), steps, -steps])
-            queue = np.unique(np.clip(compass.reshape(-1, n), setting.low, setting.high), axis=0)
-            self.results = results
-            self.queue = queue[[not self._would_break_limit(x, setting.measurements) for x in queue]]
-            self.queue, self.results = self.queue if len(self.queue) else points[best[:1]], results[:0]
         else:
-            self.start = np.clip(self.start, setting.low, setting.high)
-            self.queue = np.repeat([points[best[0]], self.start], _REPEATS, axis=0)
-        self.stage += 1
+            optima = _local_optima(points[allowed] / self.spacing, y[allowed])
+            best = points[allowed][optima[: _KEPT[self.stage]]]
+            self.stage += 1
+            if self.stage == _CONFIRMATION:
+                self.queue = np.repeat([*best, self.start], _REPEATS, axis=0)
+            else:
+                steps = np.diag(np.maximum(self.spacing / 2**self.stage, setting.a / 2))
+                compass = np.clip(best[:, None] + np.vstack([steps, -steps]), setting.low, setting.high)
+                kept = [point for point in compass.reshape(-1, n) if not self._breaks_limit(point, setting)]
+                self.queue = np.unique([*best, *kept], axis=0)
+        self.results = self.results[:0]
 
     def _decide(self, points: Array, y: Array, allowed: Mask, setting: ScanSetting) -> None:
-        is_start = (points == np.clip(self.start, setting.low, setting.high)).all(axis=1)
-        series = [y[chosen] for chosen in (is_start, ~is_start) if chosen.any()]
-        if self.slowdowns < _MOST_SLOWDOWNS and any(_is_unsettled(each, self.y_range) for each in series):
+        """Finish at the best of the points that were read repeatedly, or else begin again more slowly."""
+        places, which = np.unique(points, axis=0, return_inverse=True)
+        groups = [which.ravel() == k for k in range(len(places))]
+        if self.slowdowns < _MOST_SLOWDOWNS and any(_is_unsettled(y[each], self.y_range) for each in groups):
             self.settling = _SLOWDOWN * (max(self.settling, setting.settling // 4) + 1)
             self.slowdowns, self.stage = self.slowdowns + 1, _SURVEY
             self.queue = np.vstack([self.start, _survey(setting)[0]])
             return
         self.target, self.finished = self.start, True
-        if len(series) == 2 and allowed[~is_start].mean() >= 0.5:
-            medians = [np.median(each) for each in series]
-            deviations = np.concatenate([each - median for each, median in zip(series, medians, strict=True)])
-            # The standard error of a difference of two medians, from the median absolute deviation.
-            error = 1.4826 * np.median(np.abs(deviations)) * np.sqrt(np.pi / _REPEATS)
-            if medians[1] - medians[0] > _BETTER_Z * error or allowed[is_start].mean() < 0.5:
-                self.target = points[~is_start][0]
+        if not allowed.any():
+            return
+        medians = np.array([np.median(y[each]) for each in groups])
+        # The standard error of a difference of two medians, from the median absolute deviation.
+        error = 1.4826 * np.median(np.abs(y - medians[which.ravel()])) * np.sqrt(np.pi / _REPEATS)
+        merits = medians + _BETTER_Z * error * (places == self.start).all(axis=1)
+        merits[[allowed[each].mean() < 0.5 for each in groups]] = -np.inf
+        if merits.max() > -np.inf:
+            self.target = places[merits.argmax()]
 
 
 def _survey(setting: ScanSetting) -> tuple[Array, Array]:

@@ -46,7 +46,7 @@ class DelayEstimator:
             self._stated = np.array(delays, dtype=float)
             self.dynamics = InputDynamics.of(self._stated, self.dynamics.lags, self.dynamics.output_lag)
 
-    def check(self) -> None:
+    def check(self, keeps_lags: bool = False) -> None:
         """Test for a change, and search if there was one or a search is due."""
         now = self.buffer.sample
         if now < self._next_check:
@@ -57,7 +57,7 @@ class DelayEstimator:
                 self.changed_at = self._next_search = now
         self.checked_at = now
         if now >= self._next_search:
-            self._search()
+            self._search(keeps_lags)
         self._next_check = now + self.schedule.check_interval(now, now - self.changed_at)
 
     def state(self) -> dict[str, Array]:
@@ -86,7 +86,7 @@ class DelayEstimator:
         count = min(self.buffer.usable(self.dynamics), max(OPTIONS.change_lookback * shortest, at_least))
         return self.buffer.windows(self.dynamics, count, self.buffer.readings_in(shortest, self.dynamics))
 
-    def _search(self) -> None:
+    def _search(self, keeps_lags: bool) -> None:
         buffer, now, before, max_delay = self.buffer, self.buffer.sample, self.dynamics, self._max_delay
         if max_delay is not None:
             for i in np.flatnonzero(~self._confirmed()).tolist():
@@ -94,7 +94,8 @@ class DelayEstimator:
                 self.dynamics = detector.improved(self.dynamics, i)
         wanted = max(OPTIONS.lag_holds * self.hold, buffer.capacity // OPTIONS.window_buffer_fraction)
         count, shortest = min(buffer.usable(self.dynamics), wanted), self._shortest_window(self.schedule.hold)
-        self.dynamics = refine_dynamics(buffer, self.dynamics, count, shortest, self.hold, max_delay)
+        if not keeps_lags:
+            self.dynamics = refine_dynamics(buffer, self.dynamics, count, shortest, self.hold, max_delay)
         self._detector.rebase(windows := self._latest_windows(0))
         if not windows or not np.array_equal(self.dynamics.delays, before.delays, equal_nan=True):
             self.changed_at = now

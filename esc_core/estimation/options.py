@@ -28,6 +28,8 @@ class LeastSquaresOptions:
     # The test of whether an input has an effect.
     effect_z: float = 3.0  # for a step, among inputs that have already passed the next test
     first_effect_z: float = 4.5  # before an input first moves; high, since it is retried at every fit
+    plain_effect_z: float = 6.0  # if the others are all this plain, a hidden effect is not the fault of noise
+    most_inputs: float = 0.7  # the share that must have shown an effect before the rest are presumed to
     half_effect_z: float = 2.0  # in each half of a segment, which a single disturbance seldom gives
     undisturbed_holds: int = 32  # a window this long with white residuals holds no slow disturbance
     recent_fraction: int = 3  # the newest third is tested too, in case older readings hide the effect
@@ -101,6 +103,13 @@ class LeastSquaresOptions:
     stride_growths: tuple[float, float] = (1.05, 1.5)  # at each cut step; more where the map curves rightly
     moved_amplitudes: float = 0.5  # a smaller step stays among the same readings, and counts as rest
 
+    # Tracking with many inputs.
+    tracking_fits: int = 3  # that find a drift, net; a curved map alone can fake one or two on the way up
+    tracking_memory: int = 16  # the most that are counted, so that tracking ends this soon after the drift
+    slope_readings: int = 8  # for each input; fewer are noisier, and more are staler
+    slope_forgetting: float = 2.0  # the oldest of them weighs e to the minus this
+    floor_share: float = 0.8  # of the median curvature; weaker directions are followed more slowly
+
     # The guard against level shifts and collapses.
     jump_holds: int = 32  # the usual change from one reading to the next is taken from this many
     jump_min_holds: int = 8  # with fewer it is not known
@@ -112,7 +121,7 @@ class LeastSquaresOptions:
     sound_memory: int = 256  # holds; the newest of so many commands is seldom the farthest by chance
     sound_holds: int = 12  # in which the dither comes near enough to its extremes to test a place
     collapse_intervals: int = 6  # of those; a fall that outlasts them is a change in the plant
-    barriers: int = 4  # enough to enclose a corner
+    spare_barriers: int = 3  # besides one for each input; enough to follow a slanting edge
     same_barrier: float = 0.7  # the cosine between normals that count as one
     barrier_backoff: int = 16  # the wait grows by this factor, so the trips grow as the logarithm of time
     barrier_backoffs: int = 3  # and no more often, so that a cause that has gone is found out in the end

@@ -18,7 +18,7 @@ _OFFSET, _CULPRIT, _RECEDES_AT, _STEP, _COLLAPSES = range(-5, 0)
 
 class Barriers:
     def __init__(self, inputs: int) -> None:
-        self._inputs, self._rows = inputs, np.zeros((OPTIONS.barriers, inputs + 5))
+        self._inputs, self._rows = inputs, np.zeros((inputs + OPTIONS.spare_barriers, inputs + 5))
         self.any = False
 
     def add(self, normal: Array, sound: float, culprit: float, now: int, interval: int) -> bool:
@@ -35,10 +35,13 @@ class Barriers:
         return bool(earlier)
 
     def recede(self, now: int, interval: int) -> None:
-        due = self._standing() & (self._rows[:, _RECEDES_AT] <= now)
-        self._rows[due, _OFFSET] += self._rows[due, _STEP]
-        self._rows[due, _STEP] *= 2
-        self._rows[due, _RECEDES_AT] = now + interval
+        """Only one barrier gives way at a time, so that a new collapse shows which one was needed."""
+        rows, standing = self._rows, self._standing()
+        mildest = rows[np.where(standing, rows[:, _COLLAPSES], np.inf).argmin()]
+        if mildest[_RECEDES_AT] <= now:
+            self.hold_until(now + interval)
+            mildest[_OFFSET] += mildest[_STEP]
+            mildest[_STEP] *= 2
         self.any = bool(self._standing().any())
 
     def hold_until(self, sample: int) -> None:
@@ -67,7 +70,9 @@ class Barriers:
         offsets = rows[:, _OFFSET] + leeway * (rows[:, _COLLAPSES] == 1) * (
             rows[:, _CULPRIT] - rows[:, _OFFSET]
         )
-        for normal, offset in [*zip(rows[:, : self._inputs], offsets, strict=True)] * len(rows) ** 2:
+        for normal, offset in [*zip(rows[:, : self._inputs], offsets, strict=True)] * (
+            OPTIONS.spare_barriers + 1
+        ):
             target = target - normal * max(normal @ target - offset, 0)
         return target
 

@@ -26,15 +26,13 @@ class DitherShaper:
     def commit(self, r: Array, first: int) -> None:
         self._held = self._after_hold(r, first)[:, -1]
 
-    def adapt_holds(
-        self, dynamics: InputDynamics, schedule: FitSchedule, has_effect: Mask, sample: int
-    ) -> None:
-        """Suit the holds to the lags, and lengthen those of inputs that seem to have no effect."""
+    def adapt_holds(self, dynamics: InputDynamics, schedule: FitSchedule, has_effect: Mask, age: int) -> None:
+        """Suit the holds to the lags, and lengthen those of inputs with no effect after `age` samples."""
         if self.longest_hold == 1 and not dynamics.has_lag and all_of(has_effect):
             return
         holds = OPTIONS.hold_lags * (dynamics.lags + dynamics.output_lag)
         wait = OPTIONS.silent_holds * coefficient_count(schedule.inputs) * schedule.hold
-        waits = 1 if has_effect.any() else (sample - schedule.longest_delay) / wait
+        waits = 1 if has_effect.any() else (age - schedule.longest_delay) / wait
         growth = 2 ** math.floor(math.log2(min(max(waits, 1), OPTIONS.max_hold_growth)))
         holds[~has_effect] = max(holds.max(), schedule.hold * growth)
         holds = np.minimum(np.rint(holds), schedule.capacity // OPTIONS.hold_buffer_fraction).astype(int)

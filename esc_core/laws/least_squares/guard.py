@@ -150,13 +150,17 @@ class Guard:
         as_read = buffer.readings(count) - (samples[:, None] < self._shifts[:, 0]) @ self._shifts[:, 1]
         sound = along[:, (samples < first) & (sign * as_read > recovery)].max(axis=1, initial=-math.inf)
         culprit = along[:, (first <= samples) & (samples <= last)].max(axis=1, initial=-math.inf)
-        best = int((culprit - sound).argmax())
-        if not culprit[best] > sound[best] > -math.inf:
+        suspects = np.flatnonzero((culprit > sound) & (sound > -math.inf)).tolist()
+        # Any input that went farther than before may be to blame, or else their sum along the slope.
+        suspects = [k for k in suspects if k] or suspects
+        if not suspects:
             return False
         self._recovery = float(recovery)
-        is_repeat = self._barriers.add(directions[best], sound[best], culprit[best], now, self._interval())
-        is_overshoot = not is_repeat and culprit[best] - sound[best] > OPTIONS.overshoot_amplitudes
-        self._clock.collapsed_at, self._clock.tripped_at = last, now + self._interval() * is_overshoot
+        repeats = [
+            self._barriers.add(directions[k], sound[k], culprit[k], now, self._interval()) for k in suspects
+        ]
+        is_overshoot = not any(repeats) and (culprit - sound)[suspects].max() > OPTIONS.overshoot_amplitudes
+        self._clock.collapsed_at, self._clock.tripped_at = last, now + self._interval() * bool(is_overshoot)
         return True
 
     def _follow_collapse(self, sign: float) -> bool:

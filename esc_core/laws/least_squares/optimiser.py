@@ -25,6 +25,7 @@ from esc_core.laws.least_squares.guard import Guard
 from esc_core.laws.least_squares.local_model import LocalModel
 from esc_core.laws.least_squares.ramp import Ramp
 from esc_core.laws.least_squares.stride import StrideLimit
+from esc_core.laws.least_squares.tracking import can_track, curvature_floor, with_recent_slope
 from esc_core.laws.least_squares.trust_region import trust_region_step
 
 
@@ -77,6 +78,10 @@ class Optimiser:
         self.model = LocalModel.blank(theta0)
         self._resting_place = theta0
         self._ar1 = 0.0
+        #: How many more of the latest fits have found a drifting peak than have not.
+        self._drifting_fits = 0
+        #: Until this sample the buffer still holds a drift, to which a false lag could be fitted.
+        self._keeps_lags_until = 0
         self._stride = StrideLimit(len(theta0))
 
     @property
@@ -144,6 +149,7 @@ class Optimiser:
             "points": np.array([ramp.origin, ramp.target, self._resting_place]),
             "timing": np.array([ramp.departure, ramp.duration, self._ar1, *astuple(self._clock)]),
             "responds": np.append(self.has_effect, self.sees_response).astype(float),
+            "tracking": np.array([self._drifting_fits, self._keeps_lags_until], dtype=float),
             **self.model._asdict(),
         }
 
@@ -153,6 +159,7 @@ class Optimiser:
         departure, duration, self._ar1, *clock = state["timing"].tolist()
         self._ramp, self._clock = Ramp(origin, target, int(departure), duration), _Clock(*map(int, clock))
         self.has_effect, self.sees_response = state["responds"][:-1] > 0, bool(state["responds"][-1])
+        self._drifting_fits, self._keeps_lags_until = map(int, state["tracking"])
         self.model = LocalModel(*(state[name] for name in LocalModel._fields))
 
     def _parts(self) -> dict[str, Stateful]:
@@ -169,6 +176,11 @@ class Optimiser:
         """The samples since θ̂ last moved or the plant changed."""
         return self._buffer.sample - max(self._clock.moved_at, self.estimator.changed_at)
 
+    @property
+    def is_tracking(self) -> bool:
+        """Whether it is following a drift with the help of `tracking.py`."""
+        return self._drifting_fits >= OPTIONS.tracking_fits and can_track(self.estimator)
+
     @np.errstate(all="ignore")
     def _update(self) -> bool:
         now, clock, estimator = self._buffer.sample, self._clock, self.estimator
@@ -180,14 +192,17 @@ class Optimiser:
             clock.moved_at = now
             clock.next_update = now + self._schedule.check_interval(now, 0)
             return True
-        estimator.check()
-        self._shaper.adapt_holds(estimator.dynamics, self._schedule, self.has_effect, now)
+        if self.is_tracking:
+            self._keeps_lags_until = now + self._buffer.capacity // OPTIONS.window_buffer_fraction
+        estimator.check(keeps_lags=now < self._keeps_lags_until)
+        self._shaper.adapt_holds(estimator.dynamics, self._schedule, self.has_effect, now - clock.data_from)
         estimator.hold = max(self._schedule.hold, self._shaper.longest_hold)
         if now - clock.fitted_at >= self._schedule.refit_interval(self._quiet):
             clock.fitted_at = now
             if fit := self._fit():
                 self._step(fit)
-        clock.next_update = now + self._schedule.check_interval(now, self._quiet)
+        interval = self._schedule.check_interval(now, self._quiet)
+        clock.next_update = now + (min(interval, len(problem.a)) if self.is_tracking else interval)
         return True
 
     def _fit(self) -> QuadraticFit | None:
@@ -198,10 +213,13 @@ class Optimiser:
         fewest = buffer.readings_in(shortest, dynamics)
         windows = buffer.windows(dynamics, count, fewest, self._ar1) if dynamics.known_count else None
         if windows is None:
-            clock.span = buffer.capacity
+            clock.span, self.sees_response = buffer.capacity, False
             return None
         fit = windows.best()
         self._ar1, clock.span = fit.ar1, fit.span
+        self._drifting_fits = min(
+            max(self._drifting_fits + (1 if fit.drifts else -1), 0), OPTIONS.tracking_memory
+        )
         return fit
 
     def _step(self, fit: QuadraticFit) -> None:
@@ -213,14 +231,19 @@ class Optimiser:
         effects = fit.effects()
         if not all_of(self.has_effect):
             self.has_effect = self.has_effect | self._first_effects(fit, effects)
-        self.sees_response = bool(self.has_effect.all() and effects.min() > OPTIONS.effect_z)
+        self.sees_response = _all_respond(self.has_effect, effects)
         any_effect = bool(effects.max() > OPTIONS.effect_z)
         if any_effect:
             room = (
                 np.where(self.has_effect, (end - here) / a, 0)[known] for end in (problem.low, problem.high)
             )
-            step, gain_z = trust_region_step(fit, problem.sign, z, *room)
-            if gain_z > OPTIONS.move_z:
+            if is_tracking := self.is_tracking:
+                fit = with_recent_slope(fit, self.estimator)
+            low, high = room
+            step, gain_z = trust_region_step(
+                fit, problem.sign, z, low, high, is_tracking and curvature_floor(fit)
+            )
+            if gain_z > OPTIONS.move_z or is_tracking:
                 clock.significant_at = now
             target = here.copy()
             # While the readings that called for a move are still in the window, any better estimate is taken.
@@ -266,3 +289,17 @@ class Optimiser:
         inside = np.minimum(target - problem.low, problem.high - target) > 1e-6 * problem.a
         needed = needed_share(fit, z, inside & self.has_effect)
         return max(problem.fade, (settled / max(self._quiet, settled)) ** 2, needed)
+
+
+def _all_respond(has_effect: Mask, effects: Array) -> bool:
+    """Whether no input is known to be without effect, going by the z-scores of those with a known delay.
+
+    An input at its optimum shows only its curvature, which noise can hide for long. While most inputs have an
+    effect, one counts as dead only if the test has the power to tell: all that pass it do so with ease.
+    """
+    passes = effects > OPTIONS.effect_z
+    if len(effects) < len(has_effect) or not passes.any():
+        return False
+    if passes.all() and has_effect.all():
+        return True
+    return bool(has_effect.mean() > OPTIONS.most_inputs and effects[passes].min() < OPTIONS.plain_effect_z)

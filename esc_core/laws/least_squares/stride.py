@@ -23,6 +23,8 @@ class StrideLimit:
     def __init__(self, inputs: int) -> None:
         #: 0 while there is no limit.
         self._longest = 0.0
+        #: The longest step before there was one, which is known not to have overshot.
+        self._record = 0.0
         #: The inputs of the newest readings, at the last fit.
         self._place = np.zeros(inputs)
 
@@ -54,8 +56,11 @@ class StrideLimit:
         )
         if curvature > chance:
             scale = OPTIONS.stride_share * length * abs(fit.gradient(z) @ step) / curvature
-            self._longest = min(self._longest or np.inf, max(float(scale), OPTIONS.min_stride))
+            self._longest = min(
+                self._longest or np.inf, max(min(float(scale), self._record), OPTIONS.min_stride)
+            )
         if not self._longest:
+            self._record = max(self._record, length)
             return step
         known = estimator.dynamics.known
         self._place = self._place.copy()
@@ -67,10 +72,10 @@ class StrideLimit:
         return step * (max(room, 0) / length)
 
     def state(self) -> dict[str, Array]:
-        return {"longest": np.array([self._longest]), "place": self._place}
+        return {"longest": np.array([self._longest, self._record]), "place": self._place}
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        self._longest, self._place = max(state["longest"].item(), 0.0), state["place"]
+        (self._longest, self._record), self._place = np.abs(state["longest"]).tolist(), state["place"]
 
 
 def _newest(estimator: DelayEstimator) -> Array:

@@ -12,16 +12,16 @@ from esc_core.estimation.quadratic import QuadraticFit
 
 
 def trust_region_step(
-    fit: QuadraticFit, sign: float, z: Array, low: Array, high: Array
+    fit: QuadraticFit, sign: float, z: Array, low: Array, high: Array, floor: float = 0.0
 ) -> tuple[Array, float]:
     """The best step from z between `low` and `high`, and the greatest z-score of any candidate's gain.
 
     The best step has the highest lower confidence bound on its gain, and is zero unless that is positive.
-    `sign` is 1 to seek a maximum and −1 for a minimum.
+    `sign` is 1 to seek a maximum and −1 for a minimum. No curvature is taken to be under `floor`.
     """
     slope = sign * fit.gradient(z)
     values, vectors = np.linalg.eigh(fit.hessian)
-    values = np.abs(values)
+    values = np.maximum(np.abs(values), floor)
     sharpest = values.max()
     size = max(sharpest, np.abs(slope).max())
     if not size > 0:
