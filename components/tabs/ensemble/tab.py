@@ -12,11 +12,12 @@ from components.tabs.ensemble import charts
 from components.tabs.feeds import JobStatus, Lane
 from components.widgets import attributes, help_text, slot
 from esc_core import Scenario
+from esc_core.cost import run_cost
 from esc_server.limits import admit_scenario
 
 _SEEDS = (20, 50, 100, 200)
-# A study of longer runs waits to be asked for.
-_MOST_SAMPLES_UNASKED = 500_000
+# A study of runs that take more work waits to be asked for.
+_MOST_COST_UNASKED = 500_000
 
 
 def _study(
@@ -80,7 +81,7 @@ SEEDS, SCALING, THEORY = TAB.job("study"), TAB.job("scaling"), TAB.job("model")
 )
 def start_seeds(clicks: int | None, seeds: int, scenario: Scenario) -> int | None:
     """Dash calls it as the tab opens too, but only because it has an output."""
-    if clicks or scenario.samples <= _MOST_SAMPLES_UNASKED:
+    if clicks or run_cost(scenario) <= _MOST_COST_UNASKED:
         mapping = scenario.to_dict()
         THEORY.start("theory", {"scenario": mapping}, note=scenario.key)
         SEEDS.start("study", {"kind": "ensemble", "scenario": mapping, "seeds": seeds}, note=mapping)

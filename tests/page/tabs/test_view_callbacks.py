@@ -100,3 +100,7 @@ def test_every_view_bears_a_run_without_rows(page):
         assert page.open(name).problems() == [], name
         assert "nan" not in page.text(f"view-{name}").lower().split(), name
     page.click({"block": "recall"})
+
+
+def test_seeds_that_take_much_work_wait_to_be_asked_for(page):
+    assert "startJob" not in page.load(presets()["paper-least-squares"]).open("ensemble").calls

@@ -236,7 +236,8 @@ def test_every_tab_and_block_of_a_preset_as_shipped(opened, preset):
         assert page.text_content("#block-plot .ytitle").startswith(symbol)
     for tab in (each for each in TABS if each.group):
         workbench.show_view(tab.name)
-        if tab.name == "ensemble":
+        # The seeds of least squares wait to be asked for.
+        if tab.name == "ensemble" and preset != "williams-otto":
             expect(page.locator("#ensemble-finding")).to_contain_text("converged")
             page.dispatch_event("#ensemble-stop", "click")
             workbench.settle()
