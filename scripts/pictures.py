@@ -30,14 +30,14 @@ def reactor() -> Any:
 def heater() -> Any:
     names = run_examples(DOCS / "tutorials/close-the-loop.md").names
     powers, costs, estimates = np.transpose(names["history"])
-    hours = names["wait"] * np.arange(1, len(powers) + 1) / 3600
+    hours = 10 * np.arange(1, len(powers) + 1) / 3600
     minutes = np.arange(1, len(names["powers"]) + 1) / 6
     power, output = input_colour(0), "var(--output)"
     panels: list[tuple[str, Any, Any, dict[str, Any]]] = [
         ("Power (%)", minutes, names["powers"], {"line": {"color": power, "shape": "vh"}}),
         ("Temperature (°C)", minutes, names["temperatures"], {"line": {"color": output}}),
-        ("Power (%)", hours, powers, {"mode": "markers", "marker": {"color": power}}),
-        ("Cost", hours, costs, {"mode": "markers", "marker": {"color": output}}),
+        ("Power (%)", hours, powers, {"opacity": 0.35, "line": {"color": power, "shape": "hv", "width": 1}}),
+        ("Cost", hours, costs, {"line": {"color": output, "width": 1}}),
     ]
     data: list[dict[str, Any]] = [
         {"x": hours, "y": estimates, "yaxis": "y3", "xaxis": "x2", "line": {"color": power}}

@@ -5,11 +5,12 @@ follows that first move, so its readings are tested for memory from the start.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.estimation.dynamics import InputPath
+from esc_core.estimation.dynamics import InputDynamics, InputPath
 from esc_core.estimation.lags import lagged
 from esc_core.estimation.quadratic import terms
 from esc_core.estimation.significance import f_test_z
@@ -65,34 +66,52 @@ class ModelChoice:
         count = min(usable // length, OPTIONS.rows)
         if count < OPTIONS.screen_dof or now < self._next_confirmation:
             return
-        samples = min(count + OPTIONS.lead_in, buffer.capacity // length) * length
-        x = row_means(buffer.inputs(dynamics, samples)[:, -samples:], length)[0]
-        x, y = x - x[:, -1:], row_means(buffer.readings(count * length)[None], length)[0][0]
-        if _memory_z(x, y, dynamics.output_lag / length) < OPTIONS.screen_z:
+        y = row_means(buffer.readings(count * length)[None], length)[0][0]
+
+        def screened(assumed: InputDynamics) -> _Screen:
+            samples = min(count + OPTIONS.lead_in, buffer.capacity // length) * length
+            x = row_means(buffer.inputs(assumed, samples)[:, -samples:], length)[0]
+            return _screen(x - x[:, -1:], y, assumed.output_lag / length)
+
+        if (present := screened(dynamics)).z < OPTIONS.screen_z:
             return
         self._next_confirmation = now + usable // 8
-        if _responds_late(x, y):
-            total = min(usable + dynamics.longest_delay, now)
-            readings = np.append(np.full(total - usable, np.nan), buffer.readings(usable))
-            commands = [
-                unit * buffer.map_input(i, InputPath(0), total) for i, unit in enumerate(buffer.units)
-            ]
-            self.process.take_over(np.array(commands), readings, now, theta_hat, length)
-            self.active = self.process
+        # Memory that one lag on every input explains is left to the quadratic, which will fit that lag.
+        lags = (screened(InputDynamics.of(dynamics.delays, lag * length)) for lag in OPTIONS.plain_lags)
+        best = min(present, *lags, key=lambda screen: screen.unexplained)
+        if best.z >= OPTIONS.screen_z and _responds_late(present.x, y):
+            self._hand_over(usable, theta_hat, length)
+
+    def _hand_over(self, usable: int, theta_hat: Array, row_length: int) -> None:
+        buffer, dynamics = self.quadratic.estimator.buffer, self.quadratic.estimator.dynamics
+        total = min(usable + dynamics.longest_delay, buffer.sample)
+        readings = np.append(np.full(total - usable, np.nan), buffer.readings(usable))
+        commands = [unit * buffer.map_input(i, InputPath(0), total) for i, unit in enumerate(buffer.units)]
+        self.process.take_over(np.array(commands), readings, buffer.sample, theta_hat, row_length)
+        self.active = self.process
 
 
-def _memory_z(x: Array, y: Array, output_lag: float) -> float:
+class _Screen(NamedTuple):
+    x: Array
+    #: The sum of squares that a quadratic in `x` leaves, and the evidence that slow filters explain it.
+    unexplained: float
+    z: float
+
+
+def _screen(x: Array, y: Array, output_lag: float) -> _Screen:
     """The F test for adding slow filters of each input to the quadratic. `x` may begin before `y` does."""
     present, time = np.isfinite(y), np.linspace(-1, 0, len(y))
     static = np.vstack([time**0, time, time**2, lagged(terms(x), output_lag)[:, -len(y) :]])
     slow = np.vstack([lagged(x, lag) for lag in OPTIONS.screen_lags])[:, -len(y) :]
     dof = int(present.sum()) - len(static) - len(slow)
     if dof < OPTIONS.screen_dof or not (size := np.ptp(y[present])):
-        return 0.0
+        return _Screen(x, 0.0, 0.0)
     table = np.vstack([static, slow, (y - y[present][-1]) / size])[:, present]
     # The last column of R holds what each term adds to the fit of y, and at its end what is left.
-    squares = np.linalg.qr(table.T, mode="r")[:, -1] ** 2
-    return float(f_test_z(squares[len(static) : -1].sum(), len(slow), max(squares[-1], 1e-12), dof))
+    squares = np.linalg.qr(table.T, mode="r")[len(static) :, -1] ** 2
+    return _Screen(
+        x, squares.sum(), float(f_test_z(squares[:-1].sum(), len(slow), max(squares[-1], 1e-12), dof))
+    )
 
 
 def _responds_late(x: Array, y: Array) -> bool:

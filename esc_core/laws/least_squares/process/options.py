@@ -129,6 +129,8 @@ class ProcessOptions:
     #: The slow filters that are added to the quadratic's regression, and the evidence that they must give.
     screen_lags: tuple[float, ...] = (2.0, 6.0, 20.0)
     screen_z: float = 4.0
+    #: The first-order lags that are tried as a simpler cause.
+    plain_lags: tuple[float, ...] = (1.0, 2.0, 3.0, 4.5, 7.0, 10.0, 15.0)
     #: The F test is unreliable with fewer degrees of freedom.
     screen_dof: int = 6
     #: A map that is only far from quadratic passes that screen too. So the process model is fitted, with

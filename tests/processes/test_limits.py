@@ -1,0 +1,81 @@
+"""Limits on other measurements, and measured disturbances."""
+
+import copy
+import math
+
+import numpy as np
+import pytest
+
+from esc_core import Controller
+from tests.support.processes.generated import linear_filter
+from tests.support.processes.tower import run_tower
+
+
+def run_limited(start, limit, readings=700, seed=0, low=-10):
+    """y peaks at 6, and "heat" follows 2·u behind a lag."""
+    controller = Controller.start(
+        [start], [1], theta_min=low, theta_max=20, delays=0, limits={"heat": limit}, seed=seed
+    )
+    follow, rng, heats = linear_filter("one lag", 4, start), np.random.default_rng(seed), []
+    for _ in range(readings):
+        x = follow(controller.ask()[0])
+        heats.append(2 * x)
+        controller.tell(-((x - 6) ** 2) + rng.normal(0, 0.05), measured={"heat": 2 * x + rng.normal(0, 0.02)})
+    return controller, np.array(heats)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_it_goes_up_to_a_limit_and_keeps_it_with_the_dither(seed):
+    controller, heats = run_limited(-3, (None, 6), seed=seed)
+    assert heats.max() < 6
+    assert 2.2 < controller.theta_hat[0] < 3
+    assert controller.health == "at_limit"
+
+
+def test_a_lower_limit_is_kept_too_and_one_that_is_far_off_changes_nothing():
+    controller, heats = run_limited(14, (18, None))
+    assert heats.min() > 18
+    assert 9 < controller.theta_hat[0] < 9.8
+    controller, _ = run_limited(0, (-50, 50))
+    assert (controller.theta_hat[0], controller.health) == (pytest.approx(6, abs=0.3), "ok")
+
+
+def test_from_outside_a_limit_it_first_gets_back_in():
+    controller, heats = run_limited(9, (None, 4))
+    assert heats[150:].max() < 4
+    assert (controller.health, controller.reason) == ("at_limit", "")
+
+
+def test_it_says_when_no_setting_keeps_a_limit():
+    controller, _ = run_limited(9, (None, 4), low=5)
+    assert controller.health == "over_limit"
+    assert "No setting" in controller.reason
+    assert controller.theta_hat[0] == pytest.approx(6)
+
+
+@pytest.mark.slow
+def test_the_optimum_is_followed_as_a_disturbance_moves_it_also_through_lost_readings():
+    controller = Controller.start([0], [1], delays=0, disturbances=["load"], limits={"flow": (None, 100)})
+    follow, rng, errors, twin = linear_filter("one lag", 3, 0), np.random.default_rng(0), [], None
+    for t in range(900):
+        load, x = 4 * math.sin(t / 40), follow(controller.ask()[0])
+        reading = 30 * load - (x - load) ** 2 + rng.normal(0, 0.05)
+        measured = {"flow": x + rng.normal(0, 0.05)} | ({"load": load} if t % 10 else {})
+        if twin:
+            assert twin.ask() == controller.ask()
+            twin.tell(reading, measured=measured)
+        controller.tell(reading, measured=measured)
+        twin = copy.deepcopy(controller) if t == 801 else twin
+        errors.append(controller.theta_hat[0] - load)
+    # Standing still would leave 2.8.
+    assert np.sqrt(np.mean(np.square(errors[400:]))) < 0.5
+    assert controller.health == "ok"
+
+
+@pytest.mark.slow
+def test_the_cooling_tower_keeps_its_water_cool_through_the_weather():
+    result = run_tower(0, mean_wet_bulb=22, is_limited=True)
+    assert result.share_over_limit < 0.01
+    assert result.hottest < 31.5
+    # Holding the start wastes over ten times as much.
+    assert result.excess_power < 1.5
