@@ -23,6 +23,7 @@ from esc_core.identification.periodicity import (
 from esc_core.identification.samples import Samples
 from esc_core.identification.search import ModelSearch
 from esc_core.identification.selection import ModelSelection
+from esc_core.identification.structures import moves_seldom
 from esc_core.identification.uncertainty import insignificant
 
 # By how much a delay must fit better, if the log would end before its last step had been answered.
@@ -109,7 +110,7 @@ def _searched(samples: Samples, inputs: Regressors) -> tuple[ModelSearch, list[i
     found = ModelSearch(inputs, samples.y, samples.guessed)
     found.run()
     missing = insignificant(found.regression, found.fit)
-    if any(inputs.excitations[i].hold > len(samples.y) / 100 for i in missing):
+    if missing and moves_seldom(found.regression):
         # Beside one lag, a rounded or turning response to a few moves looks no better than drift.
         _, regression, fit, _ = ModelSelection(found.regression, found.fit, found.fed_back(missing)).likeliest
         missing = [i for i in insignificant(regression, fit) if i in missing]

@@ -18,6 +18,8 @@ _FALSE_DOUBT, _FALSE_HINT = 5e-4, 0.02
 # What is missed does not matter while it is under this share of the response, and of the settled map.
 _NEGLIGIBLE = 0.005
 _ORDER = 3
+# From this many rows on, a false hint costs too much time.
+_LONG_LOG = 50_000
 _FEW_ROWS = 4
 # Twenty rows of steady noise have this many times their usual power less than once in 10¹⁰.
 _BURST = 5.0
@@ -42,7 +44,8 @@ def hints_at_dynamics(regression: Regression, fit: ModelFit, point: Array, i: in
     """A quick and lenient form of `lack_of_fit`. The linear terms are also tried alone, which is keener."""
     linear, nonlinear = _added_terms(regression, fit, point, i)
     tries = ([linear], [linear, nonlinear])[: 1 + bool(nonlinear)]
-    return any(_score_test(regression, fit, groups, _FALSE_HINT) for groups in tries)
+    level = _FALSE_HINT if regression.length < _LONG_LOG else _FALSE_DOUBT
+    return any(_score_test(regression, fit, groups, level) for groups in tries)
 
 
 def _score_test(
