@@ -10,10 +10,12 @@ const NAME = "esc-log";
 const KEPT_FOR_MS = 24 * 3600 * 1000;
 
 /** @returns {{ key?: number, fields?: unknown[] }} */
-const session = () => withStorage((storage) => JSON.parse(storage.getItem(NAME) ?? "{}"), "sessionStorage") ?? {};
+const session = () =>
+  withStorage((storage) => JSON.parse(storage.getItem(NAME) ?? "{}"), "sessionStorage") ?? {};
 
 /** @param {object} value */
-const setSession = (value) => withStorage((storage) => storage.setItem(NAME, JSON.stringify(value)), "sessionStorage");
+const setSession = (value) =>
+  withStorage((storage) => storage.setItem(NAME, JSON.stringify(value)), "sessionStorage");
 
 /**
  * The result of the request that `use` makes, or null if the database is blocked or full.
