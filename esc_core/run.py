@@ -16,23 +16,67 @@ from esc_core.scenario.model import Scenario
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """Row k of every signal is sample k·record_every. A diverged run keeps its rows up to that point."""
+    """A finished run, as `simulate` gives it.
+
+    Row k of every signal is sample k·record_every. A diverged run keeps its rows up to that point.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What was run.
+    signals : dict
+        Every recorded signal by name. The main ones are also attributes.
+    summary : dict
+        The outcome and the metrics, as `esc-workbench run --json` prints them.
+
+    Examples
+    --------
+    >>> from esc_core import simulate
+    >>> run = simulate(Scenario.from_dict({"run": {"duration": 200}}))
+    >>> run.theta_hat[0]
+    array([1., 0.])
+    """
 
     scenario: Scenario
-    #: Every recorded signal by name, those below included.
     signals: dict[str, Array]
-    #: The outcome and the run's metrics, as `esc-workbench run --json` prints them.
     summary: Summary
 
     def __repr__(self) -> str:
         return f"<Run of {len(self.time)} rows. {self.reason}>"
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the signals and the scenario as a .csv, .npz or .mat file."""
+        """Write the signals and the scenario to a file.
+
+        Parameters
+        ----------
+        path : str or path-like
+            It must end in .csv, .npz or .mat.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from esc_core import simulate
+        >>> run = simulate(Scenario.from_dict({"run": {"duration": 200}}))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     run.save(f"{folder}/run.npz")
+        """
         save_by_suffix(path, FORMATS, lambda kind: export_run(self, kind))
 
     def plot(self, *, error: bool = False) -> Any:
-        """The page's charts as a Plotly figure. With `error`, also |θ̂ − θ*| on a logarithmic axis."""
+        """Draw the page's charts as a Plotly figure.
+
+        Parameters
+        ----------
+        error : bool
+            Whether to add |θ̂ − θ*|, on a logarithmic axis.
+
+        Examples
+        --------
+        >>> from esc_core import simulate
+        >>> run = simulate(Scenario.from_dict({"run": {"duration": 200}}))
+        >>> type(run.plot()).__name__
+        'Figure'
+        """
         return to_plotly(run_figure(self, Display(error=error)))
 
     @property
@@ -47,7 +91,7 @@ class Run:
 
     @property
     def time(self) -> Array:
-        """(rows,)"""
+        """(rows,): the time of each row."""
         return self.signals["time"]
 
     @property

@@ -28,7 +28,26 @@ _SECONDS_PER_BLOCK, _LONGEST_SILENCE = 0.1, 0.4
 
 @dataclass(frozen=True)
 class Block:
-    """The rows from `first_row` on, by signal. The last block of a run carries its summary."""
+    """A part of a run, as `stream` gives it.
+
+    Parameters
+    ----------
+    first_row : int
+        The number of its first row within the run.
+    progress : float
+        The share of the run that is done, from 0 to 1.
+    signals : dict
+        Its rows of each signal, by name.
+    summary : dict or None
+        The outcome and the metrics. Only the last block has them.
+
+    Examples
+    --------
+    >>> scenario = Scenario.from_dict({"run": {"duration": 200}})
+    >>> *_, last = stream(scenario)
+    >>> last.progress
+    1.0
+    """
 
     first_row: int
     progress: float
@@ -37,9 +56,26 @@ class Block:
 
 
 def simulate(scenario: Scenario, plant: PlantFunction | None = None) -> Run:
-    """Run a scenario to its end, or until it diverges. The same scenario always gives the same result.
+    """Run a scenario to its end, or until it diverges.
 
-    `plant` replaces the scenario's map with a static one of your own, from (rows, n) to (rows,).
+    Parameters
+    ----------
+    scenario : Scenario
+        The same scenario always gives the same run.
+    plant : callable, optional
+        A static map that replaces the scenario's, from inputs (rows, n) to outputs (rows,).
+
+    Returns
+    -------
+    Run
+        The recorded signals, the outcome and the metrics.
+
+    Examples
+    --------
+    >>> from esc_core import load_scenario
+    >>> run = simulate(load_scenario("paper"))
+    >>> run.outcome, abs(run.theta_hat[-1]).round(1)
+    ('converged', array([0., 1.]))
     """
     return collect(scenario, stream(scenario, plant))
 
@@ -60,9 +96,24 @@ def stream(
     window: tuple[float, float] | None = None,
     spans: Sequence[str] = MAIN_SPANS,
 ) -> Iterator[Block]:
-    """The run's rows as they are computed, about ten blocks a second. Stop iterating to cancel.
+    """Give a run's rows as they are computed, in about ten blocks a second. Stop iterating to cancel.
 
-    `window` records only the samples between two times. `spans` names more signals to keep envelopes of.
+    Parameters
+    ----------
+    scenario : Scenario
+        What to run.
+    plant : callable, optional
+        A static map that replaces the scenario's, from inputs (rows, n) to outputs (rows,).
+    window : (float, float), optional
+        Only the samples between these two times are recorded.
+    spans : sequence of str
+        More signals whose low, high and mean between rows are kept: "dither", "e", "G", "z" or "H_hat".
+
+    Examples
+    --------
+    >>> scenario = Scenario.from_dict({"run": {"duration": 200}})
+    >>> sum(len(block.signals["y"]) for block in stream(scenario)) == scenario.rows
+    True
     """
     require_scenario(scenario)
     if unknown := [name for name in spans if name not in ALL_SPANS]:
@@ -91,10 +142,10 @@ def _blocks(
     while True:
         due, overdue = time.thread_time() + _SECONDS_PER_BLOCK, time.monotonic() + _LONGEST_SILENCE
         while True:
-            stretch = loop.step(stop)
-            recorder.add(stretch)
-            ending.note(stretch)
-            finished = stretch.fault is not None or loop.sample >= stop
+            block = loop.step(stop)
+            recorder.add(block)
+            ending.note(block)
+            finished = block.fault is not None or loop.sample >= stop
             if finished or time.thread_time() >= due or time.monotonic() >= overdue:
                 break
         first_row, signals = recorder.rows_taken, recorder.take()

@@ -44,7 +44,16 @@ _PLACES = {path: _place(path) for path in PARAMETERS}
 
 @dataclass(frozen=True)
 class Scenario:
-    """A checked, complete description of a run. Make one with `from_dict`, `load_scenario` or `replace`."""
+    """A checked, complete and immutable description of a run.
+
+    Make one with `from_dict`, `load_scenario` or `replace`. Its attributes are the tables of a scenario file.
+
+    Examples
+    --------
+    >>> scenario = Scenario.from_dict({"dither": {"a": 0.1}})
+    >>> scenario.n, scenario.dither.a
+    (2, (0.1, 0.1))
+    """
 
     plant: PlantSettings
     dither: DitherSettings
@@ -59,12 +68,29 @@ class Scenario:
 
     @classmethod
     def from_dict(cls, mapping: Mapping[str, Any]) -> Scenario:
-        """Check a nested mapping, as a scenario file holds it, and fill in the keys left out."""
+        """Check a nested mapping, as a scenario file holds it.
+
+        Parameters
+        ----------
+        mapping : mapping
+            Tables of settings. A key that is left out gets its default, which is the paper's value.
+
+        Examples
+        --------
+        >>> Scenario.from_dict({"controller": {"K": 0.01}}).controller.K
+        (0.01, 0.01)
+        """
         given = flatten(mapping)
         return replace(_checked(given), _delays_left_out="plant.delays" not in given)
 
     def to_dict(self) -> dict[str, Any]:
-        """The whole scenario as plain lists and dictionaries; `from_dict` gives it back unchanged."""
+        """Give the whole scenario as plain lists and dictionaries, which `from_dict` reads back unchanged.
+
+        Examples
+        --------
+        >>> Scenario.from_dict({}).to_dict()["plant"]["delays"]
+        [50.0, 100.0]
+        """
         mapping: dict[str, Any] = {"format": FORMAT}
         settings = _settings(self)
         for path, value in settings.items():
@@ -79,18 +105,52 @@ class Scenario:
         return mapping
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as a .toml or .json file, which `load_scenario` reads back unchanged."""
+        """Write a file that `load_scenario` reads back unchanged.
+
+        Parameters
+        ----------
+        path : str or path-like
+            It must end in .toml or .json.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Scenario.from_dict({}).save(f"{folder}/paper.toml")
+        """
         save_by_suffix(path, WRITERS, lambda kind: WRITERS[kind](self.to_dict()).encode())
 
     def get(self, path: str) -> Any:
-        """The value at a path such as "controller.K", or "controller.K[2]" for the second input."""
+        """Read one setting.
+
+        Parameters
+        ----------
+        path : str
+            Such as "controller.K", or "controller.K[2]" for the second input.
+
+        Examples
+        --------
+        >>> Scenario.from_dict({}).get("plant.delays[2]")
+        100.0
+        """
         parameter, index = split_path(path)
         if index is None:
             return _READERS[parameter.path](self)
         return entries_of(_settings(self), parameter, index)[index]
 
     def replace(self, changes: Mapping[str, Any]) -> Scenario:
-        """A checked copy with the values at these paths changed. None restores a key's default."""
+        """Give a checked copy with some settings changed.
+
+        Parameters
+        ----------
+        changes : mapping
+            New values by path. None restores a setting's default.
+
+        Examples
+        --------
+        >>> Scenario.from_dict({}).replace({"plant.delays[1]": 20}).plant.delays
+        (20.0, 100.0)
+        """
         edits = {path: value for path, value in changes.items() if path != "events"}
         settings = _settings(self)
         if edits.get("controller.law", self.controller.law) != self.controller.law:
@@ -114,7 +174,19 @@ class Scenario:
         return replace(changed, _delays_left_out=True) if self._delays_left_out and not stated else changed
 
     def at(self, time: float) -> Scenario:
-        """The settings in force at `time`, as a scenario without events."""
+        """Give the settings in force at some time, as a scenario without events.
+
+        Parameters
+        ----------
+        time : float
+            Events up to and including this time have taken effect.
+
+        Examples
+        --------
+        >>> scenario = Scenario.from_dict({"events": [{"time": 10, "set": {"dither.a": 0.5}}]})
+        >>> scenario.at(10).dither.a
+        (0.5, 0.5)
+        """
         return after_events(self, (event for event in self.events if event.time <= time))
 
     @property
@@ -124,10 +196,12 @@ class Scenario:
 
     @property
     def samples(self) -> int:
+        """The number of samples in the run."""
         return self.run.in_samples(self.run.duration)
 
     @property
     def rows(self) -> int:
+        """The number of samples that are recorded."""
         return -(-self.samples // self.run.record_every)
 
     @cached_property

@@ -21,7 +21,18 @@ def preset_names() -> list[str]:
 
 
 def load_scenario(source: str | os.PathLike[str]) -> Scenario:
-    """A preset by its name, or the scenario in a TOML or JSON file or in an exported run."""
+    """Read a preset, a scenario file, or the scenario of an exported run.
+
+    Parameters
+    ----------
+    source : str or path-like
+        A preset's name, or the path of a TOML, JSON, CSV, NPZ or MAT file.
+
+    Examples
+    --------
+    >>> load_scenario("paper").plant.delays
+    (50.0, 100.0)
+    """
     return Scenario.from_dict(load_mapping(source))
 
 
