@@ -104,6 +104,8 @@ class RunningLaw(ABC):
     is_learning: bool = False
     #: The samples that y takes to settle after the delay, if the law estimates that.
     settling_time: float = 0.0
+    #: Whether it has changed from its quadratic to a process model. None for a law without that choice.
+    uses_process_model: bool | None = None
     #: Whether a limit holds θ̂ back or is broken, and whether no θ̂ within the bounds is expected to keep it.
     limit_status: Literal["at_limit", "over_limit"] | None = None
     limit_is_unreachable: bool = False

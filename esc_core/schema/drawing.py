@@ -27,7 +27,7 @@ class Box:
     face: str
     #: Column 1 to 5 and row 1 to 3. The first row, but for its last place, and (2, 2) are taken.
     at: tuple[int, int]
-    #: What the chart shows while the box is chosen: a name in esc_core.figures.signals.VIEWS.
+    #: What the chart shows while the box is chosen: a name in esc_core.figures.signals.SIGNAL_PLOTS.
     signal: str
     equations: Sequence[str]
     text: str
