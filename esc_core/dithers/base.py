@@ -44,12 +44,12 @@ class Waveform:
 
 
 class Route(NamedTuple):
-    """What a dither passes on its way back to the demodulators."""
+    """The linear dynamics between the dither and the demodulators."""
 
     #: The linear systems before the map, for each input, and those after it.
     before: Sequence[Chain]
     after: Chain
-    #: How much later each input's dither comes back than the controller assumes.
+    #: For each input, the true delay less the assumed one.
     shift: Array
 
     @property
@@ -93,7 +93,7 @@ class Dither(Part, ABC):
 
     @abstractmethod
     def correlation_time(self, setup: Setup) -> float:
-        """Roughly how long it takes to give one fresh look at the map."""
+        """Roughly how long it takes to reach an independent value."""
 
     def first_carried(self, waveform: Waveform) -> Array:
         return np.zeros(waveform.inputs)
@@ -103,7 +103,7 @@ class Dither(Part, ABC):
         return
 
     def recalled(self, setup: Setup, r: Array, start: int, delays: Sequence[int]) -> Array:
-        """What y is compared with from sample `start` on. `r` is the unit dither of `delays` earlier."""
+        """The signal that y is demodulated with, from sample `start` on. `r` is the delayed unit dither."""
         return r
 
     def used(self, setup: Setup, start: int, count: int, delays: Sequence[int]) -> tuple[Mask, float] | None:
@@ -127,7 +127,7 @@ class Dither(Part, ABC):
         yield from ()
 
     def paced(self, setup: Setup, dt: float, wait: float, together: bool) -> Changes:
-        """The fastest settings for samples `dt` apart, and a plant that takes `wait` to settle after a step.
+        """The fastest usable settings for samples `dt` apart, and a plant that takes `wait` to settle after a step.
 
         `together` says that the controller knows the delays, and that they are all equal.
         """
@@ -147,7 +147,7 @@ class Dither(Part, ABC):
         return (
             [],
             "",
-            "Each input is probed by a signal of its own, which is how their echoes are told apart.",
+            "Each input is probed by a signal of its own, which is how their effects are told apart.",
         )
 
     def recalled_tex(self, setup: Setup, i: int, time: str) -> str:

@@ -1,4 +1,4 @@
-"""For dithers that hold each value: which readings count, and how much of a slow plant's answer they hear."""
+"""For dithers that hold each value: which readings are used, and the demodulators' gain on a slow plant."""
 
 from collections.abc import Callable, Sequence
 
@@ -53,7 +53,7 @@ def check_settle(setup: Setup, delays: Sequence[int]) -> None:
 def settled_readings(
     setup: Setup, start: int, count: int, delays: Sequence[int]
 ) -> tuple[Mask, float] | None:
-    """A reading counts once every input's latest value has had its time."""
+    """A reading counts once every input's latest value has had `dither.settle` to act."""
     hold, settle = hold_samples(setup), settle_samples(setup)
     if not settle:
         return None
@@ -84,26 +84,26 @@ def shares(setup: Setup, route: Route, correlation: Callable[[Array, int], Array
         late, part = divmod(shift / step + 1e-9, 1)
         centre = np.clip(late // steps, -1e15, 1e15)
         for power in (1, 2):
-            answer = np.concatenate([[0.0], respond_from_rest(route.after, at_map**power, step)])
+            response = np.concatenate([[0.0], respond_from_rest(route.after, at_map**power, step)])
             # Each held value is a step up at its start and a step down at its end.
-            since = (positions + 1 - late + steps * (centre + apart)[:, None]).clip(-1, len(answer) + steps)
-            ends = [np.interp(since - part - back, np.arange(len(answer)), answer) for back in (0, steps)]
-            heard = (ends[0] - ends[1]).mean(axis=1)
-            felt = np.abs(heard) > 1e-9 * np.abs(heard).max()
-            found[power - 1, i] = heard[felt] @ correlation(np.abs(centre + apart[felt]), power)
+            since = (positions + 1 - late + steps * (centre + apart)[:, None]).clip(-1, len(response) + steps)
+            ends = [np.interp(since - part - back, np.arange(len(response)), response) for back in (0, steps)]
+            pulses = (ends[0] - ends[1]).mean(axis=1)
+            matters = np.abs(pulses) > 1e-9 * np.abs(pulses).max()
+            found[power - 1, i] = pulses[matters] @ correlation(np.abs(centre + apart[matters]), power)
     hessian = np.outer(found[0], found[0])
     np.fill_diagonal(hessian, found[1])
     return Shares(found[0], hessian)
 
 
 def settling_time(route: Route, dt: float) -> float:
-    """How long the slowest input's answer to a step takes to settle."""
+    """How long the slowest input's step response takes to settle."""
     times = dt * 2.0 ** np.arange(0, 24, 2)
     wait = 0.0
     for before in route.before:
         for step in times.tolist():
-            answer = respond_from_rest(before + route.after, np.ones(400), step)
-            gap = np.abs(answer - answer[-1])
+            response = respond_from_rest(before + route.after, np.ones(400), step)
+            gap = np.abs(response - response[-1])
             settling = np.flatnonzero(gap > _SETTLED * gap.max()).max(initial=-1) + 1
             if settling < 150:
                 wait = max(wait, float(f"{settling * step:.2g}"))

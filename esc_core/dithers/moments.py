@@ -31,7 +31,7 @@ class Moments:
 
     @property
     def v(self) -> float:
-        """The variance of r², less its parts along 1 and r. The curvature is heard through it."""
+        """The variance of r², less its parts along 1 and r. The Hessian is demodulated with that part."""
         return self.m4 - self.m3 * self.m3 / self.m2 - self.m2 * self.m2
 
 

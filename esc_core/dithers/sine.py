@@ -64,7 +64,7 @@ class Sine(Dither):
         omega = np.array(_omega(setup))
         after = np.vectorize(lambda w: frequency_response(route.after, w, setup.run.dt))
         at_map = _arriving(setup, route) * np.exp(1j * np.array(setup.controller.own("phase")))
-        # A product of two sines is heard at their sum and at their difference; a square, at the sum alone.
+        # A product of two sines appears at their sum and at their difference; a square, at the sum alone.
         at_sums = (np.outer(at_map, at_map) * after(np.add.outer(omega, omega))).real
         at_differences = (np.outer(at_map, at_map.conj()) * after(np.subtract.outer(omega, omega))).real
         hessian = (at_sums + at_differences) / 2
@@ -81,7 +81,7 @@ class Sine(Dither):
         return {"controller.phase": phase}, f"Set the demodulation phase to ({listed}), or slow the sine."
 
     def averaging(self, setup: Setup, rate: float) -> float:
-        """Its products oscillate instead of wandering, so the filter thins them twice over."""
+        """Its products oscillate instead of wandering, so the filter attenuates them as the square."""
         return (rate * self.correlation_time(setup)) ** 2
 
     def warnings(self, setup: Setup, demands: Demands) -> Iterator[str]:
@@ -103,7 +103,7 @@ class Sine(Dither):
             )
         elif washout > 0.5 * lowest:
             yield (
-                f"The washout, {washout:g}, distorts the dither's answer at {lowest_name} = {lowest:.4g}. "
+                f"The washout, {washout:g}, distorts the dither's effect at {lowest_name} = {lowest:.4g}. "
                 "Keep it under a tenth of that."
             )
 
@@ -128,7 +128,7 @@ class Sine(Dither):
         return {"dither.omega": _on_ruler(marks, spacing)}
 
     def tex(self, setup: Setup, pen: Pen) -> tuple[list[str], str, str]:
-        text = "Each input is probed at a frequency of its own, which is how their echoes are told apart."
+        text = "Each input is probed at a frequency of its own, which is how their effects are told apart."
         return [pen.in_a_row(lambda i: rf"r_{i}=\sin ω_{i}t")], "", text
 
     def recalled_tex(self, setup: Setup, i: int, time: str) -> str:

@@ -87,7 +87,7 @@ class Wiener(Dither):
 
     def tex(self, setup: Setup, pen: Pen) -> tuple[list[str], str, str]:
         mean = r"−\mathrm{E}[\sin η_i]" if setup.controller.demodulation == "exact" else ""
-        text = "Each input has a random walk W of its own, which is how their echoes are told apart."
+        text = "Each input has a random walk W of its own, which is how their effects are told apart."
         text += " Each value is held for a while." * bool(setup.dither.hold)
         text += " The first readings after each change are not used." * bool(holding.settle_samples(setup))
         return [rf"r_i=\sin η_i{mean}", r"η_i=ωπ(1+\sin W_i(ωt))"], "11, 14", text
@@ -102,7 +102,7 @@ def _omega(dither: DitherSettings) -> float:
 
 
 def _white_omega(dt: float) -> float:
-    """One at which each sample is all but unrelated to the last."""
+    """An ω at which successive samples are nearly independent."""
     return min(max(10, round(0.1 / dt)), 10_000)
 
 
@@ -132,7 +132,7 @@ def wiener_moments(omega: float) -> Moments:
 
 
 def _correlation(setup: Setup, holds: Array, power: int) -> Array:
-    """Between values of r, raised to `power`, that are a whole number of holds apart."""
+    """The correlation between values of r, raised to `power`, that are a whole number of holds apart."""
     omega = _omega(setup.dither)
     spectrum = _spectrum(min(omega, _FASTEST_RESOLVED), power)
     # Harmonic k of a function of W decays as exp(−k²·variance/2).

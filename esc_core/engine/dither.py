@@ -26,10 +26,7 @@ def waveform_of(setup: Setup) -> Waveform:
 
 
 class Tape:
-    """Gives r chunk by chunk.
-
-    It keeps the first ones, so that a run with another gain does not draw them again.
-    """
+    """A cache of the first chunks of r, so that a run with another gain does not draw them again."""
 
     def __init__(self, waveform: Waveform, mean: float, kept_values: int) -> None:
         self._waveform, self._mean, self._part = waveform, mean, DITHERS[waveform.dither.kind]
