@@ -127,7 +127,7 @@ class Dither(Part, ABC):
         yield from ()
 
     def paced(self, setup: Setup, dt: float, wait: float, together: bool) -> Changes:
-        """The fastest usable settings for samples `dt` apart, and a plant that takes `wait` to settle after a step.
+        """The fastest settings for samples `dt` apart, and a plant that takes `wait` to settle after a step.
 
         `together` says that the controller knows the delays, and that they are all equal.
         """
