@@ -2,6 +2,10 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from esc_core.arrays import Array
+from esc_core.identification.correlation import interpolated
 from esc_core.identification.delays import SURE
 from esc_core.identification.dynamics import OUTPUT
 from esc_core.identification.estimate import PlantEstimate
@@ -31,6 +35,8 @@ def notes_on(found: PlantEstimate, goal: str, peak: Peak | None) -> Iterator[str
         yield f"{count} of {samples.name(None)} lay far from the rest, which the fit leaves out."
     if any(each.has_two_levels for each in found.excitations):
         yield "An input that takes only two values cannot show its own curvature; use three or more."
+    elif not found.local.is_curved and any(found.lacks_fit):
+        yield "The model fits too poorly to tell the map's curvature."
     elif not found.local.is_curved:
         yield "The log shows no curvature: within its noise, the map is straight over the range tried."
     yield from _on_curve(found)
@@ -112,8 +118,32 @@ def _on_doubts(found: PlantEstimate, i: int) -> Iterator[str]:
 
 
 def _on_curve(found: PlantEstimate) -> Iterator[str]:
+    samples = found.samples
+    if len(samples.theta) == 1 and found.lacks_fit[0] and found.excitations[0].steps > 1:
+        # The model is in doubt, so this is what the log shows without one.
+        levels, readings = _ends_of_holds(found)
+        if len(levels) > 2:
+            first, *_, last = (
+                f"{slope:.2g}".replace("-", "−") for slope in np.diff(readings) / np.diff(levels)
+            )
+            yield (
+                f"Read off at the end of each step, where {samples.name(None)} may not have settled, "
+                f"the slope goes from {first} near {levels[0]:.3g} to {last} near {levels[-1]:.3g}."
+            )
     if len(found.fit.terms[-1]) > 2:
         yield "The map is not a quadratic here, so the gradient and Hessian hold only near their point."
+
+
+def _ends_of_holds(found: PlantEstimate) -> tuple[Array, Array]:
+    """The levels of a stepped input in order, and the mean of y just before each of them is left."""
+    u, y = found.samples.theta[0], interpolated(found.regression.y)
+    resolution = np.ptp(u) / 20
+    ends = np.append(np.flatnonzero(np.abs(np.diff(u)) > resolution), len(u) - 1)
+    ends = ends[np.diff(ends, prepend=-1) > found.delays[0].rows + found.lags[0]]
+    _, level, counts = np.unique(
+        np.round((u[ends] - u.min()) / resolution), return_inverse=True, return_counts=True
+    )
+    return np.bincount(level, u[ends]) / counts, np.bincount(level, y[ends]) / counts
 
 
 def _on_optimum(goal: str, peak: Peak | None) -> Iterator[str]:

@@ -70,8 +70,9 @@ def _score_test(
     matters = moves_map or score > _NEGLIGIBLE**2 * (response @ response)
     if chi2_tail(score, len(extra)) > level or not matters:
         return None
-    # Scaled by χ² for each degree of freedom (the Birge ratio), since even the wider model may fall short.
-    return LackOfFit(wider.step[terms], wider.matrix[terms, terms] * score / len(extra))
+    # The model's own covariance is scaled by χ² for each degree of freedom: the Birge ratio.
+    own = Covariance(regression, fit, free).matrix[terms, terms]
+    return LackOfFit(wider.step[terms], wider.matrix[terms, terms] + own * score / len(extra))
 
 
 def _added_terms(

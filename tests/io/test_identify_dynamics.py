@@ -162,6 +162,19 @@ def test_dynamics_that_change_with_the_input_are_admitted():
     assert abs(found.gradient[0] - 1) < 3 * found.gradient_error[0]
 
 
+@pytest.mark.slow
+def test_a_step_test_that_the_model_cannot_follow_is_not_called_straight():
+    u, y = np.repeat([9.0, 4, 8, 3, 7, 6], 150), [81.0]
+    for value in late(u, 3)[1:] ** 2:
+        y.append(y[-1] + (0.1 if value > y[-1] else 0.04) * (value - y[-1]))
+    found = fitted(u, np.array(y), size=0.02)
+    assert (
+        not has_note(found, "straight")
+        and abs(found.gradient[0] - 2 * found.point[0]) < 2 * found.gradient_error[0]
+    )
+    assert has_note(found, "near 3 to 17 near 9"), found.notes
+
+
 @pytest.mark.parametrize(
     "u",
     [
