@@ -114,6 +114,13 @@ def test_a_real_rig_is_locked_and_its_history_zooms_and_exports(fresh_tab, demo,
     assert [each.action for each in journal.requests()] == ["pause"]
     expect(workbench.press("Lock").button("Park")).to_be_disabled()
 
+    def minutes_shown_after(button):
+        ends = workbench.press(button).page.eval_on_selector(GRAPH, "(graph) => graph.layout.xaxis.range")
+        return [(np.datetime64(end, "s").astype(int) - EPOCH) // 60 - 330 - 1999 for end in ends]
+
+    moves = {"Zoom in": [-360, 0], "Earlier": [-540, -180], "Live": [-360, 0], "Day": [-1440, 0]}
+    assert {button: minutes_shown_after(button) for button in moves} == moves
+
     # The second quarter of the last day, by a drag.
     expect(workbench.button("Live")).to_have_attribute("aria-pressed", "true")
     box = page.locator(f"{GRAPH} .nsewdrag").first.bounding_box()
