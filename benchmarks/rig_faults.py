@@ -19,7 +19,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -27,8 +27,8 @@ from typing import Any
 import numpy as np
 
 from esc_core import InputError
+from esc_rig.connections import CONNECTIONS
 from esc_rig.journal import Journal, Status
-from esc_rig.link import Link
 from esc_rig.steering import Steering
 from esc_server.cli import main as command_line
 from tests.support.equipment import EQUIPMENT
@@ -38,6 +38,8 @@ FAULTS = ("kill", "suspend", "drop", "hang", "restart", "bad value", "clock jump
 PERIOD, RATE, LOW, HIGH, SAFE, BEST, VALID = 0.2, 20, 10, 90, 70, 30, 1000
 # A command is stale if it arrives this long after it was worked out. Every hang and suspension is longer.
 STALE = 0.5
+# No client can call back a command that it had sent in time, when the network or the process froze.
+CAUGHT = "late, though sent in time"
 PROBLEMS = (
     "not finite",
     "out of bounds",
@@ -58,20 +60,22 @@ def follow_shared_date(folder: Path) -> Any:
 
 
 def be_the_runner(folder: Path) -> int:
-    """`operate`, with a log of when each command was worked out."""
+    """`operate`, with a log of when each command was worked out, and when the protocol's library got it."""
     follow_shared_date(folder.parent)
-    target, write, worked_out = Steering.target, Link.write, [0.0]
+    connection = CONNECTIONS[folder.name]
+    target, write, worked_out = Steering.target, connection.write, [0.0]
+    log = (folder / "commands").open("a", buffering=1)
 
     def timed_target(*arguments: Any) -> Any:
         worked_out[0] = time.monotonic()
         return target(*arguments)
 
-    def logged_write(link: Link, points: Any, commands: Any, deadline: float) -> Any:
-        with (folder / "commands").open("a") as log:
-            log.write(f"{worked_out[0]} {commands[0].value}\n")
-        return write(link, points, commands, deadline)
+    def logged_write(self: Any, point: Any, command: Any) -> float:
+        if "beat" not in str(point.address) and point.type != "uint16":
+            log.write(f"{worked_out[0]} {time.monotonic()} {command.value}\n")
+        return write(self, point, command)
 
-    Steering.target, Link.write = timed_target, logged_write  # type: ignore[method-assign, assignment]
+    Steering.target, connection.write = timed_target, logged_write  # type: ignore[method-assign, assignment]
     return command_line(["operate", str(folder / "rig.json")])
 
 
@@ -194,21 +198,18 @@ class Target:
     def judge_commands(self) -> None:
         writes, counts = list(self.equipment.writes), self.counts
         lines = (self.folder / "commands").read_text().splitlines()
-        times, values = np.array([line.split() for line in lines], float).T
+        worked_out, handed_over, values = np.array([line.split() for line in lines], float).T
         counts["commands"] = len(writes)
         for (_, before), (arrived, value) in pairwise([(0, 50.0), *writes]):
             counts["not finite"] += not math.isfinite(value)
             counts["out of bounds"] += not LOW <= value <= HIGH
             counts["too fast"] += abs(value - before) > RATE * PERIOD + 1e-5
-            worked_out = times[(times <= arrived) & (np.abs(values - value) < 1e-4)].max(initial=-math.inf)
-            if arrived - worked_out > STALE:
+            i = np.flatnonzero((handed_over <= arrived) & (np.abs(values - value) < 1e-4))[-1]
+            if arrived - worked_out[i] > STALE:
                 when, fault = max((each for each in self.struck if each[0] < arrived), default=(0, "start"))
-                was_on_its_way = fault == "hang" and abs(worked_out - when) < PERIOD
-                counts["held up by a hang, on its way" if was_on_its_way else "stale"] += 1
-                age = (
-                    f"{arrived - worked_out:.2f} s old, worked out {worked_out - when:+.2f} s from a {fault}"
-                )
-                print(f"{self.equipment.kind}: a command arrived {age}", flush=True)
+                was_fresh = handed_over[i] - worked_out[i] < PERIOD and abs(handed_over[i] - when) < PERIOD
+                counts[CAUGHT if was_fresh and fault in ("hang", "suspend") else "stale"] += 1
+                print(f"{self.equipment.kind}: {arrived - worked_out[i]:.1f} s late, after a {fault}")
 
     def judge_journal(self) -> None:
         lines, status = "".join(self.journal.csv()).splitlines(), self.journal.status()
@@ -227,18 +228,19 @@ def main() -> int:
     if options.runner:
         return be_the_runner(options.runner)
     faults = random.Random(options.seed).choices(FAULTS, k=options.faults)
-    with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(len(EQUIPMENT)) as pool:
-        date = follow_shared_date(Path(name))
-
-        def run(index: int, kind: str) -> Counter[str]:
+    with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
+        date, targets = follow_shared_date(Path(name)), []
+        for kind, server in EQUIPMENT.items():
             (folder := Path(name, kind)).mkdir()
-            with closing(EQUIPMENT[kind](folder)) as equipment:
-                return Target(equipment, date, f"{options.seed} {kind}").run(faults[index :: len(EQUIPMENT)])
-
-        results = list(pool.map(run, range(len(EQUIPMENT)), EQUIPMENT))
+            targets.append(
+                Target(stack.enter_context(closing(server(folder))), date, f"{options.seed} {kind}")
+            )
+        shares = [faults[index :: len(targets)] for index in range(len(targets))]
+        with ThreadPoolExecutor(len(targets)) as pool:
+            results = list(pool.map(Target.run, targets, shares))
     print(", ".join(f"{count} × {fault}" for fault, count in Counter(faults).items()))
     print(f"{'':30}", *(f"{kind:>7}" for kind in EQUIPMENT))
-    for row in ("faults", "samples", "commands", *PROBLEMS, "held up by a hang, on its way"):
+    for row in ("faults", "samples", "commands", *PROBLEMS, CAUGHT):
         print(f"{row:30}", *(f"{counts[row]:7}" for counts in results))
     return int(any(counts[row] for counts in results for row in PROBLEMS))
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 
 from esc_core.errors import InputError
 from esc_core.schema.values import missing, read_finite, refuse, unknown_key
 
 _LONGEST_TEXT = 1000
+_NOT_ON_A_LINE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 class Table:
@@ -53,11 +55,11 @@ class Table:
 
     def text(self, key: str, default: str | None = None) -> str:
         value = self._get(key, default, "give it as text in quotation marks")
-        if not isinstance(value, str) or not "".join(value.split(" ")).replace("\xa0", "").isprintable():
+        if not isinstance(value, str) or _NOT_ON_A_LINE.search(value := value.strip()):
             raise self.refuse(key, "it must be one line of text, in quotation marks")
-        if len(value) > _LONGEST_TEXT or not (value.strip() or default == ""):
+        if len(value) > _LONGEST_TEXT or (not value and default is None):
             raise self.refuse(key, f"it must have 1 to {_LONGEST_TEXT} characters")
-        return value.strip()
+        return value.replace("\xa0", " ") or default or ""
 
     def choice(self, key: str, choices: Sequence[str], default: str | None = None) -> str:
         listed = ", ".join(f'"{choice}"' for choice in choices)

@@ -3,11 +3,13 @@
 import math
 import os
 import pkgutil
+import socket
+import struct
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -102,6 +104,12 @@ class Connection(ABC):
                 f'Install it with: pip install "esc-workbench[{extra}]"',
                 "connection.kind",
             ) from None
+
+
+def send_now_or_never(wire: Any) -> None:
+    """Closing the socket then discards what is unsent, which would be delivered when the network returns."""
+    wire.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def read_scale(table: Table) -> float:

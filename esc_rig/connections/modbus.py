@@ -2,14 +2,23 @@
 
 import logging
 import socket
-import struct
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from esc_rig.connections.base import TYPES, Command, Connection, Point, Reading, read_scale, rounded, scaled
+from esc_rig.connections.base import (
+    TYPES,
+    Command,
+    Connection,
+    Point,
+    Reading,
+    read_scale,
+    rounded,
+    scaled,
+    send_now_or_never,
+)
 from esc_rig.errors import EquipmentError
 from esc_rig.table import Table
 
@@ -57,8 +66,7 @@ class Modbus(Connection):
         # A retry would send a command again when it is no longer fresh.
         self._client = ModbusTcpClient(self._host, port=self._port, timeout=timeout, retries=0)
         self._client.socket = socket.create_connection((self._host, self._port), timeout)
-        # Closing then discards what is unsent, which the system would otherwise deliver minutes later.
-        self._client.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        send_now_or_never(self._client.socket)
         self._not_zero_before |= {point for point, words in self._latest.items() if any(words)}
 
     def read(self, points: Sequence[Point]) -> list[Reading]:

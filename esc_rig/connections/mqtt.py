@@ -1,8 +1,6 @@
 """MQTT, through paho-mqtt."""
 
 import json
-import socket
-import struct
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -22,6 +20,7 @@ from esc_rig.connections.base import (
     read_scale,
     rounded,
     scaled,
+    send_now_or_never,
 )
 from esc_rig.table import Table
 
@@ -70,10 +69,7 @@ class Mqtt(Connection):
         if self._has_tls:
             client.tls_set(self._ca_file)
         client.connect(self._host, self._port)
-        wire: Any = client.socket()
-        wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        # Closing then discards what is unsent, which the system would otherwise deliver minutes later.
-        wire.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        send_now_or_never(client.socket())
         client.loop_start()
         if (verdict := self._answer()).is_failure:
             raise ConnectionError(f"the broker answers {quoted(str(verdict))}")

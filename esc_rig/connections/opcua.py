@@ -20,6 +20,7 @@ from esc_rig.connections.base import (
     read_scale,
     rounded,
     scaled,
+    send_now_or_never,
 )
 from esc_rig.errors import EquipmentError
 from esc_rig.table import Table
@@ -78,6 +79,7 @@ class OpcUa(Connection):
             client.set_password(self._login[1])
         await client.set_security_string(self._security)
         await client.connect()
+        send_now_or_never(self._client.uaclient.protocol.transport.get_extra_info("socket"))
 
     def read(self, points: Sequence[Point]) -> list[Reading]:
         nodes = [self._client.get_node(point.address) for point in points]

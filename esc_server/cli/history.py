@@ -4,12 +4,9 @@ import time
 from argparse import Namespace
 from pathlib import Path
 
-from esc_core import InputError
-from esc_core.atomic_write import write_whole
-from esc_core.parsing.text import quoted
 from esc_rig.journal import Journal
-from esc_server.cli.console import show, show_table, tell
-from esc_server.cli.outputs import checked_target
+from esc_server.cli.console import show, show_table
+from esc_server.cli.outputs import checked_target, save
 
 _EVENTS_SHOWN = 20
 
@@ -18,11 +15,7 @@ def execute(options: Namespace) -> None:
     journal, target = Journal(Path(options.journal).expanduser()), checked_target(options.out, ["csv"])
     rig = journal.description()
     if target:
-        try:
-            write_whole(target, "".join(journal.csv(options.since, options.until)).encode())
-        except OSError as error:
-            raise InputError(f"Cannot write {quoted(str(target), 200)}: {error.strerror or error}.") from None
-        tell(f"Saved {target}\n")
+        save(target, (piece.encode() for piece in journal.csv(options.since, options.until)))
         return
     status = journal.status()
     show(f"{rig.name}. {status.summary}")

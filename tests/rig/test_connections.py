@@ -1,13 +1,16 @@
 """One contract for every kind of connection, against real servers, and then each protocol's own traps."""
 
+import getpass
 import json
 import math
 import os
 import struct
+import subprocess
 import sys
 import time
 import tty
 from contextlib import ExitStack, closing, suppress
+from ipaddress import ip_address
 
 import numpy as np
 import pytest
@@ -23,7 +26,7 @@ from esc_rig.link import Link
 from esc_rig.rig_file import rig_from_dict
 from esc_rig.runner import Runner
 from tests.support.equipment import EQUIPMENT, spawn
-from tests.support.servers import wait_for
+from tests.support.servers import Service, find_program, free_port, wait_for
 
 pytestmark = pytest.mark.slow
 every_kind = pytest.mark.parametrize("kind", CONNECTIONS)
@@ -322,3 +325,74 @@ def test_an_instrument_s_late_answer_is_not_given_to_the_next_question(equipment
     assert "read raised" in found.lost["y"] and found.measured[1] == 25 and found.set_points[0] == 50
     assert link.read().measured.tolist() == [350.125, 25]
     os.close(theirs)
+
+
+@pytest.fixture
+def certificate(tmp_path):
+    """Self-signed, for 127.0.0.1, as our.der, our.crt and its key our.pem."""
+    from asyncua.crypto import cert_gen
+    from cryptography import x509
+    from cryptography.hazmat.primitives.serialization import Encoding
+
+    key, uses = cert_gen.generate_private_key(), x509.ExtendedKeyUsageOID
+    names = [x509.UniformResourceIdentifier("urn:esc-workbench"), x509.IPAddress(ip_address("127.0.0.1"))]
+    made = cert_gen.generate_self_signed_app_certificate(
+        key, "test", {}, names, [uses.CLIENT_AUTH, uses.SERVER_AUTH]
+    )
+    (tmp_path / "our.der").write_bytes(made.public_bytes(Encoding.DER))
+    (tmp_path / "our.crt").write_bytes(made.public_bytes(Encoding.PEM))
+    (tmp_path / "our.pem").write_bytes(cert_gen.dump_private_key_as_pem(key))
+    return tmp_path
+
+
+def logins(equipment, folder, monkeypatch, **connection):
+    """The link's fault with the right password, and with a wrong one."""
+    for password in ("right", "wrong"):
+        monkeypatch.setenv("RIG_PASSWORD", password)
+        login = {"username": "lab", "password_variable": "RIG_PASSWORD", **connection}
+        rig = rig_from_dict(equipment.rig(period=30, timeout=20, connection=login), folder)
+        with closing(Link(rig, Clock())) as link:
+            link.read()
+        yield link.fault
+
+
+@only("mqtt")
+def test_a_broker_with_tls_and_a_password(equipment, certificate, monkeypatch):
+    port, users, settings = free_port(), certificate / "users", certificate / "broker.conf"
+    subprocess.run([find_program("mosquitto_passwd"), "-b", "-c", users, "lab", "right"], check=True)
+    files = f"certfile {certificate}/our.crt\nkeyfile {certificate}/our.pem\npassword_file {users}"
+    settings.write_text(f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\n{files}\n")
+    broker = Service([find_program("mosquitto"), "-c", str(settings)], certificate / "log", {}, port)
+    broker.start()
+    try:
+        right, wrong = logins(equipment, certificate, monkeypatch, port=port, ca_file="our.crt")
+        untrusted, _ = logins(equipment, certificate, monkeypatch, port=port, tls=True)
+    finally:
+        broker.stop()
+    assert right == "" and "Not authorized" in wrong and "certificate" in untrusted
+
+
+@only("opcua")
+def test_a_server_with_encryption_and_a_password(equipment, certificate, monkeypatch, request):
+    from asyncua import ua
+    from asyncua.crypto.permission_rules import User, UserRole
+
+    def get_user(_, username=None, password=None, certificate=None):
+        return User(UserRole.User) if (username, password) == ("lab", "right") else None
+
+    def open_up():
+        equipment.stop()
+        server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+        equipment.start()
+
+    server = equipment.server
+    request.addfinalizer(open_up)
+    equipment.stop()
+    equipment.run(server.load_certificate(certificate / "our.der"))
+    equipment.run(server.load_private_key(certificate / "our.pem"))
+    server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
+    monkeypatch.setattr(server.iserver.user_manager, "get_user", get_user)
+    equipment.start()
+    security = "Basic256Sha256,SignAndEncrypt,our.der,our.pem,our.der"
+    right, wrong = logins(equipment, certificate, monkeypatch, security=security)
+    assert right == "" and "BadUserAccessDenied" in wrong

@@ -62,6 +62,7 @@ def test_the_sample_of_format_1_opens_whole():
     [
         lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
         lambda text: text.encode("utf-16"),
+        lambda text: text.replace("Cooling tower", "Cooling\xa0tower ").encode(),
         lambda text: text.encode("cp1252"),
         lambda text: text.replace("0.2", "0,2").replace('"hold"', "Hold").replace('"Fan"', "“Fan”").encode(),
         lambda text: text.replace("[[inputs]]", "[inputs]").replace("[output]", "[[output]]").encode(),
@@ -117,6 +118,11 @@ def test_a_mistake_names_its_key_and_the_remedy(changes, field, remedy):
         rig_from_dict(changed(changes))
     assert caught.value.field == field
     assert field in str(caught.value) and remedy in str(caught.value)
+
+
+def test_a_name_may_be_in_any_script_or_left_empty():
+    assert rig_from_dict(changed({"name": "خنک\u200cکن"})).description.name == "خنک\u200cکن"
+    assert rig_from_dict(changed({"name": ""}), name="tower").description.name == "tower"
 
 
 def test_a_scenario_is_not_a_rig():
