@@ -21,7 +21,7 @@ def held_noise(rng, inputs, rows):
 def fitted(signals, y, updates=12):
     logarithms = priors(len(signals))[0]
     for _ in range(updates + 1):
-        model = GaussianProcess(signals, y, np.ones(len(y)), logarithms, len(signals))
+        model = GaussianProcess(signals[..., None], y, np.ones(len(y)), logarithms, len(signals))
         logarithms = model.improved_logarithms()
     return model
 
@@ -52,12 +52,13 @@ def test_the_chain_is_lags_in_series_and_its_derivative_is_exact():
 
 def test_a_prediction_is_that_of_ordinary_kriging():
     u, y = wrong_way_plant(0, 80)
-    model = GaussianProcess(u, y, np.ones(80), priors(1)[0], 1)
+    model = GaussianProcess(u[..., None], y, np.ones(80), priors(1)[0], 1)
     x, hyper, age = model.features.matrix, model.hyper, np.arange(79.0, -1, -1)
     new = model.features.at_present(np.array([[[0.7]]]))
     kernel = hyper.signal * np.exp(-((np.vstack([x, new])[:, None] - x) ** 2).sum(axis=2) / 2)
+    misfit = hyper.misfit * lag_chain(u[0], hyper.lag[0], OPTIONS.order).var(axis=0) ** 2
     system = np.ones((81, 81))
-    system[:80, :80] = kernel[:80] + hyper.walk * np.minimum.outer(age, age) + np.eye(80)
+    system[:80, :80] = kernel[:80] + hyper.walk * np.minimum.outer(age, age) + np.diag(1 + misfit)
     system[80, 80] = 0
     target = np.append(kernel[80], 1)
     weights = np.linalg.solve(system, target)
@@ -71,7 +72,7 @@ def test_the_updates_end_where_the_posterior_is_level():
     best, (mean, spread, low, high) = fitted(u, y, 80).logarithms, priors(1)
 
     def posterior(logarithms):
-        model = GaussianProcess(u, y, np.ones(len(y)), logarithms, 1)
+        model = GaussianProcess(u[..., None], y, np.ones(len(y)), logarithms, 1)
         return model.deviance + (((logarithms - mean) / spread) ** 2).sum()
 
     for step in 0.05 * np.vstack([np.eye(len(best)), -np.eye(len(best))]):

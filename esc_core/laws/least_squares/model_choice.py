@@ -116,7 +116,7 @@ def _screen(x: Array, y: Array, output_lag: float) -> _Screen:
 
 def _responds_late(x: Array, y: Array) -> bool:
     outputs = np.append(np.full(x.shape[1] - len(y), np.nan), y)[None]
-    rows = Rows(x, np.zeros(len(x)), np.ones(len(x)), outputs, np.ones(outputs.shape))
+    rows = Rows(x[..., None], np.zeros(len(x)), np.ones(len(x)), outputs, np.ones(outputs.shape))
     fit = ProcessFit(rows, priors(len(x))[0][None], len(x))
     for _ in range(OPTIONS.confirm_updates):
         fit = fit.updated()

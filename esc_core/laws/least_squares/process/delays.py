@@ -42,7 +42,9 @@ def _likeliest(history: DecimatedHistory, cells: Rows, lags: Array, i: int, max_
     """The delay at which input i, through its chain of lags, best explains what the other signals leave."""
     y, reach = np.diff(cells.outputs[0]), max_delay // history.stride
     first = int(np.isfinite(y).argmax())
-    others = [_terms(row, lags[j])[:, first:] for j, row in enumerate(cells.signals) if j != i and row.any()]
+    others = [
+        _terms(row, lags[j])[:, first:] for j, row in enumerate(cells.signals[..., 0]) if j != i and row.any()
+    ]
     search = DelaySearch(y[first:], range(reach + 1), np.vstack(others) if others else None)
     if search.freedom < OPTIONS.fewest_rows or not search.unexplained > 0:
         return None

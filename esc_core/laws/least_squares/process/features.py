@@ -54,13 +54,21 @@ def places(name: str, signals: int) -> slice:
     return slice(first, first + signals)
 
 
+def filtered(signal: Array, lag: float, order: int) -> Array:
+    """Each row's mean of the chain of lags, as (stages, rows), for a signal as (rows, steps in a row)."""
+    chain = lag_chain(signal.ravel(), lag * signal.shape[1], order)
+    return chain.reshape(order + 1, *signal.shape).mean(axis=2)
+
+
 class Features:
-    """`signals` has a row for each signal and a column for each row of samples, of which `kept` are used."""
+    """`signals` is as `Rows` has it, and only the rows `kept` are regressed."""
 
     def __init__(self, signals: Array, kept: Indices, hyper: Hyperparameters) -> None:
         self._weights, self._lags, self._kept = hyper.weights(), hyper.lag.tolist(), kept
-        chains = [lag_chain(row, lag, STAGES) for row, lag in zip(signals, self._lags, strict=True)]
-        self._chains = np.stack(chains, axis=1)
+        self.steps = signals.shape[2]
+        self._chains = np.stack(
+            [filtered(*each, STAGES) for each in zip(signals, self._lags, strict=True)], 1
+        )
         #: Before the weights, as (stages, signals, rows).
         self.stages = self._chains[:-1]
         weighted = (self.stages[..., kept] * self._weights[..., None]).reshape(-1, len(kept))
@@ -75,7 +83,10 @@ class Features:
 
     def derivatives(self) -> tuple[Indices, Array, Array]:
         """Columns of `matrix`, their derivatives, and which hyperparameters' logarithms each is taken by."""
-        by_lag = [chain_derivative(self._chains[:, i, self._kept], lag) for i, lag in enumerate(self._lags)]
+        by_lag = [
+            chain_derivative(self._chains[:, i, self._kept], lag * self.steps)
+            for i, lag in enumerate(self._lags)
+        ]
         weighted = (np.stack(by_lag, axis=1) * self._weights[..., None])[1:]
         columns, owners = _derivative_layout(len(self._lags))
         return columns, np.hstack([self.matrix, weighted.reshape(-1, len(self._kept)).T]), owners

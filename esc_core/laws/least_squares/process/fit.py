@@ -65,7 +65,7 @@ class ProcessFit:
 
     def has_effect(self, i: int) -> bool:
         """The likelihood-ratio test against the same fit without input i."""
-        signals = np.where(np.arange(len(self.rows.signals))[:, None] == i, 0.0, self.rows.signals)
+        signals = np.where(np.arange(len(self.rows.signals))[:, None, None] == i, 0.0, self.rows.signals)
         return self.on(self.rows._replace(signals=signals)).deviance - self.deviance > OPTIONS.effect_deviance
 
     def settling_rows(self, share: float = OPTIONS.settled_share, z: float = OPTIONS.settled_z) -> int:
@@ -88,7 +88,7 @@ class ProcessFit:
         rows, n, sizes = self.rows, self._inputs, []
         for model in self._models[1:]:
             slopes = model.slopes(np.zeros(len(rows.origin)))[0]
-            gusts = slopes[n:] @ np.diff(rows.signals[n:, -rows.usable :])
+            gusts = slopes[n:] @ np.diff(rows.signals[n:, -rows.usable :, -1])
             own = model.noise**2 * (row_length + OPTIONS.fit_period * model.hyper.walk)
             sizes.append(math.sqrt(own + np.mean(gusts**2)))
         return np.array(sizes)

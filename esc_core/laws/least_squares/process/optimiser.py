@@ -185,7 +185,7 @@ class ProcessOptimiser:
             ),
             "responds": np.array([self._has_effect, self._responds], dtype=float),
             "logarithms": np.array([self._fit.logarithms, self._next_logarithms]),
-            **self._fit.rows._asdict(),
+            **self._fit.rows.state(),
             **self.model._asdict(),
         }
 
@@ -201,7 +201,7 @@ class ProcessOptimiser:
         )
         self._has_effect, self._responds = state["responds"] > 0
         fitted, self._next_logarithms = state["logarithms"]
-        self._fit = ProcessFit(Rows(*(state[name] for name in Rows._fields)), fitted, self._n)
+        self._fit = ProcessFit(Rows.restored(state), fitted, self._n)
         self.model = LocalModel(*(state[name] for name in LocalModel._fields))
 
     def _parts(self) -> dict[str, Stateful]:
@@ -307,7 +307,7 @@ class ProcessOptimiser:
         here, low, high = (
             (each - origin) / units for each in (self.target, self._problem.low, self._problem.high)
         )
-        may_move = self._has_effect & self.estimator.dynamics.known
+        may_move = self._has_effect & self.estimator.dynamics.known & self._responds.any()
         return here, np.where(may_move, low, here), np.where(may_move, high, here)
 
     def _step(self, caution: float, may_return: bool) -> None:

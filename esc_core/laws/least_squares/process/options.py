@@ -25,12 +25,14 @@ class ProcessOptions:
     fewest_rows: int = 20
     #: The lags in each chain. More follow a ringing plant better, and need more rows.
     order: int = 5
+    #: The filters take this many steps in a row. With one, the model errs wherever a change came mid-row.
+    filter_steps: int = 4
     #: A disturbance is scaled to this standard deviation, so that the inputs' priors suit it too.
     disturbance_spread: float = 2.0
 
     # Its hyperparameters
-    #: The map's variance over the noise's. Past 1e8 the Cholesky factor loses its accuracy.
-    signal: Prior = Prior(1e4, 5.0, 1.0, 1e8)
+    #: The map's variance over the noise's. Past 1e10 the Cholesky factor loses its accuracy.
+    signal: Prior = Prior(1e4, 5.0, 1.0, 1e10)
     #: The variance that an unmeasured disturbance adds to the level in one row, over the noise's.
     walk: Prior = Prior(3e-3, 3.0, 1e-5, 100.0)
     #: The variance of the model's own error while the filters' outputs differ by about a, over the noise's.
@@ -40,7 +42,7 @@ class ProcessOptions:
     #: One over the map's width along an input. A useful dither is well under that width.
     scale: Prior = Prior(1 / 14, 0.8, 1 / 500, 1 / 4)
     #: The time constant of each lag in the chain.
-    lag: Prior = Prior(1.0, 0.7, 0.15, 6.0)
+    lag: Prior = Prior(1.0, 0.7, 0.1, 6.0)
     #: The weight of the unfiltered input, beside that of each lag's output.
     direct: Prior = Prior(1.0, 1.2, 0.02, 30.0)
     #: The share of a Newton step that is taken. A whole one overshoots where the model is not quite right.
@@ -77,7 +79,7 @@ class ProcessOptions:
     # The pace
     #: Rows double when a lag is longer than the first, and halve when all are shorter than the second.
     longest_lag: float = 1.3
-    shortest_lag: float = 0.22
+    shortest_lag: float = 0.18
     #: An input whose unfiltered value has this much weight counts as quick, whatever its lag.
     quick_direct: float = 15.0
     #: They also double when so many have passed without a clear slope, since averaging beats noise.

@@ -19,7 +19,7 @@ _SMALLEST_BLOCK = 32
 
 
 class GaussianProcess:
-    """`y` has a value for each column of `signals`, or NaN, and `share` says how much of each row was read.
+    """`y` has a value for each row of `signals`, or NaN, and `share` says how much of each row was read.
 
     The first `inputs` signals are commands.
     """
@@ -46,7 +46,7 @@ class GaussianProcess:
         #: What each row brought that those before it did not predict, with at most one intervention allowed.
         self.surprises = self._innovations
         # What follows a move of the inputs is put down to it, so that a collapse is not explained away.
-        travelled = np.abs(signals - self.features.stages[-1])[:inputs, kept].max(axis=0)
+        travelled = np.abs(self.features.stages[0] - self.features.stages[-1])[:inputs, kept].max(axis=0)
         self._allow_for_interventions(travelled < OPTIONS.travelled)
 
     def _solve(self) -> None:

@@ -1,5 +1,6 @@
 """The table that a fit is made from: the history averaged into rows, with the inputs after their delays."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ WIDTH = OPTIONS.rows + OPTIONS.lead_in
 
 
 class Rows(NamedTuple):
-    """Time runs along the last axis. The signals are the inputs and then the disturbances."""
+    """The signals are the inputs and then the disturbances."""
 
     #: Each signal's distance from its `origin`, in its `units`. It is 0 for an input without a known delay.
+    #: The shape is (signals, rows, steps in a row), so that the filters see when in a row a change came.
     signals: Array
     origin: Array
     units: Array
@@ -27,7 +29,11 @@ class Rows(NamedTuple):
     def blank(cls, signals: int, outputs: int) -> "Rows":
         missing = np.full((outputs, WIDTH), np.nan)
         return cls(
-            np.zeros((signals, WIDTH)), np.zeros(signals), np.ones(signals), missing, np.ones(missing.shape)
+            np.zeros((signals, WIDTH, 1)),
+            np.zeros(signals),
+            np.ones(signals),
+            missing,
+            np.ones(missing.shape),
         )
 
     @classmethod
@@ -43,21 +49,37 @@ class Rows(NamedTuple):
         outputs: int,
     ) -> "Rows":
         """`count` rows of `length` samples, of which only those from the sample `since` on are regressed."""
-        commands = history.commands(length, count, np.nan_to_num(delays))
+        steps = min(length // history.stride, OPTIONS.filter_steps)
+        commands = history.commands(length // steps, count * steps, np.nan_to_num(delays))
         commands = np.where(np.isfinite(delays)[:, None], commands, theta_hat[:, None])
         readings, shares = history.readings(length, count)
-        values, disturbances = readings[:outputs], readings[outputs:]
-        usable = min((history.sample - since) // length, count * OPTIONS.rows // WIDTH)
+        values, usable = (
+            readings[:outputs],
+            min((history.sample - since) // length, count * OPTIONS.rows // WIDTH),
+        )
         values[:, : count - max(usable, 0)] = np.nan
-        values[:, np.isnan(disturbances).any(axis=0)] = np.nan
-        disturbances = _held(disturbances)
-        spread = disturbances[:, -max(usable, 2) :].std(axis=1)
+        values[:, np.isnan(readings[outputs:]).any(axis=0)] = np.nan
+        disturbances = _held(history.readings(length // steps, count * steps)[0][outputs:])
+        spread = disturbances[:, -max(usable, 2) * steps :].std(axis=1)
         # A disturbance that has only varied by rounding has not varied.
         varies = spread > 1e-12 * np.abs(disturbances[:, -1])
         origin = np.append(theta_hat, disturbances[:, -1])
         units = np.append(a, np.where(varies, spread / OPTIONS.disturbance_spread, 1e300))
         signals = (np.vstack([commands, disturbances]) - origin[:, None]) / units[:, None]
-        return cls(signals, origin, units, values, shares[:outputs])
+        return cls(signals.reshape(-1, count, steps), origin, units, values, shares[:outputs])
+
+    def state(self) -> dict[str, Array]:
+        """A saved array keeps its shape, so fewer steps are repeated."""
+        repeats = OPTIONS.filter_steps // self.signals.shape[2]
+        return self._asdict() | {
+            "signals": self.signals.repeat(repeats, 2),
+            "repeats": np.full(1, repeats, float),
+        }
+
+    @classmethod
+    def restored(cls, state: Mapping[str, Array]) -> "Rows":
+        signals = state["signals"][..., :: max(int(state["repeats"][0]), 1)].copy()
+        return cls(signals, *(state[name] for name in cls._fields[1:]))
 
     @property
     def usable(self) -> int:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_core.estimation.laguerre import lag_chain
-from esc_core.laws.least_squares.process.features import STAGES
+from esc_core.laws.least_squares.process.features import STAGES, filtered
 from esc_core.laws.least_squares.process.options import OPTIONS
 from esc_core.laws.least_squares.process.regression import GaussianProcess
 
@@ -18,9 +17,10 @@ def settling_rows(model: GaussianProcess, inputs: int, share: float, z: float) -
     Each input takes a step of one amplitude up, and one down.
     """
     signals, step = len(model.hyper.lag), np.minimum(np.arange(_TIMES[-1] + 2.0), 1)
+    step = step[:, None].repeat(model.features.steps, axis=1)
     paths: Array = np.zeros((STAGES, signals, inputs, 2, len(_TIMES)))
     for i in range(inputs):
-        paths[:, i, i] = lag_chain(step, model.hyper.lag[i], OPTIONS.order)[:, None, 1 + _TIMES] * [[1], [-1]]
+        paths[:, i, i] = filtered(step, model.hyper.lag[i], OPTIONS.order)[:, None, 1 + _TIMES] * [[1], [-1]]
     shape, paths = paths.shape[2:], paths.reshape(STAGES, signals, -1)
     rise = (model.mean(paths) - model.mean(np.zeros((1, signals, 1)))).reshape(shape)
     # The first stage is the input itself, at which every other stage ends.
