@@ -38,8 +38,8 @@ class LocalQueue:
     counters: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        # JSON gives them back as dictionaries.
-        self.jobs = {key: OpenJob(**job) if isinstance(job, dict) else job for key, job in self.jobs.items()}
+        # The file holds each job as a list of its fields.
+        self.jobs = {key: OpenJob(*job) if isinstance(job, list) else job for key, job in self.jobs.items()}
 
     def state(self, job_id: str) -> JobState:
         return JobState(self.now, self.jobs.get(job_id), self.endings.get(job_id))

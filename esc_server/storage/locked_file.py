@@ -39,7 +39,9 @@ class LockedFile(Generic[Value]):
             outcome = change(value)
             file.seek(0)
             file.write(
-                add_checksum(self._path.name, json.dumps(value, separators=(",", ":"), default=vars).encode())
+                add_checksum(
+                    self._path.name, json.dumps(vars(value), separators=(",", ":"), default=_as_list).encode()
+                )
             )
         return outcome
 
@@ -56,3 +58,8 @@ class LockedFile(Generic[Value]):
                 yield file
         except OSError as error:
             raise UnavailableError(f"The server cannot use its cache folder: {error.strerror}.") from error
+
+
+def _as_list(inner: object) -> list[object]:
+    """A dataclass within the value is saved without its field names, since every poll parses the file."""
+    return list(vars(inner).values())
