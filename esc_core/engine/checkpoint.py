@@ -23,7 +23,7 @@ from esc_core.version import __version__
 
 FORMAT = 3
 # How the names begin of the arrays that format 3 added.
-_SINCE_FORMAT_3 = ("process_", "guard_", "stride_", "tracking", "astray", "limited", "unmeasured")
+_SINCE_FORMAT_3 = ("process_", "guard_", "stride_", "tracking", "unseen", "astray", "limited", "unmeasured")
 # The two histories then take 200 MB an input.
 LONGEST_DELAY = 10**7
 _KIND = "esc-workbench controller"

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from esc_core.schema.values import show
 _log = logging.getLogger("esc_core")
 # In values of the dither: how long y may stay the same or stay away, and the least wait for a response.
 _FROZEN_AFTER, _LEAST_PATIENCE = 50, 256
-# The wait is also this many values of the dither for each coefficient of the quadratic.
+# A law may hold the dither for much longer than it is set to, so a frozen y must also miss this many changes.
+_FROZEN_CHANGES = 12
+# The wait for a response is also this many values of the dither for each coefficient of the quadratic.
 _PATIENT_HOLDS = 8
 # A slow plant shows one new response in each settling time, and is given this many.
 _PATIENT_SETTLINGS = 32
@@ -44,6 +46,8 @@ class HealthMonitor:
         #: Samples in a row with no reading, and with the same one.
         self.missing = self._repeats = 0
         self._last = math.nan
+        #: How often the dither has changed while y has not, and the sum of its last values.
+        self._unseen_changes, self._last_dither = 0, 0.0
         self._usual = (math.nan, math.nan)
         self._ranges = np.full((4, 2), np.nan)
         #: For each input, the samples in a row in which its actuator was over an amplitude from its command.
@@ -107,12 +111,16 @@ class HealthMonitor:
             return f"{show(name)} has not been measured for {count:.0f} samples, so its limit is not kept."
         return ""
 
-    def notice(self, y: float, sample: int) -> None:
-        """Call it for every reading that is given, NaN included."""
+    def notice(self, y: float, sample: int, dither: Sequence[float] = ()) -> None:
+        """Call it for every reading that is given, NaN included, with the dither that was sent."""
         if math.isnan(y):
             self.missing += 1
             return
         self.missing, self._repeats, self._last = 0, self._repeats + 1 if y == self._last else 0, y
+        if self._repeats and (total := sum(dither)) != self._last_dither:
+            self._unseen_changes, self._last_dither = self._unseen_changes + 1, total
+        elif not self._repeats:
+            self._unseen_changes = 0
         if self._warns and (y < self._usual[0] or y > self._usual[1]):
             low, high = np.nanmin(self._ranges), np.nanmax(self._ranges)
             _log.warning(
@@ -145,11 +153,10 @@ class HealthMonitor:
 
     @property
     def is_frozen(self) -> bool:
-        return self._repeats >= _FROZEN_AFTER * self._hold
+        return self._repeats >= _FROZEN_AFTER * self._hold and self._unseen_changes >= _FROZEN_CHANGES
 
-    @property
-    def is_unread(self) -> bool:
-        return self.missing >= _FROZEN_AFTER * self._hold
+    def is_unread(self, settling: float) -> bool:
+        return self.missing >= _FROZEN_AFTER * self._hold + settling
 
     @property
     def has_gap(self) -> bool:
@@ -165,6 +172,7 @@ class HealthMonitor:
             "counts": np.array([filled, self.missing, self._repeats], dtype=float),
             "levels": np.array([self._last, *self._usual]),
             "ranges": self._ranges,
+            "unseen": np.array([self._unseen_changes, self._last_dither]),
             "astray": self._astray,
             "limited": self._limited,
             "unmeasured": np.append(self._unmeasured, self._has_warned),
@@ -173,6 +181,7 @@ class HealthMonitor:
     def restore(self, state: Mapping[str, Array]) -> None:
         self.regression.restore(state)
         filled, self.missing, self._repeats = (max(int(count), 0) for count in state["counts"])
+        self._unseen_changes, self._last_dither = int(state["unseen"][0]), float(state["unseen"][1])
         self._astray, self._limited = state["astray"], state["limited"]
         self._unmeasured, self._has_warned = state["unmeasured"][:-1], bool(state["unmeasured"][-1])
         self._last, low, high = state["levels"].tolist()

@@ -159,7 +159,7 @@ class LiveLoop:
             responds = bool(monitor.regression.inputs_with_effect().all())
         else:
             responds = operator.responded_at > 0 and age - operator.responded_at < patience
-        if monitor.is_unread:
+        if monitor.is_unread(law.settling_time):
             return "no_response"
         if self.scan:
             return "starting"
@@ -187,12 +187,12 @@ class LiveLoop:
         self._now, self._coming = None, _samples_ahead(self.core)
 
     def _learn(self, now: _Sample, theta: Array, y: float) -> None:
-        operator, core, (prepared, column, _, delayed_dither, counts) = self.operator, self.core, now
+        operator, core, (prepared, column, dither, delayed_dither, counts) = self.operator, self.core, now
         sample, rejected = core.sample, core.rejected
         # Until the longest delay has passed, y may well stand still.
         is_monitored = not core.active.waiting or sample > self._schedule.reach()
         if is_monitored:
-            self.monitor.notice(y, sample)
+            self.monitor.notice(y, sample, dither)
         divergence = core.step(prepared, column, theta, y, self._runaway)
         if divergence is None:
             if is_monitored:

@@ -100,7 +100,7 @@ class LeastSquaresOptions:
     min_stride: float = 3.0  # amplitudes; the dither itself spans two
     poor_gain: float = 0.25  # of the predicted gain; the usual threshold at which a trust region shrinks
     newest_readings: int = 3  # say where the plant is now; more would reach back before the last step
-    stride_growths: tuple[float, float] = (1.05, 1.5)  # at each cut step; more where the map curves rightly
+    stride_growths: tuple[float, float] = (1.1, 3.0)  # at each cut step; more where the map curves rightly
     moved_amplitudes: float = 0.5  # a smaller step stays among the same readings, and counts as rest
 
     # Tracking with many inputs.

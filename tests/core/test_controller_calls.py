@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 from esc_core import Controller, InputError, Scenario
+from esc_core.engine.health import HealthMonitor
 from esc_core.laws import LAWS
+from esc_core.schema.measurements import NO_MEASUREMENTS
 
 WATER = {"limits": {"water": (None, 31)}, "disturbances": ["load"]}
 
@@ -200,3 +202,10 @@ def test_a_save_clears_the_drafts_of_dead_writers_and_nothing_else(tmp_path):
         fcntl.flock(alive, fcntl.LOCK_EX)
         Controller.start([0], 0.3, delays=0).save(tmp_path / "state.json")
     assert {path.name for path in tmp_path.iterdir()} == {*names[1:], "state.json"}
+
+
+def test_a_dither_that_is_held_for_long_does_not_make_a_steady_reading_frozen():
+    monitor = HealthMonitor(Scenario.from_dict({"run": {"dt": 1}}), NO_MEASUREMENTS)
+    for sample in range(1000):
+        monitor.notice(20.0, sample, [sample // 64, 0.0])
+        assert monitor.is_frozen == (sample >= 12 * 64)
