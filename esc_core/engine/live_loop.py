@@ -66,7 +66,9 @@ class LiveLoop:
     def ask(self) -> Array:
         operator = self.operator
         if not operator.asked or operator.overruled:
-            core, dither = self.core, self._present()[2]
+            core = self.core
+            self._now = self._now or next(self._coming)
+            dither = self._now[2]
             operator.asked, operator.overruled, operator.given = True, False, core.law.theta_hat
             base = operator.command if operator.reason else operator.given
             is_still = operator.paused or operator.reason or self.scan
@@ -76,7 +78,7 @@ class LiveLoop:
     def tell(self, y: float, measured: Array | None, applied: Array | None) -> None:
         """NaN is a lost reading, in all three."""
         operator, core, monitor = self.operator, self.core, self.monitor
-        prepared, theta = self._present(), operator.command
+        prepared, theta = self._now or next(self._coming), operator.command
         operator.asked, self._now = False, None
         if applied is not None:
             theta = np.where(np.isnan(applied), theta, applied)
@@ -178,10 +180,6 @@ class LiveLoop:
         law = self.core.law
         unreachable = self.monitor.unreachable_limit() if law.limit_is_unreachable else ""
         return self.operator.reason or unreachable or self.monitor.fault(law.settling_time)
-
-    def _present(self) -> _Sample:
-        self._now = self._now or next(self._coming)
-        return self._now
 
     def _drop_look_ahead(self) -> None:
         self._now, self._coming = None, _samples_ahead(self.core)

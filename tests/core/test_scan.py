@@ -86,6 +86,7 @@ def test_it_keeps_to_the_rate_limit_and_the_bounds():
     assert controller.theta_hat == pytest.approx([8], abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learnt", [0, 400], ids=["unknown", "known"])
 def test_it_waits_for_a_slow_plant(learnt):
     plant = Plant(Controller.start([1], 0.3, **BOUNDS, delays=0), lag=8, noise=0.001)
