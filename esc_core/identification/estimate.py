@@ -27,6 +27,7 @@ from esc_core.identification.samples import Samples
 from esc_core.identification.search import ModelSearch
 from esc_core.identification.selection import Candidate, ModelSelection
 from esc_core.identification.step_response import StepResponse, step_response
+from esc_core.identification.structures import moves_seldom
 from esc_core.identification.uncertainty import Covariance, mixture_error
 from esc_core.identification.validation import (
     LackOfFit,
@@ -216,8 +217,8 @@ def _model(found: ModelSearch) -> _Model:
     if regression.is_unweighted:
         return _Model(regression, first, point, [], _delays(found, regression, first), needs_check=False)
     is_part = regression is not found.regression
-    # The search for other dynamics is slow, so a log with many moves must first hint at a need for it.
-    is_slow = any(each.hold > regression.length / 200 for each in found.inputs.excitations[:n])
+    # The search for other dynamics is slow, so a long log or a prompt plant must first hint at a need.
+    is_slow = bool(first.dynamics.lags) or moves_seldom(regression)
     is_cheap = regression.length <= SHORT_LOG and n <= 3
     tries_chains = (is_slow and is_cheap) or any(
         hints_at_dynamics(regression, first, point, i) for i in range(n)
