@@ -9,6 +9,7 @@ import re
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from components.form_widgets import text_box
 from components.labels import symbol_for
 from components.ranges import entries
 from components.widgets import attributes, button, select, slot, typeset
@@ -126,10 +127,7 @@ def _row(
 
 
 def _box(path: str, hint: str) -> Component:
-    # A text box, because a numeric one would read "0,5" as 5.
-    return dcc.Input(
-        id=_field_id(path), type="text", value="", placeholder=hint, autoComplete="off", spellCheck=False
-    )
+    return text_box(_field_id(path), placeholder=hint)
 
 
 def _unit(scenario: Scenario, parameter: Parameter) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from esc_core.figures.style import subscript
-from esc_core.scenario.parameters import PARAMETERS, split_path
+from esc_core.scenario.parameters import PARAMETERS
 from esc_core.schema.parameter import Parameter
 
 # A key in quotation marks is the user's own text.
@@ -28,12 +28,6 @@ def symbol_for(parameter: Parameter, number: int) -> str:
     """The symbol beside one input's box, such as k₁ or θ̂₂(0)."""
     letter, bracket, rest = ("θ" if parameter.shape == "texts" else parameter.symbol).partition("(")
     return f"{letter}{subscript(number)}{bracket}{rest}"
-
-
-def label_of(path: str) -> str:
-    """Such as "Gain of input 2", for controller.K[2]."""
-    parameter, index = split_path(path)
-    return parameter.label if index is None else f"{parameter.label} of input {index + 1}"
 
 
 def on_screen(message: str, labels: Mapping[str, str] | None = None) -> str:

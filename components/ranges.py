@@ -31,18 +31,13 @@ def slider_ranges(scenario: Scenario) -> dict[str, dict[str, float | bool]]:
     """Each slider's ends and step, by path. Those of a logarithmic slider are exponents of ten."""
     ranges = {}
     for parameter in PARAMETERS.values():
-        values = entries(scenario, parameter) if parameter.slider else {}
-        if parameter.slider is None or not values:
+        if (usual := parameter.slider) is None or not (values := entries(scenario, parameter)):
             continue
-        shared = _range_for(scenario, parameter, parameter.slider, list(values.values()))
+        shared = _range_for(scenario, parameter, usual, list(values.values()))
         ranges[parameter.path] = _ends_and_step(shared, scenario, parameter)
         for i, (path, value) in enumerate(values.items()):
             # Times are compared across inputs; anything else may be in a unit of its own.
-            own = (
-                shared
-                if parameter.unit == "s"
-                else _range_for(scenario, parameter, parameter.slider, [value])
-            )
+            own = shared if parameter.unit == "s" else _range_for(scenario, parameter, usual, [value])
             if parameter.path == "controller.theta0":
                 own = _within_bounds(_around_start(own, scenario, i), scenario, i)
             ranges[path] = _ends_and_step(own, scenario, parameter)
@@ -111,11 +106,8 @@ def _ends_and_step(slider: Slider, scenario: Scenario, parameter: Parameter) -> 
     if slider.log:
         step, low, high = LOG_STEP, math.log10(slider.low), math.log10(slider.high)
     else:
-        step, low, high = (
-            10.0 ** math.floor(math.log10((slider.high - slider.low) / 40)),
-            slider.low,
-            slider.high,
-        )
+        low, high = slider.low, slider.high
+        step = 10.0 ** math.floor(math.log10((high - low) / 40))
         if parameter.unit == "s":
             step = max(step, min(scenario.run.dt, high))
     first, last = math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6)

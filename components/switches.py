@@ -5,11 +5,11 @@ rest is adjusted here, and a note says what was.
 """
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from components.labels import label_of
 from components.optimum import optimum_of
 from components.presets import OPENING, presets
 from components.ranges import entries
@@ -23,6 +23,7 @@ from esc_core.scenario.parameters import PARAMETERS
 from esc_core.scenario.presets import example_of
 from esc_core.schema.part import Changes
 from esc_core.schema.values import LARGEST_INTEGER, read_value
+from esc_core.tuning.wording import label_of
 
 _TARGET_ROWS = 3000
 _DRAWABLE_ROWS = range(300, 10_001)
@@ -48,9 +49,8 @@ def _lost_events_note(before: Scenario, after: Scenario) -> str:
     ]
     if not lost:
         return ""
-    listed = ", ".join(lost[:_MOST_LISTED]) + f" and {len(lost) - _MOST_LISTED} more" * (
-        len(lost) > _MOST_LISTED
-    )
+    unlisted = len(lost) - _MOST_LISTED
+    listed = ", ".join(lost[:_MOST_LISTED]) + f" and {unlisted} more" * (unlisted > 0)
     return f"These changes during the run no longer apply, and were removed: {listed}."
 
 
@@ -114,11 +114,9 @@ def _switch_goal(scenario: Scenario, goal: str) -> Edited:
             plant.upside_down() and _has_optimum(scenario) and not _has_optimum(with_new_goal(negations))
         )
     negations |= plant.upside_down() if negates_map else {}
-    switched = (
-        with_new_goal(negations)
-        if peak or negates_map
-        else with_new_goal(negations).replace({"plant.theta_star": None})
-    )
+    switched = with_new_goal(negations)
+    if not (peak or negates_map):
+        switched = switched.replace({"plant.theta_star": None})
     names = " and ".join(PARAMETERS[path].symbol for path in negations)
     return switched, f"{names} changed sign to suit the goal."
 
@@ -163,15 +161,12 @@ def _switch_plant(scenario: Scenario, kind: str) -> Edited:
     return resize(example, scenario.n)[0] if keeps_inputs else example, note
 
 
-def _switch_timing(path: str) -> Callable[[Scenario, float], Edited]:
-    def switch(scenario: Scenario, value: float) -> Edited:
-        timed = scenario.replace({path: value})
-        # Too many samples must be refused as that, and not for the record_every that they would need.
-        if timed.rows in _DRAWABLE_ROWS or timed.samples > LARGEST_INTEGER:
-            return timed, ""
-        return timed.replace({"run.record_every": max(1, round(timed.samples / _TARGET_ROWS))}), ""
-
-    return switch
+def _switch_timing(path: str, scenario: Scenario, value: float) -> Edited:
+    timed = scenario.replace({path: value})
+    # Too many samples must be refused as that, and not for the record_every that they would need.
+    if timed.rows in _DRAWABLE_ROWS or timed.samples > LARGEST_INTEGER:
+        return timed, ""
+    return timed.replace({"run.record_every": max(1, round(timed.samples / _TARGET_ROWS))}), ""
 
 
 _SWITCHES: dict[str, Callable[[Scenario, Any], Edited]] = {
@@ -179,6 +174,6 @@ _SWITCHES: dict[str, Callable[[Scenario, Any], Edited]] = {
     "dither.kind": _switch_dither,
     "plant.kind": _switch_plant,
     "controller.law": _switch_law,
-    "run.duration": _switch_timing("run.duration"),
-    "run.dt": _switch_timing("run.dt"),
+    "run.duration": partial(_switch_timing, "run.duration"),
+    "run.dt": partial(_switch_timing, "run.dt"),
 }

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from components.labels import label_of
 from components.ranges import entries
 from components.resizing import INPUTS
 from esc_core import Scenario
@@ -13,6 +12,7 @@ from esc_core.parsing.numbers import format_number
 from esc_core.scenario.model import after_events
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.schema.values import plain
+from esc_core.tuning.wording import label_of
 
 # Left empty, the assumed delays follow these.
 _TRUE_DELAYS = ("plant.delays", "plant.output_delay")

@@ -7,7 +7,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from components.form_widgets import tick_box, work_line
-from components.widgets import attributes, button, select
+from components.widgets import attributes, button, help_text, select
 from esc_core import InputError, Scenario
 from esc_core.export import PLAIN_CSV, file_name
 from esc_core.scenario.files import to_json, to_toml
@@ -71,7 +71,7 @@ def export_menu(settings: Settings, scenario: Scenario, options: Mapping[str, An
 
 def _section(title: str, explanation: str, tools: list[Component]) -> Component:
     return html.Div(
-        [html.H3(title), html.P(explanation, className="help"), html.Div(tools, className="tools")],
+        [html.H3(title), help_text(explanation), html.Div(tools, className="tools")],
         className="export-section",
         role="group",
         **attributes(aria_label=title),

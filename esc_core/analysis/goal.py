@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from esc_core.analysis.optimum import local_optimum
+from esc_core.analysis.optimum import Optimum, find_optimum
 from esc_core.arrays import Array
 from esc_core.engine.bounds import command_range
 from esc_core.engine.plants import PlantFunction, steady_map
@@ -16,8 +16,8 @@ _MOST_CORNER_INPUTS = 10
 
 def opposite_optimum(scenario: Scenario, function: PlantFunction | None = None) -> Array | None:
     """The optimum within the bounds that the other goal would lead to from the start."""
-    found = local_optimum(scenario, function=function, opposite=True)
-    if found is None or found.on_bound:
+    found = find_optimum(scenario, function=function, opposite=True)
+    if not isinstance(found, Optimum) or found.on_bound:
         return None
     return found.theta if curves_against_goal(scenario, found.H) else None
 

@@ -53,14 +53,10 @@ class _OutOfWork(Exception):
 
 
 def local_optimum(
-    scenario: Scenario,
-    time: float = 0.0,
-    near: Array | None = None,
-    function: PlantFunction | None = None,
-    opposite: bool = False,
+    scenario: Scenario, time: float = 0.0, near: Array | None = None, function: PlantFunction | None = None
 ) -> Optimum | None:
     """As `find_optimum`, but None if there is none."""
-    found = find_optimum(scenario, time, near, function, opposite)
+    found = find_optimum(scenario, time, near, function)
     return found if isinstance(found, Optimum) else None
 
 
@@ -191,7 +187,7 @@ def reference(
     Where a map has several optima, this follows the one that `final` ends nearest, or else the start's.
     """
     duration = scenario.run.duration
-    moving = [e.time for e in scenario.events if any(_moves_optimum(p) for p, _ in e.changes)]
+    moving = [e.time for e in scenario.events if any(moves_optimum(p) for p, _ in e.changes)]
     edges = sorted({0.0, duration, *(time for time in moving if time < duration)})
     spans = list(pairwise(edges))
     knots: list[Knot] = []
@@ -222,7 +218,7 @@ def along(knots: Reference, name: Literal["theta", "y", "H"], times: Array) -> A
     return values[after - 1] + (share * np.diff(values, axis=0)[after - 1].T).T
 
 
-def _moves_optimum(path: str) -> bool:
+def moves_optimum(path: str) -> bool:
     return PARAMETERS[path].chosen_by == "plant.kind" or path in ("plant.input_filter", "plant.output_filter")
 
 

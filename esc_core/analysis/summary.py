@@ -3,8 +3,7 @@
 "Late" means the last fifth of the rows, but no more than the second half of those since the optimum jumped.
 """
 
-from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -26,8 +25,7 @@ from esc_core.engine.plants import PlantFunction
 from esc_core.scenario.model import Scenario
 
 
-@dataclass(frozen=True)
-class Metric:
+class Metric(NamedTuple):
     label: str
     unit: str
 
@@ -55,15 +53,15 @@ def summarise(
     knots = knots or reference(scenario, None, function)
     metrics = cast(Metrics, dict.fromkeys(METRICS))
     trajectory, used, late = None, None, slice(count * 4 // 5, None)
-    if count:
-        metrics["peak_U"] = float(np.abs([rows["U_low"], rows["U_high"]]).max())
     if count and knots:
         time = rows["time"]
         optimum = interpolated(knots, time) if function else track(scenario, knots, time, rows["theta_hat"])
         trajectory = _trajectory(scenario, rows, optimum)
         knots, late = optimum.knots, trajectory.late
         used = trajectory.tolerance.share_used(trajectory.misses)
-        metrics = _against_reference(metrics["peak_U"], rows, optimum, trajectory, used)
+        metrics = _against_reference(rows, optimum, trajectory, used)
+    if count:
+        metrics["peak_U"] = float(np.abs([rows["U_low"], rows["U_high"]]).max())
     theta_final = rows["theta_hat"][late].mean(axis=0) if count else np.array(scenario.controller.theta0)
     opposite = opposite_optimum(scenario, function) if _goal_may_be_wrong(scenario, knots) else None
 
@@ -138,22 +136,15 @@ def _target(scenario: Scenario, optimum: Array, H: Array, tolerance: Tolerance) 
 
 
 def _goal_may_be_wrong(scenario: Scenario, knots: Reference | None) -> bool:
-    return (
-        knots is None or curves_against_goal(scenario, np.array(knots["H"][0])) or _on_bound(scenario, knots)
-    )
-
-
-def _on_bound(scenario: Scenario, knots: Reference) -> bool:
+    """Whether there is no optimum, or only one that curves the wrong way or lies in a corner."""
+    if knots is None or curves_against_goal(scenario, np.array(knots["H"][0])):
+        return True
     sides = np.hstack(command_range(scenario)).T
     return bool(np.equal(sides, knots["theta"][0]).any(axis=0).all())
 
 
 def _against_reference(
-    peak_U: float | None,
-    rows: dict[str, Array],
-    optimum: OptimumPath,
-    trajectory: verdict.Trajectory,
-    used: Array,
+    rows: dict[str, Array], optimum: OptimumPath, trajectory: verdict.Trajectory, used: Array
 ) -> Metrics:
     time, late = rows["time"], trajectory.late
     outside = np.flatnonzero(used > 1)
@@ -169,7 +160,7 @@ def _against_reference(
         "ripple": float((high.max(axis=0) - low.min(axis=0)).max() / 2),
         "loss": trajectory.loss,
         "hessian_error": float(H_error / size) if size > 1e-100 else None,
-        "peak_U": peak_U,
+        "peak_U": None,
     }
 
 

@@ -21,12 +21,10 @@ class Tolerance:
     radius: float
     limits: Array
 
-    def by_input(self, offsets: Array) -> Array:
-        return np.abs(offsets) / self.limits
-
     def share_used(self, offsets: Array) -> Array:
         """The share of the tolerance that each row of θ̂ − θ* uses; over 1 is outside it."""
-        return np.maximum(np.linalg.norm(offsets, axis=-1) / self.radius, self.by_input(offsets).max(axis=-1))
+        by_input = np.abs(offsets) / self.limits
+        return np.maximum(np.linalg.norm(offsets, axis=-1) / self.radius, by_input.max(axis=-1))
 
 
 def stated_tolerance(scenario: Scenario) -> Tolerance:

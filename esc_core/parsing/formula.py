@@ -80,7 +80,7 @@ def compile_formula(text: str, inputs: int, field: str = "plant.formula", states
 
 def compile_expression(text: str, variables: AllowedNames, start: int = 0) -> Formula:
     """Read `text` from `start` on. Raises FormulaError."""
-    _check_length(text)
+    check_length(text)
     tokens = tokenize(text[start:].rstrip().removesuffix(";"), variables)
     program = _compile(tokens)
     spelt = "".join(" " * token.spaced + token.text for token in tokens)
@@ -89,11 +89,11 @@ def compile_expression(text: str, variables: AllowedNames, start: int = 0) -> Fo
 
 def evaluate_constant(text: str) -> float:
     """The value of an expression without variables, such as "2*pi". Raises FormulaError."""
-    _check_length(text)
+    check_length(text)
     return float(execute(_compile(tokenize(text, AllowedNames())), {}))
 
 
-def _check_length(text: str) -> None:
+def check_length(text: str) -> None:
     if len(text) > MAX_CHARACTERS:
         raise FormulaError(f"it has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}")
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from esc_core.errors import InputError
-from esc_core.parsing.formula import MAX_CHARACTERS, evaluate_constant
+from esc_core.parsing.formula import check_length, evaluate_constant
 from esc_core.parsing.spelling import COMMA_IN_DOUBT, comma_question, plain_spelling
 from esc_core.parsing.text import quoted
 from esc_core.parsing.tokens import FormulaError
@@ -74,8 +74,7 @@ def format_array(value: float | Sequence[float] | Sequence[Sequence[float]]) -> 
 
 
 def _tidy(text: str) -> str:
-    if len(text) > MAX_CHARACTERS:
-        raise FormulaError(f"it has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}")
+    check_length(text)
     body = plain_spelling(text).strip().removeprefix("=")
     if len(body) > 1 and body[0] == body[-1] and body[0] in "\"'":
         body = body[1:-1]

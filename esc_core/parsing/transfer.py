@@ -70,17 +70,15 @@ def _ratio(program: Program) -> _Ratio:
 def _applied(function: Callable[..., Any], operands: list[_Ratio]) -> _Ratio:
     (a, b), (c, d) = operands[0], operands[-1]
     if all(len(top) == len(bottom) == 1 for top, bottom in operands):
-        return np.array([function(*[top[0] / bottom[0] for top, bottom in operands])], dtype=float), np.ones(
-            1
-        )
+        value = function(*[top[0] / bottom[0] for top, bottom in operands])
+        return np.array([value], dtype=float), np.ones(1)
     if function in (operator.neg, operator.pos):
         return function(a), b
     if function in (operator.add, operator.sub):
         if np.array_equal(b, d):
             return polynomial.polyadd(a, function(0, c)).astype(float), b
-        return polynomial.polyadd(np.convolve(a, d), function(0, np.convolve(c, b))).astype(
-            float
-        ), np.convolve(b, d)
+        total = polynomial.polyadd(np.convolve(a, d), function(0, np.convolve(c, b)))
+        return total.astype(float), np.convolve(b, d)
     if function is operator.mul:
         return np.convolve(a, c), np.convolve(b, d)
     if function is operator.truediv:

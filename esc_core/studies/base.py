@@ -32,7 +32,7 @@ class Study(ABC, Generic[Result]):
     """A deterministic question about a scenario. It simulates nothing itself: `evaluate` does."""
 
     kind: ClassVar[str]
-    option_names: ClassVar[tuple[str, ...]]
+    option_names: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, scenario: Scenario, options: Mapping[str, Any]) -> None:
         self.scenario = scenario
@@ -42,9 +42,9 @@ class Study(ABC, Generic[Result]):
     def cost(self) -> Cost:
         """Known before any run."""
 
-    @abstractmethod
     def options(self) -> dict[str, Any]:
-        """The options with their defaults filled in, ready for JSON."""
+        """The options with their defaults filled in, ready for JSON. Each is an attribute, None if unset."""
+        return {name: value for name in self.option_names if (value := getattr(self, name))}
 
     @abstractmethod
     def run(self, evaluate: Evaluate) -> Iterator[Result]:

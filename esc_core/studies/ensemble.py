@@ -28,9 +28,6 @@ class Ensemble(Study[EnsembleResult]):
     def cost(self) -> Cost:
         return Cost(self.seeds, self.seeds * self.scenario.samples, self.scenario)
 
-    def options(self) -> dict[str, Any]:
-        return {"seeds": self.seeds}
-
     def run(self, evaluate: Evaluate) -> Iterator[EnsembleResult]:
         trials: list[Trial] = []
         series = []

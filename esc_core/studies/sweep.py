@@ -65,10 +65,8 @@ class Sweep(Study[SweepResult]):
         return Cost(runs, runs * largest.samples, largest)
 
     def options(self) -> dict[str, Any]:
-        return {
-            "seeds": self.seeds,
-            **{name: axis.options() for name, axis in zip("xy", self.axes, strict=False)},
-        }
+        axes = {name: axis.options() for name, axis in zip("xy", self.axes, strict=False)}
+        return {"seeds": self.seeds, **axes}
 
     def run(self, evaluate: Evaluate) -> Iterator[SweepResult]:
         grids = {name: self._grid(None) for name in (*OUTCOMES, *METRICS)}

@@ -24,7 +24,7 @@ from esc_core.scenario.delays import is_searched
 from esc_core.scenario.model import Scenario, stages
 from esc_core.theory.dither_response import heard, linear_route
 from esc_core.theory.slopes import probe_steps, slopes
-from esc_core.theory.stability import loop_rates
+from esc_core.theory.stability import learning_rate, loop_rates
 
 ROWS = 6000
 # Steps in the loop's shortest time constant: the usual number, and the least that a long run may take.
@@ -163,10 +163,8 @@ class _AverageLoop:
                 G[:, outside] = H[:, outside] = 0.0
                 trace = core.respond(PreparedBlock(guess, (kept_G * G, kept_H * H)), guess, np.ones(count))
                 answer = trace.theta_hat[:, :-1]
-                if (
-                    count == 1
-                    or (np.abs(answer - guess) <= AGREEMENT * a[:, None] + 1e-13 * np.abs(guess)).all()
-                ):
+                agrees = np.abs(answer - guess) <= AGREEMENT * a[:, None] + 1e-13 * np.abs(guess)
+                if count == 1 or agrees.all():
                     self._length = min(self._length * (2 if passes < MOST_PASSES / 2 else 1), LONGEST_TRY)
                     y = value + variance @ H[: len(a)] / 2 * (not core.active.waiting)
                     return trace, seen, y, outside | self._has_diverged(trace, H, a)
@@ -177,11 +175,8 @@ class _AverageLoop:
         n = len(a)
         travel = np.abs(trace.theta_hat[:, 1:].T - self._start)
         lost: Mask = ~np.all(travel <= RUNAWAY * a, axis=1)
-        if (
-            trace.P is not None
-            and self._first_P is not None
-            and not self._scenario.controller.curvature_floor
-        ):
+        is_floored = self._scenario.controller.curvature_floor
+        if trace.P is not None and self._first_P is not None and not is_floored:
             least_sound = np.minimum(np.abs(H[:n]), np.abs(self._first_P[:n, None]))
             lost |= (ESCAPE * np.abs(trace.P[:n, :-1]) < least_sound).any(axis=0)
         if trace.escape is not None:
@@ -220,9 +215,7 @@ def _step(scenario: Scenario, all_stages: list[Scenario]) -> float:
     """A whole number of samples, short beside the loop's fastest time constant."""
     run = scenario.run
     hardest = max(all_stages, key=lambda stage: max(stage.controller.K))
-    rate = float(loop_rates(hardest)[-1])
-    if theory := LAWS[scenario.controller.law].theory:
-        rate = max(rate, *map(theory.learning_rate, all_stages))
+    rate = max(float(loop_rates(hardest)[-1]), *map(learning_rate, all_stages))
     wanted = min(run.duration / ROWS, 1 / (FINE_STEPS * rate))
     affordable = min(run.duration / LONG_RUN_STEPS, 1 / (COARSE_STEPS * rate))
     return run.dt * max(1, math.floor(max(wanted, affordable) / run.dt + 1e-9))

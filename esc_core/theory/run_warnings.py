@@ -5,16 +5,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from esc_core.analysis.optimum import best_estimate, find_optimum
+from esc_core.analysis.tolerance import stated_tolerance
+from esc_core.arrays import Array
 from esc_core.dithers import DITHERS, assumed_moments, true_moments
 from esc_core.dithers.base import Demands
-from esc_core.engine.plants import exact_peak
+from esc_core.engine.plants import exact_peak, has_model
 from esc_core.laws import LAWS
+from esc_core.laws.base import Approach, Theory
+from esc_core.numerics.symmetric import unpack
 from esc_core.scenario.model import Scenario, stages
 from esc_core.theory.delays import assumed_delays, correlation_time, true_delays
 from esc_core.theory.dither_response import delays_alone, heard
 from esc_core.theory.dynamics_warnings import LEAST_SHARE, dynamics_warning
-from esc_core.theory.map_warnings import map_warnings, wrong_definiteness
-from esc_core.theory.stability import gain_margin, is_decoupled, loop_rates
+from esc_core.theory.slopes import probe_steps, slopes
+from esc_core.theory.stability import gain_margin, is_decoupled, learning_rate, loop_rates
 
 # Live play can pile up events; the latest are the ones that someone is asking about.
 LATEST_STAGES = 8
@@ -47,19 +52,17 @@ def warnings(scenario: Scenario) -> list[str]:
     all_stages = stages(scenario)
     opening = next(all_stages)
     found: dict[object, str] = {}
-    # The last three checks concern demodulation, so they apply only to a law with a linear theory.
-    demodulates = LAWS[scenario.controller.law].theory is not None
-    checks = (
-        wrong_definiteness,
-        _misalignment,
-        *(_instability, _time_scale_separation, dynamics_warning) * demodulates,
-    )
+    theory, checks = LAWS[scenario.controller.law].theory, [_wrong_definiteness, _misalignment]
+    if theory:
+        # These concern demodulation, so they apply only to a law with a linear theory.
+        checks += [_instability, _time_scale_separation, dynamics_warning]
     for first, stage in (opening, *deque(all_stages, LATEST_STAGES)):
         since = f"From t = {first * scenario.run.dt:g} {scenario.labels.time}".strip() + ": " if first else ""
         for check in checks:
             if check not in found and (message := check(stage)):
                 found[check] = since + message
-    return [*found.values(), *(_bias_warnings(opening[1]) if demodulates else ()), *map_warnings(scenario)]
+    biases = _bias_warnings(opening[1], theory) if theory else ()
+    return [*found.values(), *biases, *_map_warnings(scenario)]
 
 
 def _misalignment(scenario: Scenario) -> str | None:
@@ -103,7 +106,7 @@ def _time_scale_separation(scenario: Scenario) -> str | None:
     fastest = FASTEST_LOOP / correlation_time(scenario)
     if rate > fastest:
         return "K makes the loop too fast for the dither to average out. Lower K, or use a faster dither."
-    if _learning_rate(scenario) > fastest:
+    if learning_rate(scenario) > fastest:
         return f"ω_r is too fast for the dither, so Γ follows noise. Keep it well under {fastest:.2g}."
     gains = controller.K if is_decoupled(scenario) else [rate] * scenario.n
     if any(c < k for c, k in zip(controller.c, gains, strict=True)):
@@ -113,13 +116,9 @@ def _time_scale_separation(scenario: Scenario) -> str | None:
     return None
 
 
-def _bias_warnings(scenario: Scenario) -> Iterator[str]:
+def _bias_warnings(scenario: Scenario, theory: Theory) -> Iterator[str]:
     """What biases G and Ĥ wherever θ̂ is."""
-    controller, peak, theory = (
-        scenario.controller,
-        exact_peak(scenario.plant),
-        LAWS[scenario.controller.law].theory,
-    )
+    controller, peak = scenario.controller, exact_peak(scenario.plant)
     if not controller.washout and not (peak and peak.y == 0):
         yield (
             "With no washout the offset in y is demodulated too, which buries G and Ĥ in noise. "
@@ -132,12 +131,74 @@ def _bias_warnings(scenario: Scenario) -> Iterator[str]:
                 f"The printed demodulation assumes a variance of ½, but this dither's is {true.m2:.4f}, "
                 'so Ĥ is biased. Use the "exact" demodulation.'
             )
-    rate = max(float(loop_rates(scenario).max()), _learning_rate(scenario))
-    yield from DITHERS[scenario.dither.kind].warnings(
-        scenario, Demands(rate, not theory or theory.uses_hessian(scenario))
-    )
+    rate = max(float(loop_rates(scenario).max()), learning_rate(scenario))
+    yield from DITHERS[scenario.dither.kind].warnings(scenario, Demands(rate, theory.uses_hessian(scenario)))
 
 
-def _learning_rate(scenario: Scenario) -> float:
-    theory = LAWS[scenario.controller.law].theory
-    return theory.learning_rate(scenario) if theory else 0.0
+def _wrong_definiteness(stage: Scenario) -> str | None:
+    goal, peak = stage.controller.goal, exact_peak(stage.plant)
+    if peak is None or _suits_goal(stage, peak.H):
+        return None
+    word = "negative" if goal == "max" else "positive"
+    H = "H, times the output filter's gain," if stage.plant.output_filter else "H"
+    return f"{H} is not {word} definite, so this map has no {goal}imum. Change H or the goal."
+
+
+def _map_warnings(scenario: Scenario) -> Iterator[str]:
+    """What comes from the map's shape and from where the search starts."""
+    controller = scenario.controller
+    if not has_model(scenario) or _wrong_definiteness(scenario):
+        return
+    optimum = find_optimum(scenario)
+    if isinstance(optimum, str):
+        usual = (
+            f"No {controller.goal}imum was found near the start. Check the map and the goal, or move θ̂(0)."
+        )
+        yield f"The run cannot be judged: {optimum}." if optimum else usual
+        return
+    held_off = best_estimate(scenario, optimum.theta, optimum.H) - optimum.theta
+    if stated_tolerance(scenario).share_used(held_off) > 1 and not scenario.events:
+        yield (
+            f"The dither needs room within the bounds, so θ̂ will stay {np.linalg.norm(held_off):.2g} from "
+            "the optimum. Lower the amplitude."
+        )
+    theory, error = LAWS[controller.law].theory, np.array(controller.theta0) - optimum.theta
+    if theory is None:
+        return
+    yield from theory.warnings(scenario, lambda: _approach(scenario, error))
+    if _suits_goal(scenario, optimum.H) and not scenario.events:
+        span = max(scenario.run.duration - float(true_delays(scenario).max()), 0.0)
+        left = theory.error_left(scenario, error, optimum.H, span)
+        if stated_tolerance(scenario).share_used(left) > 2:
+            yield (
+                f"The loop is too slow for this run: about {np.linalg.norm(left):.2g} of error will be left. "
+                "Raise K, or run longer."
+            )
+
+
+def _suits_goal(scenario: Scenario, H: Array) -> bool:
+    return bool(np.isfinite(H).all() and np.linalg.eigvalsh(scenario.controller.curvature_sign * H)[0] > 0)
+
+
+def _approach(scenario: Scenario, error: Array) -> Approach:
+    start, steps = np.array(scenario.controller.theta0)[:, None], probe_steps(scenario)
+    H = unpack(slopes(scenario, start, np.zeros(1), steps)[2], scenario.n)[0]
+
+    def noise(errors: Array, direction: Array) -> Array:
+        gradients = slopes(scenario, start - error[:, None] + errors, np.zeros(errors.shape[1]), steps)[1]
+        return _curvature_noise(scenario, gradients, H, direction)
+
+    return Approach(error, true_delays(scenario), H, noise)
+
+
+def _curvature_noise(scenario: Scenario, gradients: Array, H: Array, direction: Array) -> Array:
+    """The standard deviation of Γ⁻¹ along a direction: that of Ĥ = N·e, after the filter of rate ω_r."""
+    a, m, dt = np.array(scenario.dither.a), true_moments(scenario), scenario.run.dt
+    rate = scenario.controller.omega_r
+    from_dither = m.m2 * a**2 @ gradients**2 + m.m2**2 * np.sum((H * np.outer(a, a)) ** 2) / 4
+    variance_ratio = DITHERS[scenario.dither.kind].averaging(scenario, rate)
+    weights = (direction / a) ** 2
+    on_diagonal = 4 * np.sum(weights**2) / m.v
+    off_diagonal = 2 * (weights.sum() ** 2 - np.sum(weights**2)) / m.m2**2
+    from_noise = scenario.plant.noise**2 * rate * dt / 2
+    return np.sqrt((on_diagonal + off_diagonal) * (from_dither * variance_ratio + from_noise))

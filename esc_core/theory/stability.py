@@ -111,11 +111,9 @@ def why_no_limit(scenario: Scenario) -> str | None:
     if np.any(assumed_delays(scenario) != true_delays(scenario)):
         return "the demodulators are not aligned with the delays"
     # With states, the share of the dither's effect that is recovered depends on θ̂.
-    shares = (
-        None
-        if PLANTS[scenario.plant.kind].equations(scenario.plant)
-        else heard(scenario, linear_route(scenario))
-    )
+    if PLANTS[scenario.plant.kind].equations(scenario.plant):
+        return None
+    shares = heard(scenario, linear_route(scenario))
     if shares and shares.gradient.min() <= 0:
         return "the demodulators are out of step with the dither that comes back"
     return None
@@ -148,6 +146,12 @@ def loop_rates(scenario: Scenario) -> Array:
     if coupling is None:
         return np.sort(K)
     return np.linalg.eigvalsh(np.sqrt(np.outer(K, K)) * coupling)
+
+
+def learning_rate(scenario: Scenario) -> float:
+    """The rate at which the law learns the curvature; 0 if it learns none."""
+    theory = LAWS[scenario.controller.law].theory
+    return theory.learning_rate(scenario) if theory else 0.0
 
 
 def _crossover(delay: float, time_constants: list[float]) -> float:

@@ -74,9 +74,6 @@ class Advice(Study[AdviceResult]):
         runs = screened + selected * SELECTION_SEEDS + (_MOST_REMEDIES + 2) * VALIDATION_SEEDS
         return Cost(runs, round(runs * self.most_work / sample_cost(self.scenario)), self.scenario)
 
-    def options(self) -> dict[str, Any]:
-        return {"only": self.only} if self.only else {}
-
     def run(self, evaluate: Evaluate) -> Iterator[AdviceResult]:
         [own] = evaluate([self.scenario])
         summary, search = own["summary"], _Search(self, evaluate)

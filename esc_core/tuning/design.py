@@ -83,14 +83,13 @@ def design_settings(
     # Until the dither suits the new sample time, the scenario may not be valid with it.
     together = np.ptp(true) == 0 and (true == assumed).all() and not is_searched(scenario.controller)
     changes |= DITHERS[scenario.dither.kind].paced(scenario, dt, wait, bool(together))
-    timing = {"run.dt": dt, "run.duration": max(scenario.run.duration, dt)}
-    paced = scenario.replace(changes | timing)
+    paced = scenario.replace(changes | {"run.dt": dt, "run.duration": max(scenario.run.duration, dt)})
     delay = _longest_delay(scenario)
     # A lag passes only a part of a dither that changes at every sample, so the noise weighs more.
     for_noise = _noise_samples(scenario, scales, a) * max(dt, modelled / _SAMPLES_A_WAIT)
     for_plant = variant.slowness * max(for_noise, _TRANSIENTS * modelled)
     time_constant = max(values * correlation_time(paced), for_plant, 1.5 * delay)
-    if keep_time or _is_time_varying(scenario):
+    if keep_time or is_time_varying(scenario):
         time_constant = min(
             3 * time_constant, variant.slowness**0.5 * _slowest_that_keeps_up(scenario, scales)
         )
@@ -100,8 +99,8 @@ def design_settings(
         narrowing = float((a / np.minimum(variant.share * scales.widths, scales.largest_dither)).min())
         if narrowing < 0.9:
             changes |= rounded({"controller.omega_r": changes["controller.omega_r"] * narrowing**4})
-    if keep_time or _is_time_varying(scenario):
-        return changes if keep_time else changes | _timed(timing["run.duration"], dt)
+    if keep_time or is_time_varying(scenario):
+        return changes if keep_time else changes | _timed(paced.run.duration, dt)
     limit = scenario.controller.rate_limit
     travel = float((scales.travel / limit).max()) if limit else 0.0
     lengths = _TIME_CONSTANTS + 2 * max(math.log(_PRECISION / _precision(scenario, scales)), 0)
@@ -113,13 +112,8 @@ def design_settings(
 def design_gains(scenario: Scenario, scales: PlantScales, rate: float) -> Changes:
     """The law's settings for a loop whose error decays at `rate`, under the scenario's dither."""
     law = LAWS[scenario.controller.law]
-    rates = Scales(
-        rate,
-        rate,
-        1 / correlation_time(scenario),
-        scales.largest_curvatures,
-        scales.least_eigenvalue * scales.curvatures,
-    )
+    least_curvatures = scales.least_eigenvalue * scales.curvatures
+    rates = Scales(rate, rate, 1 / correlation_time(scenario), scales.largest_curvatures, least_curvatures)
     return rounded(law.tuned(scenario, rates, law.usual(rates, rate)))
 
 
@@ -165,7 +159,7 @@ def _longest_delay(scenario: Scenario) -> float:
     return max(max(scenario.plant.delays) + scenario.plant.output_delay, scenario.controller.max_delay or 0)
 
 
-def _is_time_varying(scenario: Scenario) -> bool:
+def is_time_varying(scenario: Scenario) -> bool:
     """Whether it has events or a drifting map. Its duration is then a part of the problem, and is kept."""
     return bool(scenario.events) or drifts(scenario.plant)
 
@@ -180,7 +174,7 @@ def _sample_time(scenario: Scenario, scales: PlantScales, values: float, finest:
     """The present one, unless it is too coarse for the delays or far finer than they and the lags need."""
     delay, dt = _longest_delay(scenario), scenario.run.dt
     finest, coarsest = max(finest, delay / (3 * values)), delay / 10 if delay > wait else math.inf
-    if _is_time_varying(scenario):
+    if is_time_varying(scenario):
         coarsest = min(coarsest, _slowest_that_keeps_up(scenario, scales) / values)
         finest = min(finest, coarsest)
         coarsest = max(coarsest, 2.5 * scenario.run.duration * sample_cost(scenario) / MOST_SAMPLES)

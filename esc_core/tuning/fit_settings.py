@@ -12,7 +12,7 @@ from esc_core.scenario.model import Scenario
 from esc_core.studies.base import Cost, Study, over_seeds
 from esc_core.studies.results import DesignResult
 from esc_core.studies.trial import Evaluate
-from esc_core.tuning.design import MOST_SAMPLES, USUAL, VARIANTS, design_settings, design_tolerance
+from esc_core.tuning.design import MOST_SAMPLES, VARIANTS, design_settings, design_tolerance
 from esc_core.tuning.plant_scales import measure_scales
 from esc_core.tuning.scoring import FAILURES_ALLOWED, VALIDATION_SEEDS, failures, validation_runs, worst_share
 
@@ -25,7 +25,6 @@ class Design(Study[DesignResult]):
     """Keeps the plant, the law, the goal, the start, the bounds and the assumed delays."""
 
     kind = "fit"
-    option_names = ()
 
     @property
     def cost(self) -> Cost:
@@ -33,40 +32,28 @@ class Design(Study[DesignResult]):
         samples = max(round(MOST_SAMPLES / sample_cost(self.scenario)), self.scenario.samples)
         return Cost(runs, runs * samples, self.scenario)
 
-    def options(self) -> dict[str, Any]:
-        return {}
-
     def run(self, evaluate: Evaluate) -> Iterator[DesignResult]:
-        blank: DesignResult = {
-            "kind": self.kind,
-            "progress": 0.0,
-            "status": None,
-            "message": "",
-            "field": None,
-            "scenario": None,
-        }
-        yield {**blank, "message": "Measuring the plant's scales."}
+        def result(progress: float, message: str) -> DesignResult:
+            return DesignResult(
+                kind=self.kind, progress=progress, status=None, message=message, field=None, scenario=None
+            )
+
+        yield result(0.0, "Measuring the plant's scales.")
         tried: list[tuple[int, float, Scenario]] = []
         try:
             for case in _designs(self.scenario):
-                yield {**blank, "progress": len(tried) / len(VARIANTS) / 2, "message": "Trying the settings."}
+                yield result(len(tried) / len(VARIANTS) / 2, "Trying the settings.")
                 trials = list(evaluate(over_seeds(case, SELECTION_SEEDS)))
                 tried.append((failures(trials), worst_share(trials), case))
                 if tried[-1][:2] < (0, _SAFE_SHARE):
                     break
         except InputError as error:
-            yield {
-                **blank,
-                "progress": 1.0,
-                "status": "impossible",
-                "message": str(error),
-                "field": error.field,
-            }
+            yield {**result(1.0, str(error)), "status": "impossible", "field": error.field}
             return
         *_, best = min(tried, key=lambda entry: entry[:2])
-        chosen: DesignResult = {**blank, "scenario": best.to_dict()}
-        chosen["message"] = f"Checking the settings on {VALIDATION_SEEDS} new seeds."
-        yield {**chosen, "progress": 0.5}
+        chosen = result(0.5, f"Checking the settings on {VALIDATION_SEEDS} new seeds.")
+        chosen["scenario"] = best.to_dict()
+        yield chosen
         failed = 0
         for done, trial in enumerate(evaluate(validation_runs(best))):
             failed += failures([trial])
@@ -74,18 +61,14 @@ class Design(Study[DesignResult]):
         is_reliable = failed <= FAILURES_ALLOWED
         outcome = "and settle on" if is_reliable else "but settle on only"
         count = f"{VALIDATION_SEEDS - failed} of {VALIDATION_SEEDS} new seeds"
-        yield {
-            **chosen,
-            "progress": 1.0,
-            "status": "fitted" if is_reliable else "unreliable",
-            "message": f"The settings were scaled to the plant, {outcome} {count}.",
-        }
+        last = result(1.0, f"The settings were scaled to the plant, {outcome} {count}.")
+        yield {**last, "scenario": chosen["scenario"], "status": "fitted" if is_reliable else "unreliable"}
 
 
 def _designs(scenario: Scenario) -> Iterator[Scenario]:
     scales = measure_scales(scenario)
     scenario = scenario.replace(design_tolerance(scales))
-    yield scenario.replace(design_settings(scenario, scales, USUAL))
+    yield scenario.replace(design_settings(scenario, scales))
     for variant in VARIANTS[1:]:
         with suppress(InputError):
             yield scenario.replace(design_settings(scenario, scales, variant))

@@ -58,11 +58,8 @@ def measure_scales(scenario: Scenario) -> PlantScales:
     Raises InputError if the map has no optimum to scale the settings to.
     """
     require_model(scenario)
-    start, sign, settled = (
-        np.array(scenario.controller.theta0),
-        scenario.controller.curvature_sign,
-        steady_map(scenario),
-    )
+    start, sign = np.array(scenario.controller.theta0), scenario.controller.curvature_sign
+    settled = steady_map(scenario)
 
     def height(points: Array) -> Array:
         return -sign * settled(points)
@@ -80,7 +77,7 @@ def measure_scales(scenario: Scenario) -> PlantScales:
         (high - low) / 8, np.where(np.isnan(rises), lengths, np.inf).min(axis=(0, 2)) / 2
     )
     probe = np.minimum(_first_scales(lengths, rises, np.array(scenario.dither.a)) / 20, largest_dither)
-    probed = _with_dither(scenario, probe)
+    probed = scenario.replace({"dither.a": probe.tolist(), "run.tolerance": probe.tolist()})
     optimum = _optimum(probed)
 
     # A width is where y has fallen as far as at the start, on the parabola through half of that fall.
@@ -138,10 +135,6 @@ def _optimum(scenario: Scenario) -> Optimum:
     hint = "Check the map, or add bounds." if opposite is None else goal_question(scenario, opposite)
     message = f"The map has no curved {scenario.controller.goal}imum within reach of the start. {hint}"
     raise InputError(message, "controller.goal")
-
-
-def _with_dither(scenario: Scenario, a: Array) -> Scenario:
-    return scenario.replace({"dither.a": a.tolist(), "run.tolerance": a.tolist()})
 
 
 def _profiles(height: Objective, centre: Array, steps: Array, low: Array, high: Array) -> tuple[Array, Array]:

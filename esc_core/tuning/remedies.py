@@ -40,8 +40,8 @@ def rounds(scenario: Scenario, goal_in_doubt: bool) -> Iterator[list[Changes]]:
     try:
         scales = measure_scales(base)
         repaired = base.replace(_merged(*repairs))
-        designed = design_settings(repaired, scales, USUAL, keep_time=True)
-        needed = design_settings(repaired, scales, USUAL)["run.duration"]
+        designed = design_settings(repaired, scales, keep_time=True)
+        needed = design_settings(repaired, scales)["run.duration"]
     except InputError:
         yield [other_goal | each for each in (*repairs, *_by_factors(scenario))]
         return
@@ -79,9 +79,8 @@ def other_laws(scenario: Scenario, most_work: float) -> list[Changes]:
                 if run_cost(switched) > most_work:
                     continue
                 changes.append({"controller.law": name})
-                changes.append(
-                    changes[-1] | design_settings(switched, measure_scales(switched), USUAL, keep_time=True)
-                )
+                designed = design_settings(switched, measure_scales(switched), keep_time=True)
+                changes.append({"controller.law": name} | designed)
     return changes
 
 
@@ -104,9 +103,8 @@ def _repairs(scenario: Scenario) -> list[Changes]:
 
 def _single_settings(scenario: Scenario, scales: PlantScales, designed: Changes) -> Iterator[Changes]:
     for path, value in designed.items():
-        if (path == "dither.a" or path.startswith("controller.")) and log_distance(
-            scenario, {path: value}
-        ) > _ALIKE:
+        is_gain_or_amplitude = path == "dither.a" or path.startswith("controller.")
+        if is_gain_or_amplitude and log_distance(scenario, {path: value}) > _ALIKE:
             yield {path: value}
     for i, (now, wanted) in enumerate(zip(scenario.dither.a, designed["dither.a"], strict=True)):
         if 1 < scenario.n <= _MOST_SINGLE_INPUTS and not 1 / 2 < now / wanted < 2:
@@ -130,13 +128,7 @@ def _related_settings(
 ) -> Iterator[Changes]:
     dither, curvature = _picked(designed, "dither.a"), _picked(designed, *_CURVATURE)
     speed = _picked(designed, "controller.K", "controller.c")
-    for first, second in (
-        (dither, curvature),
-        (dither, speed),
-        (curvature, speed),
-        (dither, _dither_timing(designed)),
-    ):
-        yield first | second
+    yield from (dither | curvature, dither | speed, curvature | speed, dither | _dither_timing(designed))
     yield dither | _picked(designed, "controller.curvature_floor")
     yield curvature | _picked(designed, "controller.omega_r")
     for extra in ({}, dither, curvature, speed):
@@ -146,13 +138,10 @@ def _related_settings(
 
 
 def _whole_designs(scenario: Scenario, scales: PlantScales) -> Iterator[Changes]:
-    for variant, keep_time in (
-        (USUAL, True),
-        (VARIANTS[2], True),
-        *((variant, False) for variant in VARIANTS),
-    ):
-        with suppress(InputError):
-            yield design_settings(scenario, scales, variant, keep_time)
+    for keep_time, variants in ((True, (USUAL, VARIANTS[2])), (False, VARIANTS)):
+        for variant in variants:
+            with suppress(InputError):
+                yield design_settings(scenario, scales, variant, keep_time)
 
 
 def _dither_timing(designed: Changes) -> Changes:

@@ -68,8 +68,9 @@ def run_score(trial: Trial, scenario: Scenario) -> float:
     return time * (1 + math.log(max(used / SAFE_SHARE_OF_TOLERANCE, 1)))
 
 
-def pessimistic_mean(scores: Sequence[float]) -> float:
+def score(trials: Sequence[Trial], scenario: Scenario) -> float:
     """Halfway from the mean to the worst score, which favours settings that work on every seed."""
+    scores = [run_score(trial, scenario) for trial in trials]
     return (sum(scores) / len(scores) + max(scores)) / 2
 
 
@@ -86,16 +87,11 @@ def conclude(
         or (after["settling_time"] or 0) < (1 - WORTHWHILE_SAVING) * (before["settling_time"] or 0)
     ):
         message = f"The suggested settings {found}; the present ones {present}."
-        if "dither.a" in changes and (loss := predicted_loss(scenario.replace(changes))):
+        suggested = scenario.replace(changes)
+        if "dither.a" in changes and (loss := predicted_loss(suggested)):
             message += f" Their dither costs about {loss:.2g} in y."
-        suggested = scenario.replace(changes).to_dict()
-        return {
-            **figures,
-            "changes": changes,
-            "scenario": suggested,
-            "status": "improved",
-            "message": message,
-        }
+        figures["changes"], figures["scenario"] = changes, suggested.to_dict()
+        return {**figures, "status": "improved", "message": message}
     if present_works:
         message = f"Found nothing better: the present settings {present}; the best others {found}."
         return {**figures, "status": "no_better", "message": message}

@@ -14,7 +14,7 @@ from esc_core.schema.part import Changes
 from esc_core.theory.delays import correlation_time, true_delays
 from esc_core.theory.dynamics_warnings import matched_dither
 from esc_core.theory.predictions import predicted_loss
-from esc_core.tuning.design import USUAL, design_settings, rounded
+from esc_core.tuning.design import design_settings, rounded
 from esc_core.tuning.plant_scales import PlantScales
 
 _DITHER = "dither.a"
@@ -78,7 +78,7 @@ def starting_point(
     scenario: Scenario, scales: PlantScales, failing: bool, max_loss: float | None
 ) -> tuple[TuningSpace, Array | None]:
     """The space to search and, if the present settings fail, the point of the usual design in it."""
-    designed = design_settings(scenario, scales, USUAL, keep_time=True) if failing else {}
+    designed = design_settings(scenario, scales, keep_time=True) if failing else {}
     # Only a slow plant is a reason to change the dither's timing. Wrong delays are for the user to correct.
     taken = "dither." if scales.settling_time > scenario.run.dt else _DITHER
     start = {path: value for path, value in designed.items() if path.startswith(taken)}

@@ -28,8 +28,7 @@ from esc_core.tuning.scoring import (
     conclude,
     failures,
     made_headway,
-    pessimistic_mean,
-    run_score,
+    score,
     validation_runs,
 )
 from esc_core.tuning.search_space import TuningSpace, starting_point
@@ -76,9 +75,6 @@ class Tune(Study[TuneResult]):
     @property
     def cost(self) -> Cost:
         return Cost(RUNS, RUNS * self.scenario.samples, self.scenario)
-
-    def options(self) -> dict[str, Any]:
-        return {"max_loss": self.max_loss} if self.max_loss else {}
 
     def run(self, evaluate: Evaluate) -> Iterator[TuneResult]:
         return _Stages(self.scenario, self.max_loss, evaluate).snapshots()
@@ -141,10 +137,7 @@ class _Stages:
             cases = [scenario.replace(space.changes(point)) for point in points]
             results = yield from self._try("search", cases, seeds, offset)
             offset += seeds
-            order = np.argsort(
-                [pessimistic_mean([run_score(t, scenario) for t in trials]) for trials in results],
-                kind="stable",
-            )
+            order = np.argsort([score(trials, scenario) for trials in results], kind="stable")
             points = points[order[:ELITE]]
             if number and not made_headway(results[order[0]], scenario):
                 return [space.changes(points[0])]
@@ -167,10 +160,7 @@ class _Stages:
     def _compare(self, finalists: list[Changes]) -> Generator[TuneResult, None, Changes]:
         cases = [self.scenario.replace(changes) for changes in finalists]
         results = yield from self._try("compare", cases, COMPARISON_SEEDS, SELECTION_OFFSET)
-        ranks = [
-            (failures(trials), pessimistic_mean([run_score(t, self.scenario) for t in trials]))
-            for trials in results
-        ]
+        ranks = [(failures(trials), score(trials, self.scenario)) for trials in results]
         return finalists[ranks.index(min(ranks))]
 
     def _try(
@@ -184,13 +174,9 @@ class _Stages:
         return results
 
     def _progress(self, stage: Stage) -> TuneResult:
-        return {
-            **self.blank,
-            "stage": stage,
-            "best": self.best,
-            "message": MESSAGES[stage] + (best_in_words(self.best, self.scenario) if self.best else ""),
-            "progress": self.runs_done / (RUNS + 1),
-        }
+        message = MESSAGES[stage] + (best_in_words(self.best, self.scenario) if self.best else "")
+        progress = self.runs_done / (RUNS + 1)
+        return {**self.blank, "stage": stage, "best": self.best, "message": message, "progress": progress}
 
     def _nothing(self, message: str) -> TuneResult:
         return {**self.blank, "status": "nothing_found", "message": message}

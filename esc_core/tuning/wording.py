@@ -8,15 +8,19 @@ from esc_core.scenario.model import Scenario
 from esc_core.scenario.parameters import PARTS, split_path
 from esc_core.schema.part import Changes
 
-#: It follows the duration, and changes nothing that is judged.
-BOOKKEEPING = ("run.record_every",)
 _MOST_LISTED = 3
 
 
 def essentials(changes: Changes) -> Changes:
-    """Without what merely follows from another change."""
-    followers = (*BOOKKEEPING, *(["controller.gamma0"] if "controller.goal" in changes else []))
+    """Without what merely follows from another change: the rows from the duration, Γ(0) from the goal."""
+    followers = ("run.record_every", *(["controller.gamma0"] if "controller.goal" in changes else []))
     return {path: value for path, value in changes.items() if path not in followers}
+
+
+def label_of(path: str) -> str:
+    """Such as "Gain of input 2", for controller.K[2]."""
+    parameter, index = split_path(path)
+    return parameter.label if index is None else f"{parameter.label} of input {index + 1}"
 
 
 def in_words(scenario: Scenario, changes: Changes) -> str:
@@ -31,8 +35,7 @@ def in_words(scenario: Scenario, changes: Changes) -> str:
 
 
 def _clause(scenario: Scenario, path: str, value: Any) -> str:
-    parameter, index = split_path(path)
-    label = parameter.label if index is None else f"{parameter.label} of input {index + 1}"
+    parameter, label = split_path(path)[0], label_of(path)
     if isinstance(value, str):
         shown = PARTS[path][value].label if path in PARTS else parameter.choice_label(value)
         return f"set {label} to {shown}"

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from esc_core import theory
-from esc_core.analysis.optimum import local_optimum
+from esc_core.analysis.optimum import local_optimum, moves_optimum
 from esc_core.errors import InputError
 from esc_core.export import ENVELOPES, PLAIN_CSV, export_run, file_name, python_script
 from esc_core.run import Run
@@ -28,9 +28,7 @@ from esc_server.settings import Settings
 _EXPORT_BYTES_PER_VALUE = {"csv": 22, PLAIN_CSV: 22, "npz": 8, "mat": 8, "py": 0}
 _MOVE_THE_OPTIMUM = (
     "plant.kind",
-    *(path for path, parameter in PARAMETERS.items() if parameter.chosen_by == "plant.kind"),
-    "plant.input_filter",
-    "plant.output_filter",
+    *filter(moves_optimum, PARAMETERS),
     "controller.goal",
     "controller.theta0",
     "controller.theta_min",

@@ -10,12 +10,11 @@ from components.switches import apply_edit
 from components.titles import OWN_TITLE, has_generated_description
 from esc_core import InputError, Scenario
 from esc_core.cost import sample_cost
-from esc_core.engine.plants import drifts
 from esc_core.parsing.formula import compile_formula
 from esc_core.scenario.build import laws_default
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.schema.values import LARGEST, LONGEST_TEXT, as_items, plain, read_value
-from esc_core.tuning.design import MOST_SAMPLES
+from esc_core.tuning.design import MOST_SAMPLES, is_time_varying
 from esc_core.tuning.fit_settings import with_stand_ins
 from esc_server.limits import check_scenario
 from esc_server.settings import Settings
@@ -84,12 +83,9 @@ def texts_of(scenario: Scenario) -> dict[str, str]:
     texts = dict.fromkeys(BOXES, "")
     if is_own(scenario):
         texts |= {path: _text(path, scenario.get(path)) for path in BOXES}
-        texts["run.duration"] *= _has_fixed_duration(scenario)
-    return texts | {path: texts[path] or str(PARAMETERS[path].default) for path in BOXES if _is_choice(path)}
-
-
-def _is_choice(path: str) -> bool:
-    return bool(PARAMETERS[path].choices)
+        texts["run.duration"] *= is_time_varying(scenario)
+    choices = (path for path in BOXES if PARAMETERS[path].choices)
+    return texts | {path: texts[path] or str(PARAMETERS[path].default) for path in choices}
 
 
 def _text(path: str, value: Any) -> str:
@@ -101,10 +97,6 @@ def _text(path: str, value: Any) -> str:
     if isinstance(entries[0], str):
         return ("\n" if BOXES[path].lines > 1 else "; ").join(entries)
     return " ".join(entry if isinstance(entry, str) else f"{entry:.15g}" for entry in plain(entries))
-
-
-def _has_fixed_duration(scenario: Scenario) -> bool:
-    return bool(scenario.events) or drifts(scenario.plant)
 
 
 def scenario_to_fit(
@@ -202,7 +194,7 @@ def _with_admissible_timing(scenario: Scenario, duration_text: object, settings:
     dt = max(scenario.run.dt, 2 * longest_delay / settings.max_delay_samples)
     duration, row = dt, PARAMETERS["run.duration"]
     typed = read_value(row, str(duration_text or "").strip() or row.default, scenario.n)
-    if _has_fixed_duration(scenario):
+    if is_time_varying(scenario):
         duration, dt = typed, max(dt, typed * sample_cost(scenario) / MOST_SAMPLES)
     return scenario.replace({"run.dt": dt, "run.duration": duration})
 

@@ -7,6 +7,7 @@ from dash import Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 
 from components.controls import choices_of
+from components.form_widgets import WAITING
 from components.labels import on_screen
 from components.tabs import live
 from components.tabs.base import Tab
@@ -22,7 +23,7 @@ from components.tabs.own_plant.fields import (
     timing_note,
 )
 from components.titles import OWN_TITLE
-from components.widgets import attributes, dialog_heading, slot
+from components.widgets import attributes, dialog_heading, help_text, slot
 from esc_core import InputError, Scenario
 from esc_core.scenario.parameters import PARAMETERS
 from esc_server.limits import admit_scenario
@@ -57,7 +58,7 @@ def layout(scenario: Scenario) -> Component:
     return html.Div(
         [
             dialog_heading(OWN_TITLE),
-            html.P(_EXPLANATION, className="help"),
+            help_text(_EXPLANATION),
             html.Div([rows(MAIN_BOXES), dynamics], id="own-form", className="own-form"),
             html.Div(footer, className="own-footer"),
             dcc.Store(id="own-last-texts", data=texts),
@@ -152,7 +153,7 @@ def show_progress(job: JobStatus) -> tuple[str, str, bool]:
     if not job.is_open and job.state != "done":
         return "", job.error or "", True
     if not job.result:
-        return "Waiting for a free worker…", "", True
+        return WAITING, "", True
     if job.result["status"] == "impossible":
         raise InputError(job.result["message"], job.result["field"])
     if not job.result["scenario"]:

@@ -185,11 +185,8 @@ def _is_applied(status: JobStatus, present: Scenario) -> bool:
 def offer(status: JobStatus | None, present: Scenario) -> Sequence[Any]:
     if status is None:
         raise PreventUpdate
-    is_final, has_changes, is_applied = (
-        bool(_final(status)),
-        bool(_changes(status)),
-        _is_applied(status, present),
-    )
+    is_final, has_changes = bool(_final(status)), bool(_changes(status))
+    is_applied = _is_applied(status, present)
     stale = ""
     if is_final and _is_outdated(status, present):
         stale = "The settings have changed since this search."
