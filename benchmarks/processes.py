@@ -72,7 +72,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(named)}; all by default")
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument(
+        "--first-seed", type=int, default=200, help="the constants were chosen on lower seeds"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(named):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")

@@ -60,6 +60,8 @@ def test_a_prediction_is_that_of_ordinary_kriging():
     system = np.ones((81, 81))
     system[:80, :80] = kernel[:80] + hyper.walk * np.minimum.outer(age, age) + np.diag(1 + misfit)
     system[80, 80] = 0
+    fading = np.exp(-np.arange(80.0)[:, None] / OPTIONS.startup_lags)
+    system[:80, :80] += hyper.startup * (fading - fading[-1]) @ (fading - fading[-1]).T
     target = np.append(kernel[80], 1)
     weights = np.linalg.solve(system, target)
     mean, error = model.steady(np.array([[0.7]]))

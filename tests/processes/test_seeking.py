@@ -156,3 +156,17 @@ def test_the_reactor_preset_reaches_the_published_optimum():
     result = simulate(load_scenario("williams-otto"))
     assert result.outcome == "converged"
     assert result.theta_hat[-1] == pytest.approx([4.787, 89.7], rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_plant_that_is_not_at_rest_at_the_start_shows_no_false_peak(seed):
+    estimates = drive(start(seed), costs_now_pays_late(4, start=4), 300, seed)
+    assert np.abs(estimates[-100:] - 6).max() < 0.5
+
+
+def test_readings_that_never_fall_on_the_edge_of_a_row_are_enough():
+    controller, plant, rng = start(), costs_now_pays_late(20), np.random.default_rng(0)
+    for sample in range(1200):
+        y = plant(controller.ask()[0]) + 0.05 * rng.standard_normal()
+        controller.tell(None if sample % 2 else y)
+    assert controller.theta_hat[0] == pytest.approx(6, abs=0.5)

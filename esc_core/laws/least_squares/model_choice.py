@@ -84,7 +84,8 @@ class ModelChoice:
 
     def _hand_over(self, usable: int, theta_hat: Array, row_length: int) -> None:
         buffer, dynamics = self.quadratic.estimator.buffer, self.quadratic.estimator.dynamics
-        total = min(usable + dynamics.longest_delay, buffer.sample)
+        # One command more, which early in a run is the θ at which the plant was resting.
+        total = usable + dynamics.longest_delay + 1
         readings = np.append(np.full(total - usable, np.nan), buffer.readings(usable))
         commands = [unit * buffer.map_input(i, InputPath(0), total) for i, unit in enumerate(buffer.units)]
         self.process.take_over(np.array(commands), readings, buffer.sample, theta_hat, row_length)
@@ -108,7 +109,7 @@ def _screen(x: Array, y: Array, output_lag: float) -> _Screen:
         return _Screen(x, 0.0, 0.0)
     table = np.vstack([static, slow, (y - y[present][-1]) / size])[:, present]
     # The last column of R holds what each term adds to the fit of y, and at its end what is left.
-    squares = np.linalg.qr(table.T, mode="r")[len(static) :, -1] ** 2
+    squares = np.asarray(np.linalg.qr(table.T, mode="r"))[len(static) :, -1] ** 2
     return _Screen(
         x, squares.sum(), float(f_test_z(squares[:-1].sum(), len(slow), max(squares[-1], 1e-12), dof))
     )

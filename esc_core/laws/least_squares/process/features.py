@@ -14,7 +14,7 @@ from esc_core.laws.least_squares.process.options import OPTIONS
 #: A signal itself, and the output of each lag of its chain.
 STAGES = OPTIONS.order + 1
 # The hyperparameters that do not belong to one signal.
-_SHARED = 4
+_SHARED = 5
 
 
 class Hyperparameters(NamedTuple):
@@ -23,6 +23,7 @@ class Hyperparameters(NamedTuple):
     signal: float
     walk: float
     misfit: float
+    startup: float
     drift: float
     scale: Array
     lag: Array

@@ -55,6 +55,10 @@ class Progress:
     settling_time: int = 0
     limit_state: int = CLEAR
 
+    def fit_after(self, now: int, rows: int) -> None:
+        """The next fit is due on the edge of a row."""
+        self.next_fit = (now // self.row_length + rows) * self.row_length
+
     def note(self, resolution: float) -> None:
         """Count a fit that knows which way is better by so many standard errors."""
         self.unresolved_fits = 0 if resolution > OPTIONS.resolved_z else self.unresolved_fits + 1
@@ -97,9 +101,8 @@ class ProcessOptimiser:
 
     @property
     def samples_until_due(self) -> int:
-        now, length = self._history.sample, self.progress.row_length
-        due = max(self.progress.next_fit, now + 1)
-        fit = min(due + -due % length - now, LONGEST_BLOCK)
+        now = self._history.sample
+        fit = min(max(self.progress.next_fit - now, 1), LONGEST_BLOCK)
         return min(fit, self._step_interval - now % self._step_interval) if self._has_disturbances else fit
 
     @property
@@ -166,7 +169,7 @@ class ProcessOptimiser:
         self.progress = Progress(row_length, changed_at=now)
         retreat = commands[:, -OPTIONS.retreat_rows * row_length :]
         self._head_for(retreat[:, : retreat.shape[1] // 4 + 1].mean(axis=1))
-        self.progress.next_fit = now + OPTIONS.fit_period * row_length
+        self.progress.fit_after(now, OPTIONS.fit_period)
 
     def keeps_limits(self, theta: Array) -> Mask:
         """Whether each column is not expected to break a limit. Where there is no model yet, none is."""
@@ -220,7 +223,7 @@ class ProcessOptimiser:
     @np.errstate(all="ignore")
     def _update_if_due(self) -> bool:
         progress, now = self.progress, self._history.sample
-        if now >= progress.next_fit and not now % progress.row_length:
+        if now >= progress.next_fit:
             self._refit()
         elif self._has_disturbances and progress.fitted_at and not now % self._step_interval:
             # Feed-forward: the optimum moves with the disturbances, between fits too.
@@ -239,8 +242,8 @@ class ProcessOptimiser:
         progress, now, before = self.progress, self._history.sample, self.target
         stride = self._history.suit(progress.row_length, self.estimator.schedule.longest_delay)
         progress.row_length = max(progress.row_length, stride)
-        progress.next_fit = now + OPTIONS.fit_period * progress.row_length
-        if now % progress.row_length or not self._fit_rows():
+        progress.fit_after(now, OPTIONS.fit_period)
+        if not self._fit_rows():
             return
         # An input that has an effect is tested again only when its turn comes.
         fit, turn = self._fit, np.arange(self._n) == progress.fits % (self._n + OPTIONS.fit_period)
@@ -260,7 +263,7 @@ class ProcessOptimiser:
         may_rest = rests and resolution > OPTIONS.clear_z and not len(self.measured)
         progress.resting_fits = progress.resting_fits + 1 if may_rest else 0
         period = min(OPTIONS.fit_period * (1 + progress.resting_fits), OPTIONS.longest_fit_period)
-        progress.next_fit = now + period * progress.row_length
+        progress.fit_after(now, period)
         self._adapt_pace(resolution)
 
     def _fit_rows(self) -> bool:
@@ -313,13 +316,11 @@ class ProcessOptimiser:
     def _step(self, caution: float, may_return: bool) -> None:
         maps, (here, low, high), rows = self._steady_state(), self._room(), self._fit.rows
         followed = np.clip(self._fit.followed[:, -rows.usable :], low[:, None], high[:, None])
-        radius = OPTIONS.reach if self._has_disturbances else self._radius
-        near_low = np.clip(
-            followed[:, -1] - OPTIONS.reach, np.maximum(here - radius, low), np.clip(here, low, high)
-        )
-        near_high = np.clip(
-            followed[:, -1] + OPTIONS.reach, np.clip(here, low, high), np.minimum(here + radius, high)
-        )
+        # An answer to a disturbance cannot wait until the plant has followed the last one.
+        centre, radius = (here, OPTIONS.reach) if self._has_disturbances else (followed[:, -1], self._radius)
+        inside = np.clip(here, low, high)
+        near_low = np.clip(centre - OPTIONS.reach, np.maximum(inside - radius, low), inside)
+        near_high = np.clip(centre + OPTIONS.reach, inside, np.minimum(inside + radius, high))
         # With few rows, a place that seemed better may only have been seen before it had settled.
         visited = followed[:, :: -2 * OPTIONS.fit_period][
             :, : None if rows.usable >= OPTIONS.young_rows else 0
@@ -366,4 +367,5 @@ class ProcessOptimiser:
         shift, growth = np.zeros(self._next_logarithms.shape[1]), math.log(progress.row_length / length)
         shift[0], shift[places("lag", signals)] = growth, -growth
         self._next_logarithms = np.clip(self._next_logarithms + shift, *priors(signals)[2:])
-        progress.fits, progress.noisy_rows, progress.next_fit = 0, 0, now + 2 * progress.row_length
+        progress.fits = progress.noisy_rows = 0
+        progress.fit_after(now, OPTIONS.fit_period // 2)

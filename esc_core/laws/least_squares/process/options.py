@@ -37,6 +37,9 @@ class ProcessOptions:
     walk: Prior = Prior(3e-3, 3.0, 1e-5, 100.0)
     #: The variance of the model's own error while the filters' outputs differ by about a, over the noise's.
     misfit: Prior = Prior(1.0, 2.5, 1e-3, 1e6)
+    #: The variance of a transient that was under way when the rows began, and the rows in which it may fade.
+    startup: Prior = Prior(1.0, 4.0, 1e-2, 1e10)
+    startup_lags: tuple[float, ...] = (2.0, 6.0, 18.0, 54.0)
     #: One over the rows in which the map changes altogether.
     drift: Prior = Prior(1e-5, 3.0, 1e-7, 0.02)
     #: One over the map's width along an input. A useful dither is well under that width.

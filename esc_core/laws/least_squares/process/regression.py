@@ -1,6 +1,6 @@
 """Gaussian-process regression of one output on filtered signals.
 
-    y = level + f(features) + random walk + misfit + noise,    cov(f, f') = signal·exp(−|x − x'|²/2)
+    y = level + f(features) + walk + start-up + misfit + noise,    cov(f, f') = signal·exp(−|x − x'|²/2)
 
 All variances are in units of the noise's, which is estimated. The hyperparameters maximise the restricted
 likelihood (REML) times their priors, by Newton steps on the average information matrix.
@@ -34,7 +34,10 @@ class GaussianProcess:
         # The filters follow a large transient least well, and that error grows with its square.
         transient = self.features.stages[:, :inputs, kept].var(axis=0).sum(axis=0)
         self._misfit = self.hyper.misfit * transient**2
-        factor = np.linalg.cholesky(self._map + self._walk + np.diag(1 / share[kept] + self._misfit))
+        fading = np.exp(np.outer(kept[0] - kept, np.reciprocal(OPTIONS.startup_lags)))
+        self._startup = math.sqrt(self.hyper.startup) * (fading - fading[-1])
+        nuisance = self._walk + self._startup @ self._startup.T + np.diag(1 / share[kept] + self._misfit)
+        factor = np.linalg.cholesky(self._map + nuisance)
         self._log_determinant = 2 * float(np.log(factor.diagonal()).sum())
         self._whitening = _lower_inverse(factor)
         self._centre = float(y[kept[-1]])
@@ -110,6 +113,8 @@ class GaussianProcess:
         moves = (moves - x * changes * total[:, None]) @ owners
         traces[:3] = product.sum(), (inverse * self._walk).sum(), inverse.diagonal() @ self._misfit
         moves[:, :3] = np.array([total, self._walk @ dual, self._misfit * dual]).T
+        traces[3] = np.square(whitening @ self._startup).sum()
+        moves[:, 3] = self._startup @ (dual @ self._startup)
         # `moves` is now dC·P·y for each hyperparameter, and `traces` is tr(P·dC).
         fits, white = dual @ moves, whitening @ moves
         gradient = (fits / self._variance - traces) / 2
