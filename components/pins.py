@@ -2,8 +2,6 @@
 
 import json
 
-from dash.development.base_component import Component
-
 from components.extension import Extension
 from components.widgets import button, slot
 
@@ -29,12 +27,7 @@ _LOOKS = {
 }
 
 
-def overlay_keys() -> Component:
-    return slot("overlay-keys", data_looks=json.dumps(_LOOKS))
-
-
 def extension() -> Extension:
     pin = button("Pin", "tune/pins.js#pinCurrent", style="small", title="Keep this run as a baseline")
-    return Extension(
-        slots={"chart-bar": [pin], "below-charts": [overlay_keys()]}, idle_modules=["tune/overlays.js"]
-    )
+    keys = slot("overlay-keys", data_looks=json.dumps(_LOOKS))
+    return Extension(slots={"chart-bar": [pin], "below-charts": [keys]}, idle_modules=["tune/overlays.js"])

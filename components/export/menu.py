@@ -19,13 +19,6 @@ _SCENARIO_WRITERS = {"toml": to_toml, "json": to_json}
 _FEWEST_ROWS = 100
 
 
-def export_dialog() -> Component:
-    """Empty until it is opened."""
-    return html.Dialog(
-        id="export-menu", className="dialog", disable_n_clicks=True, **attributes(aria_label="Export")
-    )
-
-
 def export_menu(settings: Settings, scenario: Scenario, options: Mapping[str, Any]) -> Component:
     def buttons(action: str, **labels: str) -> list[Component]:
         return [button(label, f"tune/export.js#{action}", data_format=key) for key, label in labels.items()]

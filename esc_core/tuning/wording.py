@@ -1,11 +1,11 @@
-"""A change of settings in words, by the labels that the page shows."""
+"""Settings and their changes in words, by the labels that the page shows."""
 
 from typing import Any
 
 import numpy as np
 
 from esc_core.scenario.model import Scenario
-from esc_core.scenario.parameters import PARTS, split_path
+from esc_core.scenario.parameters import PARAMETERS, PARTS, split_path
 from esc_core.schema.part import Changes
 
 _MOST_LISTED = 3
@@ -23,6 +23,11 @@ def label_of(path: str) -> str:
     return parameter.label if index is None else f"{parameter.label} of input {index + 1}"
 
 
+def choice_label(path: str, choice: str) -> str:
+    """The words for this choice in the setting's menu."""
+    return PARTS[path][choice].label if path in PARTS else PARAMETERS[path].choice_label(choice)
+
+
 def in_words(scenario: Scenario, changes: Changes) -> str:
     """Such as "Raise Gain to 0.05"."""
     named = essentials(changes)
@@ -37,8 +42,7 @@ def in_words(scenario: Scenario, changes: Changes) -> str:
 def _clause(scenario: Scenario, path: str, value: Any) -> str:
     parameter, label = split_path(path)[0], label_of(path)
     if isinstance(value, str):
-        shown = PARTS[path][value].label if path in PARTS else parameter.choice_label(value)
-        return f"set {label} to {shown}"
+        return f"set {label} to {choice_label(path, value)}"
     now = scenario.get(path)
     if parameter.shape == "matrix":
         return f"set {label} to {_numbers(np.diag(value) if np.ndim(value) == 2 else value)}"

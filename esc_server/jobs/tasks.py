@@ -15,7 +15,8 @@ from esc_core.scenario.parameters import PARAMETERS
 from esc_core.schema.values import plain
 from esc_core.signals import SIGNALS
 from esc_core.simulation import simulate
-from esc_core.theory.views import landscape, theory_view
+from esc_core.theory.landscape import landscape
+from esc_core.theory.views import theory_view
 from esc_core.tuning.fit_settings import with_stand_ins
 from esc_server.jobs.context import Context
 from esc_server.jobs.files import write_file

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from esc_core.errors import InputError
 from esc_core.scenario.build import dotted
 from esc_core.scenario.model import stages
 from esc_core.scenario.options import read_list, read_table
-from esc_core.scenario.parameters import PARAMETERS, PARTS, split_path
+from esc_core.scenario.parameters import PARAMETERS, split_path
 from esc_core.schema.values import read_finite, refuse, unknown_key
+from esc_core.tuning.wording import choice_label, label_of
 
 OUTCOMES = {
     "converged": "The run converges",
@@ -43,8 +45,7 @@ class Bound:
             label, unit = METRICS[self.subject].label, METRICS[self.subject].unit
             values = [summary.get(self.subject)]
         else:
-            parameter, index = split_path(self.subject)
-            label, unit = parameter.label + ("" if index is None else f" of input {index + 1}"), ""
+            label, unit = label_of(self.subject), ""
             values = [v for _, stage in stages(scenario) for v in np.ravel(stage.get(self.subject)).tolist()]
 
         def shown(value: float) -> str:
@@ -66,18 +67,10 @@ class AllowedChoices:
     choices: tuple[str, ...]
 
     def check(self, scenario: Scenario, summary: Mapping[str, Any]) -> Check:
-        parameter = PARAMETERS[self.path]
+        label = partial(choice_label, self.path)
         used = dict.fromkeys(stage.get(self.path) for _, stage in stages(scenario))
-        text = f"{parameter.label}: {' or '.join(map(self._label, self.choices))}"
-        return Check(text, ", ".join(map(self._label, used)), all(each in self.choices for each in used))
-
-    def _label(self, choice: str) -> str:
-        return choice_label(self.path, choice)
-
-
-def choice_label(path: str, choice: str) -> str:
-    """The words for this choice in the setting's menu."""
-    return PARTS[path][choice].label if path in PARTS else PARAMETERS[path].choice_label(choice)
+        text = f"{label_of(self.path)}: {' or '.join(map(label, self.choices))}"
+        return Check(text, ", ".join(map(label, used)), all(each in self.choices for each in used))
 
 
 @dataclass(frozen=True)

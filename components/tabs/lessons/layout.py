@@ -9,11 +9,13 @@ import numpy as np
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from components.form_widgets import action
 from components.tabs.lessons.catalogue import OWN
-from components.tabs.lessons.goal import Check, choice_label
+from components.tabs.lessons.goal import Check
 from components.tabs.lessons.lesson import Lesson, Prediction
 from components.widgets import attributes, button
 from esc_core.scenario.parameters import PARAMETERS
+from esc_core.tuning.wording import choice_label
 
 RUNNING = "Running it…"
 _CHOOSE = "teach/lessons.js#choose"
@@ -74,7 +76,7 @@ def lesson_page(
     question = html.Legend([html.H3("Predict"), lesson.prediction.question])
     radio = dcc.RadioItems(choices(lesson.prediction, progress), progress.predicted, id="lesson-choice")
     tools = [
-        html.Button("Start again", id="lesson-restart", className="button small"),
+        action("Start again", "lesson-restart"),
         html.Button(
             "Show an answer",
             id="lesson-reveal",
@@ -83,18 +85,11 @@ def lesson_page(
             **attributes(aria_controls="lesson-answer", aria_expanded="false"),
         ),
     ]
-    onward = (
-        [
-            html.Div(
-                button(
-                    f"Next: {following[1].title}", _CHOOSE, style="primary next", data_lesson_id=following[0]
-                )
-            )
-        ]
-        if following
-        else []
-    )
-    debrief = [html.H3(id="lesson-outcome"), *_paragraphs(lesson.prediction.explanation), *onward]
+    debrief = [html.H3(id="lesson-outcome"), *_paragraphs(lesson.prediction.explanation)]
+    if following:
+        name, title = following[0], following[1].title
+        onward = button(f"Next: {title}", _CHOOSE, style="primary next", data_lesson_id=name)
+        debrief.append(html.Div(onward))
     task = [
         html.H3("Try it"),
         *_paragraphs(lesson.goal.text),
@@ -104,13 +99,10 @@ def lesson_page(
         html.Div(debrief, id="lesson-debrief", className="stack tight", hidden=True),
     ]
     heading = [html.H2(lesson.title, tabIndex=-1), button("All lessons", _CHOOSE, style="small")]
-    picture = [
-        html.Figure(
-            [html.Figcaption([html.Strong(f"{shown.title}. "), shown.caption]), graph],
-            className="lesson-picture",
-        )
-        for shown in filter(None, [lesson.picture])
-    ]
+    picture = []
+    if shown := lesson.picture:
+        caption = html.Figcaption([html.Strong(f"{shown.title}. "), shown.caption])
+        picture.append(html.Figure([caption, graph], className="lesson-picture"))
     return [
         html.Div(heading, className="tools heading-row"),
         html.Div(_paragraphs(lesson.text), className="stack tight"),
@@ -160,9 +152,7 @@ def _answer(lesson: Lesson) -> list[Component]:
         for path in lesson.controls
         if lesson.answer.get(path) != lesson.start.get(path)
     ]
-    adopt = html.Button(
-        "Use these settings", id="lesson-adopt", className="button small", title="Undo brings yours back"
-    )
+    adopt = action("Use these settings", "lesson-adopt", title="Undo brings yours back")
     return [
         html.Ul(settings),
         *_paragraphs(lesson.answer_text),

@@ -11,7 +11,7 @@ from esc_core import Scenario
 from esc_core.errors import InputError
 from esc_core.parsing.settings import read_settings
 from esc_core.scenario.build import dotted, laws_default
-from esc_core.scenario.options import read_count, read_list, read_table, require
+from esc_core.scenario.options import read_count, read_flag, read_list, read_table, require
 from esc_core.scenario.parameters import PARAMETERS, applies, does_not_apply, split_path
 from esc_core.schema.values import LONGEST_TEXT, refuse
 from esc_server.limits import admit_scenario, check_scenario
@@ -172,9 +172,7 @@ def _read_goal(lesson: Mapping[str, Any], start: Scenario) -> Goal:
     outcome = "_".join(_read_text(table.get("outcome", "converged"), "lesson.goal.outcome").lower().split())
     if outcome not in OUTCOMES:
         raise refuse("lesson.goal.outcome", table["outcome"], f"it must be one of {', '.join(OUTCOMES)}")
-    steady = table.get("steady", False)
-    if not isinstance(steady, bool):
-        raise refuse("lesson.goal.steady", steady, "it must be true or false")
+    steady = read_flag(table.get("steady", False), "lesson.goal.steady")
     return Goal(
         _text(table, "lesson.goal.text"), outcome, read_bounds(table.get("bounds", {}), start), steady
     )

@@ -21,6 +21,7 @@ _MOST_POINTS = 600
 _MOST_DITHERED_POINTS = 150
 _DELAY_ERROR_STEPS = 41
 _ANSWER = {"dash": "2px,4px", "width": 3}
+_MARGIN = {"l": 48, "r": 6, "t": 22, "b": 38}
 _LEGEND = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}
 
 
@@ -120,13 +121,8 @@ def gradient_against_delay_error(data: PictureData) -> Figure:
             traces.append(
                 line(role, name, mismatches, share, {**style, "color": colour}, showlegend=role == "line")
             )
-    mark = {
-        "type": "line",
-        "yref": "paper",
-        "y0": 0,
-        "y1": 1,
-        "line": {"color": "var(--bad)", "dash": "dash"},
-    }
+    dashed = {"color": "var(--bad)", "dash": "dash"}
+    mark = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": dashed}
     unit = plain(scenario.labels.time)
     layout = {
         "xaxis": {"title": {"text": "Error in the assumed delay" + f" ({unit})" * bool(unit), "standoff": 4}},
@@ -143,12 +139,7 @@ def _decimated(rows: Any, most: int) -> Any:
 
 def _with_legend(traces: list[Trace], layout: dict[str, Any]) -> Figure:
     # Without dragmode, a drag on a phone scrolls the page and not the chart.
-    frame = {
-        "showlegend": True,
-        "legend": _LEGEND,
-        "dragmode": False,
-        "margin": {"l": 48, "r": 6, "t": 22, "b": 38},
-    }
+    frame = {"showlegend": True, "legend": _LEGEND, "dragmode": False, "margin": _MARGIN}
     return {"data": traces, "layout": {**layout, **frame}}
 
 

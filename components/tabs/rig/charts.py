@@ -9,9 +9,10 @@ from dash import html
 from dash.development.base_component import Component
 
 from components.tabs.rig.times import Stretch, Zone
+from components.tabs.viewing import key_list
 from esc_core.arrays import Array
 from esc_core.figures.style import Figure, input_colour, plain, subscript
-from esc_core.figures.time_chart import Trace, axis_name, padded_range
+from esc_core.figures.time_chart import Key, Trace, axis_name, padded_range
 from esc_core.numerics.plain import to_figures
 from esc_rig.journal import Description, Event, Series, SignalInfo, Status
 
@@ -115,16 +116,11 @@ def _grouped(unit: str) -> str:
 def headings(rows: Sequence[Row]) -> list[Component]:
     """Each row's title and keys, to lie over the figure."""
 
-    def key(kind: str, colour: str, label: str) -> Component:
-        return html.Span(
-            [html.Span(className=f"swatch {kind}", style={"--colour": colour}), label], className="key"
-        )
-
     def heading(row: Row) -> Component:
         title = html.H3([row.title, html.Span(row.unit, className="help")])
-        keys = [("band" if each.kind == "band" else "line", each.colour, each.name) for each in row.curves]
-        keys += [("dashed", each.colour, each.name) for each in row.levels]
-        return html.Div([title, *(key(*each) for each in dict.fromkeys(keys))], className="chart-head")
+        keys = [Key("band" if each.kind == "band" else "line", each.colour, each.name) for each in row.curves]
+        keys += [Key("dashed", each.colour, each.name) for each in row.levels]
+        return html.Div([title, *key_list(dict.fromkeys(keys))], className="chart-head")
 
     return list(map(heading, rows))
 
@@ -142,9 +138,7 @@ def rig_figure(
             "type": "date",
             "range": zone.stamps([stretch.start, stretch.end]),
             "anchor": axis_name(len(rows) - 1),
-            "hoverformat": "%Y-%m-%d %H:%M:%S.%2f"
-            if stretch.end - stretch.start < POINTS
-            else "%Y-%m-%d %H:%M:%S",
+            "hoverformat": "%Y-%m-%d %H:%M:%S" + ".%2f" * (stretch.end - stretch.start < POINTS),
             "spikemode": "across",
             "spikecolor": "var(--muted)",
             "spikethickness": 1,
@@ -176,11 +170,8 @@ def rig_figure(
 
 def _mark(event: Event, zone: Zone) -> dict[str, Any]:
     [time] = zone.stamps([event.time])
-    line = {
-        "color": _EVENT_COLOURS[event.level],
-        "width": 1,
-        "dash": "solid" if event.level == "alarm" else "dot",
-    }
+    dash = "solid" if event.level == "alarm" else "dot"
+    line = {"color": _EVENT_COLOURS[event.level], "width": 1, "dash": dash}
     return {"type": "line", "x0": time, "x1": time, "yref": "paper", "y0": 0, "y1": 1, "line": line}
 
 
@@ -198,9 +189,8 @@ def _traces(curve: Curve, series: Series, stamps: list[str]) -> list[Trace]:
         line |= {"customdata": to_figures(mean), "hovertemplate": "%{customdata:.5~g}"}
     # A reading between two lost ones has no line to either side.
     is_known = np.r_[False, np.isfinite(mean), False]
-    if (is_single and len(stamps) <= _MOST_MARKERS) or (
-        is_known[1:-1] & ~is_known[:-2] & ~is_known[2:]
-    ).any():
+    is_isolated = is_known[1:-1] & ~is_known[:-2] & ~is_known[2:]
+    if (is_single and len(stamps) <= _MOST_MARKERS) or is_isolated.any():
         line |= {"mode": "lines+markers", "marker": {"color": curve.colour, "size": 3}}
     if is_single and curve.kind == "band":
         return [line | {"line": {"color": f"{curve.colour}/0.45", "width": 1, "shape": "hv"}}]

@@ -76,13 +76,9 @@ def _age_text(status: Status) -> str:
     if not status.read_at:
         return "The output has not been read"
     age = duration_text(round(status.age))
-    return (
-        f"Not current: last read {age} ago"
-        if status.is_stale
-        else "Now"
-        if status.age < 2
-        else f"Read {age} ago"
-    )
+    if status.is_stale:
+        return f"Not current: last read {age} ago"
+    return "Now" if status.age < 2 else f"Read {age} ago"
 
 
 def _quantity(value: float | None, unit: str) -> str:

@@ -45,9 +45,8 @@ class Zone:
     @property
     def name(self) -> str:
         hours, minutes = divmod(abs(self.minutes_east), 60)
-        return "UTC" + f"{'+' if self.minutes_east > 0 else '−'}{hours}:{minutes:02}" * bool(
-            self.minutes_east
-        )
+        sign = "+" if self.minutes_east > 0 else "−"
+        return f"UTC{sign}{hours}:{minutes:02}" if self.minutes_east else "UTC"
 
     def stamps(self, times: ArrayLike) -> list[str]:
         """As Plotly's date axis reads them: 2026-03-01T14:05:09.250."""

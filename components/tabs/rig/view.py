@@ -106,20 +106,16 @@ def _history(journal: Journal, rig: Description, status: Status, wanted: Wanted)
     events = journal.events(end=float("inf") if stretch.is_live else stretch.end, limit=_MOST_EVENTS)
     rows = charts.chart_rows(rig, status)
     drawn = digest([journal.path.name, rows, events[:1], stretch, wanted.zone])
+    start, end, span, is_live = stretch
     answer: dict[str, Any] = {
-        "stretch": {
-            "start": stretch.start,
-            "end": stretch.end,
-            "span": stretch.span,
-            "isLive": stretch.is_live,
-        },
+        "stretch": {"start": start, "end": end, "span": span, "isLive": is_live},
         "shortestSpan": FEWEST_SAMPLES * rig.period,
         "drawn": drawn,
         "rows": len(rows),
         "parts": {"rig-events": event_list(events, wanted.zone), "rig-heads": charts.headings(rows)},
     }
     if drawn != wanted.drawn:
-        series = journal.series(stretch.start, stretch.end, charts.POINTS)
+        series = journal.series(start, end, charts.POINTS)
         each = series.samples_per_point
         resolution = (
             "Every sample" if each == 1 else f"Means and ranges over {duration_text(each * rig.period)}"

@@ -105,13 +105,8 @@ def scale_key(scale: Scale | None, measure: str, scenario: Scenario) -> list[Any
 
 
 def sign_keys(cells: Sequence[Cell], *, has_limit: bool) -> Sequence[Component]:
-    signs = [
-        html.Span(
-            [
-                html.I(look.sign, style={"background": look.fill.partition("/")[0], "color": look.ink}),
-                look.words,
-            ]
-        )
-        for look in looks_among(cells)
-    ]
+    signs = []
+    for look in looks_among(cells):
+        sign = html.I(look.sign, style={"background": look.fill.partition("/")[0], "color": look.ink})
+        signs.append(html.Span([sign, look.words]))
     return signs + [html.Span([html.I(className="limit"), LIMIT])] * has_limit

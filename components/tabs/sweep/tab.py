@@ -285,10 +285,8 @@ def draw(
         set_props("sweep-result", {"hidden": True})
         set_props("sweep-drawn", {"data": None})
     maps = _maps([first, second])
-    is_outdated, loaded = (
-        maps[0].is_outdated(present),
-        [sweep_map.cells_holding(present) for sweep_map in maps],
-    )
+    is_outdated = maps[0].is_outdated(present)
+    loaded = [sweep_map.cells_holding(present) for sweep_map in maps]
     plan = first and first.note
     look = repr([measure, is_outdated, loaded, [sweep_map.result["progress"] for sweep_map in maps]])
     # Most moves of a slider change nothing here, and a redraw would hold it up.
