@@ -112,8 +112,9 @@ def _searched(samples: Samples, inputs: Regressors) -> tuple[ModelSearch, list[i
     missing = insignificant(found.regression, found.fit)
     if missing and moves_seldom(found.regression):
         # Beside one lag, a rounded or turning response to a few moves looks no better than drift.
-        _, regression, fit, _ = ModelSelection(found.regression, found.fit, found.fed_back(missing)).likeliest
-        missing = [i for i in insignificant(regression, fit) if i in missing]
+        richer = ModelSelection(found.regression, found.fit, found.fed_back(missing)).best
+        if richer.structure.has_chain or richer.structure.degree > 2:
+            missing = [i for i in insignificant(richer.regression, richer.fit) if i in missing]
     return found, missing
 
 
