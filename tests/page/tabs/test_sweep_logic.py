@@ -13,6 +13,7 @@ from components.tabs.sweep.plans import predictor_plan, sweep_choices
 from components.tabs.sweep.tab import plan_for
 from esc_core import InputError, load_scenario, simulate, theory
 from esc_core.figures.sweep import LIMIT, sweep_figure
+from esc_core.laws import GAINLESS_LAW
 from esc_core.scenario.presets import preset_names
 from esc_core.study_requests import parse_study
 from esc_server.limits import check_study
@@ -94,7 +95,9 @@ def test_the_compensation_cannot_be_both_an_axis_and_the_pair():
         fixed_settings({"y": {"path": "controller.compensation"}}, is_paired=True)
 
 
-@pytest.mark.parametrize("name", [name for name in preset_names() if name != "paper-least-squares"])
+@pytest.mark.parametrize(
+    "name", [name for name in preset_names() if load_scenario(name).controller.law != GAINLESS_LAW]
+)
 def test_the_limit_crosses_the_predictor_map_of_every_preset(name):
     scenario = load_scenario(name)
     aligned = scenario.replace({"controller.compensation": "aligned", "controller.delays": None})
