@@ -32,7 +32,7 @@ class Findings(NamedTuple):
 
 
 def check_rig(rig: Rig) -> Findings:
-    with closing(Link(rig, Clock())) as link:
+    with closing(Link(rig, Clock(), reads_heartbeat=True)) as link:
         readings = first_readings(link, lambda found: not found.lost)
         # The first reading included the time to connect.
         began = time.monotonic()
@@ -74,6 +74,7 @@ def _rows(rig: Rig, readings: Readings) -> Iterator[Row]:
 
 def _faults(rig: Rig, readings: Readings) -> Iterator[str]:
     may_be_unread = {each.set_point.name for each in rig.inputs if each.start is not None or each.readback}
+    may_be_unread |= {rig.heartbeat.name} if rig.heartbeat else set()
     yield from (why for name, why in readings.lost.items() if name not in may_be_unread)
     for each, value in zip(rig.inputs, present_values(rig, readings), strict=True):
         if each.start is None and math.isnan(value):

@@ -59,13 +59,15 @@ class _Worker(threading.Thread):
 class Link:
     """One call at a time, and none waits in a queue. A write that has not begun in time is never made."""
 
-    def __init__(self, rig: Rig, clock: Clock) -> None:
+    def __init__(self, rig: Rig, clock: Clock, *, reads_heartbeat: bool = False) -> None:
         self._rig, self._clock = rig, clock
         connection = rig.connection()
         connection.require_library(rig.kind)
         self.is_pushed, self.place = connection.is_pushed, connection.place
         self._has_separate_devices = connection.has_separate_devices
         self.signals = list(rig.signals_read(with_set_points=not self.is_pushed))
+        if reads_heartbeat and rig.heartbeat and not self.is_pushed:
+            self.signals.append(rig.heartbeat)
         self._points = [signal.point for signal in self.signals]
         self._library_timeout = max(rig.timeout, LIBRARY_TIMEOUT)
         #: The seconds that a call may take.

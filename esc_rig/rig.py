@@ -110,19 +110,23 @@ class Rig:
         pairs = zip(self.description.inputs, values, strict=True)
         return ", ".join(f"{each.name} {value:.6g} {each.unit}".rstrip() for each, value in pairs)
 
+    def kept_limits(self) -> dict[str, tuple[float | None, float | None]]:
+        """Those that the controller keeps. One that only trips is no concern of its."""
+        ranges = {each.name: (each.min, each.max) for each in self.description.limits}
+        return {name: ends for name, ends in ranges.items() if ends != (None, None)}
+
     def new_controller(self, start: Array) -> Controller:
         rig, settings = self.description, self.settings
         bounds = {"theta_min": self.each_input("min"), "theta_max": self.each_input("max")}
         controller = {"theta0": start, "goal": rig.goal, **bounds}
         controller |= {key: settings.get(f"controller.{key}") for key in ("delays", "max_delay")}
         scenario = gainless_scenario(controller, self.each_input("amplitude"), rig.period, seed=0)
-        if "controller.law" in settings:
+        if rig.law != scenario.controller.law:
             # Only the least-squares law goes without gains, so another starts from the usual defaults.
             kept = {path: scenario.get(path) for path in ("plant.kind", "dither.a", "run.dt", "run.duration")}
             given = {f"controller.{key}": value for key, value in controller.items()}
             scenario = Scenario.from_dict(kept | given | settings)
-        limits = {each.name: (each.min, each.max) for each in rig.limits if {each.min, each.max} != {None}}
         disturbances = [each.name for each in rig.disturbances]
         return Controller.from_scenario(
-            scenario.replace(settings), limits=limits or None, disturbances=disturbances or None
+            scenario.replace(settings), limits=self.kept_limits() or None, disturbances=disturbances or None
         )

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from esc_core.errors import InputError
+from esc_core.laws import GAINLESS_LAW
 from esc_core.parsing.settings import read_settings
 from esc_core.parsing.text import quoted, read_file
-from esc_core.scenario.parameters import PARAMETERS
 from esc_core.schema.values import LARGEST, refuse
 from esc_rig.connections import CONNECTIONS
 from esc_rig.connections.base import Command, Connection, Point, rounded
@@ -84,7 +84,7 @@ def rig_from_dict(content: Mapping[str, Any], folder: Path = Path(), name: str =
         top.text("name", name),
         period,
         top.choice("goal", ("min", "max")),
-        str(settings.get("controller.law", PARAMETERS["controller.law"].choices[-1])),
+        str(settings.get("controller.law", GAINLESS_LAW)).strip().lower(),
         top.choice("on_stop", ("safe", "hold"), "safe"),
         tuple(info for info, _ in inputs),
         output[0],
@@ -251,7 +251,7 @@ class _SignalReader:
             return None
         own = given if isinstance(given, Mapping) else {"address": given}
         table = Table("heartbeat", {"type": "uint16", **own}, self._point_keys)
-        return Signal("the heartbeat", self._point(table, is_written=True))
+        return Signal(self._name(table, "[heartbeat]"), self._point(table, is_written=True))
 
     def _name(self, table: Table, name: str) -> str:
         if name.casefold() in self._names or len(name) > 100:

@@ -26,7 +26,7 @@ class Steering:
     def __init__(self, rig: Rig, controller: Controller, status: Status) -> None:
         self._rig, self.controller, self.status = rig, controller, status
         self._safe, self._upper_half = rig.each_input("safe"), np.triu_indices(len(rig.inputs))
-        self._limited = [each.name for each in rig.description.limits if {each.min, each.max} != {None}]
+        self._told = {*rig.kept_limits(), *(each.name for each in rig.description.disturbances)}
         #: The equipment is not where the controller left it, so the inputs go there before it seeks on.
         self._is_returning = True
 
@@ -65,7 +65,7 @@ class Steering:
             steering._adjust({})
         # The readings that were on their way when it stopped are gone.
         steering.controller.pause()
-        steering.skip(1)
+        steering.skip(1, np.array(status.commands))
         return steering, " The rig file's new amplitudes and bounds hold." * bool(changed)
 
     def saved(self) -> dict[str, Any]:
@@ -102,23 +102,17 @@ class Steering:
         if readings is None:
             self.controller.tell(None, applied=applied)
             return
-        rig = self._rig.description
-        y, *others = readings.measured.tolist()
-        names = [each.name for each in (*rig.limits, *rig.disturbances)]
-        measured = {
-            name: value
-            for i, (name, value) in enumerate(zip(names, others, strict=True))
-            if name in self._limited or i >= len(rig.limits)
-        }
+        values = zip(self._rig.measured, readings.measured.tolist(), strict=True)
+        measured = {signal.name: value for signal, value in values if signal.name in self._told}
         applied = np.where(np.isfinite(readings.readbacks), readings.readbacks, applied)
-        self.controller.tell(y, measured=measured or None, applied=applied)
+        self.controller.tell(readings.measured[0], measured=measured or None, applied=applied)
 
-    def skip(self, samples: int, held: Array | None = None) -> None:
+    def skip(self, samples: int, held: Array) -> None:
         """Let samples pass without readings, so that the delays stay aligned."""
         if samples > _LONGEST_SKIP:
             self.controller.pause()
         for _ in range(min(samples, _LONGEST_SKIP)):
-            self.learn(None, np.array(self.status.commands) if held is None else held)
+            self.learn(None, held)
 
     def matrices(self) -> list[float]:
         """The upper halves of Ĥ and of Γ. A law that keeps no Γ gets the inverse of its Ĥ."""

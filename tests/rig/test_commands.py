@@ -7,9 +7,14 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from esc_rig.clock import SimulatedClock
+from esc_rig.demo import demo_rig
 from esc_rig.journal import Journal
+from esc_rig.runner import Runner
+from esc_rig.tower import Tower
 from tests.cli.conftest import cli  # noqa: F401
 from tests.support.servers import COMMAND, ROOT, Service, free_port, wait_for
 
@@ -77,6 +82,7 @@ def test_a_wrong_name_is_bad_input_and_makes_no_file(cli, arguments, message):
         ("address = 8", "address = 40009", 1, "Wet bulb: the device has no such register"),
         ("max = 31\ntrip_max = 33", "trip_max = 5", 1, "would trip at once"),
         ("rate_limit = 24", "rate_limit = 1", 0, "cuts its dither short"),
+        ("address = 12", "address = 99", 0, "[heartbeat]: the device has no such register"),
         ("readback = 10", "readback = 4", 0, "but reads back"),
     ],
 )
@@ -123,3 +129,14 @@ def test_a_process_is_tripped_killed_cleared_and_stopped(cli, example):
         wait_for(lambda: cli("request", "tower.sqlite", "clear").status == 0, "the water to cool")
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 0 and "at its safe values: Fan 90 %" in process.stderr.read()
+
+
+@pytest.mark.slow
+def test_the_demo_saves_power_and_keeps_its_water_under_the_limit(tmp_path):
+    clock = SimulatedClock()
+    Runner(demo_rig(clock), tmp_path / "a.sqlite", clock).run(720)
+    journal = Journal(tmp_path / "a.sqlite")
+    samples, unchanged = journal.series().mean, Tower()
+    at_the_start = [(unchanged.advance(60), unchanged.read("power"))[1] for _ in range(720)]
+    assert samples["y"][360:].mean() < np.mean(at_the_start[360:]) - 10
+    assert 30 < samples["limit_1"].max() < 31.5 and not journal.status().alarms

@@ -135,6 +135,7 @@ def test_an_input_that_does_not_follow_trips(bench, fault):
     assert [alarm.kind for alarm in bench.run(25).alarms] == ["readback"] and bench.u == 80
 
 
+@pytest.mark.slow
 def test_a_slow_noisy_actuator_does_not_trip(bench):
     plant, position = bench.plant, [60.0]
 
