@@ -1,7 +1,7 @@
 """A file that a flag names: checked before the work, and replaced only by a whole new one."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from esc_core import InputError, Run, Scenario
@@ -37,7 +37,7 @@ def kind_of(path: Path) -> str:
     return path.suffix[1:].lower()
 
 
-def save(path: Path, content: bytes) -> None:
+def save(path: Path, content: bytes | Iterable[bytes]) -> None:
     try:
         write_whole(path, content)
     except OSError as error:
