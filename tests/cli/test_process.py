@@ -29,7 +29,7 @@ def test_help_needs_no_numpy():
 
 
 def test_a_console_without_greek_gets_the_names():
-    assert b"theta_hat ends" in output("run", "paper", PYTHONIOENCODING="ascii")
+    assert b"theta_hat averages" in output("run", "paper", PYTHONIOENCODING="ascii")
 
 
 def test_a_preset_printed_through_a_legacy_code_page_is_the_same_scenario(tmp_path):
