@@ -102,7 +102,9 @@ def test_the_index_lists_every_page_and_every_picture_is_shown():
 
 def test_labels_in_bold_are_on_the_page():
     files = [*(ROOT / "components").rglob("*.py"), *(ROOT / "assets").rglob("*.js")]
-    source = "".join(file.read_text(encoding="utf-8") for file in [*files, *ROOT.glob("esc_core/laws/*.py")])
+    source = "".join(
+        file.read_text(encoding="utf-8") for file in [*files, *ROOT.glob("esc_core/laws/**/*.py")]
+    )
     pages = [page for page in PAGES if page.parent.name != "reference"]
     labels = {
         " ".join(label.split()) for page in pages for label in re.findall(r"\*\*(.+?)\*\*", prose(page), re.S)

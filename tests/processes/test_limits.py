@@ -79,3 +79,32 @@ def test_the_cooling_tower_keeps_its_water_cool_through_the_weather():
     assert result.hottest < 31.5
     # Holding the start wastes over ten times as much.
     assert result.excess_power < 1.5
+
+
+def test_a_fault_code_in_a_measurement_is_a_lost_reading():
+    def estimates(wild):
+        controller = Controller.start([0], [1], delays=0, limits={"heat": (None, 9)}, disturbances=["load"])
+        rng, path = np.random.default_rng(0), []
+        for t in range(120):
+            u, load = controller.ask()[0], math.sin(t / 9)
+            measured = (
+                {"heat": u + rng.normal(0, 0.05), "load": load}
+                if t % 25 < 24
+                else {"heat": wild, "load": wild}
+            )
+            controller.tell(-((u - 3 - load) ** 2) + rng.normal(0, 0.05), measured=measured)
+            path.append(controller.theta_hat[0])
+        return path
+
+    assert estimates(-9999.0) == estimates(None)
+    assert estimates(None)[-1] == pytest.approx(3 + math.sin(119 / 9), abs=0.3)
+
+
+@pytest.mark.parametrize("size", [1e-150, 1.0, 1e28])
+def test_exact_constant_and_extreme_readings_give_finite_commands(size):
+    limits = {"still": (None, 2 * size), "exact": (-50 * size, None)}
+    controller = Controller.start([0], [1], delays=0, limits=limits, disturbances=["fixed"])
+    for _ in range(100):
+        (u,) = controller.ask()
+        controller.tell(-size * (u - 5) ** 2, measured={"still": size, "exact": size * u, "fixed": size})
+    assert controller.theta_hat[0] == pytest.approx(5, abs=0.1)

@@ -23,7 +23,8 @@ from esc_core.laws.estimator_setup import (
 from esc_core.laws.least_squares.drawing import least_squares_drawing
 from esc_core.laws.least_squares.model_choice import ModelChoice
 from esc_core.laws.least_squares.optimiser import Optimiser, Problem
-from esc_core.laws.least_squares.process.optimiser import UNREACHABLE, ProcessOptimiser
+from esc_core.laws.least_squares.process.optimiser import ProcessOptimiser
+from esc_core.laws.least_squares.process.progress import UNREACHABLE
 from esc_core.laws.running import (
     ActiveSettings,
     DelayedDither,
@@ -140,7 +141,7 @@ class RunningLeastSquares(RunningLaw):
         return self._choice.state()
 
     def observe(self, measured: Array) -> None:
-        self._choice.process.measured = measured
+        self._choice.process.observe(measured)
 
     def keeps_limits(self, theta: Array) -> Mask:
         return self._choice.process.keeps_limits(theta)

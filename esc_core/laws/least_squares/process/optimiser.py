@@ -1,18 +1,15 @@
-"""Seeks the steady-state optimum of a process. Every few rows it fits, steps, and adapts the rows' length.
-
-The length of a row is how it finds the plant's pace: rows are made longer or shorter until the fitted lags
-are about one row long. The dither's hold, the time between steps and the memory all follow from it.
-"""
+"""Seeks the steady-state optimum of a process. Every few rows it fits, steps, and adapts the rows' length."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 
 import numpy as np
 
 from esc_core.arrays import Array, Mask
 from esc_core.estimation.delay_estimator import DelayEstimator
 from esc_core.estimation.dynamics import InputDynamics
+from esc_core.estimation.spikes import SpikeScreen
 from esc_core.estimation.state import Stateful, collect_states, restore_states
 from esc_core.laws.least_squares.local_model import LocalModel
 from esc_core.laws.least_squares.optimiser import Problem
@@ -22,54 +19,13 @@ from esc_core.laws.least_squares.process.features import places, priors
 from esc_core.laws.least_squares.process.fit import ProcessFit
 from esc_core.laws.least_squares.process.history import DecimatedHistory
 from esc_core.laws.least_squares.process.options import OPTIONS
+from esc_core.laws.least_squares.process.progress import AT_LIMIT, CLEAR, OVER_LIMIT, UNREACHABLE, Progress
 from esc_core.laws.least_squares.process.rows import WIDTH, Rows
 from esc_core.laws.least_squares.process.scatter import Scatter
 from esc_core.laws.least_squares.process.step import SteadyState
 from esc_core.laws.least_squares.ramp import Ramp
 from esc_core.numerics.history import LONGEST_BLOCK
 from esc_core.schema.measurements import Measurements
-
-#: How θ̂ stands to the limits. The last means that no nearby θ̂ is expected to keep them.
-CLEAR, AT_LIMIT, OVER_LIMIT, UNREACHABLE = range(4)
-
-
-@dataclass
-class Progress:
-    """Times are in samples."""
-
-    row_length: int = 1
-    fitted_at: int = 0
-    next_fit: int = 0
-    next_search: int = 0
-    #: Readings from before this sample are not fitted.
-    data_from: int = 0
-    #: When the plant or a delay last changed.
-    changed_at: int = 0
-    #: The rows without a clear slope less those with one, and the length of row that last gave one.
-    noisy_rows: int = 0
-    clear_length: int = 0
-    #: Counts of fits: with the present rows, since θ̂ last moved, and since the slope was resolved.
-    fits: int = 0
-    resting_fits: int = 0
-    unresolved_fits: int = OPTIONS.explore_after
-    settling_time: int = 0
-    limit_state: int = CLEAR
-
-    def fit_after(self, now: int, rows: int) -> None:
-        """The next fit is due on the edge of a row."""
-        self.next_fit = (now // self.row_length + rows) * self.row_length
-
-    def note(self, resolution: float) -> None:
-        """Count a fit that knows which way is better by so many standard errors."""
-        self.unresolved_fits = 0 if resolution > OPTIONS.resolved_z else self.unresolved_fits + 1
-        is_clear = resolution > OPTIONS.clear_z
-        self.noisy_rows = max(self.noisy_rows + OPTIONS.fit_period * (-1 if is_clear else 1), 0)
-        self.clear_length = self.row_length if is_clear else self.clear_length
-
-    @property
-    def is_learning(self) -> bool:
-        """It cannot yet tell which way is better. A few such fits on the way are no cause for a word."""
-        return self.unresolved_fits >= OPTIONS.explore_after
 
 
 class ProcessOptimiser:
@@ -81,12 +37,11 @@ class ProcessOptimiser:
         self._max_delay = max_delay
         self.estimator, self._n, self._outputs = estimator, len(theta0), 1 + len(measurements.limits)
         self._limits = np.array([measurements.low, measurements.high]).T
-        self._has_disturbances, signals = (
-            bool(measurements.disturbances),
-            self._n + len(measurements.disturbances),
-        )
+        self._has_disturbances = bool(measurements.disturbances)
+        signals = self._n + len(measurements.disturbances)
         #: The limited measurements and the disturbances of the next sample.
         self.measured = np.full(len(measurements.names), np.nan)
+        self._screens = [SpikeScreen(OPTIONS.spike_limit) for _ in measurements.names]
         self._history = DecimatedHistory(theta0, 1 + len(self.measured))
         self._hold, self._ramp, self.progress = RandomHold(self._n), Ramp(theta0, theta0, 0, 0.0), Progress()
         self._next_logarithms = np.tile(priors(signals)[0], (self._outputs, 1))
@@ -126,11 +81,16 @@ class ProcessOptimiser:
 
     def dither(self, r: Array) -> Array:
         delays = self.estimator.dynamics.delays
-        return (
-            self._share
-            * self._problem.a[:, None]
-            * self._hold.prepare(r, self._history.sample, self.progress.row_length, delays)
-        )
+        held = self._hold.prepare(r, self._history.sample, self.progress.row_length, delays)
+        return self._share * self._problem.a[:, None] * held
+
+    def observe(self, measured: Array) -> None:
+        """A wild value, such as a fault code, is a lost one."""
+        self.measured = measured.copy()
+        for i, (screen, value) in enumerate(zip(self._screens, measured.tolist(), strict=True)):
+            if math.isfinite(value):
+                screen.commit_one(value, is_spike := screen.is_spike(value))
+                self.measured[i] = math.nan if is_spike else value
 
     def add(self, r: Array, theta: Array, y: Array) -> bool:
         self._record(theta, y)
@@ -194,13 +154,11 @@ class ProcessOptimiser:
 
     def restore(self, state: Mapping[str, Array]) -> None:
         restore_states(self._parts(), state)
-        (origin, target), (departure, duration, self._share, self._radius, *progress) = (
-            state["points"],
-            state["timing"].tolist(),
-        )
+        departure, duration, self._share, self._radius, *counts = state["timing"].tolist()
+        origin, target = state["points"]
         self._ramp, self.progress = (
             Ramp(origin, target, int(departure), duration),
-            Progress(*map(int, progress)),
+            Progress(*map(int, counts)),
         )
         self._has_effect, self._responds = state["responds"] > 0
         fitted, self._next_logarithms = state["logarithms"]
@@ -208,7 +166,8 @@ class ProcessOptimiser:
         self.model = LocalModel(*(state[name] for name in LocalModel._fields))
 
     def _parts(self) -> dict[str, Stateful]:
-        return {"history": self._history, "dither": self._hold, "scatter": self._scatter}
+        screens: dict[str, Stateful] = {f"spikes{i}": screen for i, screen in enumerate(self._screens)}
+        return {"history": self._history, "dither": self._hold, "scatter": self._scatter, **screens}
 
     def _head_for(self, target: Array) -> None:
         problem, last = self._problem, self._history.sample - 1
@@ -216,9 +175,8 @@ class ProcessOptimiser:
         self._ramp = Ramp.towards(target, origin, last, problem.rate)
 
     def _forget(self, before: int) -> None:
-        progress, self._responds = self.progress, np.zeros(self._n, dtype=bool)
-        progress.data_from = progress.changed_at = progress.next_search = before
-        progress.fits, progress.resting_fits, progress.unresolved_fits = 0, 0, OPTIONS.explore_after
+        self._responds = np.zeros(self._n, dtype=bool)
+        self.progress.forget(before)
 
     @np.errstate(all="ignore")
     def _update_if_due(self) -> bool:
@@ -287,9 +245,8 @@ class ProcessOptimiser:
             if found is not delays:
                 self.estimator.dynamics, progress.changed_at = InputDynamics.of(found), now
             # Searching is dear, so it is done ever more seldom while all is well.
-            wait = (now - progress.changed_at) // (
-                2 if self.sees_response and not progress.unresolved_fits else 8
-            )
+            is_well = self.sees_response and not progress.unresolved_fits
+            wait = (now - progress.changed_at) // OPTIONS.search_backoff[is_well]
             progress.next_search = now + min(wait, OPTIONS.rows * progress.row_length)
         self._fit, self._next_logarithms = fit, fit.updated().logarithms
         # After a change, each input must show its effect again before it moves.
@@ -310,7 +267,9 @@ class ProcessOptimiser:
         here, low, high = (
             (each - origin) / units for each in (self.target, self._problem.low, self._problem.high)
         )
-        may_move = self._has_effect & self.estimator.dynamics.known & self._responds.any()
+        # After a change, the old fit still answers the disturbances until there is a new one.
+        is_sound = self._responds.any() or not self.progress.fits
+        may_move = self._has_effect & self.estimator.dynamics.known & is_sound
         return here, np.where(may_move, low, here), np.where(may_move, high, here)
 
     def _step(self, caution: float, may_return: bool) -> None:
@@ -322,9 +281,9 @@ class ProcessOptimiser:
         near_low = np.clip(centre - OPTIONS.reach, np.maximum(inside - radius, low), inside)
         near_high = np.clip(centre + OPTIONS.reach, inside, np.minimum(inside + radius, high))
         # With few rows, a place that seemed better may only have been seen before it had settled.
-        visited = followed[:, :: -2 * OPTIONS.fit_period][
-            :, : None if rows.usable >= OPTIONS.young_rows else 0
-        ]
+        visited = (
+            followed[:, :: -2 * OPTIONS.fit_period] if rows.usable >= OPTIONS.young_rows else followed[:, :0]
+        )
         point = maps.best(here, near_low, near_high, visited if may_return else None, caution)
         self._radius = float(
             np.clip(2 * np.abs(point - here).max(), max(OPTIONS.least_radius, radius / 2), OPTIONS.reach)
@@ -346,22 +305,12 @@ class ProcessOptimiser:
     def _adapt_pace(self, resolution: float) -> None:
         progress, now, signals = self.progress, self._history.sample, len(self._fit.rows.origin)
         length, hyper = progress.row_length, np.exp(self._next_logarithms)
-        lags, directs = (
-            hyper[:, places(name, signals)][:, : self._n][:, self._responds] for name in ("lag", "direct")
+        lags, directs = (hyper[:, places(name, signals)][:, : self._n] for name in ("lag", "direct"))
+        responds, rows = self._responds, self._fit.rows.usable
+        progress.row_length = progress.best_row_length(
+            lags[:, responds], directs[:, responds], rows, self._n, resolution
         )
-        is_quick = (
-            self._responds.any()
-            and ((lags < OPTIONS.shortest_lag) | (directs > OPTIONS.quick_direct) & (lags < 1)).all()
-        )
-        may_grow = not 0 < OPTIONS.noisy_growth * progress.clear_length <= length
-        may_grow &= self._fit.rows.usable >= min(OPTIONS.rows_an_input * self._n, 0.9 * OPTIONS.rows)
-        # Doubling with few rows in hand means a wait for more, which only a far longer lag is worth.
-        longest = OPTIONS.longest_lag * (1 if self._fit.rows.usable >= 2 * OPTIONS.fewest_rows else 2)
-        if (lags > longest).any() or (may_grow and progress.noisy_rows > OPTIONS.noisy_rows):
-            progress.row_length *= 2
-        elif length > 1 and is_quick and resolution > 2 * OPTIONS.clear_z:
-            progress.row_length //= 2
-        else:
+        if progress.row_length == length:
             return
         # Longer rows shorten the lags, and average the noise down.
         shift, growth = np.zeros(self._next_logarithms.shape[1]), math.log(progress.row_length / length)

@@ -67,6 +67,8 @@ class ProcessOptions:
     #: The evidence, in standard deviations, for an outlier or a step in the level, and how many are sought.
     intervention_z: float = 4.5
     most_interventions: int = 8
+    #: A limited measurement or a disturbance this many robust standard deviations out is a spike, as y is.
+    spike_limit: float = 8.0
     #: The dither alone keeps an input this near the end of its chain. Any further, and θ̂ has moved.
     travelled: float = 2.0
     #: The plant has changed when the median surprise of so many new rows is so many times the earlier one.
@@ -78,6 +80,8 @@ class ProcessOptions:
     effect_deviance: float = 20.0
     #: That another delay is better than the present one, which was itself the best of many.
     delay_deviance: float = 4.0
+    #: The next search for the delays waits for the time since they changed, over this: in doubt, and not.
+    search_backoff: tuple[int, int] = (8, 2)
 
     # The pace
     #: Rows double when a lag is longer than the first, and halve when all are shorter than the second.
@@ -91,6 +95,8 @@ class ProcessOptions:
     rows_an_input: int = 55
     #: A plant whose pace is known gets rows at most this much longer, so that a dead sensor does no harm.
     noisy_growth: int = 4
+    #: The length, in samples, that stands for the pace of a plant that has never shown a clear slope.
+    unknown_length: int = 32
     #: Each dither value lasts this many rows on average, which is about what the chain needs to follow it.
     hold: float = 4.0
     #: The rows between fits while θ̂ moves, and the most between them while it rests.

@@ -36,13 +36,17 @@ class GaussianProcess:
         self._misfit = self.hyper.misfit * transient**2
         fading = np.exp(np.outer(kept[0] - kept, np.reciprocal(OPTIONS.startup_lags)))
         self._startup = math.sqrt(self.hyper.startup) * (fading - fading[-1])
-        nuisance = self._walk + self._startup @ self._startup.T + np.diag(1 / share[kept] + self._misfit)
+        # Rounding in the kernel grows with the features, and must not make the covariance indefinite.
+        rounding = 1e-13 * self.hyper.signal * np.square(self.features.matrix).sum(axis=1)
+        nuisance = (
+            self._walk + self._startup @ self._startup.T + np.diag(1 / share[kept] + self._misfit + rounding)
+        )
         factor = np.linalg.cholesky(self._map + nuisance)
         self._log_determinant = 2 * float(np.log(factor.diagonal()).sum())
         self._whitening = _lower_inverse(factor)
         self._centre = float(y[kept[-1]])
         self._y = y[kept] - self._centre
-        self._unit = float(np.abs(self._y).max()) or 1.0
+        self._unit = float(np.abs(self._y).max()) or abs(self._centre) or 1.0
         self._y /= self._unit
         self._dof = len(kept) - 1
         self._solve()
