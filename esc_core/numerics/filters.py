@@ -62,7 +62,7 @@ class Recursion:
         """The state at each piece's start, from what each piece's inputs add to the state at its end."""
         if gains.shape[1] >= PIECE:
             return self._between_pieces.path(start, gains)
-        # A few pieces do not repay a recursion of their own. Each pass doubles how many are summed in.
+        # For a few pieces a prefix scan is quicker: each pass doubles how many are summed in.
         starts = np.concatenate([start[:, None], gains], axis=1)
         for k, leap in zip(_DOUBLINGS[: gains.shape[1].bit_length()], self._leaps, strict=False):
             starts[:, k:] += starts[:, :-k] @ leap

@@ -23,7 +23,7 @@ class History:
         """Store samples from `start` on, over any that were written there before."""
         at = start - self._origin
         if at + values.shape[1] > self._buffer.shape[1]:
-            # Row by row, or NumPy would fear an overlap and copy it all twice.
+            # Row by row, since NumPy copies twice where two blocks might overlap.
             for row in self._buffer:
                 row[: self._reach] = row[at - self._reach : at]
             self._origin, at = start - self._reach, self._reach

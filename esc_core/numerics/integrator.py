@@ -22,7 +22,7 @@ class Motion:
     theta_hat: Array
     #: The rate at which θ̂ really moved during each sample.
     U: Array
-    #: The feedback is allowed for in full, as it always is until a limit is reached.
+    #: The feedback is allowed for in full, as it always is until a bound is reached.
     is_solved: bool = True
 
 
@@ -164,8 +164,8 @@ def _keep_between(path: Array, low: float, high: float) -> None:
     rest = path
     while (outside := (rest < low) | (rest > high))[first := outside.argmax()]:
         rest = rest[first:]
-        # A wall takes away the furthest that the path has yet pushed into it. That is exact until the
-        # path meets the other wall, where the loop starts over.
+        # Skorokhod reflection: subtract the running maximum of the overshoot. That is exact until the
+        # path meets the other bound, where the loop starts over.
         if rest[0] > high:
             np.minimum(rest - np.maximum.accumulate(rest - high), high, out=rest)
         else:

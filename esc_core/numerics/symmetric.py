@@ -119,7 +119,7 @@ def _clears(P: Array, n: int, sign: float, floor: float) -> Mask:
         clear = diagonal[0] > 0 if sign > 0 else diagonal[0] < 0
         return clear if n == 1 else clear & (diagonal[0] * diagonal[1] > P[2] * P[2])
     if P.shape[1] and np.isfinite(ends := np.array([P.min(axis=1), P.max(axis=1)]).T).all():
-        # P moves slowly, and no eigenvalue moves further than the matrix does.
+        # P moves slowly, and by Weyl's inequality no eigenvalue moves further than the matrix does.
         low, high = unpack(ends, n)
         values = np.linalg.eigvalsh(sign * (low + high) / 2)
         if values[0] - np.linalg.norm(high - low) / 2 > floor + 1e-9 * values[-1]:
