@@ -105,7 +105,7 @@ class LeastSquaresOptions:
 
     # Tracking with many inputs.
     tracking_fits: int = 3  # that find a drift, net; a curved map alone can fake one or two on the way up
-    tracking_memory: int = 16  # the most that are counted, so that tracking ends this soon after the drift
+    tracking_memory: int = 48  # fits without a drift that end it; a drift may pause where it turns round
     slope_readings: int = 8  # for each input; fewer are noisier, and more are staler
     slope_forgetting: float = 2.0  # the oldest of them weighs e to the minus this
     floor_share: float = 0.8  # of the median curvature; weaker directions are followed more slowly
@@ -118,6 +118,7 @@ class LeastSquaresOptions:
     dither_stride: float = 1.5  # in usual changes of the inputs; a longer stride is a move of θ̂
     isolation_holds: int = 5  # after a level shift, the changes are usual again for this long
     shifts_kept: int = 16  # so that a level before them is known; more would lie outside the sound memory
+    spliced_windows: int = 6  # in shortest windows; the error of a splice must not make a fit from a few win
     sound_memory: int = 256  # holds; the newest of so many commands is seldom the farthest by chance
     sound_holds: int = 12  # in which the dither comes near enough to its extremes to test a place
     collapse_intervals: int = 6  # of those; a fall that outlasts them is a change in the plant

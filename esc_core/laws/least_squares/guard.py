@@ -23,7 +23,7 @@ from esc_core.laws.least_squares.barriers import Barriers
 
 
 @dataclass
-class _Clock:
+class _GuardTimes:
     #: Readings before this sample have been examined.
     examined: int = 0
     #: Readings before this sample are from before a fall that turned out to last.
@@ -38,7 +38,7 @@ class Guard:
 
     def __init__(self, estimator: DelayEstimator) -> None:
         self._estimator, self._buffer = estimator, estimator.buffer
-        self._barriers, self._clock = Barriers(estimator.schedule.inputs), _Clock()
+        self._barriers, self._clock = Barriers(estimator.schedule.inputs), _GuardTimes()
         #: The level of sign·y at which a collapse is over.
         self._recovery = 0.0
         #: The sample and the size of each of the latest level shifts, the oldest first.
@@ -51,6 +51,12 @@ class Guard:
     @property
     def has_barrier(self) -> bool:
         return self._barriers.any
+
+    @property
+    def shifts_recur(self) -> bool:
+        """Whether the latest readings have been spliced more than once."""
+        sample = self._shifts[-2, 0]
+        return bool(sample and self._buffer.sample - sample < OPTIONS.sound_memory * self._estimator.hold)
 
     def examine(self, sign: float, uphill: Array) -> bool:
         """Deal with the new readings. False if no fit should be made until there are more."""
@@ -84,7 +90,10 @@ class Guard:
 
     def restart(self) -> None:
         """θ̂ has been sent somewhere else on purpose, so nothing holds it back."""
-        self._barriers, self._clock = Barriers(self._estimator.schedule.inputs), _Clock(self._buffer.sample)
+        self._barriers, self._clock = (
+            Barriers(self._estimator.schedule.inputs),
+            _GuardTimes(self._buffer.sample),
+        )
 
     def state(self) -> dict[str, Array]:
         clock = np.array([*astuple(self._clock), self._recovery], dtype=float)
@@ -93,7 +102,7 @@ class Guard:
     def restore(self, state: Mapping[str, Array]) -> None:
         restore_states({"barriers": self._barriers}, state)
         *clock, self._recovery = state["clock"].tolist()
-        self._clock, self._shifts = _Clock(*map(int, clock)), state["shifts"]
+        self._clock, self._shifts = _GuardTimes(*map(int, clock)), state["shifts"]
         # In a state from before there was a guard, the old readings stay as they are.
         self._clock.examined = self._clock.examined or self._buffer.sample
 

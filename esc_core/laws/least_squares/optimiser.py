@@ -68,7 +68,7 @@ class Optimiser:
     def __init__(self, theta0: Array, estimator: DelayEstimator) -> None:
         self.estimator, self._schedule, self._buffer = estimator, estimator.schedule, estimator.buffer
         self._shaper = DitherShaper(len(theta0))
-        self._guard = Guard(estimator)
+        self.guard = Guard(estimator)
         self._ramp = Ramp(theta0, theta0, 0, 0.0)
         self._clock = _Clock(next_update=1)
         #: The inputs that have ever had a significant effect. No other is moved.
@@ -78,7 +78,7 @@ class Optimiser:
         self.model = LocalModel.blank(theta0)
         self._resting_place = theta0
         self._ar1 = 0.0
-        #: How many more of the latest fits have found a drifting peak than have not.
+        #: It rises with each fit that finds a drifting peak, faster while tracking, and falls with any other.
         self._drifting_fits = 0
         #: Until this sample the buffer still holds a drift, to which a false lag could be fitted.
         self._keeps_lags_until = 0
@@ -138,7 +138,7 @@ class Optimiser:
 
     def restart_at(self, target: Array) -> None:
         """Go to `target`, and seek from there as if from the start. The delays and lags are kept."""
-        self._guard.restart()
+        self.guard.restart()
         self._head_for(target)
         self._clock.data_from = self._clock.moved_at = self._buffer.sample + int(self._ramp.duration)
         self._clock.significant_at, self._shaper.share, self.sees_response = -1, 1.0, False
@@ -167,7 +167,7 @@ class Optimiser:
         return {
             "finder": self.estimator,
             "probing": self._shaper,
-            "guard": self._guard,
+            "guard": self.guard,
             "stride": self._stride,
         }
 
@@ -184,7 +184,7 @@ class Optimiser:
     @np.errstate(all="ignore")
     def _update(self) -> bool:
         now, clock, estimator = self._buffer.sample, self._clock, self.estimator
-        problem, guard = self._problem, self._guard
+        problem, guard = self._problem, self.guard
         may_fit = guard.examine(problem.sign, problem.sign * self.model.gradient * problem.a)
         if guard.has_barrier:
             self._head_for(self._ramp.target)
@@ -208,8 +208,11 @@ class Optimiser:
     def _fit(self) -> QuadraticFit | None:
         dynamics, clock, buffer = self.estimator.dynamics, self._clock, self._buffer
         shortest = self._schedule.shortest_window(dynamics.known_count, self.estimator.hold)
+        if self.guard.shifts_recur:
+            spliced = min(OPTIONS.spliced_windows * shortest, buffer.usable(dynamics, clock.data_from) // 2)
+            shortest = max(shortest, spliced)
         lookback = max(OPTIONS.span_growth * clock.span, OPTIONS.min_lookback * shortest)
-        count = min(buffer.usable(dynamics, max(clock.data_from, self._guard.data_from)), lookback)
+        count = min(buffer.usable(dynamics, max(clock.data_from, self.guard.data_from)), lookback)
         fewest = buffer.readings_in(shortest, dynamics)
         windows = buffer.windows(dynamics, count, fewest, self._ar1) if dynamics.known_count else None
         if windows is None:
@@ -217,9 +220,8 @@ class Optimiser:
             return None
         fit = windows.best()
         self._ar1, clock.span = fit.ar1, fit.span
-        self._drifting_fits = min(
-            max(self._drifting_fits + (1 if fit.drifts else -1), 0), OPTIONS.tracking_memory
-        )
+        change = (OPTIONS.tracking_fits if self.is_tracking else 1) if fit.drifts else -1
+        self._drifting_fits = min(max(self._drifting_fits + change, 0), OPTIONS.tracking_memory)
         return fit
 
     def _step(self, fit: QuadraticFit) -> None:
@@ -274,8 +276,8 @@ class Optimiser:
 
     def _head_for(self, target: Array) -> None:
         problem, last = self._problem, self._buffer.sample - 1
-        if self._guard.has_barrier:
-            target = self._guard.confined(target / problem.a) * problem.a
+        if self.guard.has_barrier:
+            target = self.guard.confined(target / problem.a) * problem.a
         target, origin = (
             np.minimum(np.maximum(point, problem.low), problem.high)
             for point in (target, self._ramp.at(last))
