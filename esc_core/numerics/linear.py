@@ -19,7 +19,7 @@ class LinearSystem:
     B: Array
     C: Array
     D: float
-    #: Its output is taken from the state after each sample, as the actuator lag does, and not from the one before.
+    #: Its output comes from the state after each sample, like the actuator lag, and not the one before.
     prompt: bool = False
 
     @classmethod

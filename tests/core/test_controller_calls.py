@@ -2,9 +2,11 @@
 
 import copy
 import fcntl
+import json
 import pickle
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from esc_core.engine.health import HealthMonitor
 from esc_core.laws import LAWS
 from esc_core.schema.measurements import NO_MEASUREMENTS
 
+SAMPLES = Path(__file__).parents[1] / "samples"
 WATER = {"limits": {"water": (None, 31)}, "disturbances": ["load"]}
 
 
@@ -209,3 +212,30 @@ def test_a_dither_that_is_held_for_long_does_not_make_a_steady_reading_frozen():
     for sample in range(1000):
         monitor.notice(20.0, sample, [sample // 64, 0.0])
         assert monitor.is_frozen == (sample >= 12 * 64)
+
+
+def run_tower(controller, steps):
+    run(controller, steps, water=lambda x: 29 + x[0], load=lambda x: controller.sample // 20 % 2)
+
+
+def scanning_tower():
+    """The controller of the sample of format 3."""
+    controller = Controller.start([0], 0.2, theta_min=-2, theta_max=5, delays=0, rate_limit=0.5, **WATER)
+    run_tower(controller, 60)
+    controller.scan()
+    run_tower(controller, 12)
+    return controller
+
+
+def test_a_state_of_format_3_opens_whole_and_goes_on(tmp_path):
+    controller = Controller.load(SAMPLES / "controller-format-3.json")
+    controller.save(tmp_path / "again.json")
+    saved, again = (
+        json.loads(path.read_text()) for path in (SAMPLES / "controller-format-3.json", *tmp_path.iterdir())
+    )
+    assert saved["format"] == 3
+    assert {key: again[key] for key in saved} == saved | {"version": again["version"]}
+    assert controller.scanning
+    run_tower(controller, 200)
+    assert not controller.scanning
+    assert 1.7 < controller.theta_hat[0] < 2

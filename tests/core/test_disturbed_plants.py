@@ -67,6 +67,17 @@ def test_a_barrier_recedes_once_its_cause_has_gone():
     assert controller.theta_hat == pytest.approx([14.74], abs=0.1)
 
 
+@pytest.mark.parametrize("a", [0.1, 0.4])
+def test_a_barrier_stays_in_place_when_the_dither_changes(a):
+    controller = Controller.start(16.8, 0.2, theta_min=12, theta_max=17.5, delays=0)
+    run_converter(controller, 400, lambda x, _: x[0] < 15.2, 0)
+    edge = controller.theta_hat[0] - 0.2
+    controller.update({"dither.a": a})
+    trips = run_converter(controller, 200, lambda x, _: x[0] < 15.2, 1)[1]
+    assert controller.theta_hat == pytest.approx([edge + a], abs=0.02)
+    assert trips == 0
+
+
 def test_a_copy_made_during_a_trip_goes_on_the_same():
     ends = [
         run_converter(Controller.start(16.8, 0.2, delays=0), 120, lambda x, _: x[0] < 15.2, 0, copies=copies)

@@ -17,9 +17,26 @@ _OFFSET, _CULPRIT, _RECEDES_AT, _STEP, _COLLAPSES = range(-5, 0)
 
 
 class Barriers:
-    def __init__(self, inputs: int) -> None:
-        self._inputs, self._rows = inputs, np.zeros((inputs + OPTIONS.spare_barriers, inputs + 5))
+    def __init__(self, units: Array) -> None:
+        """`units` are the dither's amplitudes."""
+        self._units, self._inputs = units, len(units)
+        self._rows = np.zeros((self._inputs + OPTIONS.spare_barriers, self._inputs + 5))
         self.any = False
+
+    def rescale(self, units: Array) -> bool:
+        """Bar the same commands under new amplitudes. True if that has moved a barrier for θ̂."""
+        if np.array_equal(units, self._units):
+            return False
+        for row in self._rows:
+            if row[_COLLAPSES]:
+                normal = row[: self._inputs]
+                row[_OFFSET] += np.abs(normal).sum()
+                normal *= units / self._units
+                row[[*range(self._inputs), _OFFSET, _CULPRIT, _STEP]] /= np.linalg.norm(normal)
+                row[_OFFSET] -= np.abs(normal).sum()
+        self._units = units
+        self.any = bool(self._standing().any())
+        return self.any
 
     def add(self, normal: Array, sound: float, culprit: float, now: int, interval: int) -> bool:
         """y was sound up to u·θ = `sound`, and collapsed at `culprit`. True if it did so there before."""
@@ -77,10 +94,10 @@ class Barriers:
         return target
 
     def state(self) -> dict[str, Array]:
-        return {"rows": self._rows.copy()}
+        return {"rows": self._rows.copy(), "units": self._units}
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        self._rows = state["rows"].copy()
+        self._rows, self._units = state["rows"].copy(), np.maximum(state["units"], 1e-300)
         self.any = bool(self._standing().any())
 
     def _standing(self) -> Mask:

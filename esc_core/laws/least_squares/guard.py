@@ -38,7 +38,7 @@ class Guard:
 
     def __init__(self, estimator: DelayEstimator) -> None:
         self._estimator, self._buffer = estimator, estimator.buffer
-        self._barriers, self._clock = Barriers(estimator.schedule.inputs), _GuardTimes()
+        self._barriers, self._clock = Barriers(estimator.buffer.units), _GuardTimes()
         #: The level of sign·y at which a collapse is over.
         self._recovery = 0.0
         #: The sample and the size of each of the latest level shifts, the oldest first.
@@ -88,10 +88,13 @@ class Guard:
         is_overshoot = self._clock.collapsed_at and self._buffer.sample < self._clock.tripped_at
         return self._barriers.confined(target, 0.5 if is_overshoot else 0.0)
 
+    def rescale(self, amplitudes: Array) -> bool:
+        return self._barriers.rescale(amplitudes)
+
     def restart(self) -> None:
         """θ̂ has been sent somewhere else on purpose, so nothing holds it back."""
         self._barriers, self._clock = (
-            Barriers(self._estimator.schedule.inputs),
+            Barriers(self._buffer.units),
             _GuardTimes(self._buffer.sample),
         )
 

@@ -132,6 +132,7 @@ class Optimiser:
         self._problem, ramp = problem, self._ramp
         points = np.array([ramp.origin, ramp.target])
         is_within = (np.clip(points, problem.low, problem.high) == points).all()
+        is_within &= not self.guard.rescale(problem.a)
         if not is_within or Ramp.towards(ramp.target, ramp.origin, 0, problem.rate).duration != ramp.duration:
             self._head_for(ramp.target)
         self._shaper.share = max(self._shaper.share, problem.fade)
