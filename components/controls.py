@@ -14,6 +14,7 @@ from components.labels import symbol_for
 from components.ranges import entries
 from components.widgets import attributes, button, select, slot, typeset
 from esc_core import Scenario
+from esc_core.figures.words import unit_text
 from esc_core.plants import PLANTS
 from esc_core.scenario.parameters import PARTS
 from esc_core.schema.parameter import Parameter
@@ -136,9 +137,7 @@ def _unit(scenario: Scenario, parameter: Parameter) -> str:
     if parameter.path in ("dither.a", "controller.theta0") and names and len(names) == 1:
         bracketed = re.search(r"\(([^()]{1,12})\)\s*$", names[0])
         return bracketed[1] if bracketed else ""
-    if not parameter.unit.endswith("s"):
-        return parameter.unit
-    return parameter.unit[:-1] + scenario.labels.time if scenario.labels.time else ""
+    return unit_text(parameter.unit, scenario)
 
 
 def _slug(path: str) -> str:

@@ -8,10 +8,10 @@ from dash.development.base_component import Component
 
 from components.form_widgets import tick_box, work_line
 from components.widgets import attributes, button, help_text, select
-from esc_core import InputError, Scenario
+from esc_core import Scenario
 from esc_core.export import PLAIN_CSV, file_name
 from esc_core.scenario.files import to_json, to_toml
-from esc_server.jobs.tasks import export_width
+from esc_server.jobs.tasks import export_width, read_format
 from esc_server.limits import read_scenario
 from esc_server.settings import Settings
 
@@ -87,9 +87,7 @@ def _resolutions(scenario: Scenario, settings: Settings) -> list[Component]:
 
 def describe_file(settings: Settings, body: Mapping[str, Any]) -> dict[str, str]:
     """A scenario file's name and text. The scenario need not be one that can be simulated."""
-    extension = body.get("format")
-    if not isinstance(extension, str) or extension not in _SCENARIO_WRITERS:
-        raise InputError(f"format must be one of {', '.join(_SCENARIO_WRITERS)}.", "format")
+    extension = read_format(body, _SCENARIO_WRITERS)
     scenario = read_scenario(body.get("scenario"), settings)
     return {"name": file_name(scenario, extension), "content": _SCENARIO_WRITERS[extension](scenario)}
 

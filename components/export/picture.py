@@ -12,6 +12,7 @@ from esc_core.figures.headings import annotation, legend_label, legend_of, with_
 from esc_core.figures.style import plain
 from esc_core.figures.words import shortened
 from esc_core.version import __version__
+from esc_server.jobs.tasks import read_format
 from esc_server.limits import read_scenario
 from esc_server.settings import Settings
 
@@ -33,9 +34,7 @@ _GREY = {"color": "var(--muted)"}
 
 def picture(settings: Settings, body: Mapping[str, Any]) -> dict[str, Any]:
     """The file's name and size, traces for the keys, and the whole layout. See assets/js/tune/image.js."""
-    extension = body.get("format")
-    if not isinstance(extension, str) or extension not in _SCALES:
-        raise InputError(f"format must be one of {', '.join(_SCALES)}.", "format")
+    extension = read_format(body, _SCALES)
     scenario = read_scenario(body.get("scenario"), settings)
     size = {"width": 1200, "height": 900, "scale": _SCALES[extension]}
     try:

@@ -33,11 +33,6 @@ def heading_row(*children: Component) -> Component:
     return html.Div(list(children), className="tools heading-row")
 
 
-def small_button(label: str, identifier: str | dict[str, str], style: str = "", **named: Any) -> Component:
-    """Its n_clicks is for a callback."""
-    return html.Button(label, id=identifier, className=f"button small {style}", **attributes(**named))
-
-
 def menu(identifier: str, label: str, options: Mapping[int, str], value: int) -> Component:
     choices = dcc.Dropdown(menu_options(options), value, id=identifier, clearable=False, searchable=False)
     return html.Div(choices, className="menu", role="group", **attributes(aria_label=label))

@@ -1,6 +1,10 @@
 """A run's summary. It is a plain dictionary, ready for JSON; these types say what is in it."""
 
-from typing import Literal, TypedDict
+from collections.abc import Mapping
+from typing import Literal, Protocol, TypedDict
+
+from esc_core.arrays import Array
+from esc_core.scenario.model import Scenario
 
 Outcome = Literal["converged", "not_converged", "diverged"]
 MetricName = Literal["settling_time", "overshoot", "final_error", "ripple", "loss", "hessian_error", "peak_U"]
@@ -52,3 +56,14 @@ class WindowSummary(TypedDict):
     outcome: Literal["diverged"] | None
     reason: str
     ended_at: float
+
+
+class Recorded(Protocol):
+    """What charts and exports need of an esc_core.Run, which imports them."""
+
+    @property
+    def scenario(self) -> Scenario: ...
+    @property
+    def signals(self) -> Mapping[str, Array]: ...
+    @property
+    def summary(self) -> Summary: ...

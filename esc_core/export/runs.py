@@ -1,20 +1,17 @@
 """A run's signals as a file that also holds its scenario, the product's version and the export format."""
 
-from __future__ import annotations
-
 import io
 import json
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from esc_core.analysis.results import Summary
+from esc_core.analysis.results import Recorded
 from esc_core.arrays import Array
 from esc_core.errors import InputError
 from esc_core.export.mat import mat_file
 from esc_core.parsing.text import quoted
 from esc_core.scenario.link import to_link
-from esc_core.scenario.model import Scenario
 from esc_core.signals import SIGNALS
 from esc_core.version import __version__
 
@@ -26,19 +23,8 @@ ENVELOPES = ("y_mean", "y_low", "y_high", "theta_low", "theta_high")
 _CSV_ROWS_AT_ONCE = 4096
 
 
-class Exportable(Protocol):
-    """What is exported of an esc_core.Run, which imports this module."""
-
-    @property
-    def scenario(self) -> Scenario: ...
-    @property
-    def signals(self) -> dict[str, Array]: ...
-    @property
-    def summary(self) -> Summary: ...
-
-
 def export_run(
-    run: Exportable, kind: str, *, envelopes: bool = False, record_every: int | None = None
+    run: Recorded, kind: str, *, envelopes: bool = False, record_every: int | None = None
 ) -> bytes:
     """The content of a "csv", "npz" or "mat" file, or of a PLAIN_CSV.
 

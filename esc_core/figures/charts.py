@@ -127,11 +127,9 @@ def true_lines(scenario: Scenario, reference: Reference | None) -> dict[str, Any
         strict=True,
     )
     times = np.repeat(np.minimum([*starts, duration], duration), 2)[1:-1]
-    lines = (
-        {"D": _lines(times.tolist(), dt * np.repeat(delays, 2, axis=0))}
-        if is_searched(scenario.controller)
-        else {}
-    )
+    lines = {}
+    if is_searched(scenario.controller):
+        lines["D"] = _lines(times.tolist(), dt * np.repeat(delays, 2, axis=0))
     if reference is None:
         return {"lines": lines, "estimated": False}
     knots = {"theta": reference["theta"], "y": reference["y"], "H": reference["H"]}

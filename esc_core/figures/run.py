@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from esc_core.analysis.optimum import along
+from esc_core.analysis.results import Recorded
 from esc_core.arrays import Array
 from esc_core.figures.charts import (
     Curve,
@@ -17,7 +18,6 @@ from esc_core.figures.charts import (
     true_lines,
 )
 from esc_core.figures.headings import legend_label, legend_of, with_headings
-from esc_core.figures.signals import Recorded
 from esc_core.figures.style import Figure
 from esc_core.figures.time_chart import (
     DASHED,
@@ -75,15 +75,12 @@ def _traces(run: Recorded, chart: Subplot, truth: dict[str, Any], *, folds: bool
             low, high = (
                 _scaled(_column(run, f"{chart['name']}_{side}", curve), curve) for side in ("low", "high")
             )
-            traces.append(
-                shared
-                | band("range", *envelope(run.signals["time"], low, high, _BAND_STEPS), curve["colour"])
-            )
+            edges = envelope(run.signals["time"], low, high, _BAND_STEPS)
+            traces.append(shared | band("range", *edges, curve["colour"]))
         if known:
             y = _scaled(np.array(known["columns"][curve["column"]], dtype=float), curve)
-            traces.append(
-                shared | line("truth", chart["truth"], known["x"], y, {"color": curve["colour"], **DASHED})
-            )
+            stroke = {"color": curve["colour"], **DASHED}
+            traces.append(shared | line("truth", chart["truth"], known["x"], y, stroke))
         if chart["name"] == "Gamma" and (escape := truth["escape"]) and curve["key"] != "cross":
             y = _scaled(np.array(escape["columns"][curve["column"]], dtype=float), curve)
             stroke = {"color": curve["colour"], **ESCAPING}
@@ -98,15 +95,11 @@ def _traces(run: Recorded, chart: Subplot, truth: dict[str, Any], *, folds: bool
 
 
 def _estimate(run: Recorded, chart: Subplot, curve: Curve) -> Trace:
-    time, values, reference = (
-        run.signals["time"],
-        _column(run, curve["signal"], curve),
-        run.summary["reference"],
-    )
+    time, values = run.signals["time"], _column(run, curve["signal"], curve)
     if chart["name"] == "error":
-        values = np.abs(
-            values - (along(reference, "theta", time)[:, curve["column"]] if reference else np.nan)
-        )
+        reference = run.summary["reference"]
+        optimum = along(reference, "theta", time)[:, curve["column"]] if reference else np.nan
+        values = np.abs(values - optimum)
     time, values = thinned(time, values, _MOST_POINTS)
     label = legend_label(chart, curve, shows_means=run.scenario.run.record_every > 1)
     stroke = {"color": curve["colour"], "width": 1.75}
@@ -129,9 +122,8 @@ def _scaled(values: Array, curve: Curve) -> Array:
 
 def _marks(run: Recorded) -> list[dict[str, Any]]:
     """A line through all the charts at each event, and where the run diverged."""
-    settings = run.scenario.run
-    times = {event.time for event in run.scenario.events if event.time <= settings.duration}
+    times = {event.time for event in run.scenario.events if event.time <= run.scenario.run.duration}
     marks = [vertical_line(time, "var(--muted)", "dot") for time in sorted(times)]
-    return marks + [vertical_line(run.summary["ended_at"], "var(--bad)")] * (
-        run.summary["outcome"] == "diverged"
-    )
+    if run.summary["outcome"] == "diverged":
+        marks.append(vertical_line(run.summary["ended_at"], "var(--bad)"))
+    return marks

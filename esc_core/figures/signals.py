@@ -1,36 +1,24 @@
 """Any one signal of a run as a chart, in the colours of the main charts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Literal
 
 import numpy as np
 
-from esc_core.analysis.results import Summary
+from esc_core.analysis.results import Recorded
 from esc_core.arrays import Array
 from esc_core.figures import time_chart
 from esc_core.figures.charts import gamma_escape, inverse_hessians
 from esc_core.figures.style import input_colour, subscript
-from esc_core.figures.time_chart import DASHED, ESCAPING, Channel, Key, TimeChart
+from esc_core.figures.time_chart import DASHED, ESCAPING, Channel, Key, TimeChart, line
 from esc_core.laws import LAWS
-from esc_core.scenario.model import Scenario
 from esc_core.signals import ALL_SIGNALS
 
 # Shared by a chart's channels, so that eight inputs are drawn as fast as two.
 _LINE_POINTS, _BAND_STEPS = 9000, 400
 # A mean of a few samples is still mostly noise, so a longer stretch makes one point.
 _AVERAGED_POINTS = 200
-
-
-class Recorded(Protocol):
-    """What a chart needs of a Run."""
-
-    @property
-    def scenario(self) -> Scenario: ...
-    @property
-    def signals(self) -> Mapping[str, Array]: ...
-    @property
-    def summary(self) -> Summary: ...
 
 
 @dataclass(frozen=True)
@@ -113,7 +101,7 @@ def draw_run(
         else:
             x, y = time_chart.thinned(time, values, _LINE_POINTS // max(len(chart.channels), 3))
         stroke = {"color": channel.colour, "width": 1.75, **style}
-        chart.add(channel, time_chart.line("line", f"{name}, {label}" if label else name, x, y, stroke))
+        chart.add(channel, line("line", f"{name}, {label}" if label else name, x, y, stroke))
         if "color" in style:
             # The keys name the runs, which leaves the axis to say what is drawn of them.
             chart.symbol = name + kind
@@ -125,9 +113,7 @@ def draw_run(
         values = np.transpose(escape["columns"]).reshape(-1, run.scenario.n, run.scenario.n)
         for channel in (each for each in chart.channels if len(set(each.place)) == 1):
             stroke = {"color": channel.colour, **ESCAPING}
-            chart.add(
-                channel, time_chart.line("escape", "escape", escape["x"], column(values, channel), stroke)
-            )
+            chart.add(channel, line("escape", "escape", escape["x"], column(values, channel), stroke))
         chart.annotations.append(escape["label"] | {"yref": "paper"})
 
 
@@ -140,8 +126,6 @@ def draw_truth(chart: TimeChart, plot: SignalPlot, run: Recorded) -> None:
     values = inverse_hessians(reference) if plot.truth == "Gamma" else np.array(reference[plot.truth], float)
     for channel in chart.channels:
         stroke = {"color": channel.colour, **DASHED}
-        chart.add(
-            channel, time_chart.line("truth", "true", reference["time"], column(values, channel), stroke)
-        )
+        chart.add(channel, line("truth", "true", reference["time"], column(values, channel), stroke))
     label = "estimated optimum" if reference["estimated"] else "true value"
     chart.keys.append(Key("dashed", "var(--muted)", label))

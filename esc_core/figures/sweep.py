@@ -21,10 +21,9 @@ from esc_core.figures.sweep_cells import (
     scale_of,
     value_text,
 )
+from esc_core.figures.time_chart import Trace
 from esc_core.figures.words import in_shown_unit, metric_text, number_text, unit_text
 from esc_core.scenario.model import Scenario
-
-Trace = dict[str, Any]
 
 
 class Look(NamedTuple):
@@ -284,11 +283,8 @@ def _axis(axis: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
     texts = next((each for each in written if len(set(each)) == len(values)), written[-1])
     every = -(-len(values) // _MOST_TICKS)
     ticks = {"tickvals": list(range(0, len(values), every)), "ticktext": texts[::every]}
-    return (
-        _frame(axis["label"], unit_text(axis["unit"], scenario))
-        | ticks
-        | {"range": [-0.5, len(values) - 0.5]}
-    )
+    frame = _frame(axis["label"], unit_text(axis["unit"], scenario))
+    return frame | ticks | {"range": [-0.5, len(values) - 0.5]}
 
 
 def looks_among(cells: Iterable[Cell]) -> list[Look]:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from esc_core import theory
@@ -93,10 +93,15 @@ def compute_landscape(job: Job, context: Context) -> Record:
     return {"result": landscape(Scenario.from_dict(job.spec["scenario"]), job.spec["options"])}
 
 
-def export_job(body: Mapping[str, Any], settings: Settings) -> Job:
+def read_format(body: Mapping[str, Any], known: Collection[str]) -> str:
     extension = body.get("format")
-    if not isinstance(extension, str) or extension not in _EXPORT_BYTES_PER_VALUE:
-        raise InputError(f"format must be one of {', '.join(_EXPORT_BYTES_PER_VALUE)}.", "format")
+    if not isinstance(extension, str) or extension not in known:
+        raise InputError(f"format must be one of {', '.join(known)}.", "format")
+    return extension
+
+
+def export_job(body: Mapping[str, Any], settings: Settings) -> Job:
+    extension = read_format(body, _EXPORT_BYTES_PER_VALUE)
     scenario = read_scenario(body.get("scenario"), settings)
     spec = {"scenario": scenario.to_dict(), "format": extension}
     if extension == "py":

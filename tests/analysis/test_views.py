@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from esc_core import Scenario, load_scenario, simulate
 from esc_core.errors import InputError
-from esc_core.theory.views import gradient_view, landscape, theory_view
+from esc_core.theory.landscape import landscape
+from esc_core.theory.views import gradient_view, theory_view
 
 
 def test_theory_view_of_the_paper(paper):

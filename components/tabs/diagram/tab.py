@@ -7,6 +7,7 @@ from dash import ALL, Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
+from components.form_widgets import action
 from components.tabs import live, viewing
 from components.tabs.base import Tab
 from components.tabs.diagram import block_signal
@@ -40,10 +41,7 @@ def layout(scenario: Scenario) -> list[Component]:
         html.P(id="block-text"),
         viewing.problem("diagram"),
     ]
-    spans = [
-        viewing.small_button("Whole run", "block-whole"),
-        viewing.small_button("Up close", "block-close"),
-    ]
+    spans = [action("Whole run", "block-whole"), action("Up close", "block-close")]
     signal = [
         html.Div([*spans, viewing.moment_slider("block", play=False, hidden=True)], className="tools"),
         html.P(id="block-stage", className="help"),

@@ -35,12 +35,9 @@ def _numbers(values: Any) -> Array:
 
 
 def _spread(chart: TimeChart, channel: Channel, name: str, time: Array, values: Band) -> None:
-    chart.add(
-        channel, band(name, time, _numbers(values["low"]), _numbers(values["high"]), channel.colour, 0.28)
-    )
-    chart.add(
-        channel, line("line", name, time, _numbers(values["median"]), {"color": channel.colour, "width": 2})
-    )
+    low, median, high = _numbers([values["low"], values["median"], values["high"]])
+    chart.add(channel, band(name, time, low, high, channel.colour, 0.28))
+    chart.add(channel, line("line", name, time, median, {"color": channel.colour, "width": 2}))
     chart.keys.append(Key("line", channel.colour, f"{name}, median"))
 
 

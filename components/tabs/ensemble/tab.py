@@ -6,6 +6,7 @@ from dash import Input, Output, State, ctx, dcc, html, set_props
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
+from components.form_widgets import action
 from components.tabs import live, viewing
 from components.tabs.base import Tab
 from components.tabs.ensemble import charts
@@ -25,8 +26,8 @@ def _study(
 ) -> Component:
     tools = [
         *options,
-        viewing.small_button(start, f"{name}-start", "primary"),
-        viewing.small_button("Stop", f"{name}-stop", "stop", aria_disabled="true"),
+        action(start, f"{name}-start", "small primary"),
+        action("Stop", f"{name}-stop", "small stop", aria_disabled="true"),
         html.Progress(
             id=f"{name}-progress", max="1", hidden=True, **attributes(aria_label=f"{start}: progress")
         ),

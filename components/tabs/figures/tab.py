@@ -7,6 +7,7 @@ from dash import ALL, Input, Output, State, ctx, dcc, html
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
+from components.form_widgets import action
 from components.presets import preset_behind, presets
 from components.tabs import live, viewing
 from components.tabs.base import Tab
@@ -22,7 +23,7 @@ _CHOICE_ALONE = {"figure-chosen.data"}
 
 def _menu_button(figure: PaperFigure) -> Component:
     label = f"{figure.name}. {figure.label}" if figure.name.isdigit() else figure.label
-    return viewing.small_button(label, {"figure": figure.name}, "quiet", data_figure=figure.name)
+    return action(label, {"figure": figure.name}, "small quiet", data_figure=figure.name)
 
 
 def layout(scenario: Scenario) -> list[Component]:
@@ -34,7 +35,7 @@ def layout(scenario: Scenario) -> list[Component]:
         )
         for group, members in groupby(FIGURES.values(), key=lambda figure: figure.group)
     ]
-    restore = viewing.small_button("Use the paper's settings", "figure-restore", hidden=True)
+    restore = action("Use the paper's settings", "figure-restore", hidden=True)
     shown = [
         viewing.heading_row(html.H2("The paper's figures", id="figure-title"), restore),
         html.P(id="figure-caption"),

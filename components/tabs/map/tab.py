@@ -7,6 +7,7 @@ from dash import Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
+from components.form_widgets import action
 from components.tabs import live, viewing
 from components.tabs.base import Tab
 from components.tabs.feeds import JobStatus
@@ -23,7 +24,7 @@ _MOST_ZOOMS = 20
 
 def layout(scenario: Scenario) -> list[Component]:
     def zoom(identifier: str, label: str, icon: str) -> Component:
-        return viewing.small_button("", identifier, "quiet", data_icon=icon, title=label, aria_label=label)
+        return action("", identifier, "small quiet", data_icon=icon, title=label, aria_label=label)
 
     menus = [
         viewing.menu("map-along", "Input along the bottom", terrain.input_names(scenario), 0),

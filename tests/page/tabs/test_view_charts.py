@@ -30,7 +30,8 @@ from esc_core.simulation import ALL_SPANS
 from esc_core.studies.ensemble import Ensemble
 from esc_core.studies.scaling import Scaling
 from esc_core.studies.trial import evaluate_here
-from esc_core.theory.views import landscape, theory_view
+from esc_core.theory.landscape import landscape
+from esc_core.theory.views import theory_view
 from esc_server.settings import Settings
 from tests.support.plants import MIXED_UNITS
 
