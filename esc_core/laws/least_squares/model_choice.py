@@ -52,6 +52,9 @@ class ModelChoice:
         buffer, dynamics, now = estimator.buffer, estimator.dynamics, estimator.buffer.sample
         if self.active is self.process or not dynamics.known_count:
             return
+        # The errors of spliced level shifts add up to a slow wander, which would pass for memory.
+        if self.quadratic.guard.shifts_recur:
+            return
         usable = buffer.usable(dynamics)
         if now - self._screened_at < max(
             min((now - estimator.changed_at) // 6, buffer.capacity), usable // 16
