@@ -159,7 +159,7 @@ def _with_errors(samples: Samples, found: ModelSearch) -> PlantEstimate:
         local = replace(local, gradient_error=np.maximum(local.gradient_error, whole / 2))
     else:
         local = _averaged(local, rivals, point)
-    if dynamics.orders:
+    if dynamics.orders or len(fit.terms[-1]) > 2:
         local = replace(
             local,
             gradient_error=_AFTER_SELECTION * local.gradient_error,

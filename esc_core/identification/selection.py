@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from esc_core.identification.local_map import shows_curvature
 from esc_core.identification.regression import SHORT_LOG, ModelFit, Regression
 from esc_core.identification.structures import (
     Form,
@@ -30,7 +31,7 @@ _MARGIN = 12.0
 # The part of that margin which it must also make up to be given an equal weight.
 _PRIOR = 4.0
 # The weight of the next degrees of a polynomial, whose change stands for the error of cutting it short.
-_TRUNCATION_WEIGHT = 0.25
+_TRUNCATION_WEIGHT = 0.5
 _MOST_ROUNDS = 14
 # A start with this many times its origin's χ² is not worth refining.
 _HOPELESS = 100
@@ -70,6 +71,13 @@ class ModelSelection:
         # For each structure, the deviance of the model from which it was last tried.
         self._origins: dict[Structure, float] = {}
         self._search()
+        best = self.best
+        for other in [
+            *self._higher_degrees(),
+            best.structure._replace(degree=max(best.structure.degree - 1, 2)),
+        ]:
+            if other not in self._candidates:
+                self._try(other, best)
 
     @property
     def best(self) -> Candidate:
@@ -85,12 +93,26 @@ class ModelSelection:
         scores = np.array([self._score(each, _PRIOR) for each in self._candidates.values()])
         weights = np.exp((scores.min() - scores) / 2)
         weight = dict(zip(self._candidates, (weights / weights.sum()).tolist(), strict=True))
-        if (best := self.best.structure).degree > 2:
-            higher, lower = ([best._replace(degree=best.degree + k) for k in ks] for ks in ((1, 2), (-1,)))
-            for other in [each for each in higher if each in weight] or lower:
-                if other in weight:
-                    weight[other] = max(weight[other], _TRUNCATION_WEIGHT)
+        higher = [each for each in self._higher_degrees() if each in weight]
+        best = self.best.structure
+        # Where the log has too few levels for higher powers, the last power kept stands for those left out.
+        lower = [best._replace(degree=best.degree - 1)] if best.degree > 2 and len(higher) < 2 else []
+        for other in (each for each in (*higher, *lower) if each in weight):
+            weight[other] = max(weight[other], _TRUNCATION_WEIGHT)
         return [(self._candidates[structure], w) for structure, w in weight.items() if w > 0.01]
+
+    def _higher_degrees(self) -> list[Structure]:
+        """The next two beyond the best map's, if that is no quadratic, or is a curve through few levels."""
+        best, regression, fit, _ = self.best
+        inputs = regression.inputs
+        if best.degree == 2 and not (
+            any(each.steps for each in inputs.excitations[: inputs.n]) and shows_curvature(regression, fit)
+        ):
+            return []
+        degrees = (best.degree + 1, best.degree + 2)
+        return [
+            best._replace(degree=k) for k in degrees if len(inputs.terms(fit.dynamics.inputs, k)[-1]) == k
+        ]
 
     def _score(self, candidate: Candidate, margin: float = 0) -> float:
         departures = candidate.structure.has_chain + (candidate.structure.degree > 2)
