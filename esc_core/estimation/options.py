@@ -119,11 +119,12 @@ class LeastSquaresOptions:
     isolation_holds: int = 5  # after a level shift, the changes are usual again for this long
     shifts_kept: int = 16  # so that a level before them is known; more would lie outside the sound memory
     spliced_windows: int = 6  # in shortest windows; the error of a splice must not make a fit from a few win
+    many_shifts: int = 6  # three falls and rises among sound commands show that a load is being switched
     sound_memory: int = 256  # holds; the newest of so many commands is seldom the farthest by chance
     sound_holds: int = 12  # in which the dither comes near enough to its extremes to test a place
     collapse_intervals: int = 6  # of those; a fall that outlasts them is a change in the plant
     spare_barriers: int = 3  # besides one for each input; enough to follow a slanting edge
-    same_barrier: float = 0.7  # the cosine between normals that count as one
+    same_barrier: float = 0.8  # the cosine between normals that count as one; an axis and a diagonal differ
     barrier_backoff: int = 16  # the wait grows by this factor, so the trips grow as the logarithm of time
     barrier_backoffs: int = 3  # and no more often, so that a cause that has gone is found out in the end
     overshoot_amplitudes: float = (

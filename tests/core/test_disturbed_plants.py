@@ -61,6 +61,14 @@ def test_other_inputs_are_still_optimised_beside_a_trip(seed):
     assert power > 0.95 * panel(15.4, 17.5, 1)
 
 
+@pytest.mark.slow
+def test_it_keeps_clear_of_a_trip_that_depends_on_two_inputs():
+    controller = Controller.start([16.8, 0], [0.2, 0.1], theta_min=[12, -2], theta_max=17.5, delays=0)
+    power, trips, _ = run_converter(controller, 1200, lambda x, _: x[0] - x[1] < 14.3, 0)
+    assert trips <= 15
+    assert power > 0.9 * panel(15.4, 17.5, 1)
+
+
 def test_a_barrier_recedes_once_its_cause_has_gone():
     controller = Controller.start(16.8, 0.2, theta_min=12, theta_max=17.5, delays=0)
     run_converter(controller, 500, lambda x, sample: x[0] < 15.2 and sample < 100, 0)

@@ -23,6 +23,10 @@ class Barriers:
         self._rows = np.zeros((self._inputs + OPTIONS.spare_barriers, self._inputs + 5))
         self.any = False
 
+    @property
+    def has_history(self) -> bool:
+        return bool(self._rows[:, _COLLAPSES].any())
+
     def rescale(self, units: Array) -> bool:
         """Bar the same commands under new amplitudes. True if that has moved a barrier for θ̂."""
         if np.array_equal(units, self._units):

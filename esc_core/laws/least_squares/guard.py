@@ -157,21 +157,35 @@ class Guard:
         first, last = int(around[0]) + 1, int(around[1])
         oldest = max(first - OPTIONS.sound_memory * self._estimator.hold, int(self._shifts[0, 0]))
         count = min(now - oldest, buffer.capacity)
-        directions = np.vstack([uphill / (np.linalg.norm(uphill) or math.inf), np.eye(n), -np.eye(n)])
-        along, samples = directions @ self._inputs(count), np.arange(now - count, now)
+        x, samples = self._inputs(count), np.arange(now - count, now)
         as_read = buffer.readings(count) - (samples[:, None] < self._shifts[:, 0]) @ self._shifts[:, 1]
-        sound = along[:, (samples < first) & (sign * as_read > recovery)].max(axis=1, initial=-math.inf)
-        culprit = along[:, (first <= samples) & (samples <= last)].max(axis=1, initial=-math.inf)
-        suspects = np.flatnonzero((culprit > sound) & (sound > -math.inf)).tolist()
-        # Any input that went farther than before may be to blame, or else their sum along the slope.
-        suspects = [k for k in suspects if k] or suspects
+        good, bad = (
+            x[:, (samples < first) & (sign * as_read > recovery)],
+            x[:, (first <= samples) & (samples <= last)],
+        )
+        if not (good.size and bad.size):
+            return False
+        # Any input that went farther than before may be to blame. Otherwise the edge is a slanting one:
+        # across the slope or, where y has collapsed before, towards a corner of the dither.
+        recent = good[:, -OPTIONS.sound_holds * self._estimator.hold :]
+        corners = bad.T - (recent.min(axis=1) + recent.max(axis=1)) / 2
+        # Some corner is often new by chance, so none is blamed while most falls are plainly level shifts.
+        corners *= self._barriers.has_history and not self._shifts[-OPTIONS.many_shifts, 0] > oldest
+        slants = np.vstack([uphill, np.sign(corners), corners])
+        slants /= np.maximum(np.linalg.norm(slants, axis=1, keepdims=True), 1e-300)
+        directions = np.vstack([np.eye(n), -np.eye(n), slants])
+        sound, culprit = (directions @ good).max(axis=1), (directions @ bad).max(axis=1)
+        excess = culprit - sound
+        suspects = np.flatnonzero(excess[: 2 * n] > 0).tolist() or [int(excess.argmax())] * bool(
+            excess.max() > 0
+        )
         if not suspects:
             return False
         self._recovery = float(recovery)
         repeats = [
             self._barriers.add(directions[k], sound[k], culprit[k], now, self._interval()) for k in suspects
         ]
-        is_overshoot = not any(repeats) and (culprit - sound)[suspects].max() > OPTIONS.overshoot_amplitudes
+        is_overshoot = not any(repeats) and excess[suspects].max() > OPTIONS.overshoot_amplitudes
         self._clock.collapsed_at, self._clock.tripped_at = last, now + self._interval() * bool(is_overshoot)
         return True
 
