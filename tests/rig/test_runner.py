@@ -1,6 +1,7 @@
 """The runner's safety rules, its alarms, the operator's requests, and what survives a kill."""
 
 import math
+import shutil
 import sqlite3
 import threading
 import time
@@ -12,6 +13,7 @@ import pytest
 from esc_core import Controller, InputError
 from esc_rig import actuators, link
 from esc_rig.errors import EquipmentError, JournalError
+from tests.support.manual import ROOT
 
 NEWTON = {"law": "newton", "K": 0.002, "gamma0": 20, "omega_r": 0.001, "washout": 0.02, "c": 1}
 
@@ -402,3 +404,15 @@ def test_an_old_request_is_never_carried_out(bench, monkeypatch):
     bench.journal.submit("park", origin="test")
     assert bench.start(1).mode == "seeking"
     assert [request.outcome for request in bench.journal.requests()] == ["expired"] * 2
+
+
+def test_the_sample_journal_of_format_1_is_read_and_resumed(bench):
+    shutil.copy(ROOT / "tests/samples/journal-format-1.sqlite", bench.path)
+    u, y = (np.array([float(row[name]) for row in bench.rows()]) for name in "uy")
+    np.testing.assert_allclose(y, (u - 30) ** 2 / 100, atol=0.05)
+    assert len(u) == 83 and np.nanmax(bench.journal.series(points=2).high["limit_1"]) == 45
+    assert [(each.action, each.outcome) for each in bench.journal.requests()] == [("set", "taken")]
+    status = bench.start(2, z={"max": 35})
+    assert (status.mode, status.samples, status.amplitude) == ("tripped", 85, [1.5])
+    assert "afresh" not in bench.events() and bench.runner._steering.controller.sample > 83
+    assert bench.ask("clear").outcome == "taken"
