@@ -189,7 +189,8 @@ class Optimiser:
         may_fit = guard.examine(problem.sign, problem.sign * self.model.gradient * problem.a)
         if guard.has_barrier:
             self._head_for(self._ramp.target)
-        if not may_fit:
+        # Until some input has an effect θ̂ stands still, so a fit need not wait for the guard.
+        if not may_fit and self.has_effect.any():
             clock.moved_at = now
             clock.next_update = now + self._schedule.check_interval(now, 0)
             return True
