@@ -108,3 +108,22 @@ def test_exact_constant_and_extreme_readings_give_finite_commands(size):
         (u,) = controller.ask()
         controller.tell(-size * (u - 5) ** 2, measured={"still": size, "exact": size * u, "fixed": size})
     assert controller.theta_hat[0] == pytest.approx(5, abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_the_process_model_goes_back_from_a_place_where_the_plant_trips(seed):
+    """y peaks at 6, but cuts out for ten readings whenever the input passes 4."""
+    controller = Controller.start(
+        [-6], [0.5], theta_min=-9, theta_max=9, delays=0, disturbances=["load"], seed=seed
+    )
+    follow, rng, off, trips, outputs = linear_filter("one lag", 2, -6), np.random.default_rng(seed), 0, 0, []
+    for _ in range(600):
+        (u,) = controller.ask()
+        if u > 4 and not off:
+            off, trips = 10, trips + 1
+        outputs.append((200 - (follow(u) - 6) ** 2) * (not off))
+        off = max(off - 1, 0)
+        controller.tell(outputs[-1] + rng.normal(0, 0.1), measured={"load": rng.normal()})
+    assert 1 <= trips <= 6
+    assert np.mean(outputs[300:]) > 180

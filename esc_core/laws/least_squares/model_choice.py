@@ -1,7 +1,8 @@
 """Keeps the quadratic while it explains the readings, and changes to the process model on evidence.
 
 The quadratic is about twice as quick on a static map. On a process whose y first moves the wrong way it
-follows that first move, so its readings are tested for memory from the start.
+follows that first move, so its readings are tested from the start for *memory*: dynamics beyond a delay and
+one lag.
 """
 
 from collections.abc import Mapping
@@ -61,7 +62,7 @@ class ModelChoice:
         ):
             return
         self._screened_at, self._screens = now, self._screens + 1
-        # Rows as long as the dither's hold take turns with rows that span all readings, for a slow tail.
+        # A row is the mean of some samples. Short rows alternate with long ones, which show slow responses.
         wanted, unchanged = max(estimator.hold // 2, 1), min(now - estimator.changed_at, usable)
         if self._screens % 2 and unchanged // OPTIONS.rows >= 2 * wanted:
             wanted, usable = unchanged // OPTIONS.rows, unchanged

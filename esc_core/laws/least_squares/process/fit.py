@@ -33,8 +33,8 @@ class ProcessFit:
         """With the hyperparameters one Newton step further."""
         return ProcessFit(self.rows, np.array([m.improved_logarithms() for m in self._models]), self._inputs)
 
-    def or_slower(self) -> "ProcessFit":
-        """This fit, or one started from longer lags if that is more probable. The posterior has two peaks."""
+    def retried_with_longer_lags(self) -> "ProcessFit":
+        """A slow response can pass for a walk of the level, so try both, and keep the more probable fit."""
         if max(model.hyper.walk for model in self._models) < OPTIONS.suspect_walk:
             return self
         logarithms = self.logarithms.copy()
@@ -82,6 +82,17 @@ class ProcessFit:
         if 2 * is_surprising[-recent:].sum() <= recent:
             return 0
         return int(model.features.age[-recent:][is_surprising[-recent:].argmax()]) + 1
+
+    def shortfall(self, sign: float, row: int) -> float:
+        """How much worse y is in that row than the earlier rows predict, in standard errors."""
+        y = self.rows.outputs[0]
+        before = self.rows._replace(outputs=np.where(np.arange(len(y)) < row, self.rows.outputs[:1], np.nan))
+        model = GaussianProcess(
+            before.signals, before.outputs[0], before.shares[0], self.logarithms[0], self._inputs
+        )
+        last, stages = int(np.flatnonzero(np.isfinite(y[:row]))[-1]), model.features.stages
+        rise, error = model.change(stages[..., last, None], stages[..., row, None])
+        return sign * (rise.item() - y[row] + y[last]) / math.hypot(error.item(), model.noise)
 
     def scatter(self, row_length: int) -> Array:
         """A cautious guess at how far each limited reading strays in a row, by noise and by weather."""

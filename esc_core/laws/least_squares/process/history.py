@@ -64,6 +64,13 @@ class DecimatedHistory:
         per_row = row_length // self.stride
         return row_means(self._cells[self.inputs :, -count * per_row :], per_row)
 
+    def discard_below(self, sign: float, floor: float, since: int) -> None:
+        """Lose each value of the first reading, from the sample `since` on, that `sign` puts under `floor`."""
+        self._file_waiting()
+        is_recent = np.arange(_CELLS) >= _CELLS - 1 - (self.sample - since) // self.stride
+        self._cells = self._cells.copy()
+        self._cells[self.inputs, is_recent & (sign * self._cells[self.inputs] < floor)] = np.nan
+
     def state(self) -> dict[str, Array]:
         self._file_waiting()
         return {

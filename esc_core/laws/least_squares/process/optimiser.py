@@ -13,6 +13,7 @@ from esc_core.estimation.spikes import SpikeScreen
 from esc_core.estimation.state import Stateful, collect_states, restore_states
 from esc_core.laws.least_squares.local_model import LocalModel
 from esc_core.laws.least_squares.optimiser import Problem
+from esc_core.laws.least_squares.process.collapse import CollapseGuard
 from esc_core.laws.least_squares.process.delays import search_delays
 from esc_core.laws.least_squares.process.dither import RandomHold
 from esc_core.laws.least_squares.process.features import places, priors
@@ -52,6 +53,7 @@ class ProcessOptimiser:
         #: The share of the amplitude that is sent.
         self._share = 1.0
         self._radius = OPTIONS.reach
+        self._guard = CollapseGuard(estimator.buffer.units)
         self._scatter = Scatter(len(measurements.limits))
 
     @property
@@ -110,6 +112,7 @@ class ProcessOptimiser:
 
     def set_problem(self, problem: Problem) -> None:
         self._problem = problem
+        self._guard.barriers.rescale(problem.a)
         ramp, points = self._ramp, np.array([self._ramp.origin, self.target])
         is_within = (np.clip(points, problem.low, problem.high) == points).all()
         if not is_within or Ramp.towards(ramp.target, ramp.origin, 0, problem.rate).duration != ramp.duration:
@@ -117,6 +120,7 @@ class ProcessOptimiser:
 
     def restart_at(self, target: Array) -> None:
         """Go to `target`, and seek from there on new readings. The pace and the delays are kept."""
+        self._guard = CollapseGuard(self._problem.a)
         self._head_for(target)
         self._forget(self._history.sample + int(self._ramp.duration))
         self.progress.fitted_at, self._radius = 0, OPTIONS.reach
@@ -167,10 +171,17 @@ class ProcessOptimiser:
 
     def _parts(self) -> dict[str, Stateful]:
         screens: dict[str, Stateful] = {f"spikes{i}": screen for i, screen in enumerate(self._screens)}
-        return {"history": self._history, "dither": self._hold, "scatter": self._scatter, **screens}
+        return {
+            "history": self._history,
+            "dither": self._hold,
+            "scatter": self._scatter,
+            "guard": self._guard,
+            **screens,
+        }
 
     def _head_for(self, target: Array) -> None:
-        problem, last = self._problem, self._history.sample - 1
+        problem, last, barriers = self._problem, self._history.sample - 1, self._guard.barriers
+        target = barriers.confined(target / problem.a, 0.0) * problem.a if barriers.any else target
         target, origin = (np.clip(each, problem.low, problem.high) for each in (target, self._ramp.at(last)))
         self._ramp = Ramp.towards(target, origin, last, problem.rate)
 
@@ -201,6 +212,7 @@ class ProcessOptimiser:
         stride = self._history.suit(progress.row_length, self.estimator.schedule.longest_delay)
         progress.row_length = max(progress.row_length, stride)
         progress.fit_after(now, OPTIONS.fit_period)
+        self._keep_from_collapse()
         if not self._fit_rows():
             return
         # An input that has an effect is tested again only when its turn comes.
@@ -224,6 +236,25 @@ class ProcessOptimiser:
         progress.fit_after(now, period)
         self._adapt_pace(resolution)
 
+    def _keep_from_collapse(self) -> None:
+        progress, guard, now, sign = self.progress, self._guard, self._history.sample, self._problem.sign
+        length, since, dynamics = progress.row_length, progress.examined_at, self.estimator.dynamics
+        interval = dynamics.longest_delay + progress.settling_time + OPTIONS.judging_rows * length
+        progress.examined_at = now
+        if now < guard.until:
+            self._history.discard_below(sign, guard.floor, since)
+            if np.isnan(self._history.readings(length, 1)[0][0, 0]):
+                guard.barriers.hold_until(now + interval)
+                return
+            guard.until = 0
+        rows, new = self._read(dynamics.delays, length), (now - since) // length + 1
+        fit = ProcessFit(rows, self._next_logarithms, self._n)
+        if guard.finds_collapse(fit, sign, new, progress.settling_time // length, now, interval):
+            self._history.discard_below(sign, guard.floor, since - length)
+            self._head_for(self.target)
+        elif guard.barriers.any:
+            guard.barriers.recede(now, interval)
+
     def _fit_rows(self) -> bool:
         """False if there are too few rows to fit, as after a change in the plant."""
         progress, now, delays = self.progress, self._history.sample, self.estimator.dynamics.delays
@@ -237,7 +268,7 @@ class ProcessOptimiser:
         for _ in range(OPTIONS.early_updates * (fit.rows.usable < OPTIONS.young_rows or progress.fits < 2)):
             fit = fit.updated()
         if progress.fits % OPTIONS.restart_every == 1:
-            fit = fit.or_slower()
+            fit = fit.retried_with_longer_lags()
         if self._max_delay is not None and now >= progress.next_search:
             fit, found = search_delays(
                 fit, delays, self._history, self._read, progress.row_length, self._max_delay

@@ -74,6 +74,16 @@ class ProcessOptions:
     #: The plant has changed when the median surprise of so many new rows is so many times the earlier one.
     change_rows: int = 12
     change_ratio: float = 5.0
+    #: y has collapsed when it is below its recent values by so many times the third largest change between
+    #: so many earlier rows. The wrong-way response to a step of `reach` gives about twice that change.
+    collapse_rows: int = 32
+    collapse_ratio: float = 5.0
+    #: It must also be this many standard errors below the model's prediction.
+    collapse_z: float = 20.0
+    #: A place has shown whether it is sound after the delay, the settling time and this many rows. Readings
+    #: that stay down for so many such intervals are the plant's new level.
+    judging_rows: int = 16
+    collapse_intervals: int = 4
 
     # Evidence, as a fall in the deviance
     #: That an input has an effect. Noise alone gives about as much as the input has features.
@@ -149,7 +159,7 @@ class ProcessOptions:
     confirm_updates: int = 6
     confirm_share: float = 0.25
     confirm_z: float = 5.0
-    #: The quadratic's moves in this many rows before that rested on a slope that had not settled.
+    #: At the change of model, the quadratic's moves of this many latest rows are undone.
     retreat_rows: int = 48
 
 

@@ -18,7 +18,9 @@ class Progress:
     """Times are in samples."""
 
     row_length: int = 1
+    #: When the last fit was made, and when the readings were last examined for a collapse.
     fitted_at: int = 0
+    examined_at: int = 0
     next_fit: int = 0
     next_search: int = 0
     #: Readings from before this sample are not fitted.
