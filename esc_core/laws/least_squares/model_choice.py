@@ -80,9 +80,10 @@ class ModelChoice:
         if (present := screened(dynamics)).z < OPTIONS.screen_z:
             return
         self._next_confirmation = now + usable // 8
-        # Memory that one lag on every input explains is left to the quadratic, which will fit that lag.
-        lags = (screened(InputDynamics.of(dynamics.delays, lag * length)) for lag in OPTIONS.plain_lags)
-        best = min(present, *lags, key=lambda screen: screen.unexplained)
+        # Memory that one lag explains, before the map or after it, is left to the quadratic.
+        lags = [each for lag in OPTIONS.plain_lags for each in ((lag * length, 0.0), (0.0, lag * length))]
+        simpler = (screened(InputDynamics.of(dynamics.delays, *each)) for each in lags)
+        best = min(present, *simpler, key=lambda screen: screen.unexplained)
         if best.z >= OPTIONS.screen_z and _responds_late(present.x, y):
             self._hand_over(usable, theta_hat, length)
 

@@ -65,7 +65,7 @@ class DecimatedHistory:
         return row_means(self._cells[self.inputs :, -count * per_row :], per_row)
 
     def discard_below(self, sign: float, floor: float, since: int) -> None:
-        """Lose each value of the first reading, from the sample `since` on, that `sign` puts under `floor`."""
+        """Lose each y, from the sample `since` on, for which sign·y is under `floor`."""
         self._file_waiting()
         is_recent = np.arange(_CELLS) >= _CELLS - 1 - (self.sample - since) // self.stride
         self._cells = self._cells.copy()
