@@ -1,6 +1,7 @@
 """From even samples to the delays, the dynamics and the map, each with its error."""
 
 import copy
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -166,7 +167,7 @@ def _with_errors(samples: Samples, found: ModelSearch) -> PlantEstimate:
             hessian_error=_AFTER_SELECTION * local.hessian_error,
         )
     # A dither averages out what else moves y. A few steps do not.
-    is_disturbed = any(each.steps for each in found.inputs.excitations[:n]) and has_bursts(regression, fit)
+    is_disturbed = any(each.steps for each in found.inputs.excitations[:n]) and has_bursts(fit)
     for i, (delay, response) in enumerate(zip(delays, responses, strict=True)):
         is_in_doubt = (
             bool(lacks[i]) or few_rows[i] or is_disturbed or delay.rows == found.inputs.least_delays[i] > 0
@@ -227,12 +228,14 @@ def _model(found: ModelSearch) -> _Model:
     start = (regression, first) if is_part else _past_start_up(regression, found.fit)
     selection = ModelSelection(*start, fed_back, tries_chains)
     regression, fit = _simplest(selection.best, keeps_delays=is_part)
-    rivals = selection.plausible
+    rivals = selection.plausible()
     # The map comes from the last stretch. So do the delays, if they rest on a richer model of it.
     if is_part and not fit.dynamics.orders:
         delays = _delays(found, found.regression, whole)
     else:
-        delays = [_delay_among(delay, rivals, i) for i, delay in enumerate(_delays(found, regression, fit))]
+        # A short second lag is common and passes for a delay, so here no model is favoured for being simple.
+        equals = selection.plausible(prior=0)
+        delays = [_delay_among(delay, equals, i) for i, delay in enumerate(_delays(found, regression, fit))]
     return _Model(regression, fit, point, rivals, delays, tries_chains)
 
 
@@ -281,6 +284,9 @@ def _delay_among(delay: Delay, rivals: Rivals, i: int) -> Delay:
     offsets = np.array([each.fit.dynamics["delay", i] - delay.rows for each, _ in rivals])
     agreement = float(weights @ (np.abs(offsets) < 0.9) / weights.sum())
     error = float(mixture_error(offsets, np.full(len(offsets), delay.error), weights))
+    if error > max(delay.error, _ERROR_IN_DOUBT):
+        # Its 95% interval now takes in the neighbouring rows.
+        agreement = min(agreement, math.erf(1 / (2 * error * math.sqrt(2))))
     return delay._replace(error=max(delay.error, error), confidence=min(delay.confidence, agreement))
 
 

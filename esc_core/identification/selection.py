@@ -87,10 +87,9 @@ class ModelSelection:
     def likeliest(self) -> Candidate:
         return min(self._candidates.values(), key=self._score)
 
-    @property
-    def plausible(self) -> list[tuple[Candidate, float]]:
+    def plausible(self, prior: float = _PRIOR) -> list[tuple[Candidate, float]]:
         """The candidates that the log leaves open, each with its Akaike weight."""
-        scores = np.array([self._score(each, _PRIOR) for each in self._candidates.values()])
+        scores = np.array([self._score(each, prior) for each in self._candidates.values()])
         weights = np.exp((scores.min() - scores) / 2)
         weight = dict(zip(self._candidates, (weights / weights.sum()).tolist(), strict=True))
         higher = [each for each in self._higher_degrees() if each in weight]

@@ -65,7 +65,8 @@ def step_response(
     def change(values: Array) -> Array:
         return (values[..., rows] - values[..., :1]) / (size * inputs.scale[i])
 
-    values = change(probe.output(fit.terms, fit.coefficients, dynamics))
+    output = probe.output(fit.terms, fit.coefficients, dynamics)
+    values = change(output)
     jacobian = np.zeros((len(covariance.matrix), len(rows)))
     columns = [
         *(probe.column(term, dynamics) for term in fit.terms),
@@ -73,7 +74,10 @@ def step_response(
     ]
     jacobian[: fit.drift] = change(np.array(columns))
     for k, unknown in enumerate(covariance.unknowns, len(fit.coefficients)):
-        if unknown[0] != "delay" and (dynamics.is_per_term or unknown[1] in (i, OUTPUT)):
+        if unknown == ("delay", i):
+            # A longer delay moves each value towards that of the row before.
+            jacobian[k] = change(np.append(output[0], output[:-1])) - values
+        elif unknown[0] != "delay" and (dynamics.is_per_term or unknown[1] in (i, OUTPUT)):
             moved = probe.output(fit.terms, fit.coefficients, stepped(dynamics, unknown, 1e-4))
             jacobian[k] = (change(moved) - values) / 1e-4
     spread = jacobian.T @ covariance.matrix @ jacobian

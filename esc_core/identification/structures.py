@@ -47,7 +47,7 @@ def neighbours(
 ) -> Iterator[Structure]:
     """The structures that differ from the fit's in one respect."""
     inputs, every, has_products = regression.inputs, fit.dynamics.inputs, len(fit.terms) > 1
-    for degree in (now.degree - 1, now.degree + 1, now.degree + 2):
+    for degree in sorted({2, now.degree - 1, now.degree + 1, now.degree + 2} - {now.degree}):
         if degree == 2 or (degree > 2 and len(inputs.terms(every, degree)[-1]) == degree):
             yield now._replace(degree=degree)
     if not tries_chains:

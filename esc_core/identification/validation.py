@@ -97,7 +97,7 @@ def _added_terms(
     return linear, terms
 
 
-def has_bursts(regression: Regression, fit: ModelFit) -> bool:
+def has_bursts(fit: ModelFit) -> bool:
     """Whether y makes a move that neither the inputs nor steady noise explain."""
     squares = idct(fit.residual) ** 2
     blocks = np.array([block.mean() for block in np.array_split(squares, max(len(squares) // 20, 2))])

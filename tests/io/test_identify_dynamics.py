@@ -39,7 +39,9 @@ def test_the_settled_gain_the_settling_time_and_the_step_response(name):
     plant, words = PLANTS[name]
     found = fitted(STEPS, 2 * plant(late(STEPS, 10)))
     assert abs(found.gradient[0] - 2) < 3 * found.gradient_error[0] < 0.05
-    assert abs(found.delays[0] - 10) <= 2 * found.delay_error[0] < 10
+    assert abs(found.delays[0] - 10) <= 2 * found.delay_error[0]
+    # The shorter of two lags is all that can pass for a delay.
+    assert found.delay_error[0] < 10
     assert has_note(found, words), found.notes
     true = 2 * plant(1.0 * (np.arange(5000) >= 10))
     (step,) = found.step_responses
@@ -47,8 +49,9 @@ def test_the_settled_gain_the_settling_time_and_the_step_response(name):
     misses = np.abs(step["response"] - true[step["time"].astype(int)])[settled]
     assert np.all(misses < 4 * step["error"][settled] + 0.01) and step["error"].max() < 0.1
     gaps = np.abs(true - 2)
-    last_outside = np.flatnonzero(gaps > 0.05 * gaps.max())[-1]
-    assert found.delays[0] + found.settling_time[0] == pytest.approx(last_outside + 1, abs=3)
+    # A swing may just touch 5%, so the time lies between those for 6% and for 4%.
+    soonest, latest = (np.flatnonzero(gaps > share * gaps.max())[-1] for share in (0.06, 0.04))
+    assert soonest <= found.delays[0] + found.settling_time[0] <= latest + 2
 
 
 def test_a_cost_at_once_and_a_slow_part_against_it():
