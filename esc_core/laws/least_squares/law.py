@@ -22,9 +22,10 @@ from esc_core.laws.estimator_setup import (
 )
 from esc_core.laws.least_squares.drawing import least_squares_drawing
 from esc_core.laws.least_squares.model_choice import ModelChoice
-from esc_core.laws.least_squares.optimiser import Optimiser, Problem
+from esc_core.laws.least_squares.optimiser import Optimiser
 from esc_core.laws.least_squares.process.optimiser import ProcessOptimiser
 from esc_core.laws.least_squares.process.progress import UNREACHABLE
+from esc_core.laws.least_squares.ramp import Problem
 from esc_core.laws.running import (
     ActiveSettings,
     DelayedDither,

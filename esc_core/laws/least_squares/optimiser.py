@@ -23,25 +23,10 @@ from esc_core.estimation.state import Stateful, collect_states, restore_states
 from esc_core.laws.least_squares.dither_shaping import DitherShaper, needed_share
 from esc_core.laws.least_squares.guard import Guard
 from esc_core.laws.least_squares.local_model import LocalModel
-from esc_core.laws.least_squares.ramp import Ramp
+from esc_core.laws.least_squares.ramp import Problem, Ramp, RampedOptimiser
 from esc_core.laws.least_squares.stride import StrideLimit
 from esc_core.laws.least_squares.tracking import can_track, curvature_floor, with_recent_slope
 from esc_core.laws.least_squares.trust_region import trust_region_step
-
-
-@dataclass(frozen=True)
-class Problem:
-    """What is to be optimised. `low` and `high` bound θ̂, and `rate` is its longest step in one sample."""
-
-    #: The dither's amplitudes.
-    a: Array
-    #: 1 to seek a maximum, and −1 for a minimum.
-    sign: float
-    low: Array
-    high: Array
-    rate: Array
-    #: The least share of `a` to which the dither may fade.
-    fade: float
 
 
 @dataclass
@@ -59,17 +44,17 @@ class _Clock:
     span: int = 0
 
 
-class Optimiser:
+class Optimiser(RampedOptimiser):
     """Until an update is due nothing depends on y, so up to `samples_until_due` samples may be added at once.
 
     It drives the delay estimator, and saves that one's state with its own. Call `set_problem` first.
     """
 
     def __init__(self, theta0: Array, estimator: DelayEstimator) -> None:
+        super().__init__(theta0, estimator.buffer)
         self.estimator, self._schedule, self._buffer = estimator, estimator.schedule, estimator.buffer
         self._shaper = DitherShaper(len(theta0))
         self.guard = Guard(estimator)
-        self._ramp = Ramp(theta0, theta0, 0, 0.0)
         self._clock = _Clock(next_update=1)
         #: The inputs that have ever had a significant effect. No other is moved.
         self.has_effect = np.zeros(len(theta0), dtype=bool)
@@ -87,20 +72,6 @@ class Optimiser:
     @property
     def samples_until_due(self) -> int:
         return min(max(self._clock.next_update - self._buffer.sample, 1), self._buffer.capacity)
-
-    @property
-    def theta_hat(self) -> Array:
-        """θ̂ for the next sample."""
-        return self._ramp.at(self._buffer.sample)
-
-    @property
-    def target(self) -> Array:
-        """Where θ̂ is heading."""
-        return self._ramp.target
-
-    def path(self, count: int) -> Array:
-        """θ̂ for the next samples, as far as the next update."""
-        return self._ramp.path(self._buffer.sample, count)
 
     def dither(self, r: Array) -> Array:
         """What to add to θ̂ in the next samples, whose unit dither is `r`."""
@@ -124,17 +95,11 @@ class Optimiser:
         if r.size:
             self._shaper.commit(r, self._buffer.sample)
         self._buffer.add(theta, np.full(1, np.nan))
-        now, ramp = self._buffer.sample, self._ramp
-        self._ramp = Ramp.towards(ramp.target, ramp.at(now - 1), now, self._problem.rate)
+        self._stand_still()
 
     def set_problem(self, problem: Problem) -> None:
         """Go on with other settings. The readings so far still count."""
-        self._problem, ramp = problem, self._ramp
-        points = np.array([ramp.origin, ramp.target])
-        is_within = (np.clip(points, problem.low, problem.high) == points).all()
-        is_within &= not self.guard.rescale(problem.a)
-        if not is_within or Ramp.towards(ramp.target, ramp.origin, 0, problem.rate).duration != ramp.duration:
-            self._head_for(ramp.target)
+        self._adopt(problem, self.guard.rescale(problem.a))
         self._shaper.share = max(self._shaper.share, problem.fade)
 
     def restart_at(self, target: Array) -> None:
@@ -202,7 +167,7 @@ class Optimiser:
         if now - clock.fitted_at >= self._schedule.refit_interval(self._quiet):
             clock.fitted_at = now
             if fit := self._fit():
-                self._step(fit)
+                self._act_on(fit)
         interval = self._schedule.check_interval(now, self._quiet)
         clock.next_update = now + (min(interval, len(problem.a)) if self.is_tracking else interval)
         return True
@@ -226,10 +191,11 @@ class Optimiser:
         self._drifting_fits = min(max(self._drifting_fits + change, 0), OPTIONS.tracking_memory)
         return fit
 
-    def _step(self, fit: QuadraticFit) -> None:
-        problem, clock, now = self._problem, self._clock, self._buffer.sample
+    def _act_on(self, fit: QuadraticFit) -> None:
+        """Take a new fit as the model, test each input's effect, step if any has one, and fade the dither."""
+        problem, now = self._problem, self._buffer.sample
         here, a, known = self._ramp.at(now - 1), problem.a, self.estimator.dynamics.known
-        z = (here / a)[known] - fit.origin
+        position = (here / a)[known] - fit.origin
         self._stride.review(self.estimator, self.model, problem.sign)
         self.model = LocalModel.of(fit, here, a, known)
         effects = fit.effects()
@@ -238,26 +204,29 @@ class Optimiser:
         self.sees_response = _all_respond(self.has_effect, effects)
         any_effect = bool(effects.max() > OPTIONS.effect_z)
         if any_effect:
-            room = (
-                np.where(self.has_effect, (end - here) / a, 0)[known] for end in (problem.low, problem.high)
-            )
-            if is_tracking := self.is_tracking:
+            if self.is_tracking:
                 fit = with_recent_slope(fit, self.estimator)
-            low, high = room
-            step, gain_z = trust_region_step(
-                fit, problem.sign, z, low, high, is_tracking and curvature_floor(fit)
-            )
-            if gain_z > OPTIONS.move_z or is_tracking:
-                clock.significant_at = now
-            target = here.copy()
-            # While the readings that called for a move are still in the window, any better estimate is taken.
-            if clock.significant_at >= now - fit.span:
-                target[known] += a[known] * self._stride.shortened(fit, problem.sign, z, step, self.estimator)
-            self._head_for(target)
-        if (np.abs(self._ramp.target - self._resting_place) > a * OPTIONS.moved_amplitudes).any():
-            self._resting_place, clock.moved_at = self._ramp.target, now
+            self._step(fit, here, position)
+        if (np.abs(self.target - self._resting_place) > a * OPTIONS.moved_amplitudes).any():
+            self._resting_place, self._clock.moved_at = self.target, now
         may_fade = problem.fade < 1 and any_effect and not fit.drifts and known.all()
-        self._shaper.share = self._faded_share(fit, z) if may_fade else 1.0
+        self._shaper.share = self._faded_share(fit, position) if may_fade else 1.0
+
+    def _step(self, fit: QuadraticFit, here: Array, position: Array) -> None:
+        """Take the trust-region step if its gain is significant. `position` is `here` in the fit's units."""
+        problem, clock, now = self._problem, self._clock, self._buffer.sample
+        a, sign, known = problem.a, problem.sign, self.estimator.dynamics.known
+        low = np.where(self.has_effect, (problem.low - here) / a, 0)[known]
+        high = np.where(self.has_effect, (problem.high - here) / a, 0)[known]
+        floor = curvature_floor(fit) if self.is_tracking else 0.0
+        step, gain_z_score = trust_region_step(fit, sign, position, low, high, floor)
+        if gain_z_score > OPTIONS.move_z or self.is_tracking:
+            clock.significant_at = now
+        target = here.copy()
+        # While the readings that called for a move are still in the window, any better estimate is taken.
+        if clock.significant_at >= now - fit.span:
+            target[known] += a[known] * self._stride.shortened(fit, sign, position, step, self.estimator)
+        self._head_for(target)
 
     def _first_effects(self, fit: QuadraticFit, effects: Array) -> Mask:
         """The inputs whose effect is significant for the first time."""
@@ -266,32 +235,24 @@ class Optimiser:
         new[dynamics.known] &= effects > OPTIONS.first_effect_z
         # No disturbance can follow a white dither, but one may match a slow dither by chance.
         is_white = hold == 1 and not dynamics.has_lag
-        is_undisturbed = (
-            self.has_effect.any() and not fit.ar1 and fit.span >= OPTIONS.undisturbed_holds * hold
-        )
+        is_long = fit.span >= OPTIONS.undisturbed_holds * hold
+        is_undisturbed = self.has_effect.any() and not fit.ar1 and is_long
         if new.any() and not (is_white or is_undisturbed):
             parts = (Segment(self._buffer, fit.span // k, fit.ar1) for k in (1, OPTIONS.recent_fraction))
-            new &= np.any(
-                [part.inputs_with_effect(dynamics, hold, OPTIONS.first_effect_z) for part in parts], 0
-            )
+            shown = [part.inputs_with_effect(dynamics, hold, OPTIONS.first_effect_z) for part in parts]
+            new &= np.any(shown, axis=0)
         return new
 
-    def _head_for(self, target: Array) -> None:
-        problem, last = self._problem, self._buffer.sample - 1
-        if self.guard.has_barrier:
-            target = self.guard.confined(target / problem.a) * problem.a
-        target, origin = (
-            np.minimum(np.maximum(point, problem.low), problem.high)
-            for point in (target, self._ramp.at(last))
-        )
-        self._ramp = Ramp.towards(target, origin, last, problem.rate)
+    def _behind_barriers(self, target: Array) -> Array:
+        a = self._problem.a
+        return self.guard.confined(target / a) * a if self.guard.has_barrier else target
 
-    def _faded_share(self, fit: QuadraticFit, z: Array) -> float:
+    def _faded_share(self, fit: QuadraticFit, position: Array) -> float:
         problem, estimator, target = self._problem, self.estimator, self._ramp.target
-        shortest = self._schedule.shortest_window(len(z), estimator.hold)
+        shortest = self._schedule.shortest_window(len(position), estimator.hold)
         settled = estimator.dynamics.longest_delay + OPTIONS.settled_windows * shortest
         inside = np.minimum(target - problem.low, problem.high - target) > 1e-6 * problem.a
-        needed = needed_share(fit, z, inside & self.has_effect)
+        needed = needed_share(fit, position, inside & self.has_effect)
         return max(problem.fade, (settled / max(self._quiet, settled)) ** 2, needed)
 
 

@@ -12,7 +12,6 @@ from esc_core.estimation.dynamics import InputDynamics
 from esc_core.estimation.spikes import SpikeScreen
 from esc_core.estimation.state import Stateful, collect_states, restore_states
 from esc_core.laws.least_squares.local_model import LocalModel
-from esc_core.laws.least_squares.optimiser import Problem
 from esc_core.laws.least_squares.process.collapse import CollapseGuard
 from esc_core.laws.least_squares.process.delays import search_delays
 from esc_core.laws.least_squares.process.dither import RandomHold
@@ -24,12 +23,12 @@ from esc_core.laws.least_squares.process.progress import AT_LIMIT, CLEAR, OVER_L
 from esc_core.laws.least_squares.process.rows import WIDTH, Rows
 from esc_core.laws.least_squares.process.scatter import Scatter
 from esc_core.laws.least_squares.process.step import SteadyState
-from esc_core.laws.least_squares.ramp import Ramp
+from esc_core.laws.least_squares.ramp import Problem, Ramp, RampedOptimiser
 from esc_core.numerics.history import LONGEST_BLOCK
 from esc_core.schema.measurements import Measurements
 
 
-class ProcessOptimiser:
+class ProcessOptimiser(RampedOptimiser):
     """It is driven as the quadratic's optimiser is, and keeps its delays in that one's `estimator`."""
 
     def __init__(
@@ -44,7 +43,8 @@ class ProcessOptimiser:
         self.measured = np.full(len(measurements.names), np.nan)
         self._screens = [SpikeScreen(OPTIONS.spike_limit) for _ in measurements.names]
         self._history = DecimatedHistory(theta0, 1 + len(self.measured))
-        self._hold, self._ramp, self.progress = RandomHold(self._n), Ramp(theta0, theta0, 0, 0.0), Progress()
+        super().__init__(theta0, self._history)
+        self._hold, self.progress = RandomHold(self._n), Progress()
         self._next_logarithms = np.tile(priors(signals)[0], (self._outputs, 1))
         self._fit = ProcessFit(Rows.blank(signals, self._outputs), self._next_logarithms, self._n)
         #: The inputs that have ever had an effect, and those that had one when last tested. No other moves.
@@ -67,19 +67,8 @@ class ProcessOptimiser:
         return max(self.progress.row_length // OPTIONS.steps_a_row, 1)
 
     @property
-    def theta_hat(self) -> Array:
-        return self._ramp.at(self._history.sample)
-
-    @property
-    def target(self) -> Array:
-        return self._ramp.target
-
-    @property
     def sees_response(self) -> bool:
         return bool(self._responds.all())
-
-    def path(self, count: int) -> Array:
-        return self._ramp.path(self._history.sample, count)
 
     def dither(self, r: Array) -> Array:
         delays = self.estimator.dynamics.delays
@@ -103,20 +92,15 @@ class ProcessOptimiser:
 
     def skip(self, r: Array, theta: Array) -> None:
         self._record(theta, np.full(1, np.nan))
-        now = self._history.sample
-        self._ramp = Ramp.towards(self.target, self._ramp.at(now - 1), now, self._problem.rate)
+        self._stand_still()
 
     def _record(self, theta: Array, y: Array) -> None:
         self._history.add(np.concatenate([theta, y[None], self.measured[:, None].repeat(len(y), axis=1)]))
         self._hold.commit(self._history.sample)
 
     def set_problem(self, problem: Problem) -> None:
-        self._problem = problem
         self._guard.barriers.rescale(problem.a)
-        ramp, points = self._ramp, np.array([self._ramp.origin, self.target])
-        is_within = (np.clip(points, problem.low, problem.high) == points).all()
-        if not is_within or Ramp.towards(ramp.target, ramp.origin, 0, problem.rate).duration != ramp.duration:
-            self._head_for(ramp.target)
+        self._adopt(problem)
 
     def restart_at(self, target: Array) -> None:
         """Go to `target`, and seek from there on new readings. The pace and the delays are kept."""
@@ -144,12 +128,10 @@ class ProcessOptimiser:
 
     def state(self) -> dict[str, Array]:
         ramp = self._ramp
+        timing = [ramp.departure, ramp.duration, self._share, self._radius, *astuple(self.progress)]
         return collect_states(self._parts()) | {
             "points": np.array([ramp.origin, ramp.target]),
-            "timing": np.array(
-                [ramp.departure, ramp.duration, self._share, self._radius, *astuple(self.progress)],
-                dtype=float,
-            ),
+            "timing": np.array(timing, dtype=float),
             "responds": np.array([self._has_effect, self._responds], dtype=float),
             "logarithms": np.array([self._fit.logarithms, self._next_logarithms]),
             **self._fit.rows.state(),
@@ -160,30 +142,21 @@ class ProcessOptimiser:
         restore_states(self._parts(), state)
         departure, duration, self._share, self._radius, *counts = state["timing"].tolist()
         origin, target = state["points"]
-        self._ramp, self.progress = (
-            Ramp(origin, target, int(departure), duration),
-            Progress(*map(int, counts)),
-        )
+        self._ramp = Ramp(origin, target, int(departure), duration)
+        self.progress = Progress(*map(int, counts))
         self._has_effect, self._responds = state["responds"] > 0
         fitted, self._next_logarithms = state["logarithms"]
         self._fit = ProcessFit(Rows.restored(state), fitted, self._n)
         self.model = LocalModel(*(state[name] for name in LocalModel._fields))
 
     def _parts(self) -> dict[str, Stateful]:
-        screens: dict[str, Stateful] = {f"spikes{i}": screen for i, screen in enumerate(self._screens)}
-        return {
-            "history": self._history,
-            "dither": self._hold,
-            "scatter": self._scatter,
-            "guard": self._guard,
-            **screens,
-        }
+        screens = {f"spikes{i}": screen for i, screen in enumerate(self._screens)}
+        guard, scatter = self._guard, self._scatter
+        return {"history": self._history, "dither": self._hold, "scatter": scatter, "guard": guard, **screens}
 
-    def _head_for(self, target: Array) -> None:
-        problem, last, barriers = self._problem, self._history.sample - 1, self._guard.barriers
-        target = barriers.confined(target / problem.a, 0.0) * problem.a if barriers.any else target
-        target, origin = (np.clip(each, problem.low, problem.high) for each in (target, self._ramp.at(last)))
-        self._ramp = Ramp.towards(target, origin, last, problem.rate)
+    def _behind_barriers(self, target: Array) -> Array:
+        a, barriers = self._problem.a, self._guard.barriers
+        return barriers.confined(target / a, 0.0) * a if barriers.any else target
 
     def _forget(self, before: int) -> None:
         self._responds = np.zeros(self._n, dtype=bool)
@@ -312,19 +285,16 @@ class ProcessOptimiser:
         near_low = np.clip(centre - OPTIONS.reach, np.maximum(inside - radius, low), inside)
         near_high = np.clip(centre + OPTIONS.reach, inside, np.minimum(inside + radius, high))
         # With few rows, a place that seemed better may only have been seen before it had settled.
-        visited = (
-            followed[:, :: -2 * OPTIONS.fit_period] if rows.usable >= OPTIONS.young_rows else followed[:, :0]
-        )
+        is_young = rows.usable < OPTIONS.young_rows
+        visited = followed[:, :0] if is_young else followed[:, :: -2 * OPTIONS.fit_period]
         point = maps.best(here, near_low, near_high, visited if may_return else None, caution)
-        self._radius = float(
-            np.clip(2 * np.abs(point - here).max(), max(OPTIONS.least_radius, radius / 2), OPTIONS.reach)
-        )
+        least = max(OPTIONS.least_radius, radius / 2)
+        self._radius = float(np.clip(2 * np.abs(point - here).max(), least, OPTIONS.reach))
         origin, units = rows.origin[: self._n], rows.units[: self._n]
         self._head_for(origin + units * point)
         gradient, hessian = maps.slopes(point)
-        self.model = LocalModel(
-            self.target, maps.level(point), gradient / units, hessian / np.outer(units, units)
-        )
+        gradient, hessian = gradient / units, hessian / np.outer(units, units)
+        self.model = LocalModel(self.target, maps.level(point), gradient, hessian)
         self._share = maps.dither_share(point)
         if maps.excess(point[:, None], 0.0).item() > 0:
             self.progress.limit_state = max(self.progress.limit_state, OVER_LIMIT)
