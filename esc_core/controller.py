@@ -394,14 +394,22 @@ class Controller:
         """One of "waiting" (for a delay, a scan or `resume`), "seeking" and "diverged"."""
         with self._lock:
             operator, core = self._loop.operator, self._loop.core
-            waits = (
-                core.active.waiting or operator.paused or self.scanning or core.sample < operator.ignore_until
-            )
+            is_ignoring = core.sample < operator.ignore_until
+            waits = core.active.waiting or operator.paused or self.scanning or is_ignoring
             return "diverged" if operator.reason else "waiting" if waits else "seeking"
 
     @property
     def health(self) -> str:
-        """One of "ok", "starting", "at_bound", "no_response" and "frozen", or "at_limit" or "over_limit"."""
+        """Whether the loop is sound.
+
+        - "starting": it is scanning, or has yet to see every input's effect or which way is better.
+        - "ok": the inputs' dither shows in y.
+        - "at_bound", "at_limit": the same, but θ̂ rests on a bound, or a limit holds it back.
+        - "over_limit": a limited measurement is outside its range, or is expected to be.
+        - "no_response": some input's dither does not show in y, an actuator does not follow, or the
+          readings have stopped coming.
+        - "frozen": y stays exactly the same although the dither changes, or the loop has diverged.
+        """
         with self._lock:
             return self._loop.health
 

@@ -1,4 +1,4 @@
-"""Monitors a live loop for signs that it is not sound. Nothing here changes a command."""
+"""Monitors a live loop, and gives the verdict of `Controller.health`. Nothing here changes a command."""
 
 import logging
 import math
@@ -7,9 +7,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from esc_core.arrays import Array
+from esc_core.engine.bounds import estimate_range
 from esc_core.estimation.dither_regression import GROUPS, DitherRegression
 from esc_core.estimation.quadratic import coefficient_count
 from esc_core.laws.estimator_setup import MOST_FITTED_INPUTS, dither_hold
+from esc_core.laws.running import ActiveSettings, RunningLaw
 from esc_core.schema.measurements import Measurements
 from esc_core.schema.sections import Setup
 from esc_core.schema.values import show
@@ -25,6 +27,8 @@ _PATIENT_HOLDS = 8
 _PATIENT_SETTLINGS = 32
 # A reading is worth a warning this many times the recent readings' whole range outside that range.
 _FAR_OUT = 20
+# θ̂ is at a bound when it is nearer to it than this share of the dither's amplitude.
+_AT_BOUND = 0.25
 
 
 class HealthMonitor:
@@ -34,11 +38,10 @@ class HealthMonitor:
         self._hold, self._measurements = dither_hold(setup), measurements
         self._warns = not setup.controller.spike_limit
         learning = 1 / (setup.controller.omega_r * setup.run.dt)
-        self._patience = max(_LEAST_PATIENCE * self._hold, min(learning, 1e9))
         # A quadratic in many inputs takes long to fit at all.
-        self._patience = max(
-            self._patience, _PATIENT_HOLDS * coefficient_count(min(setup.n, MOST_FITTED_INPUTS)) * self._hold
-        )
+        fitting = _PATIENT_HOLDS * coefficient_count(min(setup.n, MOST_FITTED_INPUTS))
+        #: The samples after which a loop that shows no response is said to have none, unless it is slow.
+        self._patience = max(_LEAST_PATIENCE * self._hold, min(learning, 1e9), fitting * self._hold)
         self._width = 1 + setup.n
         self.forget_response()
         #: A reading and then its delayed dither, for each sample of the batch so far.
@@ -57,9 +60,36 @@ class HealthMonitor:
         self._unmeasured = np.zeros(len(measurements.limits))
         self._has_warned = False
 
-    def patience(self, settling: float) -> float:
-        """The samples after which a loop that shows no response is said to have none."""
-        return max(self._patience, _PATIENT_SETTLINGS * settling)
+    def verdict(
+        self, law: RunningLaw, active: ActiveSettings, responded_at: int, scanning: bool, diverged: bool
+    ) -> str:
+        """The first that applies. `responded_at` is the regression's age when the law last saw a response."""
+        settling = law.settling_time
+        is_over_limit = self._limited.size and (self._measurements.excess(self._limited) > 0).any()
+        if is_over_limit or law.limit_status == "over_limit":
+            return "over_limit"
+        if self.fault(settling):
+            return "no_response"
+        if self.is_frozen:
+            return "frozen"
+        if self.missing >= _FROZEN_AFTER * self._hold + settling:
+            return "no_response"
+        if scanning:
+            return "starting"
+        age, patience = self.regression.age, max(self._patience, _PATIENT_SETTLINGS * settling)
+        if law.sees_response is None:
+            responds = bool(self.regression.inputs_with_effect().all())
+        else:
+            responds = responded_at > 0 and age - responded_at < patience
+        if not responds and age >= patience:
+            return "no_response"
+        if diverged:
+            return "frozen"
+        if not responds or law.is_learning:
+            return "starting"
+        low, high = estimate_range(active.setup)
+        room = np.minimum(law.theta_hat[:, None] - low, high - law.theta_hat[:, None]) / active.a
+        return law.limit_status or ("at_bound" if room.min() < _AT_BOUND else "ok")
 
     def forget_response(self) -> None:
         self.regression = DitherRegression(self._width - 1, self._hold, 4 * self._patience)
@@ -76,10 +106,6 @@ class HealthMonitor:
         if is_unreachable and not self._has_warned:
             _log.warning(self.unreachable_limit())
         self._has_warned = is_unreachable
-
-    @property
-    def is_over_limit(self) -> bool:
-        return bool(self._limited.size and (self._measurements.excess(self._limited) > 0).any())
 
     def unreachable_limit(self) -> str:
         measurements = self._measurements
@@ -140,9 +166,8 @@ class HealthMonitor:
     @np.errstate(all="ignore")
     def _take(self, rows: Array) -> None:
         self.regression.add(rows[0], rows[1:])
-        self._ranges = np.concatenate(
-            [self._ranges[1:], [(np.fmin.reduce(rows[0]), np.fmax.reduce(rows[0]))]]
-        )
+        newest = np.fmin.reduce(rows[0]), np.fmax.reduce(rows[0])
+        self._ranges = np.concatenate([self._ranges[1:], [newest]])
         low, high = np.fmin.reduce(self._ranges, axis=None), np.fmax.reduce(self._ranges, axis=None)
         margin = _FAR_OUT * (high - low) or math.nan
         self._usual = (float(low - margin), float(high + margin))
@@ -154,9 +179,6 @@ class HealthMonitor:
     @property
     def is_frozen(self) -> bool:
         return self._repeats >= _FROZEN_AFTER * self._hold and self._unseen_changes >= _FROZEN_CHANGES
-
-    def is_unread(self, settling: float) -> bool:
-        return self.missing >= _FROZEN_AFTER * self._hold + settling
 
     @property
     def has_gap(self) -> bool:
@@ -185,8 +207,5 @@ class HealthMonitor:
         self._astray, self._limited = state["astray"], state["limited"]
         self._unmeasured, self._has_warned = state["unmeasured"][:-1], bool(state["unmeasured"][-1])
         self._last, low, high = state["levels"].tolist()
-        self._batch, self._usual, self._ranges = (
-            state["rows"][:-1][:filled].ravel().tolist(),
-            (low, high),
-            state["ranges"],
-        )
+        self._usual, self._ranges = (low, high), state["ranges"]
+        self._batch = state["rows"][:-1][:filled].ravel().tolist()

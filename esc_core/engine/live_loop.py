@@ -23,8 +23,6 @@ from esc_core.schema.values import refuse
 
 _log = logging.getLogger("esc_core")
 _SAMPLES_AHEAD = 256
-# θ̂ is at a bound when it is nearer to it than this share of the dither's amplitude.
-_AT_BOUND = 0.25
 
 #: A prepared block, a sample's column in it, its dither and delayed dither, and whether its reading counts.
 _Sample = tuple[PreparedBlock, int, list[float], list[float], bool]
@@ -37,11 +35,9 @@ class LiveLoop:
     _coming: Iterator[_Sample]
 
     def __init__(self, checkpoint: Checkpoint) -> None:
-        self.operator, self.measurements, self.scan = (
-            checkpoint.operator,
-            checkpoint.measurements,
-            checkpoint.scan,
-        )
+        self.operator = checkpoint.operator
+        self.measurements = checkpoint.measurements
+        self.scan = checkpoint.scan
         self._dither = DitherReader(checkpoint.scenario, checkpoint.carried, checkpoint.core.sample)
         self._restore(checkpoint)
 
@@ -55,13 +51,9 @@ class LiveLoop:
         self._drop_look_ahead()
 
     def checkpoint(self) -> Checkpoint:
-        carried, core, monitor = (
-            self._dither.carried_at(self.core.sample),
-            self.core.state(),
-            self.monitor.state(),
-        )
-        parts = self.operator, monitor, self._schedule.earlier, self.measurements, self.scan
-        return Checkpoint(self.scenario, core, carried, *parts)
+        carried = self._dither.carried_at(self.core.sample)
+        parts = self.operator, self.monitor.state(), self._schedule.earlier, self.measurements, self.scan
+        return Checkpoint(self.scenario, self.core.state(), carried, *parts)
 
     def ask(self) -> Array:
         operator = self.operator
@@ -112,9 +104,8 @@ class LiveLoop:
         amplitudes = self._schedule.amplitudes_before(sample)
         fresh = CoreState.at_start(scenario, online_schedule(scenario).reach(), self.measurements)
         core = CoreState(sample, reshaped(self.core.state().arrays, fresh.arrays))
-        self._restore(
-            Checkpoint(scenario, core, np.empty(0), self.operator, self.monitor.state(), amplitudes)
-        )
+        monitor = self.monitor.state()
+        self._restore(Checkpoint(scenario, core, np.empty(0), self.operator, monitor, amplitudes))
         self.operator.overruled = True
         if self._schedule.reach() > reach or (self.core.law.theta_hat != before).any():
             self._ignore_one_delay()
@@ -149,31 +140,9 @@ class LiveLoop:
 
     @property
     def health(self) -> str:
-        monitor, law, operator = self.monitor, self.core.law, self.operator
-        if monitor.is_over_limit or law.limit_status == "over_limit":
-            return "over_limit"
-        if monitor.fault(law.settling_time):
-            return "no_response"
-        if monitor.is_frozen:
-            return "frozen"
-        age, patience = monitor.regression.age, monitor.patience(law.settling_time)
-        if law.sees_response is None:
-            responds = bool(monitor.regression.inputs_with_effect().all())
-        else:
-            responds = operator.responded_at > 0 and age - operator.responded_at < patience
-        if monitor.is_unread(law.settling_time):
-            return "no_response"
-        if self.scan:
-            return "starting"
-        if not responds and age >= patience:
-            return "no_response"
-        if operator.reason:
-            return "frozen"
-        if not responds or law.is_learning:
-            return "starting"
-        theta_hat, (low, high) = law.theta_hat[:, None], estimate_range(self.core.active.setup)
-        room = np.minimum(theta_hat - low, high - theta_hat) / self.core.active.a
-        return law.limit_status or ("at_bound" if room.min() < _AT_BOUND else "ok")
+        core, operator = self.core, self.operator
+        has_diverged, is_scanning = bool(operator.reason), bool(self.scan)
+        return self.monitor.verdict(core.law, core.active, operator.responded_at, is_scanning, has_diverged)
 
     @property
     def reason(self) -> str:

@@ -1,4 +1,7 @@
-"""Detects one input's delay: a likelihood-ratio test at every delay, with a Bonferroni threshold."""
+"""Detects one input's delay: a likelihood-ratio test at every delay, with a Bonferroni threshold.
+
+`delay_estimator.py` calls for the test, and `delay_search.py` computes the fits that it compares.
+"""
 
 from statistics import NormalDist
 

@@ -1,4 +1,7 @@
-"""Estimates each input's delay and lag while the loop runs, and again when they change."""
+"""Estimates each input's delay and lag while the loop runs, and again when they change.
+
+It decides when to search. `delay_detection.py` then tests each input, on the fits of `delay_search.py`.
+"""
 
 from collections.abc import Mapping
 

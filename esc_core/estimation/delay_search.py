@@ -1,5 +1,7 @@
 """How much of y an input explains at each delay.
 
+This is only the arithmetic: `delay_detection.py` judges the answers, when `delay_estimator.py` asks it to.
+
 Each answer is that of a whole least-squares fit, so it holds for smooth, held and step inputs as well as
 for a white dither. The sums that the fits need are correlations, which the FFT gives for all delays at once.
 """
