@@ -144,11 +144,8 @@ class Dither(Part, ABC):
 
     def tex(self, setup: Setup, pen: Pen) -> tuple[list[str], str, str]:
         """For the diagram: the equations of r, their numbers in the paper, and a sentence on them."""
-        return (
-            [],
-            "",
-            "Each input is probed by a signal of its own, which is how their effects are told apart.",
-        )
+        sentence = "Each input is probed by a signal of its own, which is how their effects are told apart."
+        return [], "", sentence
 
     def recalled_tex(self, setup: Setup, i: int, time: str) -> str:
         return f"r_{i}({time})"

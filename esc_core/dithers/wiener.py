@@ -40,10 +40,9 @@ class Wiener(Dither):
     def chunk(self, waveform: Waveform, index: int, carried: Array) -> tuple[Array, Array]:
         W, first, hold = walk(waveform, index, carried), index * CHUNK, waveform.hold
         s = sine_of_turns(_omega(waveform.dither) / 2 * (1 + sine_of_turns(W / math.tau)))
-        columns = (
-            np.arange(first, first + CHUNK) // hold - (first - 1) // hold if hold > 1 else slice(1, None)
-        )
-        return s[:, columns], W[:, -1].copy()
+        if hold <= 1:
+            return s[:, 1:], W[:, -1].copy()
+        return s[:, np.arange(first, first + CHUNK) // hold - (first - 1) // hold], W[:, -1].copy()
 
     def moments(self, dither: DitherSettings) -> Moments:
         return wiener_moments(_omega(dither))
@@ -80,10 +79,8 @@ class Wiener(Dither):
         # A plant with dynamics needs each value for as long as a sine's half period gave it.
         hold = float(f"{np.pi / np.max(setup.dither.omega):.2g}") if sluggish else 0
         omega = _white_omega(setup.run.dt)
-        return {
-            "dither.omega": omega,
-            "dither.hold": hold,
-        }, "ω and the hold were set to suit a Wiener dither."
+        changes = {"dither.omega": omega, "dither.hold": hold}
+        return changes, "ω and the hold were set to suit a Wiener dither."
 
     def tex(self, setup: Setup, pen: Pen) -> tuple[list[str], str, str]:
         mean = r"−\mathrm{E}[\sin η_i]" if setup.controller.demodulation == "exact" else ""

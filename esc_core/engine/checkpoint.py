@@ -22,9 +22,9 @@ from esc_core.schema.values import LARGEST_INTEGER, show
 from esc_core.version import __version__
 
 FORMAT = 3
-# How the names begin of the arrays that format 3 added.
+# The arrays that format 3 added have names with these prefixes.
 _SINCE_FORMAT_3 = ("process_", "guard_", "stride_", "tracking", "unseen", "astray", "limited", "unmeasured")
-# The two histories then take 200 MB an input.
+# In samples. At this delay, the past dither and commands take 200 MB for each input.
 LONGEST_DELAY = 10**7
 _KIND = "esc-workbench controller"
 
@@ -136,11 +136,9 @@ def _parsed(content: Any) -> Checkpoint:
     if content["format"] <= 2:
         content = _from_format_2(content, fresh)
     each_input = np.zeros(scenario.n)
-    operator = OperatorState(
-        _array(content, "command", each_input),
-        _array(content, "given", each_input),
-        **{field.name: _entry(content, key, type(field.default)) for key, field in _PLAIN_FIELDS.items()},
-    )
+    command, given = _array(content, "command", each_input), _array(content, "given", each_input)
+    values = {field.name: _entry(content, key, type(field.default)) for key, field in _PLAIN_FIELDS.items()}
+    operator = OperatorState(command, given, **values)
     operator.target = None if content.get("target") is None else _array(content, "target", each_input)
     core = CoreState(_entry(content, "sample", int), _arrays(content, "state", fresh.core.arrays))
     carried, amplitudes = _array(content, "carried", each_input), _amplitudes(content, each_input)
@@ -197,11 +195,8 @@ def _amplitudes(content: dict[str, Any], each_input: Array) -> Amplitudes:
         (_entry(span, "until", int), tuple(_array(span, "a", each_input).tolist())) for span in spans
     )
     ends = [until for until, _ in amplitudes]
-    if (
-        ends != sorted(ends)
-        or max(ends, default=0) > content["sample"]
-        or any(min(a) <= 0 for _, a in amplitudes)
-    ):
+    is_in_order = ends == sorted(ends) and max(ends, default=0) <= content["sample"]
+    if not is_in_order or any(min(a) <= 0 for _, a in amplitudes):
         raise ValueError("amplitudes is damaged.")
     return amplitudes
 

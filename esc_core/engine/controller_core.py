@@ -79,9 +79,8 @@ class ControllerCore:
         state = restore_states(_by_key(self._screen, self._own_estimator), start.arrays)
         self._r = History(state.pop("past_r"), schedule.reach(), self.sample)
         self.law = _law(setup, measurements).running(setup, state, self.sample)
-        self._estimator = (
-            (self._own_estimator or self.law.estimator) if is_searched(setup.controller) else None
-        )
+        estimator = self._own_estimator or self.law.estimator
+        self._estimator = estimator if is_searched(setup.controller) else None
         self._enter_settings()
 
     @property
@@ -179,18 +178,15 @@ class ControllerCore:
 
     def _move_on(self, count: int) -> None:
         self.sample += count
-        if self.sample >= self.active.until or (
-            self._estimator and self._found != self._delays_found(self._estimator)
-        ):
+        has_new_delays = self._estimator and self._found != self._delays_found(self._estimator)
+        if has_new_delays or self.sample >= self.active.until:
             self._enter_settings()
 
     def _delays_found(self, estimator: DelayEstimator) -> tuple[tuple[int | None, ...], bool]:
         """The delays found, and whether the law must still wait for more."""
         found = tuple(path.delay if path else None for path in estimator.dynamics.paths)
-        is_early = (
-            estimator is self._own_estimator
-            and estimator.checked_at < estimator.schedule.longest_delay + _WAIT_FOR_ALL
-        )
+        deadline = estimator.schedule.longest_delay + _WAIT_FOR_ALL
+        is_early = estimator is self._own_estimator and estimator.checked_at < deadline
         return found, None in found and (is_early or all(delay is None for delay in found))
 
     def _enter_settings(self) -> None:

@@ -110,14 +110,11 @@ class HealthMonitor:
     def unreachable_limit(self) -> str:
         measurements = self._measurements
         is_over = measurements.excess(self._limited) > 0
-        clauses = [
-            f"{show(name)} "
-            + " and ".join(
-                f"{word} {x:g}" for word, x in (("above", low), ("below", high)) if math.isfinite(x)
-            )
-            for (name, low, high), over in zip(measurements.limits, is_over, strict=True)
-            if over or not is_over.any()
-        ]
+        clauses = []
+        for (name, low, high), over in zip(measurements.limits, is_over, strict=True):
+            if over or not is_over.any():
+                ends = [f"{word} {x:g}" for word, x in (("above", low), ("below", high)) if math.isfinite(x)]
+                clauses.append(f"{show(name)} {' and '.join(ends)}")
         return (
             f"No setting that the controller has found within the bounds keeps {' and '.join(clauses)}, so "
             "it stays as near as it can; widen the bounds, lower the dither or relax the limit."

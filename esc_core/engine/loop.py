@@ -118,7 +118,7 @@ class Loop:
         """Solve at least one more sample, and none from `stop` on, unless a fault comes first."""
         core, start, active = self._core, self.sample, self._core.active
         end, delays = int(min(stop, active.until)), core.delays
-        model = getattr(core.law, "uses_process_model", None), core.law.settling_time
+        uses_process, settling = core.law.uses_process_model, core.law.settling_time
         if self._latencies.active is not active:
             if self._latencies.active.setup is not active.setup:
                 self._event, self._between_events = start, start - self._event
@@ -133,19 +133,8 @@ class Loop:
         self._plant.commit(count)
         core.commit(trace, theta[:, :count], measured.y[:count])
         fault = fault if fault and fault.sample < end else None
-        return SolvedBlock(
-            start,
-            count,
-            theta,
-            prepared.dither,
-            measured.theta_seen,
-            measured.y,
-            trace,
-            active,
-            fault,
-            delays,
-            *model,
-        )
+        signals = theta, prepared.dither, measured.theta_seen, measured.y
+        return SolvedBlock(start, count, *signals, trace, active, fault, delays, uses_process, settling)
 
     def _solve(self, prepared: PreparedBlock) -> tuple[_Measurement, LawTrace, int, Fault | None]:
         """The block's signals, how many of its samples are exact, and the fault that ends them, if any."""
@@ -200,10 +189,9 @@ class Loop:
 
     def _block_length(self, end: int) -> int:
         _, _, _, lag_in_y, lag = self._latencies
-        # What lies past an event is wasted. A block may not look at the next one, but can expect it.
-        expected = max(
-            self._between_events * 9 // 8, 2 * (self.sample - self._event), _SHORTEST_BETWEEN_EVENTS
-        )
+        # Work past an event is wasted. The next one's time must not shape a block, so it is only guessed.
+        since_event = self.sample - self._event
+        expected = max(self._between_events * 9 // 8, 2 * since_event, _SHORTEST_BETWEEN_EVENTS)
         length = min(self._longest, max(lag + 1, self._length), self._core.horizon(), expected)
         if not self._may_repeat:
             # Such a plant, with noise or state of its own, must be asked about each sample once only.

@@ -37,9 +37,8 @@ class Schedule:
         self._run = scenario.run
         self._longest = longest
         self.output_delay = self._run.in_samples(scenario.plant.output_delay)
-        true = (
-            true_samples(self.plant_at(start + self.output_delay), self._run) for start in self._new_plants
-        )
+        plants = (self.plant_at(start + self.output_delay) for start in self._new_plants)
+        true = (true_samples(plant, self._run) for plant in plants)
         stated = (map(self._run.in_samples, stage.controller.delays or ()) for stage in self._stages)
         searched = self._run.in_samples(scenario.controller.max_delay or 0)
         self._reach = min(max(searched, *chain(*true, *stated)), longest)
@@ -50,15 +49,10 @@ class Schedule:
 
     def amplitudes_before(self, sample: int) -> Amplitudes:
         """Those of the dither that may still be on its way at `sample`."""
-        oldest, ends = (
-            sample - self.reach(),
-            [*(start for start in self._starts[1:] if start < sample), sample],
-        )
-        spans = [
-            (end, stage.dither.a)
-            for end, stage in zip(ends, self._stages, strict=False)
-            if end > max(oldest, 0)
-        ]
+        oldest = max(sample - self.reach(), 0)
+        ends = [*(start for start in self._starts[1:] if start < sample), sample]
+        ends_and_stages = zip(ends, self._stages, strict=False)
+        spans = [(end, stage.dither.a) for end, stage in ends_and_stages if end > oldest]
         return tuple(list(same)[-1] for _, same in groupby(spans, key=lambda span: span[1]))
 
     def plant_at(self, sample: int) -> PlantSettings:
@@ -78,16 +72,14 @@ class Schedule:
         else:
             stated = assumed = self._capped(assumed_samples(controller, self.plant_at(sample), self._run))
             waits = sample < max(assumed)
-        a_delayed = [self._stage(sample - delay).dither.a[i] for i, delay in enumerate(assumed)]
+        a_delayed = np.array([[self._stage(sample - delay).dither.a[i]] for i, delay in enumerate(assumed)])
         until = min(
             _next(self._starts, sample),
             _next(self._new_plants, sample - self.output_delay) + self.output_delay,
             *(_next(self._new_amplitudes, sample - delay) + delay for delay in assumed),
         )
         a = np.array(stage.dither.a)[:, None]
-        return ActiveSettings(
-            until, stage, a, assumed, np.array(a_delayed)[:, None], waits, motion_bounds(stage), stated
-        )
+        return ActiveSettings(until, stage, a, assumed, a_delayed, waits, motion_bounds(stage), stated)
 
     def _capped(self, delays: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(min(delay, self._longest) for delay in delays)

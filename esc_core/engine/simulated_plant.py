@@ -54,11 +54,8 @@ class SimulatedPlant:
     def __init__(self, scenario: Scenario, theta0: Array, function: PlantFunction | None) -> None:
         plant, self._dt = scenario.at(0).plant, scenario.run.dt
         self._user_map = user_map(function) if function else None
-        self._lag = (
-            lowpass(self._dt, *(1 / lag if lag else math.inf for lag in plant.lag))
-            if any(plant.lag)
-            else None
-        )
+        corners = [1 / lag if lag else math.inf for lag in plant.lag]
+        self._lag = lowpass(self._dt, *corners) if any(plant.lag) else None
         self._actuator, self._actuator_path = theta0, theta0[:, None]
         self._before: list[_RunningFilter] = []
         self._after: _RunningFilter | None = None
@@ -84,9 +81,8 @@ class SimulatedPlant:
         self._equations = None if self._user_map else PLANTS[plant.kind].equations(plant)
         if self._after:
             filters = filters_of(plant)
-            for running, wanted in zip(
-                [*self._before, self._after], [*filters.inputs, filters.output], strict=True
-            ):
+            wanted_filters = [*filters.inputs, filters.output]
+            for running, wanted in zip([*self._before, self._after], wanted_filters, strict=True):
                 running.use(wanted)
 
     def respond(self, settings: PlantSettings, theta: Array, first: int) -> tuple[Array, Array]:

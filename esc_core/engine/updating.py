@@ -23,19 +23,14 @@ def updated(scenario: Scenario, sample: int, changes: Mapping[str, Any]) -> Scen
     for path in (split_path(path)[0].path for path in changes):
         if not (PARAMETERS[path].live or path in _BOUNDS):
             allowed = [key for key, row in PARAMETERS.items() if row.live and not key.startswith("plant.")]
-            message = (
-                f"{path} cannot change while the controller runs; update takes "
-                f"{', '.join([*allowed, *_BOUNDS])}."
-            )
-            raise InputError(message, path)
+            listed = ", ".join([*allowed, *_BOUNDS])
+            raise InputError(f"{path} cannot change while the controller runs; update takes {listed}.", path)
     passed = [event.time for event in scenario.events if run.first_sample_from(event.time) <= sample]
     now = scenario.at(max(passed, default=-1.0))
     coming = [{"time": event.time, "set": dict(event.stated)} for event in scenario.events[len(passed) :]]
-    # The start is history, and must not stand in the way of new bounds.
-    after, start = (
-        edited({path: now.get(path) for path in PARAMETERS}, changes),
-        np.array(now.controller.theta0),
-    )
+    after = edited({path: now.get(path) for path in PARAMETERS}, changes)
+    # θ̂(0) no longer matters, so it is moved inside the new bounds, which would otherwise be refused.
+    start = np.array(now.controller.theta0)
     for path, keep_inside in zip(_BOUNDS, (np.maximum, np.minimum), strict=False):
         if after[path] is not None:
             start = keep_inside(start, read_vector(PARAMETERS[path], after[path], now.n))

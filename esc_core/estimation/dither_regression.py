@@ -48,9 +48,8 @@ class DitherRegression:
         if not (self._hold == 1 and all_of(present)):
             means[:, ~present] = 0.0
             readings = present.reshape(GROUPS, -1).sum(axis=1)
-            means = (
-                means.reshape(len(means), GROUPS, -1).sum(axis=2)[:, readings > 0] / readings[readings > 0]
-            )
+            sums = means.reshape(len(means), GROUPS, -1).sum(axis=2)
+            means = sums[:, readings > 0] / readings[readings > 0]
             if 4 <= means.shape[1] < GROUPS:
                 trend = np.linalg.qr(_TREND[readings > 0])[0]
         self.age, self._has_effect = self.age + len(y), None
@@ -105,9 +104,6 @@ class DitherRegression:
         return {"sums": self._sums, "weights": np.append(self._counts, self.age)}
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        self._sums, self._counts, self.age = (
-            state["sums"].copy(),
-            state["weights"][:2].copy(),
-            int(state["weights"][2]),
-        )
+        self._sums, self._counts = state["sums"].copy(), state["weights"][:2].copy()
+        self.age = int(state["weights"][2])
         self._has_effect = None

@@ -28,11 +28,10 @@ def refine_dynamics(
     first_lags = OPTIONS.first_lags if fit.ar1 or fit.effects().min() < OPTIONS.lag_effect_z else (1.0,)
     for i in [*np.flatnonzero(dynamics.known).tolist(), None]:
         for _ in range(OPTIONS.max_lag_changes):
-            neighbours = (
-                _other_paths(dynamics, i, first_lags, max_delay)
-                if i is not None
-                else _other_output_lags(dynamics, first_lags)
-            )
+            if i is None:
+                neighbours = _other_output_lags(dynamics, first_lags)
+            else:
+                neighbours = _other_paths(dynamics, i, first_lags, max_delay)
             better = selection.best(dynamics, neighbours, i)
             if better is None:
                 break
@@ -49,9 +48,8 @@ class _ModelSelection:
         self, old: InputDynamics, others: Iterable[InputDynamics], i: int | None
     ) -> InputDynamics | None:
         """The best of `others`, which differ in input i or else in the output, if it clearly beats `old`."""
-        new = min(
-            (each for each in others if self._is_identifiable(each, old)), key=self._deviance, default=old
-        )
+        identifiable = (each for each in others if self._is_identifiable(each, old))
+        new = min(identifiable, key=self._deviance, default=old)
         restructured = _lag_count(new) > _lag_count(old) or (new.delays != old.delays)[old.known].any()
         needed = OPTIONS.restructure_lr if restructured else OPTIONS.adjust_lr
         if not self._deviance(old) - self._deviance(new) > needed:

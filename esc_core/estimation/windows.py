@@ -187,8 +187,5 @@ def _resolution(y: Array) -> float:
     values = np.sort(y[: OPTIONS.resolution_readings])
     steps = values[1:] - values[:-1]
     is_step = steps > _ROUNDING
-    return (
-        float(steps[is_step].min())
-        if 0 < np.count_nonzero(is_step) < OPTIONS.coarse_share * len(values)
-        else 0.0
-    )
+    is_coarse = 0 < np.count_nonzero(is_step) < OPTIONS.coarse_share * len(values)
+    return float(steps[is_step].min()) if is_coarse else 0.0

@@ -21,8 +21,7 @@ class Approach(NamedTuple):
     error: Array
     delays: Array
     H_at_start: Array
-    #: From errors (n, T) and a direction, the standard deviation of Ĥ along it, once averaged at the rate
-    #: ω_r.
+    #: From errors (n, T) and a direction, the standard deviation of Ĥ along it, averaged at the rate ω_r.
     curvature_noise: Callable[[Array, Array], Array]
 
 
@@ -104,9 +103,8 @@ class Law(Part, ABC):
 
     def gamma(self, setup: Setup, P: Array) -> Array:
         """Γ as (T, n, n) from the packed P."""
-        return Curvature(setup.controller.curvature_sign, setup.controller.curvature_floor).inverse(
-            P, setup.n
-        )
+        controller = setup.controller
+        return Curvature(controller.curvature_sign, controller.curvature_floor).inverse(P, setup.n)
 
     def cost(self, setup: Setup) -> float:
         """The work that it adds to a sample, where a sample of the paper's loop counts 1."""

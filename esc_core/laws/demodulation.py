@@ -49,8 +49,7 @@ class Direction(NamedTuple):
     paths: State
     #: Where Γ could be used as it stands. Elsewhere it is floored or, without a floor, has escaped.
     definite: Mask | None = None
-    #: The filter that gave P from Ĥ, if that is all there is to it. The recorder then need not average Ĥ
-    #: again.
+    #: The filter that gave P from Ĥ, if that is all there is to it. It saves the recorder averaging Ĥ.
     P_filter: Lowpass | None = None
     #: If the rule is not linear, roughly how strongly each demand falls as θ̂ rises. It saves passes.
     stiffness: Array | None = None
@@ -111,11 +110,10 @@ class Demodulation(RunningLaw):
 
     def enter(self, active: ActiveSettings) -> None:
         controller, dt, n = active.setup.controller, active.setup.run.dt, active.setup.n
-        self._phase = active
+        self._active = active
         curvature = Curvature(controller.curvature_sign, controller.curvature_floor)
-        self._gains = Gains(
-            active.setup, np.array(controller.K)[:, None], lowpass(dt, controller.omega_r), curvature
-        )
+        K = np.array(controller.K)[:, None]
+        self._gains = Gains(active.setup, K, lowpass(dt, controller.omega_r), curvature)
         self._moments = assumed_moments(active.setup)
         self._washout = lowpass(dt, controller.washout) if controller.washout else None
         self._lowpass = lowpass(dt, controller.lowpass) if controller.lowpass else None
@@ -130,21 +128,21 @@ class Demodulation(RunningLaw):
             self.theta_hat = np.clip(self.theta_hat, active.bounds.low[:, 0], active.bounds.high[:, 0])
 
     def prepare(self, dither: DelayedDither) -> PreparedBlock:
-        ahead: tuple[Array, ...] = demodulators(dither.recalled, self._phase.a_delayed, self._moments)
+        ahead: tuple[Array, ...] = demodulators(dither.recalled, self._active.a_delayed, self._moments)
         if dither.used is not None:
             # The readings that count stand in for the others too, so that every rate keeps its meaning.
             self._used_share = dither.used_share
             weight = dither.used[None] / max(dither.used_share, 1e-300)
             ahead = (ahead[0] * weight, ahead[1] * weight, weight)
-        return PreparedBlock(self._phase.a * dither.sent, ahead)
+        return PreparedBlock(self._active.a * dither.sent, ahead)
 
     def respond(self, prepared: PreparedBlock, guess: Array, y: Array) -> LawTrace:
         M, N, *weight = prepared.ahead
         used = weight[0][0] > 0 if weight else None
-        if self._phase.setup.controller.spike_limit and (spikes := np.isnan(y)).any():
+        if self._active.setup.controller.spike_limit and (spikes := np.isnan(y)).any():
             used = ~spikes if used is None else used & ~spikes
         e, y_mean = self._wash_out(y, self._washout) if used is None else self._wash_out_some(y, used)
-        if self._phase.waiting:
+        if self._active.waiting:
             return self._wait(e, y_mean, guess)
         G = M * e  # (10)
         H = H_hat = N * e  # (16)
@@ -174,8 +172,8 @@ class Demodulation(RunningLaw):
         demand = self._rule.demand(self._gains, trace.z, H, trace.I)
         trace.escape = _silence_from(demand, trace.escape)
         # At a limit, the integrator may as well try again by itself if no other pass is needed.
-        is_last = self._phase.bounds and guess.shape[1] <= self._free_latency + 1
-        tolerance = self.tolerance(self._phase.a) if is_last else None
+        is_last = self._active.bounds and guess.shape[1] <= self._free_latency + 1
+        tolerance = self.tolerance(self._active.a) if is_last else None
         motion = self._integrator.move(self._state["U"], guess, demand, tolerance)
         trace.latency = self._free_latency if motion.is_solved else 0
         trace.theta_hat, trace.U, trace.paths["U"] = motion.theta_hat, motion.U, motion.filtered
@@ -194,7 +192,7 @@ class Demodulation(RunningLaw):
 
         As a difference of θ̂, limits cannot wind it up.
         """
-        delays = self._phase.assumed_delays
+        delays = self._active.assumed_delays
         if not self._predicts or not any(delays):
             return still(np.zeros(len(theta_hat)), theta_hat.shape[1])
         count = theta_hat.shape[1]
@@ -216,7 +214,7 @@ class Demodulation(RunningLaw):
 
     def _wash_out_some(self, y: Array, used: Mask) -> tuple[Array, Array]:
         """The washout of the readings that count. e is 0 at the others, and ȳ stands still."""
-        e, setup = np.zeros_like(y), self._phase.setup
+        e, setup = np.zeros_like(y), self._active.setup
         if not used.any():
             return e, still(self._state["y_mean"], len(y) + 1)
         washout = self._washout and lowpass(setup.run.dt, setup.controller.washout / self._used_share)
@@ -242,7 +240,7 @@ class Demodulation(RunningLaw):
         """`respond` and `commit` without a trace, for a plain reading that leaves the loop sound."""
         state, gains, level = self._state, self._gains, self._state["y_mean"].item()
         e = y - level if self._washout else y
-        if self._phase.waiting or self._lowpass or len(prepared.ahead) > 2 or math.isnan(y - level):
+        if self._active.waiting or self._lowpass or len(prepared.ahead) > 2 or math.isnan(y - level):
             return super().step(prepared, column, theta, y, runaway)
         (M, N), here = prepared.ahead, self.theta_hat[:, None]
         G, H = M[:, column, None] * e, N[:, column, None] * e  # (10), (16)
@@ -268,9 +266,8 @@ class Demodulation(RunningLaw):
     def move_to(self, theta_hat: Array) -> None:
         self.theta_hat = theta_hat
         self._state["U"] = np.zeros_like(theta_hat)
-        self._state["smoothed"] = np.concatenate(
-            [self._state["U"], self._state["smoothed"][len(theta_hat) :]]
-        )
+        H = self._state["smoothed"][len(theta_hat) :]
+        self._state["smoothed"] = np.concatenate([np.zeros_like(theta_hat), H])
 
     def curvature(self) -> Array | None:
         return self._state.get("P")
@@ -282,7 +279,7 @@ class Demodulation(RunningLaw):
         return {**self._state, "theta_hat": self.theta_hat, "past_theta_hat": self._past.before(self._sample)}
 
     def latency(self) -> int:
-        return 0 if self._predicts and self._phase.bounds else self._free_latency
+        return 0 if self._predicts and self._active.bounds else self._free_latency
 
     def sensitivity(self) -> Array:
         return self._gains.K

@@ -57,17 +57,12 @@ def check_search(setup: Setup) -> None:
     check_fitting(setup, path, limit)
     if limit / setup.run.dt > LONGEST_SEARCH + 0.5:
         longest = show(LONGEST_SEARCH * setup.run.dt)
-        raise refuse(
-            path, limit, f"it may span {LONGEST_SEARCH:,} samples, so keep it to {longest} or raise run.dt"
-        )
+        rule = f"it may span {LONGEST_SEARCH:,} samples, so keep it to {longest} or raise run.dt"
+        raise refuse(path, limit, rule)
 
 
 def fitting_cost(setup: Setup) -> float:
     """The work that the fits add to a sample, where a sample of the paper's loop counts 1."""
     schedule = FitSchedule(setup.n, dither_hold(setup), setup.run.dt)
-    return (
-        _SAMPLES_A_FIT
-        * (schedule.capacity / 4096) ** 0.5
-        * (1 + coefficient_count(setup.n) / 12)
-        / schedule.idle_interval
-    )
+    one_fit = _SAMPLES_A_FIT * (schedule.capacity / 4096) ** 0.5 * (1 + coefficient_count(setup.n) / 12)
+    return one_fit / schedule.idle_interval

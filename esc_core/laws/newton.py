@@ -132,11 +132,11 @@ class Newton(Law):
 
     def tuned(self, setup: Setup, scales: Scales, at: Mapping[str, float]) -> dict[str, Any]:
         """Only the curvature's size is used: Γ(0) stays diagonal, and the controller must still learn H."""
+        weakest = scales.weakest if setup.n > 1 else scales.weakest[0]
         return demodulation.tuned(at, np.ones(setup.n)) | {
             "controller.omega_r": at["omega_r"],
             "controller.gamma0": np.diag(setup.controller.curvature_sign * at["gamma0"] / scales.curvatures),
-            "controller.curvature_floor": at["floor"]
-            * (scales.weakest if setup.n > 1 else scales.weakest[0]),
+            "controller.curvature_floor": at["floor"] * weakest,
         }
 
     def drawing(self, setup: Setup, pen: Pen) -> Drawing:
@@ -163,10 +163,6 @@ class Newton(Law):
             "Gamma": Box("Riccati filter", "Γ→H⁻¹", (5, 3), "Gamma", riccati, inverse, "21"),
             "z": Box("Newton step", "ΓG", (4, 3), "z", steps, step, "19"),
         }
-        wires = [
-            Wire("H", "Gamma", "Ĥ"),
-            Wire("Gamma", "z", "Γ"),
-            Wire("G", "z", "G"),
-            Wire("z", "control", "z"),
-        ]
+        wires = [Wire("H", "Gamma", "Ĥ"), Wire("Gamma", "z", "Γ")]
+        wires += [Wire("G", "z", "G"), Wire("z", "control", "z")]
         return demodulation_drawing(setup, pen, Drawing(boxes, wires))

@@ -78,8 +78,7 @@ class LawTrace:
     I: Array
     #: For the law's own use, such as the paths of its state.
     paths: State = field(default_factory=dict)
-    #: The curvature that Γ inverts, if the law has one, and the filter by which it averages H_hat, if it
-    #: does.
+    #: The curvature that Γ inverts, if the law has one, and any filter by which it averages H_hat.
     P: Array | None = None
     P_filter: Lowpass | None = None
     #: The law's own smooth Hessian. Without one, the recorder averages H_hat.

@@ -59,9 +59,8 @@ def equilibrium(field: Field, start: Array, count: int) -> Array:
         done = (length < _SETTLED) & ((h * np.abs(poles).min(axis=1) > 1) | (h * growth > 0.49))
         q[:, open_cases[accepted]] += move[:, accepted]
         sizes = np.maximum(sizes, np.abs(q))
-        step[open_cases] = h * np.where(
-            accepted, np.where(error < 0.1 * _ACCEPTED_ERROR * length + 1e-10, 30, 3), 0.2
-        )
+        is_easy = error < 0.1 * _ACCEPTED_ERROR * length + 1e-10
+        step[open_cases] = h * np.where(accepted, np.where(is_easy, 30, 3), 0.2)
         found = open_cases[done & usable & _attracts(poles, speed)]
         rest[:, found] = q[:, found]
         open_cases = open_cases[~done & usable & (reach.max(axis=0) < 1e60)]

@@ -41,9 +41,8 @@ class Recursion:
         impulse[:, :, 1:] = (tall[:, :-states] @ B).swapaxes(1, 2).reshape(channels, inputs, PIECE, states)
         from_inputs = impulse[..., wanted].take(_LAG, axis=2).swapaxes(1, 2)
         from_start = powers[:, :-1, wanted].transpose(0, 3, 1, 2).reshape(channels, states, -1)
-        self._response = np.concatenate(
-            [from_inputs.reshape(channels, PIECE * inputs, -1), from_start], axis=1
-        )
+        from_inputs = from_inputs.reshape(channels, PIECE * inputs, -1)
+        self._response = np.concatenate([from_inputs, from_start], axis=1)
         self._to_end = impulse[:, :, :0:-1].swapaxes(1, 2).reshape(channels, -1, states).copy()
         self._across_piece = powers[:, -1]
 

@@ -41,13 +41,12 @@ class MotionBounds:
     def broken_by(self, motion: Motion) -> list[int]:
         """The inputs that leave their range or move too fast."""
         lows, highs = motion.theta_hat.min(axis=1).tolist(), motion.theta_hat.max(axis=1).tolist()
-        return [
-            i
-            for i, (low, high, rate) in enumerate(self.by_input)
-            if not (
-                low <= lows[i] and highs[i] <= high and (rate == np.inf or np.abs(motion.U[i]).max() <= rate)
-            )
-        ]
+        beyond = []
+        for i, (low, high, rate) in enumerate(self.by_input):
+            is_within = low <= lows[i] and highs[i] <= high
+            if not (is_within and (rate == np.inf or np.abs(motion.U[i]).max() <= rate)):
+                beyond.append(i)
+        return beyond
 
 
 class Integrator:

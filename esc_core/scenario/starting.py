@@ -20,14 +20,10 @@ def gainless_scenario(controller: Mapping[str, Any], a: object, dt: float, seed:
             "them."
         )
         raise InputError(message, "controller.delays")
-    scenario = Scenario.from_dict(
-        {
-            "plant": {"kind": next(name for name, plant in PLANTS.items() if not plant.has_model)},
-            "dither": {"a": a},
-            "controller": {**controller, "law": GAINLESS_LAW},
-            "run": {"dt": dt, "duration": LARGEST, "seed": seed},
-        }
-    )
+    plant = {"kind": next(name for name, each in PLANTS.items() if not each.has_model)}
+    run = {"dt": dt, "duration": LARGEST, "seed": seed}
+    controller = {**controller, "law": GAINLESS_LAW}
+    scenario = Scenario.from_dict({"plant": plant, "dither": {"a": a}, "controller": controller, "run": run})
     # A new value at every sample, however short that is.
     return scenario.replace(DITHERS[scenario.dither.kind].adopted(scenario, sluggish=False)[0])
 

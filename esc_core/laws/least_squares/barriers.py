@@ -70,7 +70,7 @@ class Barriers:
         self._rows[standing, _RECEDES_AT] = np.maximum(self._rows[standing, _RECEDES_AT], sample)
 
     def lift_first_offences(self) -> None:
-        """They are still remembered, in case y collapses there again."""
+        """Lift the barriers with only one collapse. They are remembered, in case y collapses there again."""
         first = self._rows[:, _COLLAPSES] == 1
         self._rows[first, _OFFSET] = self._rows[first, _CULPRIT] + OPTIONS.barrier_margin + 1
         self.any = bool(self._standing().any())
@@ -85,15 +85,13 @@ class Barriers:
     def confined(self, target: Array, leeway: float) -> Array:
         """The point near `target` that is behind every barrier, by alternating projections.
 
-        A first offence gives way by the share `leeway` of the distance to its culprit.
+        A barrier with only one collapse gives way by the share `leeway` of the distance to that collapse.
         """
         rows = self._rows[self._standing()]
-        offsets = rows[:, _OFFSET] + leeway * (rows[:, _COLLAPSES] == 1) * (
-            rows[:, _CULPRIT] - rows[:, _OFFSET]
-        )
-        for normal, offset in [*zip(rows[:, : self._inputs], offsets, strict=True)] * (
-            OPTIONS.spare_barriers + 1
-        ):
+        to_culprit = rows[:, _CULPRIT] - rows[:, _OFFSET]
+        offsets = rows[:, _OFFSET] + leeway * (rows[:, _COLLAPSES] == 1) * to_culprit
+        planes = list(zip(rows[:, : self._inputs], offsets, strict=True))
+        for normal, offset in planes * (OPTIONS.spare_barriers + 1):
             target = target - normal * max(normal @ target - offset, 0)
         return target
 

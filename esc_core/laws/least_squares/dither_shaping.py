@@ -65,6 +65,5 @@ def needed_share(fit: QuadraticFit, z: Array, free: Mask) -> float:
         return 1.0
     variances = np.diag(vectors.T @ fit.gradient_covariance(z)[np.ix_(free, free)] @ vectors)
     # The error in θ̂ costs ½·Σ var(slope)/curvature, and a full dither, of variance ½, ¼·Σ curvature.
-    return min(
-        math.sqrt(OPTIONS.dither_worth * 2 * max((variances / curvatures).sum(), 0) / curvatures.sum()), 1.0
-    )
+    squared = OPTIONS.dither_worth * 2 * max((variances / curvatures).sum(), 0) / curvatures.sum()
+    return min(math.sqrt(squared), 1.0)

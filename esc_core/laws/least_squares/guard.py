@@ -93,10 +93,8 @@ class Guard:
 
     def restart(self) -> None:
         """θ̂ has been sent somewhere else on purpose, so nothing holds it back."""
-        self._barriers, self._clock = (
-            Barriers(self._buffer.units),
-            _GuardTimes(self._buffer.sample),
-        )
+        self._barriers = Barriers(self._buffer.units)
+        self._clock = _GuardTimes(self._buffer.sample)
 
     def state(self) -> dict[str, Array]:
         clock = np.array([*astuple(self._clock), self._recovery], dtype=float)
@@ -139,9 +137,8 @@ class Guard:
             # If the changes stay large, the map has become steeper.
             if not changes[k] > OPTIONS.jump_ratio * np.partition(after, -2)[-2]:
                 continue
-            if y[k + 1] < y[k] and self._begin_collapse(
-                samples[k : k + 2], y[k : k + 2].mean(), sign, uphill
-            ):
+            pair = slice(k, k + 2)
+            if y[k + 1] < y[k] and self._begin_collapse(samples[pair], y[pair].mean(), sign, uphill):
                 return self._follow_collapse(sign)
             shift = sign * _jump(x, y, changes <= threshold, k)
             self._buffer.shift_readings(now - int(samples[k + 1]), shift)
@@ -159,10 +156,8 @@ class Guard:
         count = min(now - oldest, buffer.capacity)
         x, samples = self._inputs(count), np.arange(now - count, now)
         as_read = buffer.readings(count) - (samples[:, None] < self._shifts[:, 0]) @ self._shifts[:, 1]
-        good, bad = (
-            x[:, (samples < first) & (sign * as_read > recovery)],
-            x[:, (first <= samples) & (samples <= last)],
-        )
+        good = x[:, (samples < first) & (sign * as_read > recovery)]
+        bad = x[:, (first <= samples) & (samples <= last)]
         if not (good.size and bad.size):
             return False
         # Any input that went farther than before may be to blame. Otherwise the edge is a slanting one:
@@ -176,27 +171,23 @@ class Guard:
         directions = np.vstack([np.eye(n), -np.eye(n), slants])
         sound, culprit = (directions @ good).max(axis=1), (directions @ bad).max(axis=1)
         excess = culprit - sound
-        suspects = np.flatnonzero(excess[: 2 * n] > 0).tolist() or [int(excess.argmax())] * bool(
-            excess.max() > 0
-        )
-        if not suspects:
+        suspects = np.flatnonzero(excess[: 2 * n] > 0).tolist()
+        if not (suspects or excess.max() > 0):
             return False
+        suspects = suspects or [int(excess.argmax())]
         self._recovery = float(recovery)
-        repeats = [
-            self._barriers.add(directions[k], sound[k], culprit[k], now, self._interval()) for k in suspects
-        ]
+        interval = self._interval()
+        repeats = [self._barriers.add(directions[k], sound[k], culprit[k], now, interval) for k in suspects]
         is_overshoot = not any(repeats) and excess[suspects].max() > OPTIONS.overshoot_amplitudes
-        self._clock.collapsed_at, self._clock.tripped_at = last, now + self._interval() * bool(is_overshoot)
+        self._clock.collapsed_at, self._clock.tripped_at = last, now + interval * bool(is_overshoot)
         return True
 
     def _follow_collapse(self, sign: float) -> bool:
         buffer, clock, now = self._buffer, self._clock, self._buffer.sample
         readings = buffer.readings(min(now - clock.collapsed_at, buffer.capacity))
         latest = readings[np.isfinite(readings)][-1:]
-        has_recovered, is_low = (
-            bool((sign * latest >= self._recovery).any()),
-            sign * readings < self._recovery,
-        )
+        has_recovered = bool((sign * latest >= self._recovery).any())
+        is_low = sign * readings < self._recovery
         # A map, however steep, gives its old values again at the old inputs.
         if now < clock.tripped_at and self._barriers.is_behind(self._inputs(len(readings))[:, is_low]).any():
             clock.tripped_at = now

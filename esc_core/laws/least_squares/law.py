@@ -95,22 +95,17 @@ class RunningLeastSquares(RunningLaw):
         G = optimiser.model.gradients(theta_hat[:, :-1])
         e = y - optimiser.model.heights(theta_hat[:, :-1])
         e[np.isnan(e)] = 0.0
-        U, H = (
-            (theta_hat[:, 1:] - theta_hat[:, :-1]) / self._dt,
-            pack(optimiser.model.hessian)[:, None].repeat(count, axis=1),
-        )
+        U = (theta_hat[:, 1:] - theta_hat[:, :-1]) / self._dt
+        H = pack(optimiser.model.hessian)[:, None].repeat(count, axis=1)
         return LawTrace(theta_hat, U, e, G, H, self._gamma() @ G, np.zeros(G.shape), P=H, H_smooth=H)
 
     def commit(self, trace: LawTrace, theta: Array, y: Array) -> None:
         count, (first, dither) = len(y), self._prepared
         taken = slice(self._sample - first, self._sample - first + count)
         self._sample += count
+        used = y if dither.used is None else np.where(dither.used[taken], y, np.nan)
         # A fault on a block's first sample leaves nothing to add.
-        if count and self._optimiser.add(
-            dither.sent[:, taken],
-            theta,
-            y if dither.used is None else np.where(dither.used[taken], y, np.nan),
-        ):
+        if count and self._optimiser.add(dither.sent[:, taken], theta, used):
             self._choice.review(trace.theta_hat[:, count - 1].copy())
             self._note_update()
             # Only now is it known where the block's last reading has sent θ̂.
@@ -125,9 +120,8 @@ class RunningLeastSquares(RunningLaw):
         if not all(map(operator.le, map(abs, optimiser.target.tolist()), runaway)):
             return super().step(prepared, column, theta, y, runaway)
         self._sample += 1
-        if optimiser.add_one(
-            dither.sent, column, theta, y if dither.used is None or dither.used[column] else math.nan
-        ):
+        used = y if dither.used is None or dither.used[column] else math.nan
+        if optimiser.add_one(dither.sent, column, theta, used):
             self._choice.review(self.theta_hat)
             self._note_update()
         self.theta_hat = self._optimiser.theta_hat
@@ -149,9 +143,8 @@ class RunningLeastSquares(RunningLaw):
 
     def estimates(self) -> tuple[Array, Array]:
         """G at the present θ̂, and the packed Ĥ."""
-        return self._optimiser.model.gradients(self.theta_hat[:, None])[:, 0], pack(
-            self._optimiser.model.hessian
-        )
+        model = self._optimiser.model
+        return model.gradients(self.theta_hat[:, None])[:, 0], pack(model.hessian)
 
     def move_to(self, theta_hat: Array) -> None:
         """Go there within the bounds and the rate limit, and seek afresh. Prepare the dither again."""
@@ -179,11 +172,9 @@ class RunningLeastSquares(RunningLaw):
 
 
 def _problem(active: ActiveSettings) -> Problem:
-    setup, free = active.setup, np.full(active.setup.n, np.inf)
-    bounds = active.bounds
-    low, high, rate = (
-        (bounds.low[:, 0], bounds.high[:, 0], bounds.rate[:, 0]) if bounds else (-free, free, free)
-    )
+    setup, bounds, free = active.setup, active.bounds, np.full(active.setup.n, np.inf)
+    low, high = (bounds.low[:, 0], bounds.high[:, 0]) if bounds else (-free, free)
+    rate = bounds.rate[:, 0] if bounds else free
     sign = -setup.controller.curvature_sign
     return Problem(active.a[:, 0], sign, low, high, rate * setup.run.dt, setup.dither.own("fade"))
 
@@ -248,9 +239,8 @@ class LeastSquares(Law):
     def check(self, setup: Setup) -> None:
         check_fitting(setup, "controller.law", self.name)
         if (fade := setup.dither.own("fade")) > 1:
-            raise refuse(
-                "dither.fade", fade, "it is a share of dither.a, so it must be at most 1, which is off"
-            )
+            rule = "it is a share of dither.a, so it must be at most 1, which is off"
+            raise refuse("dither.fade", fade, rule)
 
     def gamma(self, setup: Setup, P: Array) -> Array:
         # Ĥ changes only at a fit.

@@ -50,15 +50,12 @@ class StrideLimit:
             return step
         before, here, after = terms(z[:, None] + np.outer(step, [-1, 0, 1])).T
         bend = before - 2 * here + after
-        curvature, chance = (
-            sign * fit.weights @ bend,
-            OPTIONS.convex_z * np.sqrt(bend @ fit.covariance @ bend),
-        )
+        curvature = sign * fit.weights @ bend
+        chance = OPTIONS.convex_z * np.sqrt(bend @ fit.covariance @ bend)
         if curvature > chance:
             scale = OPTIONS.stride_share * length * abs(fit.gradient(z) @ step) / curvature
-            self._longest = min(
-                self._longest or np.inf, max(min(float(scale), self._record), OPTIONS.min_stride)
-            )
+            limit = max(min(float(scale), self._record), OPTIONS.min_stride)
+            self._longest = min(self._longest or np.inf, limit)
         if not self._longest:
             self._record = max(self._record, length)
             return step

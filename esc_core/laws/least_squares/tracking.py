@@ -29,9 +29,8 @@ def with_recent_slope(fit: QuadraticFit, estimator: DelayEstimator) -> Quadratic
     present = np.isfinite(residual)
     if 2 * np.count_nonzero(present) < count:
         return fit
-    table = (np.vstack([z, time**0, time, residual]) * np.exp(OPTIONS.slope_forgetting * time / 2))[
-        :, present
-    ]
+    forgetting = np.exp(OPTIONS.slope_forgetting * time / 2)
+    table = (np.vstack([z, time**0, time, residual]) * forgetting)[:, present]
     weights = fit.weights.copy()
     weights[:n] += np.linalg.lstsq(table[:-1].T, table[-1], rcond=1e-6)[0][:n]
     return replace(fit, weights=weights)

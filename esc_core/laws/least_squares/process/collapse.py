@@ -55,9 +55,8 @@ class CollapseGuard:
         return bool(suspects)
 
     def state(self) -> dict[str, Array]:
-        return collect_states({"barriers": self.barriers}) | {
-            "last": np.array([self.until, self.floor], float)
-        }
+        last = np.array([self.until, self.floor], float)
+        return collect_states({"barriers": self.barriers}) | {"last": last}
 
     def restore(self, state: Mapping[str, Array]) -> None:
         restore_states({"barriers": self.barriers}, state)

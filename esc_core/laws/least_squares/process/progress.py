@@ -71,11 +71,8 @@ class Progress:
             return 2 * length
         is_noisy = self.noisy_rows > OPTIONS.noisy_rows
         has_enough = rows >= min(OPTIONS.rows_an_input * inputs, 0.9 * OPTIONS.rows)
-        if (
-            is_noisy
-            and has_enough
-            and length < OPTIONS.noisy_growth * (self.clear_length or OPTIONS.unknown_length)
-        ):
+        longest = OPTIONS.noisy_growth * (self.clear_length or OPTIONS.unknown_length)
+        if is_noisy and has_enough and length < longest:
             return 2 * length
         is_quick = (lags < OPTIONS.shortest_lag) | ((directs > OPTIONS.quick_direct) & (lags < 1))
         may_halve = lags.size and is_quick.all() and resolution > 2 * OPTIONS.clear_z

@@ -38,9 +38,8 @@ class GaussianProcess:
         self._startup = math.sqrt(self.hyper.startup) * (fading - fading[-1])
         # Rounding in the kernel grows with the features, and must not make the covariance indefinite.
         rounding = 1e-13 * self.hyper.signal * np.square(self.features.matrix).sum(axis=1)
-        nuisance = (
-            self._walk + self._startup @ self._startup.T + np.diag(1 / share[kept] + self._misfit + rounding)
-        )
+        independent = np.diag(1 / share[kept] + self._misfit + rounding)
+        nuisance = self._walk + self._startup @ self._startup.T + independent
         factor = np.linalg.cholesky(self._map + nuisance)
         self._log_determinant = 2 * float(np.log(factor.diagonal()).sum())
         self._whitening = _lower_inverse(factor)
@@ -122,9 +121,8 @@ class GaussianProcess:
         # `moves` is now dC·P·y for each hyperparameter, and `traces` is tr(P·dC).
         fits, white = dual @ moves, whitening @ moves
         gradient = (fits / self._variance - traces) / 2
-        information = (white.T @ white - np.outer(fits, fits) / (self._variance * self._dof)) / (
-            2 * self._variance
-        )
+        information = white.T @ white - np.outer(fits, fits) / (self._variance * self._dof)
+        information /= 2 * self._variance
         mean, spread, low, high = priors(len(self.hyper.lag))
         gradient -= (self.logarithms - mean) / spread**2
         is_held = np.where(gradient > 0, self.logarithms >= high, self.logarithms <= low)
@@ -165,10 +163,8 @@ class GaussianProcess:
 
     def slopes(self, point: Array) -> tuple[Array, Array]:
         """The gradient and Hessian of the steady-state map."""
-        x, along = (
-            self.features.at_present(point[None, :, None]),
-            self.features.at_present(np.eye(len(point))[None]),
-        )
+        x = self.features.at_present(point[None, :, None])
+        along = self.features.at_present(np.eye(len(point))[None])
         weights = self._unit * self._covariance(x)[0] * self._dual
         towards = (self.features.matrix - x) @ along.T
         return weights @ towards, towards.T * weights @ towards - weights.sum() * (along @ along.T)

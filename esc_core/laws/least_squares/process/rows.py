@@ -28,13 +28,8 @@ class Rows(NamedTuple):
     @classmethod
     def blank(cls, signals: int, outputs: int) -> "Rows":
         missing = np.full((outputs, WIDTH), np.nan)
-        return cls(
-            np.zeros((signals, WIDTH, 1)),
-            np.zeros(signals),
-            np.ones(signals),
-            missing,
-            np.ones(missing.shape),
-        )
+        at_rest = np.zeros((signals, WIDTH, 1))
+        return cls(at_rest, np.zeros(signals), np.ones(signals), missing, np.ones(missing.shape))
 
     @classmethod
     def read(
@@ -53,10 +48,8 @@ class Rows(NamedTuple):
         commands = history.commands(length // steps, count * steps, np.nan_to_num(delays))
         commands = np.where(np.isfinite(delays)[:, None], commands, theta_hat[:, None])
         readings, shares = history.readings(length, count)
-        values, usable = (
-            readings[:outputs],
-            min((history.sample - since) // length, count * OPTIONS.rows // WIDTH),
-        )
+        values = readings[:outputs]
+        usable = min((history.sample - since) // length, count * OPTIONS.rows // WIDTH)
         values[:, : count - max(usable, 0)] = np.nan
         values[:, np.isnan(readings[outputs:]).any(axis=0)] = np.nan
         disturbances = _held(history.readings(length // steps, count * steps)[0][outputs:])
@@ -69,12 +62,10 @@ class Rows(NamedTuple):
         return cls(signals.reshape(-1, count, steps), origin, units, values, shares[:outputs])
 
     def state(self) -> dict[str, Array]:
-        """A saved array keeps its shape, so fewer steps are repeated."""
+        """A saved array must keep its shape, so where a row has fewer steps, each is repeated."""
         repeats = OPTIONS.filter_steps // self.signals.shape[2]
-        return self._asdict() | {
-            "signals": self.signals.repeat(repeats, 2),
-            "repeats": np.full(1, repeats, float),
-        }
+        signals = self.signals.repeat(repeats, 2)
+        return self._asdict() | {"signals": signals, "repeats": np.full(1, repeats, float)}
 
     @classmethod
     def restored(cls, state: Mapping[str, Array]) -> "Rows":
@@ -91,6 +82,5 @@ def _held(signals: Array) -> Array:
     """Each gap takes the value before it, or else the first one."""
     present = np.isfinite(signals)
     latest = np.maximum.accumulate(np.where(present, np.arange(signals.shape[1]), 0), axis=1)
-    return np.nan_to_num(
-        np.take_along_axis(signals, np.maximum(latest, present.argmax(axis=1)[:, None]), axis=1)
-    )
+    source = np.maximum(latest, present.argmax(axis=1)[:, None])
+    return np.nan_to_num(np.take_along_axis(signals, source, axis=1))

@@ -70,10 +70,8 @@ class SteadyState:
 
     def dither_share(self, point: Array) -> float:
         """The largest share of the amplitude that keeps the limits there, but no less than the least."""
-        least, whole = (
-            self.excess(point[:, None], OPTIONS.limit_caution, swing).item()
-            for swing in (OPTIONS.least_dither, 1)
-        )
+        least = self.excess(point[:, None], OPTIONS.limit_caution, OPTIONS.least_dither).item()
+        whole = self.excess(point[:, None], OPTIONS.limit_caution, 1).item()
         return 1.0 if whole <= 0 else float(np.interp(0, [min(least, 0), whole], [OPTIONS.least_dither, 1]))
 
     def resolution(self, here: Array, low: Array, high: Array) -> float:
