@@ -1,7 +1,6 @@
 """From even samples to the delays, the dynamics and the map, each with its error."""
 
 import copy
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -42,6 +41,7 @@ from esc_core.identification.validation import (
 _CONFIDENCE_IN_DOUBT = 0.5
 # The error of such a delay, at which its 95% interval takes in both neighbouring rows.
 _ERROR_IN_DOUBT = 0.52
+_NOT_QUITE_SURE = 0.9
 # The share of the distance to a wider model's answer that counts as one standard error.
 _COVER = 0.7
 # The errors of a model that was picked from many are too small. This factor is from the seeded study.
@@ -286,7 +286,7 @@ def _delay_among(delay: Delay, rivals: Rivals, i: int) -> Delay:
     error = float(mixture_error(offsets, np.full(len(offsets), delay.error), weights))
     if error > max(delay.error, _ERROR_IN_DOUBT):
         # Its 95% interval now takes in the neighbouring rows.
-        agreement = min(agreement, math.erf(1 / (2 * error * math.sqrt(2))))
+        agreement = min(agreement, _NOT_QUITE_SURE)
     return delay._replace(error=max(delay.error, error), confidence=min(delay.confidence, agreement))
 
 
