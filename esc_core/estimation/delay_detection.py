@@ -47,9 +47,8 @@ class DelayDetector:
         buffer, output_lag, present = self._buffer, dynamics.output_lag, dynamics.paths[i]
         others = buffer.inputs(dynamics.with_path(i, None), count)
         known = lagged(terms(others - others[:, -1:]), output_lag)[:, -count:]
-        lags = (
-            [present.lag] if present else [x for x in OPTIONS.search_lags if OPTIONS.lag_memory * x < count]
-        )
+        short_enough = [lag for lag in OPTIONS.search_lags if OPTIONS.lag_memory * lag < count]
+        lags = [present.lag] if present else short_enough
         # A delay past the limit could pass for a shorter one with a lag, so it is tried too, as a rival.
         beyond = int(2 * self._hold + OPTIONS.overshoot_lags * (lags[-1] + output_lag))
         delays = range(self._longest + min(beyond, buffer.capacity // OPTIONS.window_buffer_fraction) + 1)
@@ -91,9 +90,8 @@ class DelayDetector:
         loses = dof * np.log(rss / rss_before) > OPTIONS.ruled_out_lr
         spans = after.spans[wins & ~np.logical_or.accumulate(loses)].tolist()
         is_white = self._hold == 1 and not (new.lags[i] or new.output_lag)
-        segments = (
-            Segment(buffer, span, ar1) for span in spans[: OPTIONS.white_segments if is_white else None]
-        )
+        spans = spans[: OPTIONS.white_segments] if is_white else spans
+        segments = (Segment(buffer, span, ar1) for span in spans)
         return any(
             segment.weaker_half_lr(new, old) > OPTIONS.ruled_out_lr
             and (is_white or segment.inputs_with_effect(new, self._hold, self._needed_z)[i])

@@ -70,10 +70,8 @@ class SpikeScreen:
         self._count += 1
 
     def state(self) -> dict[str, Array]:
-        return {
-            "recent": self._recent_readings(),
-            "counts": np.array([self._count, self.rejected, self._resolution]),
-        }
+        counts = np.array([self._count, self.rejected, self._resolution])
+        return {"recent": self._recent_readings(), "counts": counts}
 
     def restore(self, state: Mapping[str, Array]) -> None:
         count, rejected, self._resolution = state["counts"].tolist()
@@ -116,9 +114,8 @@ class SpikeScreen:
     def _statistics(self, series: Array, refreshes: int) -> tuple[Array, Array]:
         """The median and robust deviation at the latest refresh and at later ones; NaN before any reading."""
         first = self._stride - self._count % self._stride
-        windows = np.ndarray(
-            (refreshes, self._window), float, series, 8 * first, (8 * self._stride, 8)
-        ).copy()
+        strides = 8 * self._stride, 8  # in bytes
+        windows = np.ndarray((refreshes, self._window), float, series, 8 * first, strides).copy()
         known = np.minimum((self._count // self._stride + np.arange(refreshes)) * self._stride, self._window)
         middle = np.arange(refreshes), known // 2  # sorting puts the NaN of a young window last
         windows.sort(axis=1)

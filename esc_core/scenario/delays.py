@@ -19,10 +19,7 @@ def _ignores_delays(controller: ControllerSettings) -> bool:
 def assumed_samples(
     controller: ControllerSettings, plant: PlantSettings, run: RunSettings
 ) -> tuple[int, ...]:
-    """How far back the controller looks for the cause of y.
-
-    One that searches ends up with the true delays.
-    """
+    """How far back the controller looks for the cause of y. One that searches finds the true delays."""
     if _ignores_delays(controller):
         return (0,) * len(plant.delays)
     if controller.delays is None or is_searched(controller):

@@ -156,9 +156,9 @@ class Scenario:
         if edits.get("controller.law", self.controller.law) != self.controller.law:
             # A setting that was left to the old law is left to the new one.
             for path, parameter in PARAMETERS.items():
-                if parameter.off_by_default and settings[path] == (
-                    laws_default(path, settings) or parameter.default
-                ):
+                if not parameter.off_by_default:
+                    continue
+                if settings[path] == (laws_default(path, settings) or parameter.default):
                     settings[path] = None
         for key in PARTS.keys() & edits.keys():
             if edits[key] is not None:
@@ -236,9 +236,8 @@ def after_events(scenario: Scenario, events: Iterable[Event]) -> Scenario:
         if is_field:
             own[key] = value
         else:
-            own["brought"] = tuple(
-                (dict(own.get("brought", getattr(scenario, section).brought)) | {key: value}).items()
-            )
+            brought = dict(own.get("brought", getattr(scenario, section).brought))
+            own["brought"] = tuple((brought | {key: value}).items())
     if not (changes or scenario.events):
         return scenario
     sections = {section: replace(getattr(scenario, section), **own) for section, own in changes.items()}
@@ -264,23 +263,13 @@ def _checked(given: Settings) -> Scenario:
 
 
 def _assembled(settings: Settings, events: tuple[Event, ...]) -> Scenario:
-    tables: dict[str, Settings] = {
-        "": {},
-        "run": {},
-        "labels": {},
-        **{name: {"brought": ()} for name in _SECTIONS},
-    }
+    tables: dict[str, Settings] = {"": {}, "run": {}, "labels": {}}
+    tables |= {name: {"brought": ()} for name in _SECTIONS}
     for path, (section, key, is_field) in _PLACES.items():
         if is_field:
             tables[section][key] = settings[path]
         else:
             tables[section]["brought"] += ((key, settings[path]),)
-    return Scenario(
-        plant=PlantSettings(**tables["plant"]),
-        dither=DitherSettings(**tables["dither"]),
-        controller=ControllerSettings(**tables["controller"]),
-        run=RunSettings(**tables["run"]),
-        labels=Labels(**tables["labels"]),
-        events=events,
-        **tables[""],
-    )
+    sections = {name: section(**tables[name]) for name, section in _SECTIONS.items()}
+    run, labels = RunSettings(**tables["run"]), Labels(**tables["labels"])
+    return Scenario(**sections, run=run, labels=labels, events=events, **tables[""])

@@ -107,14 +107,14 @@ def _range(name: str, ends: object) -> tuple[float, float]:
     ends = ends.tolist() if isinstance(ends, np.ndarray) else ends
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise refuse(field, ends, "it must be a lowest and a highest value, as in (None, 31)")
-    low, high = (
-        open_end
-        if end is None or (isinstance(end, numbers.Real) and end == open_end)
-        else read_finite(field, end)
-        for end, open_end in zip(ends, (-math.inf, math.inf), strict=True)
-    )
+    low, high = _end(field, ends[0], -math.inf), _end(field, ends[1], math.inf)
     if math.isinf(low) and math.isinf(high):
         raise refuse(field, ends, "it limits nothing, so give a lowest or a highest value")
     if low >= high:
         raise refuse(field, ends, "the lowest value must be below the highest")
     return low, high
+
+
+def _end(field: str, end: object, open_end: float) -> float:
+    is_open = end is None or (isinstance(end, numbers.Real) and end == open_end)
+    return open_end if is_open else read_finite(field, end)
