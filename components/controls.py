@@ -10,8 +10,8 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from components.form_widgets import text_box
-from components.labels import symbol_for
-from components.ranges import entries
+from components.messages import symbol_for
+from components.slider_ranges import entries
 from components.widgets import attributes, button, select, slot, typeset
 from esc_core import Scenario
 from esc_core.figures.words import unit_text

@@ -57,7 +57,7 @@ FOLDED = {
 }
 
 
-def form_of(scenario: Scenario) -> str:
+def layout_key(scenario: Scenario) -> str:
     """A hash that changes when the sidebar must be laid out again."""
     labels = scenario.labels
     listed = [
@@ -80,7 +80,7 @@ def sidebar(scenario: Scenario) -> Component:
         panel(scenario, {"panel": "main"}),
         id="panel-main",
         disable_n_clicks=True,
-        **attributes(data_form=form_of(scenario)),
+        **attributes(data_form=layout_key(scenario)),
     )
     return html.Aside(
         [slot("about", "help about"), main, slot("events"), *folded],

@@ -6,7 +6,7 @@ from typing import Any
 
 from components.extension import Extension
 from components.panels import MAIN
-from components.ranges import entries
+from components.slider_ranges import entries
 from components.widgets import button, slot
 from esc_core import InputError, Scenario
 from esc_core.figures.style import plain, subscript

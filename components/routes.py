@@ -8,16 +8,16 @@ from typing import Any
 from flask import Blueprint, Response, abort, jsonify, request
 from plotly.io.json import to_json_plotly
 
+from components.box_texts import rounding_note, shown_values
 from components.charts import charts_for
+from components.dependent_edits import apply_edit
 from components.extension import Extension, LayoutBuilder, Query
-from components.labels import on_screen, with_page_advice
+from components.messages import on_screen, with_page_advice
 from components.optimum import OptimumNotCachedError, has_quick_warnings, optimum_of
-from components.panels import form_of, panel
+from components.panels import layout_key, panel
 from components.presets import OPENING, preset_behind, presets
-from components.ranges import slider_ranges
-from components.switches import apply_edit
+from components.slider_ranges import slider_ranges
 from components.titles import retitled
-from components.values import rounding_note, shown_values
 from esc_core import Scenario, theory
 from esc_core.errors import InputError
 from esc_core.plants import PLANTS
@@ -99,7 +99,7 @@ def snapshot(scenario: Scenario, note: str = "", display: str = "") -> dict[str,
         "link": to_link(scenario),
         "preset": preset,
         "isPreset": preset is not None and presets()[preset] == scenario,
-        "form": form_of(scenario),
+        "form": layout_key(scenario),
         "ranges": slider_ranges(scenario),
         "figure": charts_for(scenario, display, optimum),
         "lacksOptimum": lacks_optimum,

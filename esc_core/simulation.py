@@ -7,10 +7,10 @@ from typing import cast
 
 import numpy as np
 
-from esc_core.analysis.ending import Ending
 from esc_core.analysis.results import Summary, WindowSummary
 from esc_core.analysis.summary import SUMMARY_SIGNALS, summarise
-from esc_core.analysis.verdict import describe_stretch
+from esc_core.analysis.tally import RunTally
+from esc_core.analysis.verdict import summarise_window
 from esc_core.arrays import Array, keep_freed_memory
 from esc_core.engine.loop import Loop
 from esc_core.engine.plants import PlantFunction
@@ -138,7 +138,7 @@ def _blocks(
     scenario: Scenario, plant: PlantFunction | None, loop: Loop, recorder: Recorder, stop: int, whole: bool
 ) -> Iterator[Block]:
     kept = _Table(scenario.rows)
-    ending = Ending()
+    ending = RunTally()
     while True:
         due, overdue = time.thread_time() + _SECONDS_PER_BLOCK, time.monotonic() + _LONGEST_SILENCE
         while True:
@@ -154,7 +154,7 @@ def _blocks(
         if finished:
             break
         yield Block(first_row, loop.sample / stop, signals, None)
-    summary = summarise(scenario, kept.rows(), ending, plant) if whole else describe_stretch(scenario, ending)
+    summary = summarise(scenario, kept.rows(), ending, plant) if whole else summarise_window(scenario, ending)
     yield Block(first_row, 1.0, signals, summary)
 
 

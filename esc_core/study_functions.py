@@ -19,7 +19,7 @@ from esc_core.studies.results import SweepResult
 from esc_core.studies.sweep import sweep_records
 from esc_core.studies.trial import evaluate_here
 from esc_core.study_requests import parse_study
-from esc_core.tuning.fit_settings import with_stand_ins
+from esc_core.tuning.design_study import with_placeholders
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ def fit_settings(scenario: Scenario | Mapping[str, Any] | str | os.PathLike[str]
     """
     if isinstance(scenario, str | os.PathLike):
         scenario = load_mapping(scenario)
-    study = _study("fit", with_stand_ins(scenario) if isinstance(scenario, Mapping) else scenario)
+    study = _study("fit", with_placeholders(scenario) if isinstance(scenario, Mapping) else scenario)
     # No figure is returned, so the runs that would measure the chosen design are not waited for.
     result = next(each for each in study.run(evaluate_here) if each["scenario"] or each["status"])
     if result["scenario"] is None:

@@ -12,11 +12,11 @@ from esc_core.studies.ensemble import Ensemble
 from esc_core.studies.scaling import Scaling
 from esc_core.studies.sweep import Sweep
 from esc_core.tuning.advice import Advice
-from esc_core.tuning.fit_settings import Design
+from esc_core.tuning.design_study import DesignStudy
 from esc_core.tuning.tune import Tune
 
 STUDIES: dict[str, type[Study[Any]]] = {
-    study.kind: study for study in (Sweep, Ensemble, Scaling, Tune, Design, Advice)
+    study.kind: study for study in (Sweep, Ensemble, Scaling, Tune, DesignStudy, Advice)
 }
 
 

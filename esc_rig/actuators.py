@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from esc_core.arrays import Array, Mask
-from esc_rig.clock import Clock
+from esc_rig.clock import RunnerClock
 from esc_rig.connections.base import Command
 from esc_rig.link import Link
 from esc_rig.rig import Readings, Rig
@@ -26,7 +26,7 @@ class Actuators:
     the rate limit from all of it.
     """
 
-    def __init__(self, rig: Rig, link: Link, clock: Clock, low: Array, high: Array) -> None:
+    def __init__(self, rig: Rig, link: Link, clock: RunnerClock, low: Array, high: Array) -> None:
         self._rig, self._link, self._clock = rig, link, clock
         self._min, self._max, self._rate = map(rig.each_input, ("min", "max", "rate_limit"))
         self._period = rig.description.period
@@ -70,7 +70,8 @@ class Actuators:
         results = self._link.write([each.point for each in signals], commands, deadline)
         for i, result in zip(sent, results, strict=False):
             # A step that rounding has undone keeps its time, or a slow ramp would never make one count.
-            if not result == self._low[i] == self._high[i] != values[i]:
+            was_rounded_back = result == self._low[i] == self._high[i] != values[i]
+            if not was_rounded_back:
                 self._stepped_at[i] = self._clock.now()
             if isinstance(result, str):
                 self._low[i], self._high[i] = possible[i]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esc_rig.alarms import trips
-from esc_rig.clock import Clock
+from esc_rig.clock import RunnerClock
 from esc_rig.link import Link
 from esc_rig.rig import Readings, Rig
 from esc_rig.starting import START_REMEDY, first_readings, present_values
@@ -32,7 +32,7 @@ class Findings(NamedTuple):
 
 
 def check_rig(rig: Rig) -> Findings:
-    with closing(Link(rig, Clock(), reads_heartbeat=True)) as link:
+    with closing(Link(rig, RunnerClock(), reads_heartbeat=True)) as link:
         readings = first_readings(link, lambda found: not found.lost)
         # The first reading included the time to connect.
         began = time.monotonic()

@@ -4,7 +4,7 @@ import sys
 import time
 
 
-class Clock:
+class RunnerClock:
     #: Seconds of this clock in one second of the wall's.
     speed = 1.0
 
@@ -20,7 +20,7 @@ class Clock:
         time.sleep(max(seconds, 0))
 
 
-class SimulatedClock(Clock):
+class SimulatedClock(RunnerClock):
     """It moves only in `sleep`, so no sample is ever late. At infinite speed it does not wait at all."""
 
     def __init__(self, speed: float = float("inf")) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from esc_rig.clock import Clock
+from esc_rig.clock import RunnerClock
 from esc_rig.rig import Rig
 from esc_rig.rig_file import rig_from_dict
 from esc_rig.tower import Tower
@@ -14,7 +14,7 @@ SPEED = 1200
 class _TowerConnection:
     """A Python connection to a tower that moves with the runner's clock."""
 
-    def __init__(self, clock: Clock, seed: int = 0) -> None:
+    def __init__(self, clock: RunnerClock, seed: int = 0) -> None:
         self._tower, self._clock, self._time = Tower(seed), clock, clock.now()
 
     def read(self, address: str) -> float:
@@ -31,7 +31,7 @@ class _TowerConnection:
             self._time = now
 
 
-def demo_rig(clock: Clock, seed: int = 0) -> Rig:
+def demo_rig(clock: RunnerClock, seed: int = 0) -> Rig:
     options = {"clock": clock, "seed": seed}
     fan = {"amplitude": 4, "min": 20, "max": 100, "safe": 90, "rate_limit": 0.2, "readback": "fan speed"}
     rig = rig_from_dict(

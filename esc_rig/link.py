@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from esc_rig.clock import Clock
+from esc_rig.clock import RunnerClock
 from esc_rig.connections.base import Command, Connection, Point, Reading
 from esc_rig.errors import EquipmentError
 from esc_rig.rig import Readings, Rig
@@ -59,7 +59,7 @@ class _Worker(threading.Thread):
 class Link:
     """One call at a time, and none waits in a queue. A write that has not begun in time is never made."""
 
-    def __init__(self, rig: Rig, clock: Clock, *, reads_heartbeat: bool = False) -> None:
+    def __init__(self, rig: Rig, clock: RunnerClock, *, reads_heartbeat: bool = False) -> None:
         self._rig, self._clock = rig, clock
         connection = rig.connection()
         connection.require_library(rig.kind)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from esc_core.arrays import Array
-from esc_rig.clock import Clock
+from esc_rig.clock import RunnerClock
 from esc_rig.journal import Description, Request
 from esc_rig.journal.status import REPORT_EVERY
 from esc_rig.journal.writer import JournalWriter
@@ -22,9 +22,14 @@ _SAVE_SECONDS, _SAVE_SAMPLES = 10.0, 20
 _QUIET_SAMPLES = 60
 
 
-class Recorder:
+class JournalRecorder:
     def __init__(
-        self, journal: JournalWriter, rig: Description, steering: Steering, clock: Clock, announce: Announce
+        self,
+        journal: JournalWriter,
+        rig: Description,
+        steering: Steering,
+        clock: RunnerClock,
+        announce: Announce,
     ) -> None:
         self._journal, self._rig, self._clock, self._announce = journal, rig, clock, announce
         self._steering, self._status = steering, steering.status

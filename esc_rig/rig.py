@@ -15,7 +15,7 @@ from esc_rig.journal import Description
 
 
 @dataclass(frozen=True)
-class Signal:
+class RigSignal:
     """Something that is read. A value outside `valid` is a fault of the sensor."""
 
     name: str
@@ -36,9 +36,9 @@ class Signal:
 class Input:
     """`set_point` is what is written, and `readback` a measurement of what the actuator made of it."""
 
-    set_point: Signal
+    set_point: RigSignal
     start: float | None
-    readback: Signal | None
+    readback: RigSignal | None
     #: How near the read-back must come to the command, and within how many seconds.
     readback_tolerance: float
     readback_time: float
@@ -65,8 +65,8 @@ class Rig:
     connection: Callable[[], Connection]
     inputs: tuple[Input, ...]
     #: The output, the limits and the disturbances.
-    measured: tuple[Signal, ...]
-    heartbeat: Signal | None
+    measured: tuple[RigSignal, ...]
+    heartbeat: RigSignal | None
     #: Seconds: the longest wait for the equipment, and the longest time without it before an alarm.
     timeout: float
     max_silence: float
@@ -79,16 +79,16 @@ class Rig:
         values = [getattr(each, field) for each in self.description.inputs]
         return np.array([math.inf if value is None else value for value in values], float)
 
-    def signals_read(self, *, with_set_points: bool) -> Iterator[Signal]:
+    def signals_read(self, *, with_set_points: bool) -> Iterator[RigSignal]:
         yield from self.measured
         yield from (each.readback for each in self.inputs if each.readback)
         yield from (each.set_point for each in self.inputs if with_set_points)
 
-    def readings(self, signals: Sequence[Signal], raw: Sequence[Reading]) -> Readings:
+    def readings(self, signals: Sequence[RigSignal], raw: Sequence[Reading]) -> Readings:
         checked = {signal.name: signal.checked(each) for signal, each in zip(signals, raw, strict=True)}
         lost = {name: f"{name}: {why}." for name, why in checked.items() if isinstance(why, str)}
 
-        def values(wanted: Sequence[Signal | None]) -> Array:
+        def values(wanted: Sequence[RigSignal | None]) -> Array:
             found = (checked.get(signal.name) if signal else None for signal in wanted)
             return np.array([value if isinstance(value, float) else math.nan for value in found])
 

@@ -18,8 +18,8 @@ from esc_rig.connections import CONNECTIONS
 from esc_rig.connections.base import Command, Connection, Point, rounded
 from esc_rig.errors import EquipmentError
 from esc_rig.journal import Description, InputInfo, LimitInfo, SignalInfo
-from esc_rig.rig import Input, Rig, Signal
-from esc_rig.table import Table
+from esc_rig.rig import Input, Rig, RigSignal
+from esc_rig.table import FileTable
 
 FORMAT = 1
 _KEYS = (
@@ -64,7 +64,7 @@ def rig_from_dict(content: Mapping[str, Any], folder: Path = Path(), name: str =
         raise refuse("format", found, f"this version reads rig files of format {FORMAT}; upgrade it")
     if "connection" not in content and {"plant", "run"} & set(content):
         raise InputError("This is a scenario. A rig file has a [connection], [[inputs]] and an [output].")
-    top = Table("", content, _KEYS)
+    top = FileTable("", content, _KEYS)
     top.require("period", "give the seconds between samples")
     if not _SHORTEST_PERIOD <= (period := top.number("period")) <= _LONGEST_PERIOD:
         raise top.refuse("period", f"it must be from {_SHORTEST_PERIOD} to {_LONGEST_PERIOD:,} seconds")
@@ -108,14 +108,14 @@ def rig_from_dict(content: Mapping[str, Any], folder: Path = Path(), name: str =
     return rig
 
 
-def _connection_table(top: Table) -> tuple[str, Table]:
+def _connection_table(top: FileTable) -> tuple[str, FileTable]:
     top.require("connection", 'add a [connection] with its kind, such as "modbus"')
     content = top.mapping("connection")
-    kind = Table("connection", content, ("kind", *content)).choice("kind", tuple(CONNECTIONS))
-    return kind, Table("connection", content, ("kind", *CONNECTIONS[kind].keys))
+    kind = FileTable("connection", content, ("kind", *content)).choice("kind", tuple(CONNECTIONS))
+    return kind, FileTable("connection", content, ("kind", *CONNECTIONS[kind].keys))
 
 
-def _patience(top: Table, period: float) -> tuple[float, float]:
+def _patience(top: FileTable, period: float) -> tuple[float, float]:
     timeout = top.positive("timeout", min(period / 2, 2))
     if timeout >= period:
         raise top.refuse("timeout", f"it must be under the period, {period:g} s")
@@ -125,7 +125,7 @@ def _patience(top: Table, period: float) -> tuple[float, float]:
     return timeout, max_silence
 
 
-def _controller_settings(top: Table, inputs: list[InputInfo]) -> dict[str, Any]:
+def _controller_settings(top: FileTable, inputs: list[InputInfo]) -> dict[str, Any]:
     settings = {
         f"{part}.{key}": value
         for part in ("controller", "dither")
@@ -162,17 +162,19 @@ class _SignalReader:
         self._names: set[str] = set()
         self._points: list[tuple[str, Point, bool]] = []
 
-    def tables(self, top: Table, key: str, keys: tuple[str, ...], most: int = _MOST_OTHERS) -> list[Table]:
+    def tables(
+        self, top: FileTable, key: str, keys: tuple[str, ...], most: int = _MOST_OTHERS
+    ) -> list[FileTable]:
         return top.tables(key, (*keys, *self._point_keys), most)
 
-    def measured(self, table: Table) -> tuple[SignalInfo, Signal]:
+    def measured(self, table: FileTable) -> tuple[SignalInfo, RigSignal]:
         low, high = table.number("valid_min", -LARGEST), table.number("valid_max", LARGEST)
         if low >= high:
             raise table.refuse("valid_max", f"it must be above valid_min, {low:g}")
         name = self._name(table, table.text("name"))
-        return SignalInfo(name, table.text("unit", "")), Signal(name, self._point(table), (low, high))
+        return SignalInfo(name, table.text("unit", "")), RigSignal(name, self._point(table), (low, high))
 
-    def limit(self, table: Table) -> tuple[LimitInfo, Signal]:
+    def limit(self, table: FileTable) -> tuple[LimitInfo, RigSignal]:
         info, signal = self.measured(table)
         # A trip beyond the valid range could never happen.
         given = [key for key in ("valid_min", *_LIMIT_KEYS, "valid_max") if key in table]
@@ -186,7 +188,7 @@ class _SignalReader:
             info.name, info.unit, **{key: table.optional_number(key) for key in _LIMIT_KEYS}
         ), signal
 
-    def input(self, table: Table) -> tuple[InputInfo, Input]:
+    def input(self, table: FileTable) -> tuple[InputInfo, Input]:
         name, point = self._name(table, table.text("name")), self._point(table, is_written=True)
         table.require("amplitude", "give how far the dither may move the input to each side")
         table.require("safe", "give the value to which the input goes on an alarm")
@@ -217,12 +219,12 @@ class _SignalReader:
             raise table.refuse("readback_time", f"it must be at most {_LONGEST_READBACK_PERIODS:,} periods")
         # The margin is for an equipment's own rounding of a bound.
         margin = 1e-6 * max(abs(low), abs(high))
-        set_point = Signal(name, point, (low - margin, high + margin))
+        set_point = RigSignal(name, point, (low - margin, high + margin))
         tolerance = table.positive("readback_tolerance", amplitude / 2)
         readback = self._readback(table, name) if info.has_readback else None
         return info, Input(set_point, table.optional_number("start"), readback, tolerance, readback_time)
 
-    def _check_resolution(self, table: Table, info: InputInfo, point: Point) -> None:
+    def _check_resolution(self, table: FileTable, info: InputInfo, point: Point) -> None:
         for key in ("min", "max"):
             try:
                 rounded(Command(table.number(key), info.min, info.max), point.type, point.scale)
@@ -238,28 +240,28 @@ class _SignalReader:
         if (info.rate_limit or math.inf) * self._period < count:
             raise table.refuse("rate_limit", f"it must allow one count in a period, {count / self._period:g}")
 
-    def _readback(self, table: Table, name: str) -> Signal:
+    def _readback(self, table: FileTable, name: str) -> RigSignal:
         """An address alone has its input's type and scale."""
         given = table.content["readback"]
         shared = {key: value for key, value in table.content.items() if key in self._point_keys}
         own = given if isinstance(given, Mapping) else {"address": given}
-        merged = Table(table.field("readback"), {**shared, **own}, self._point_keys)
-        return Signal(self._name(table, f"{name} read-back"), self._point(merged, owner=table.path))
+        merged = FileTable(table.field("readback"), {**shared, **own}, self._point_keys)
+        return RigSignal(self._name(table, f"{name} read-back"), self._point(merged, owner=table.path))
 
-    def heartbeat(self, top: Table) -> Signal | None:
+    def heartbeat(self, top: FileTable) -> RigSignal | None:
         if (given := top.content.get("heartbeat")) is None:
             return None
         own = given if isinstance(given, Mapping) else {"address": given}
-        table = Table("heartbeat", {"type": "uint16", **own}, self._point_keys)
-        return Signal(self._name(table, "[heartbeat]"), self._point(table, is_written=True))
+        table = FileTable("heartbeat", {"type": "uint16", **own}, self._point_keys)
+        return RigSignal(self._name(table, "[heartbeat]"), self._point(table, is_written=True))
 
-    def _name(self, table: Table, name: str) -> str:
+    def _name(self, table: FileTable, name: str) -> str:
         if name.casefold() in self._names or len(name) > 100:
             raise table.refuse("name", "each signal needs a short name of its own")
         self._names.add(name.casefold())
         return name
 
-    def _point(self, table: Table, *, is_written: bool = False, owner: str = "") -> Point:
+    def _point(self, table: FileTable, *, is_written: bool = False, owner: str = "") -> Point:
         point = self._connection.point(table, self._period, is_written=is_written)
         for path, other, is_other_written in self._points:
             if (is_written or is_other_written) and path != owner and self._connection.overlap(point, other):

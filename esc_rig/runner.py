@@ -13,14 +13,14 @@ from esc_core import InputError
 from esc_core.arrays import Array
 from esc_rig.actuators import Actuators
 from esc_rig.alarms import AlarmMonitor, Condition, trips
-from esc_rig.clock import Clock
+from esc_rig.clock import RunnerClock
 from esc_rig.errors import EquipmentError, JournalError
 from esc_rig.journal import Alarm
 from esc_rig.journal.database import plain_errors
 from esc_rig.journal.requests import EXPIRED, EXPIRES_AFTER
 from esc_rig.journal.writer import JournalWriter
 from esc_rig.link import Link
-from esc_rig.recorder import Announce, Recorder
+from esc_rig.recorder import Announce, JournalRecorder
 from esc_rig.rig import Readings, Rig
 from esc_rig.starting import first_readings, first_start, has_readbacks, present_values, resumed_range
 from esc_rig.steering import Steering
@@ -42,12 +42,12 @@ class Runner:
     _read_at: float | None
 
     def __init__(
-        self, rig: Rig, journal: Path, clock: Clock | None = None, announce: Announce = lambda *_: None
+        self, rig: Rig, journal: Path, clock: RunnerClock | None = None, announce: Announce = lambda *_: None
     ) -> None:
-        self._rig, self._path, self._clock, self._announce = rig, journal, clock or Clock(), announce
+        self._rig, self._path, self._clock, self._announce = rig, journal, clock or RunnerClock(), announce
         self._period, self._monitor, self._open = rig.description.period, AlarmMonitor(rig), ExitStack()
         self._link = self._open.enter_context(closing(Link(rig, self._clock)))
-        self._recorder: Recorder | None = None
+        self._recorder: JournalRecorder | None = None
         self._is_stopping = self._is_abandoned = False
         #: Why a trip may not be cleared now.
         self._obstacle = "No sample has been taken yet."
@@ -87,7 +87,7 @@ class Runner:
         status.interval, status.timeout = self._period / self._clock.speed, rig.timeout
         status.stopped, status.is_stopping, status.read_at = "", False, status.read_at or time.time()
         self._actuators = Actuators(rig, self._link, self._clock, low, high)
-        recorder = self._recorder = Recorder(
+        recorder = self._recorder = JournalRecorder(
             journal, rig.description, self._steering, self._clock, self._announce
         )
         if saved:
@@ -122,7 +122,7 @@ class Runner:
                 return True
         return False
 
-    def _command(self, recorder: Recorder) -> None:
+    def _command(self, recorder: JournalRecorder) -> None:
         steering, actuators = self._steering, self._actuators
         target = steering.target(actuators.held)
         if not steering.is_parked and (
@@ -137,14 +137,14 @@ class Runner:
             actuators.fault = f"No command is sent, because {self._link.fault}."
             recorder.commit()
 
-    def _write_ahead(self, recorder: Recorder, commands: Array, possible: Array) -> None:
+    def _write_ahead(self, recorder: JournalRecorder, commands: Array, possible: Array) -> None:
         self._steering.status.commands, self._steering.status.possible = commands.tolist(), possible.tolist()
         recorder.commit()
         if self._read_at is not None:
             self._is_command_late = self._clock.now() - self._read_at > LATE_SHARE * self._period
             self._read_at = None
 
-    def _measure(self, recorder: Recorder) -> None:
+    def _measure(self, recorder: JournalRecorder) -> None:
         steering, actuators = self._steering, self._actuators
         overdue = max(self._clock.now() - self._due, 0) / self._period
         missed, is_late = int(overdue), overdue > LATE_SHARE or self._is_command_late
@@ -165,13 +165,13 @@ class Runner:
         unread = [lost[one.signal] for one in steering.status.alarms if one.signal in lost]
         self._obstacle = next(iter([text for _, _, text in conditions] + unread), "")
 
-    def _raise_alarms(self, recorder: Recorder, conditions: list[Condition]) -> None:
+    def _raise_alarms(self, recorder: JournalRecorder, conditions: list[Condition]) -> None:
         for kind, signal, text in conditions:
             if all((alarm.kind, alarm.signal) != (kind, signal) for alarm in self._steering.status.alarms):
                 self._steering.trip(Alarm(kind, signal, recorder.now(), text))
                 recorder.note("alarm", text)
 
-    def _take_requests(self, recorder: Recorder) -> bool:
+    def _take_requests(self, recorder: JournalRecorder) -> bool:
         requests = self._journal.waiting_requests()
         for request in requests:
             if request.age > EXPIRES_AFTER:
@@ -197,7 +197,7 @@ class Runner:
                 _, outcome = actuators.park(lambda *_: None, lambda: self._is_abandoned, self._announce)
                 raise JournalError(f"{error} {outcome}") from error
 
-    def _wind_down(self, recorder: Recorder, error: Exception | None) -> None:
+    def _wind_down(self, recorder: JournalRecorder, error: Exception | None) -> None:
         status = self._steering.status
 
         def commit(*planned: Array, save: bool = False) -> None:

@@ -12,7 +12,7 @@ _LONGEST_TEXT = 1000
 _NOT_ON_A_LINE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
-class Table:
+class FileTable:
     """`path` is its place in the file, as in "inputs[2]". A key without a default must be there."""
 
     def __init__(self, path: str, content: object, keys: Sequence[str]) -> None:
@@ -79,13 +79,13 @@ class Table:
             raise self.refuse(key, f"it must be a table, begun by [{self.field(key)}]")
         return dict(value)
 
-    def tables(self, key: str, keys: Sequence[str], most: int) -> list[Table]:
+    def tables(self, key: str, keys: Sequence[str], most: int) -> list[FileTable]:
         """[key] with single brackets counts as one [[key]]."""
         content = self.content.get(key, [])
         listed = content if isinstance(content, list) else [content]
         if len(listed) > most:
             raise InputError(f"There are {len(listed)} [[{key}]]; a rig may have {most}.", key)
-        return [Table(f"{key}[{i}]" if most > 1 else key, each, keys) for i, each in enumerate(listed, 1)]
+        return [FileTable(f"{key}[{i}]" if most > 1 else key, each, keys) for i, each in enumerate(listed, 1)]
 
     def _get(self, key: str, default: object, remedy: str) -> object:
         if default is None:

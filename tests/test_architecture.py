@@ -22,8 +22,9 @@ ORDER = {
         actuators|alarms|starting|steering recorder runner check tower demo simulator""",
     "esc_server": """errors processes settings version limits scheduling|storage jobs dispatch
         workers celery web serving batch __init__ cli""",
-    "components": """__init__ widgets form_widgets extension optimum presets labels titles ranges resizing
-        switches controls panels charts values play|pins|export tabs layout routes page""",
+    "components": """__init__ widgets form_widgets extension optimum presets messages titles slider_ranges
+        resizing dependent_edits controls panels charts box_texts play|pins|export tabs layout routes
+        page""",
     "app": "__init__",
 }
 LEVELS = [(package, names.split("|")) for package, order in ORDER.items() for names in order.split()]
@@ -184,6 +185,7 @@ def test_the_controller_never_reads_the_plant():
             for name in (
                 "engine/controller_core",
                 "engine/live_loop",
+                "engine/health",
                 "engine/scan",
                 "engine/dither",
                 "controller",

@@ -16,7 +16,7 @@ from esc_core.scenario.files import read_mapping
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.scenario.presets import preset_names
 from esc_core.study_functions import Remedy, SweepTable, Tuning
-from esc_core.tuning.fit_settings import with_stand_ins
+from esc_core.tuning.design_study import with_placeholders
 from esc_rig.rig_file import rig_from_dict
 from esc_server.cli.arguments import build_parser
 from tests.support.manual import DOCS, ROOT, blocks, run_examples
@@ -73,7 +73,7 @@ def test_python_examples_run_and_print_what_is_shown(page):
 
 def test_scenario_examples_load():
     tables = [read_mapping(block.encode()) for page in PAGES for block in blocks(page, "toml")]
-    assert [with_stand_ins(table) for table in tables if not {"lesson", "connection"} & set(table)]
+    assert [with_placeholders(table) for table in tables if not {"lesson", "connection"} & set(table)]
     assert [rig_from_dict(table) for table in tables if "connection" in table]
 
 

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from components.labels import on_screen
+from components.messages import on_screen
 from components.presets import preset_behind, presets
 from esc_core import InputError, Scenario
 from esc_core.export import file_name

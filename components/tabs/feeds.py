@@ -12,7 +12,7 @@ from typing import Any, NoReturn, cast
 
 from dash import Input, State, ctx
 
-from components.labels import on_screen
+from components.messages import on_screen
 from components.tabs import live
 from esc_core import InputError, Run, Scenario
 from esc_core.arrays import Array

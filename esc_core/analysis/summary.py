@@ -8,7 +8,6 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from esc_core.analysis import verdict
-from esc_core.analysis.ending import Ending, final_assumed_delays, rounded_delays, time_of
 from esc_core.analysis.goal import (
     curves_against_goal,
     goal_question,
@@ -17,6 +16,7 @@ from esc_core.analysis.goal import (
 )
 from esc_core.analysis.optimum import along, best_estimate, nearest_estimate, reference
 from esc_core.analysis.results import MetricName, Metrics, Outcome, Reference, Summary
+from esc_core.analysis.tally import RunTally, final_assumed_delays, rounded_delays, time_of
 from esc_core.analysis.tolerance import Tolerance, scaled_tolerance
 from esc_core.analysis.tracking import OptimumPath, interpolated, track
 from esc_core.arrays import Array
@@ -46,7 +46,7 @@ SUMMARY_SIGNALS = ("time", "theta_hat", "theta_low", "theta_high", "y_mean", "U_
 
 
 def summarise(
-    scenario: Scenario, rows: dict[str, Array], ending: Ending, function: PlantFunction | None
+    scenario: Scenario, rows: dict[str, Array], ending: RunTally, function: PlantFunction | None
 ) -> Summary:
     count = len(rows["time"])
     knots = None if ending.fault else reference(scenario, rows["theta_hat"][-1], function)

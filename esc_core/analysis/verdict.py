@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from esc_core.analysis.ending import Ending, final_assumed_delays, rounded_delays, time_of
 from esc_core.analysis.optimum import Optimum, find_optimum, nearest_estimate
 from esc_core.analysis.results import WindowSummary
+from esc_core.analysis.tally import RunTally, final_assumed_delays, rounded_delays, time_of
 from esc_core.analysis.tolerance import Tolerance
 from esc_core.arrays import Array
 from esc_core.engine.bounds import estimate_range
@@ -65,7 +65,7 @@ class Trajectory:
         return "the estimated optimum" if self.estimated else "the optimum"
 
 
-def describe_stretch(scenario: Scenario, ending: Ending) -> WindowSummary:
+def summarise_window(scenario: Scenario, ending: RunTally) -> WindowSummary:
     ended_at = time_of(scenario, ending.samples)
     if ending.fault:
         return {"outcome": "diverged", "reason": diverged(scenario, ending.fault), "ended_at": ended_at}
@@ -85,7 +85,7 @@ def diverged(scenario: Scenario, fault: Fault) -> str:
     return f"Diverged at {_when(scenario, time_of(scenario, fault.sample))}: {seen}."
 
 
-def converged(scenario: Scenario, ending: Ending, trajectory: Trajectory, settled: float | None) -> str:
+def converged(scenario: Scenario, ending: RunTally, trajectory: Trajectory, settled: float | None) -> str:
     tolerance = _listed(np.atleast_1d(scenario.run.tolerance), "g")
     if (trajectory.target[-1] != trajectory.optimum[-1]).any():
         tolerance += " of the best place that the dither allows"
@@ -107,7 +107,7 @@ def converged(scenario: Scenario, ending: Ending, trajectory: Trajectory, settle
 
 
 def not_converged(
-    scenario: Scenario, ending: Ending, trajectory: Trajectory, function: PlantFunction | None
+    scenario: Scenario, ending: RunTally, trajectory: Trajectory, function: PlantFunction | None
 ) -> str:
     at_bound = _room_for_dither(scenario, trajectory)
     seen = _obstacle(scenario, ending, trajectory.late_mean, function, at_bound)
@@ -119,7 +119,7 @@ def at_a_poor_bound(scenario: Scenario, trajectory: Trajectory) -> str:
     return f"Did not find the {scenario.controller.goal}imum: {where}, and y is better elsewhere."
 
 
-def unjudged(scenario: Scenario, ending: Ending, theta: Array, function: PlantFunction | None) -> str:
+def unjudged(scenario: Scenario, ending: RunTally, theta: Array, function: PlantFunction | None) -> str:
     """`theta` is the last θ̂."""
     why = find_optimum(scenario, scenario.run.duration, theta, function)
     if isinstance(why, Optimum):
@@ -167,7 +167,7 @@ def _room_for_dither(scenario: Scenario, trajectory: Trajectory) -> str | None:
 
 
 def _obstacle(
-    scenario: Scenario, ending: Ending, theta: Array, function: PlantFunction | None, at_bound: str | None
+    scenario: Scenario, ending: RunTally, theta: Array, function: PlantFunction | None, at_bound: str | None
 ) -> str | None:
     """The first thing, if any, that plainly keeps θ̂ where it is."""
     now = scenario.at(scenario.run.duration)
@@ -186,7 +186,7 @@ def _obstacle(
     return f"the search gave a wrong delay for {_inputs(scenario, wrong)}" if wrong else None
 
 
-def _wrong_delays(now: Scenario, ending: Ending) -> list[int]:
+def _wrong_delays(now: Scenario, ending: RunTally) -> list[int]:
     """The inputs for which a search ended on another delay than the plant's."""
     if not is_searched(now.controller):
         return []

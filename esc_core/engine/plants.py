@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from esc_core.arrays import Array
 from esc_core.errors import InputError
 from esc_core.plants import PLANTS
-from esc_core.plants.base import Map, Peak
+from esc_core.plants.base import KnownPeak, Map
 from esc_core.plants.filters import filters_of
 from esc_core.scenario.model import Scenario
 from esc_core.schema.sections import PlantSettings
@@ -62,13 +62,13 @@ def steady_map(
     return lambda theta: settled(np.asarray(theta, dtype=float).T, lambda: np.full(len(theta), float(time)))
 
 
-def exact_peak(plant: PlantSettings) -> Peak | None:
+def exact_peak(plant: PlantSettings) -> KnownPeak | None:
     """The settled map in closed form, if it is a quadratic one."""
     peak, filters = PLANTS[plant.kind].exact_peak(plant), filters_of(plant)
     before, after = filters.input_gains, filters.output_gain
     if peak is None or not (before.all() and after):
         return None
-    return Peak(peak.theta / before, after * peak.y, after * peak.H * np.outer(before, before))
+    return KnownPeak(peak.theta / before, after * peak.y, after * peak.H * np.outer(before, before))
 
 
 def user_map(function: PlantFunction) -> Map:

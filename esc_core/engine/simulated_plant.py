@@ -8,7 +8,7 @@ from esc_core.arrays import Array
 from esc_core.engine.plants import PlantFunction, bare_map, user_map
 from esc_core.numerics.filters import lowpass
 from esc_core.plants import PLANTS
-from esc_core.plants.filters import Filter, filters_of
+from esc_core.plants.filters import PlantFilter, filters_of
 from esc_core.scenario.model import Scenario
 from esc_core.schema.measurements import LARGEST_OUTPUT
 from esc_core.schema.sections import PlantSettings
@@ -19,11 +19,11 @@ class _RunningFilter:
 
     def __init__(self, resting_on: float, dt: float) -> None:
         self._dt = dt
-        self._filter: Filter | None = None
+        self._filter: PlantFilter | None = None
         self._rest = self._last_input = self._last_output = resting_on
         self._started = False
 
-    def use(self, wanted: Filter | None) -> None:
+    def use(self, wanted: PlantFilter | None) -> None:
         """A filter that an event brings starts at rest on the output that the last one left."""
         if wanted and not (self._filter and self._filter.text == wanted.text):
             carries_on = self._started and wanted.gain

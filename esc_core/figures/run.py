@@ -26,8 +26,8 @@ from esc_core.figures.time_chart import (
     axis_name,
     band,
     envelope,
-    fitted_range,
     line,
+    robust_range,
     thinned,
     vertical_line,
 )
@@ -57,7 +57,7 @@ def run_figure(run: Recorded, display: Display | None = None) -> Figure:
         axis["fixedrange"] = False
         if not chart.get("log"):
             wild = chart["name"] == "H" or run.summary["outcome"] == "diverged"
-            axis["range"] = fitted_range((each for each in traces if "visible" not in each), wild)
+            axis["range"] = robust_range((each for each in traces if "visible" not in each), wild)
         if chart["name"] == "Gamma" and truth["escape"]:
             layout["annotations"].append(truth["escape"]["label"] | {"yref": f"{chart['axis']} domain"})
     return {"data": data, "layout": layout}

@@ -71,7 +71,7 @@ class TimeChart:
             self.keys.append(Key("dotted", "var(--muted)", "a setting changes"))
 
     def figure(self, *, wild: bool = False, span: Sequence[float] | None = None) -> Figure:
-        """`layout.meta` has the keys and the number of rows. For `wild`, see `fitted_range`."""
+        """`layout.meta` has the keys and the number of rows. For `wild`, see `robust_range`."""
         data, count = [], len(self._rows)
         layout: dict[str, Any] = {
             "xaxis": {**time_axis(self.scenario), "anchor": axis_name(count - 1)},
@@ -89,7 +89,7 @@ class TimeChart:
                 title |= {"text": self.symbol + channel.subscript, "font": {"color": channel.colour}}
             layout[axis_name(row, "yaxis")] = {
                 "domain": row_domain(row, count),
-                "range": fitted_range(traces, wild),
+                "range": robust_range(traces, wild),
                 "title": title,
                 "automargin": True,
             }
@@ -172,7 +172,7 @@ def padded_range(values: ArrayLike) -> list[float]:
     return [low - room, high + room]
 
 
-def fitted_range(traces: Iterable[Trace], wild: bool) -> list[float]:
+def robust_range(traces: Iterable[Trace], wild: bool) -> list[float]:
     """An axis range in which one spike or a blow-up does not flatten the rest.
 
     It reaches beyond the 10th and 90th percentiles by at most four times their distance. For a `wild` signal,

@@ -74,7 +74,7 @@ class Law(Part, ABC):
     #: At every sample, y − e, G and H_smooth are its model of the map at θ̂. The page draws that model.
     fits_map: ClassVar[bool] = False
     #: The independent dither values that it needs, with one input, for its error to fall by a factor e.
-    looks: ClassVar[float] = 120
+    dither_values: ClassVar[float] = 120
 
     @abstractmethod
     def first_state(self, setup: Setup, theta0: Array, reach: int) -> State:

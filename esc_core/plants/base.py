@@ -21,7 +21,7 @@ KNOWN_OPTIMUM = Parameter(
 )  # fmt: skip
 
 
-class Peak(NamedTuple):
+class KnownPeak(NamedTuple):
     """A map that is y + ½(θ − theta)ᵀH(θ − theta) everywhere."""
 
     theta: Array
@@ -50,7 +50,7 @@ class Plant(Part, ABC):
         """Its dynamics, or None for a static map."""
         return None
 
-    def exact_peak(self, plant: PlantSettings) -> Peak | None:
+    def exact_peak(self, plant: PlantSettings) -> KnownPeak | None:
         """The map in closed form, if it is a quadratic one."""
         return None
 

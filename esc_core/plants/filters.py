@@ -11,7 +11,7 @@ from esc_core.parsing.transfer import read_transfer_function
 from esc_core.schema.sections import PlantSettings
 
 
-class Filter(NamedTuple):
+class PlantFilter(NamedTuple):
     text: str
     system: LinearSystem
     gain: float
@@ -20,11 +20,11 @@ class Filter(NamedTuple):
 class Filters(NamedTuple):
     """None stands for no filter."""
 
-    inputs: tuple[Filter | None, ...]
-    output: Filter | None
+    inputs: tuple[PlantFilter | None, ...]
+    output: PlantFilter | None
 
     @property
-    def present(self) -> list[Filter]:
+    def present(self) -> list[PlantFilter]:
         return [each for each in (*self.inputs, self.output) if each]
 
     @property
@@ -44,8 +44,8 @@ def filters_of(plant: PlantSettings) -> Filters:
 
 
 @lru_cache(maxsize=256)
-def _read(text: str, field: str) -> Filter | None:
+def _read(text: str, field: str) -> PlantFilter | None:
     if not text.strip():
         return None
     ratio = read_transfer_function(text, field)
-    return Filter(ratio.text, LinearSystem.of_ratio(ratio.numerator, ratio.denominator), ratio.gain)
+    return PlantFilter(ratio.text, LinearSystem.of_ratio(ratio.numerator, ratio.denominator), ratio.gain)

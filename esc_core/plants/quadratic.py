@@ -8,7 +8,7 @@ import numpy as np
 
 from esc_core.arrays import Array
 from esc_core.parsing.numbers import format_number, signed
-from esc_core.plants.base import KNOWN_OPTIMUM, Map, Peak, Plant
+from esc_core.plants.base import KNOWN_OPTIMUM, KnownPeak, Map, Plant
 from esc_core.schema.parameter import Parameter, Slider
 from esc_core.schema.sections import PlantSettings
 from esc_core.schema.values import missing, not_the_papers
@@ -35,8 +35,8 @@ class QuadraticMap(Plant):
             raise missing(path, not_the_papers(inputs))
         return _PAPER.get(path)
 
-    def exact_peak(self, plant: PlantSettings) -> Peak:
-        return Peak(np.array(plant.theta_star), plant.own("y_star"), np.array(plant.own("H")))
+    def exact_peak(self, plant: PlantSettings) -> KnownPeak:
+        return KnownPeak(np.array(plant.theta_star), plant.own("y_star"), np.array(plant.own("H")))
 
     def settled(self, plant: PlantSettings) -> Map:
         theta_star, y_star, H = self.exact_peak(plant)

@@ -22,8 +22,8 @@ from esc_core.numerics.symmetric import pack, unpack
 from esc_core.plants import PLANTS
 from esc_core.scenario.delays import is_searched
 from esc_core.scenario.model import Scenario, stages
-from esc_core.theory.dither_response import heard, linear_route
-from esc_core.theory.slopes import probe_steps, slopes
+from esc_core.theory.derivatives import probe_steps, slopes
+from esc_core.theory.dither_response import linear_route, recovered_shares
 from esc_core.theory.stability import learning_rate, loop_rates
 
 ROWS = 6000
@@ -204,7 +204,7 @@ def _recovered_shares(stage: Scenario) -> tuple[Array, Array]:
     if PLANTS[stage.plant.kind].equations(stage.plant) and not route.shift.any():
         # With states the shares depend on θ̂, so the demodulators are assumed to be matched to the plant.
         return np.ones((1, 1)), np.ones((1, 1))
-    shares = heard(stage, route)
+    shares = recovered_shares(stage, route)
     if shares is None:
         message = f"The {stage.dither.kind} dither has no average model with wrong delays, a lag or filters."
         raise InputError(message, "dither.kind")

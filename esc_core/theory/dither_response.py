@@ -7,7 +7,7 @@ from esc_core.dithers import DITHERS
 from esc_core.dithers.base import Route, Shares
 from esc_core.numerics.linear import Chain, LinearSystem
 from esc_core.plants import PLANTS
-from esc_core.plants.filters import Filter, filters_of
+from esc_core.plants.filters import PlantFilter, filters_of
 from esc_core.scenario.model import Scenario
 from esc_core.theory.delays import assumed_delays, true_delays
 
@@ -42,7 +42,7 @@ def route_through_states(stage: Scenario, theta: Array) -> Route | None:
     return route._replace(before=before)
 
 
-def heard(stage: Scenario, route: Route) -> Shares | None:
+def recovered_shares(stage: Scenario, route: Route) -> Shares | None:
     """The shares recovered through this route, or None if the dither has no theory of them."""
     with np.errstate(all="ignore"):
         shares = DITHERS[stage.dither.kind].shares(stage, route)
@@ -51,5 +51,5 @@ def heard(stage: Scenario, route: Route) -> Shares | None:
     return shares
 
 
-def _at_unit_gain(each: Filter | None) -> Chain:
+def _at_unit_gain(each: PlantFilter | None) -> Chain:
     return (each.system.scaled(1 / (each.gain or 1)),) if each else ()

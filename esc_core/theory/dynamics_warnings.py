@@ -16,8 +16,8 @@ from esc_core.plants.filters import filters_of
 from esc_core.scenario.model import Scenario
 from esc_core.schema.part import Changes
 from esc_core.theory.delays import correlation_time
-from esc_core.theory.dither_response import heard, linear_route, route_through_states
-from esc_core.theory.slopes import slopes
+from esc_core.theory.derivatives import slopes
+from esc_core.theory.dither_response import linear_route, recovered_shares, route_through_states
 
 #: A demodulator that recovers less than this share of the gradient is in trouble.
 LEAST_SHARE = 0.5
@@ -50,7 +50,7 @@ def _warnings(stage: Scenario) -> Iterator[str]:
     route = _route_at_start(stage)
     if route is None:
         return
-    shares, matched = heard(stage, route), dither.matched(stage, route)
+    shares, matched = recovered_shares(stage, route), dither.matched(stage, route)
     advice = matched[1] if matched else "Slow the dither."
     if shares is None:
         yield (
@@ -83,13 +83,13 @@ def _warnings(stage: Scenario) -> Iterator[str]:
 
 
 def _is_compensated(stage: Scenario) -> bool:
-    shares = heard(stage, linear_route(stage))
+    shares = recovered_shares(stage, linear_route(stage))
     return shares is not None and shares.gradient.min() > 1.5 * LEAST_SHARE
 
 
 def _needless_phase(stage: Scenario) -> Iterator[str]:
     route = linear_route(stage)
-    shares = heard(stage, route)
+    shares = recovered_shares(stage, route)
     is_weak = shares and shares.gradient.min() < LEAST_SHARE and not route.shift.any()
     if is_weak and (matched := DITHERS[stage.dither.kind].matched(stage, route)):
         yield f"The demodulators are out of step with a plant that answers at once. {matched[1]}"
@@ -117,7 +117,7 @@ def _false_optimum(stage: Scenario, advice: str) -> Iterator[str]:
     """At the optimum the settled slope is 0, but the demodulators may take the transient for one."""
     optimum = local_optimum(stage)
     route = optimum and not optimum.on_bound and route_through_states(stage, optimum.theta)
-    shares = heard(stage, route) if route else None
+    shares = recovered_shares(stage, route) if route else None
     if optimum is None or shares is None or np.linalg.matrix_rank(optimum.H) < stage.n:
         return
     offset = np.linalg.solve(optimum.H, shares.gradient).astype(float)

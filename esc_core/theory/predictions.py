@@ -7,7 +7,7 @@ from esc_core.arrays import Array
 from esc_core.dithers import true_moments
 from esc_core.scenario.model import Scenario
 from esc_core.theory.delays import true_delays
-from esc_core.theory.slopes import probe_steps, slopes
+from esc_core.theory.derivatives import probe_steps, slopes
 
 
 def c_star(scenario: Scenario) -> Array:

@@ -16,9 +16,9 @@ from esc_core.laws.base import Approach, Theory
 from esc_core.numerics.symmetric import unpack
 from esc_core.scenario.model import Scenario, stages
 from esc_core.theory.delays import assumed_delays, correlation_time, true_delays
-from esc_core.theory.dither_response import delays_alone, heard
+from esc_core.theory.derivatives import probe_steps, slopes
+from esc_core.theory.dither_response import delays_alone, recovered_shares
 from esc_core.theory.dynamics_warnings import LEAST_SHARE, dynamics_warning
-from esc_core.theory.slopes import probe_steps, slopes
 from esc_core.theory.stability import gain_margin, is_decoupled, learning_rate, loop_rates
 
 # Live play can pile up events; the latest are the ones that someone is asking about.
@@ -70,7 +70,7 @@ def _misalignment(scenario: Scenario) -> str | None:
     shift = true - assumed
     if not shift.any():
         return None
-    shares = heard(scenario, delays_alone(scenario))
+    shares = recovered_shares(scenario, delays_alone(scenario))
     kept = np.minimum(shares.gradient, np.diag(shares.hessian)) if shares else (shift == 0) * 1.0
     # A periodic dither can line up by chance, which does not shorten the delay in the loop.
     if kept.min() >= LEAST_SHARE and np.abs(shift).max() * loop_rates(scenario)[-1] < 0.5:

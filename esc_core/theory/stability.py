@@ -13,7 +13,7 @@ from esc_core.plants import PLANTS
 from esc_core.scenario.model import Scenario
 from esc_core.schema.values import read_finite, refuse
 from esc_core.theory.delays import assumed_delays, true_delays
-from esc_core.theory.dither_response import heard, linear_route
+from esc_core.theory.dither_response import linear_route, recovered_shares
 
 Loci = Callable[[Array], NDArray[np.complex128]]
 
@@ -113,7 +113,7 @@ def why_no_limit(scenario: Scenario) -> str | None:
     # With states, the share of the dither's effect that is recovered depends on θ̂.
     if PLANTS[scenario.plant.kind].equations(scenario.plant):
         return None
-    shares = heard(scenario, linear_route(scenario))
+    shares = recovered_shares(scenario, linear_route(scenario))
     if shares and shares.gradient.min() <= 0:
         return "the demodulators are out of step with the dither that comes back"
     return None

@@ -20,14 +20,11 @@ from esc_core.scenario.model import Scenario, stages
 from esc_core.simulation import simulate
 from esc_core.theory.average import AverageRun, average_model
 from esc_core.theory.delays import true_delays
-from esc_core.theory.landscape import landscape
+from esc_core.theory.derivatives import slopes
 from esc_core.theory.predictions import c_star, predicted_loss
 from esc_core.theory.run_warnings import warnings
-from esc_core.theory.slopes import slopes
 from esc_core.theory.stability import gain_margin, is_decoupled, stability_limit, why_no_limit
 from esc_core.theory.transport import backstepping_transform, in_flight, lyapunov_at
-
-__all__ = ["gradient_view", "landscape", "theory_view"]
 
 CURVE_POINTS, GRADIENT_POINTS, FRAMES, LINE_POINTS = 601, 1501, 151, 33
 AVERAGE_SIGNALS = ("time", "theta_hat", "y", "U", "G", "z", "I", "Gamma")

@@ -138,7 +138,8 @@ def _dither_values(scenario: Scenario, scales: PlantScales, a: Array) -> float:
     for_self_noise = (self_noise / (_JITTER * _precision(scenario, scales))) ** 2 / 2
     law = LAWS[scenario.controller.law]
     return max(
-        law.looks * math.sqrt(scenario.n / scales.least_eigenvalue), for_self_noise if law.theory else 0
+        law.dither_values * math.sqrt(scenario.n / scales.least_eigenvalue),
+        for_self_noise if law.theory else 0,
     )
 
 

@@ -21,8 +21,8 @@ from esc_core.errors import InputError
 from esc_core.numerics.symmetric import unpack
 from esc_core.plants import PLANTS
 from esc_core.scenario.model import Scenario
+from esc_core.theory.derivatives import slopes
 from esc_core.theory.dither_response import linear_route, route_through_states
-from esc_core.theory.slopes import slopes
 
 # Steps along each input, as multiples of its start. A plant with states is slow to solve, and gets fewer.
 _STEPS, _SOLVED_STEPS = 2 ** np.arange(-50, 50, 0.25), 2 ** np.arange(-12, 12, 0.5)

@@ -15,7 +15,7 @@ import numpy as np
 
 from esc_core.errors import InputError
 from esc_rig.errors import EquipmentError
-from esc_rig.table import Table
+from esc_rig.table import FileTable
 
 #: A value, or why there is none, as a clause such as "its status is Bad".
 Reading = float | str
@@ -67,11 +67,11 @@ class Connection(ABC):
     place: str
 
     @abstractmethod
-    def __init__(self, table: Table, folder: Path) -> None:
+    def __init__(self, table: FileTable, folder: Path) -> None:
         """`folder` is the rig file's."""
 
     @abstractmethod
-    def point(self, table: Table, period: float, *, is_written: bool) -> Point: ...
+    def point(self, table: FileTable, period: float, *, is_written: bool) -> Point: ...
 
     @abstractmethod
     def open(self, points: Sequence[Point], timeout: float) -> None:
@@ -112,13 +112,13 @@ def send_now_or_never(wire: Any) -> None:
     wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
-def read_scale(table: Table) -> float:
+def read_scale(table: FileTable) -> float:
     if (scale := table.number("scale", 1)) == 0:
         raise table.refuse("scale", "it must be the size of one count, such as 0.1")
     return scale
 
 
-def read_login(table: Table) -> tuple[str, str]:
+def read_login(table: FileTable) -> tuple[str, str]:
     """The password comes from the environment, so that the rig file can be shared."""
     variable = table.text("password_variable", "")
     if variable:

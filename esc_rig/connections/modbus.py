@@ -20,7 +20,7 @@ from esc_rig.connections.base import (
     send_now_or_never,
 )
 from esc_rig.errors import EquipmentError
-from esc_rig.table import Table
+from esc_rig.table import FileTable
 
 _WORD_ORDERS = ("big", "little")
 _EXCEPTIONS = {
@@ -38,7 +38,7 @@ class Modbus(Connection):
     point_keys = ("word_order", "register")
     library = "pymodbus.client"
 
-    def __init__(self, table: Table, folder: Path) -> None:
+    def __init__(self, table: FileTable, folder: Path) -> None:
         self._host, self._port = table.text("host"), table.whole("port", 1, 65535, 502)
         self._device = table.whole("device_id", 0, 255, 1)
         self._word_order = table.choice("word_order", _WORD_ORDERS, "big")
@@ -47,7 +47,7 @@ class Modbus(Connection):
         self._latest: dict[Point, list[int]] = {}
         self._not_zero_before: set[Point] = set()
 
-    def point(self, table: Table, period: float, *, is_written: bool) -> Point:
+    def point(self, table: FileTable, period: float, *, is_written: bool) -> Point:
         kind = table.choice("type", TYPES)
         is_input = table.choice("register", ("holding", "input"), "holding") == "input"
         if is_input and is_written:

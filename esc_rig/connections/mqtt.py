@@ -22,7 +22,7 @@ from esc_rig.connections.base import (
     scaled,
     send_now_or_never,
 )
-from esc_rig.table import Table
+from esc_rig.table import FileTable
 
 _LONGEST_MESSAGE = 2**16
 _CLOSED = "the broker closed the connection"
@@ -36,7 +36,7 @@ class Mqtt(Connection):
     library = "paho.mqtt.client"
     is_pushed = True
 
-    def __init__(self, table: Table, folder: Path) -> None:
+    def __init__(self, table: FileTable, folder: Path) -> None:
         self._ca_file = str(folder / table.text("ca_file")) if "ca_file" in table else None
         self._has_tls = table.flag("tls") or "ca_file" in table
         self._host = table.text("host")
@@ -44,7 +44,7 @@ class Mqtt(Connection):
         self.place, self._login = f"{self._host}:{self._port}", read_login(table)
         self._client: Any = None
 
-    def point(self, table: Table, period: float, *, is_written: bool) -> Point:
+    def point(self, table: FileTable, period: float, *, is_written: bool) -> Point:
         if {"+", "#"} & set(topic := table.text("address")):
             raise table.refuse("address", "it must be one topic, without + or #")
         # Text has no float32, so only a whole type rounds the command.

@@ -23,7 +23,7 @@ from esc_rig.connections.base import (
     send_now_or_never,
 )
 from esc_rig.errors import EquipmentError
-from esc_rig.table import Table
+from esc_rig.table import FileTable
 
 _TYPES = {"Float": "float32", "Double": "float64", "SByte": "int8", "Byte": "uint8"} | {
     name: name.lower() for name in ("Int16", "UInt16", "Int32", "UInt32", "Int64", "UInt64")
@@ -37,7 +37,7 @@ class OpcUa(Connection):
     point_keys = ("max_age",)
     library = "asyncua"
 
-    def __init__(self, table: Table, folder: Path) -> None:
+    def __init__(self, table: FileTable, folder: Path) -> None:
         if "host" in table and "url" not in table:
             self._url = f"opc.tcp://{table.text('host')}:{table.whole('port', 1, 65535, 4840)}"
         elif (url := table.text("url")).startswith("opc.tcp://"):
@@ -53,7 +53,7 @@ class OpcUa(Connection):
         self._client: Any = None
         self._thread: threading.Thread | None = None
 
-    def point(self, table: Table, period: float, *, is_written: bool) -> Point:
+    def point(self, table: FileTable, period: float, *, is_written: bool) -> Point:
         address = table.text("address")
         if not address.startswith(("ns=", "i=", "s=", "g=", "b=")):
             raise table.refuse("address", 'it must be a node id, such as "ns=2;s=Fan" or "ns=3;i=1001"')

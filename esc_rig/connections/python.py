@@ -12,21 +12,21 @@ from typing import Any
 from esc_core.errors import InputError
 from esc_core.schema.values import show
 from esc_rig.connections.base import Command, Connection, Point, Reading, read_scale, rounded, scaled
-from esc_rig.table import Table
+from esc_rig.table import FileTable
 
 
 class Python(Connection):
     keys = ("factory", "options")
     has_separate_devices = True
 
-    def __init__(self, table: Table, folder: Path) -> None:
+    def __init__(self, table: FileTable, folder: Path) -> None:
         table.require("factory", 'name the function that makes the connection, as in "my_module:make"')
         self.place, self._options, self._folder = table.text("factory"), table.mapping("options"), folder
         if not re.fullmatch(r"[\w.]+:[\w.]+", self.place) or ".py:" in self.place:
             raise table.refuse("factory", 'it must be a module and a function, as in "my_module:make"')
         self._device: Any = None
 
-    def point(self, table: Table, period: float, *, is_written: bool) -> Point:
+    def point(self, table: FileTable, period: float, *, is_written: bool) -> Point:
         address = table.content.get("address")
         if isinstance(address, bool) or not isinstance(address, int):
             address = table.text("address", table.text("name", "") or None)

@@ -36,7 +36,7 @@ class LimitInfo(SignalInfo):
     trip_max: float | None = None
 
 
-class Column(NamedTuple):
+class JournalColumn(NamedTuple):
     """One number of each sample: its key in the code, and its heading in a table."""
 
     key: str
@@ -70,22 +70,28 @@ class Description:
         return cls(**content | signals)
 
     @cached_property
-    def columns(self) -> tuple[Column, ...]:
+    def columns(self) -> tuple[JournalColumn, ...]:
         """In the order in which they are stored. Keys count from 1, and matrices keep their upper half.
 
         theta_i, y, limit_i, disturbance_i, readback_i, theta_hat_i, H_i_j, gamma_i_j
         """
 
-        def each(key: str, signals: tuple[SignalInfo, ...], suffix: str = "") -> list[Column]:
-            return [Column(f"{key}_{i}", one.name + suffix, one.unit) for i, one in enumerate(signals, 1)]
+        def each(key: str, signals: tuple[SignalInfo, ...], suffix: str = "") -> list[JournalColumn]:
+            return [
+                JournalColumn(f"{key}_{i}", one.name + suffix, one.unit) for i, one in enumerate(signals, 1)
+            ]
 
         pairs = [f"{i}_{j}" for i, j in combinations_with_replacement(range(1, len(self.inputs) + 1), 2)]
         return (
             *each("theta", self.inputs),
-            Column("y", self.output.name, self.output.unit),
+            JournalColumn("y", self.output.name, self.output.unit),
             *each("limit", self.limits),
             *each("disturbance", self.disturbances),
             *each("readback", self.inputs, " read-back"),
             *each("theta_hat", self.inputs, " estimate"),
-            *(Column(f"{matrix}_{pair}", f"{matrix}_{pair}") for matrix in ("H", "gamma") for pair in pairs),
+            *(
+                JournalColumn(f"{matrix}_{pair}", f"{matrix}_{pair}")
+                for matrix in ("H", "gamma")
+                for pair in pairs
+            ),
         )

@@ -31,7 +31,7 @@ _ROWS_A_PIECE = 2000
 _MOST_WAITING, _REQUESTS_KEPT = 20, 1000
 
 
-class Event(NamedTuple):
+class JournalEvent(NamedTuple):
     id: int
     time: float
     #: "info", "request", "warning" or "alarm".
@@ -79,11 +79,11 @@ class Journal:
             keys = [column.key for column in self._description(database).columns]
             return thinned(database, *_numbers(database, start, end), points, keys)
 
-    def events(self, start: float = -math.inf, end: float = math.inf, limit: int = 100) -> list[Event]:
+    def events(self, start: float = -math.inf, end: float = math.inf, limit: int = 100) -> list[JournalEvent]:
         """The newest first. Alarms and answered requests are among them."""
         with self._open() as database:
             query = "SELECT * FROM events WHERE time BETWEEN ? AND ? ORDER BY time DESC, id DESC LIMIT ?"
-            return [Event(*row) for row in database.execute(query, (start, end, limit))]
+            return [JournalEvent(*row) for row in database.execute(query, (start, end, limit))]
 
     def periods(self, start: float = -math.inf, end: float = math.inf) -> int:
         """How many periods a stretch's samples span, which is the most rows that `csv` can give."""

@@ -14,7 +14,7 @@ from pathlib import Path
 from esc_core import InputError
 from esc_core.parsing.text import quoted
 from esc_rig.check import check_rig
-from esc_rig.clock import Clock, SimulatedClock
+from esc_rig.clock import RunnerClock, SimulatedClock
 from esc_rig.demo import SPEED, demo_rig
 from esc_rig.rig import Rig
 from esc_rig.rig_file import load_rig
@@ -26,7 +26,7 @@ DEMO = "demo"
 
 
 def execute(options: Namespace) -> int:
-    clock = SimulatedClock(SPEED) if options.rig == DEMO else Clock()
+    clock = SimulatedClock(SPEED) if options.rig == DEMO else RunnerClock()
     rig = demo_rig(clock) if options.rig == DEMO else load_rig(options.rig)
     if options.check:
         return _check(rig)

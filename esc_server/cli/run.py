@@ -10,7 +10,7 @@ from esc_core.figures.report import Verdict
 from esc_core.figures.words import Table, in_shown_unit, unit_text
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.simulation import collect
-from esc_core.tuning.fit_settings import with_stand_ins
+from esc_core.tuning.design_study import with_placeholders
 from esc_server.cli.console import readable, show, show_json, show_table, tell, with_progress
 from esc_server.cli.inputs import changes_from, scenario_from
 from esc_server.cli.outputs import checked_run_target, save_run
@@ -18,7 +18,7 @@ from esc_server.cli.plots import checked_plot, run_sections, save_plot, titled
 
 
 def execute(options: Namespace) -> None:
-    scenario = scenario_from(options, with_stand_ins if options.fit else Scenario.from_dict)
+    scenario = scenario_from(options, with_placeholders if options.fit else Scenario.from_dict)
     target, plot = checked_run_target(options.out, options.plain), checked_plot(options.plot)
     scenario = _fitted(scenario, changes_from(options)) if options.fit else scenario
     blocks = stream(scenario)

@@ -29,7 +29,7 @@ class Column(TypedDict):
 
 
 @dataclass(frozen=True)
-class Rows:
+class StoredRows:
     columns: list[Column]
     table: Array
     """One line for each component of each column, and time along the lines."""
@@ -71,7 +71,9 @@ def has_rows(store: Store, job_id: str, index: Record) -> bool:
     return all(store.has(_key(job_id, start, count)) for start, count in zip(starts, counts, strict=False))
 
 
-def read_rows(store: Store, job_id: str, index: Record, first: int, names: Sequence[str]) -> Rows | None:
+def read_rows(
+    store: Store, job_id: str, index: Record, first: int, names: Sequence[str]
+) -> StoredRows | None:
     """Rows from `first` on, of the named signals or of all. None if some of them have been lost."""
     columns, lines = _select(index.get("columns", []), names)
     parts: list[Array] = []
@@ -88,8 +90,8 @@ def read_rows(store: Store, job_id: str, index: Record, first: int, names: Seque
         if size >= _ANSWER_BYTES:
             break
     if not parts:
-        return Rows([], np.empty((0, 0)), more=False)
-    return Rows(columns, np.concatenate(parts, axis=1), more=end < row_count(index))
+        return StoredRows([], np.empty((0, 0)), more=False)
+    return StoredRows(columns, np.concatenate(parts, axis=1), more=end < row_count(index))
 
 
 def read_chunks(store: Store, job_id: str, index: Record) -> Iterator[dict[str, Array]]:

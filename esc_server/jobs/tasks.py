@@ -17,7 +17,7 @@ from esc_core.signals import SIGNALS
 from esc_core.simulation import simulate
 from esc_core.theory.landscape import landscape
 from esc_core.theory.views import theory_view
-from esc_core.tuning.fit_settings import with_stand_ins
+from esc_core.tuning.design_study import with_placeholders
 from esc_server.jobs.context import Context
 from esc_server.jobs.files import write_file
 from esc_server.jobs.job import Job, Record, tier_by_size, unnamed
@@ -68,7 +68,7 @@ def optimum_job_for(scenario: Scenario) -> Job:
 
 
 def compute_optimum(job: Job, context: Context) -> Record:
-    return {"result": optimum_as_lists(with_stand_ins(job.spec))}
+    return {"result": optimum_as_lists(with_placeholders(job.spec))}
 
 
 def optimum_as_lists(scenario: Scenario) -> tuple[Any, Any] | None:

@@ -20,7 +20,7 @@ from esc_server.web.password import BasicAuth
 from esc_server.web.prefix import under_prefix
 from esc_server.web.routes import Api
 from esc_server.web.security import secure
-from esc_server.workers.supervisor import PoolSupervisor
+from esc_server.workers.pool_leader import PoolSupervisor
 
 DISPATCHER = "esc_dispatcher"
 POOL_SUPERVISOR = "esc_pool_supervisor"

@@ -7,7 +7,7 @@ import pytest
 
 from esc_core import simulate, theory
 from esc_core.errors import InputError
-from esc_core.theory.dither_response import delays_alone, heard
+from esc_core.theory.dither_response import delays_alone, recovered_shares
 
 
 def test_commands_in_flight_are_the_past_of_u(quick):
@@ -72,7 +72,7 @@ def test_predicted_loss_matches_the_closed_form_and_the_run(paper):
 def test_coherence_is_the_dithers_own_autocorrelation(paper, changes, samples):
     scenario = paper.replace({**changes, "run.record_every": 1, "run.duration": 1500})
     r = simulate(scenario).signals["dither"]
-    shares = heard(scenario, delays_alone(scenario)._replace(shift=np.full(2, 0.01 * samples)))
+    shares = recovered_shares(scenario, delays_alone(scenario)._replace(shift=np.full(2, 0.01 * samples)))
     for power, share in ((1, shares.gradient[0]), (2, shares.hessian[0, 0])):
         measured = np.corrcoef((r[samples:] ** power).ravel(), (r[:-samples] ** power).ravel())[0, 1]
         assert share == pytest.approx(measured, abs=0.02)

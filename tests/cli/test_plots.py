@@ -1,4 +1,4 @@
-"""The files that --plot writes. tests/page/tune/test_report.py opens one in a browser."""
+"""The files that --plot writes. tests/page/tabs/test_report.py opens one in a browser."""
 
 from pathlib import Path
 

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
+from components.dependent_edits import apply_edit
 from components.panels import FOLDED, panel
 from components.routes import snapshot
-from components.switches import apply_edit
 from components.tabs.diagram.blocks import drawing
 from esc_core import Controller, Scenario, simulate
 from esc_core.dithers import DITHERS, true_moments

@@ -10,7 +10,7 @@ from esc_core import InputError, Scenario, simulate, stream, theory
 from esc_core.numerics.linear import LinearSystem, respond_from_rest
 from esc_core.parsing.transfer import read_transfer_function
 from esc_core.simulation import collect
-from esc_core.theory.dither_response import heard, linear_route
+from esc_core.theory.dither_response import linear_route, recovered_shares
 from tests.core.cases import LIVELY, PAPER
 
 SINES = {"dither.kind": "sine", "dither.omega": [7, 5]}
@@ -179,7 +179,7 @@ def test_the_theory_predicts_the_shares_that_the_demodulators_recover(dither):
         {**dynamics, **still, **dither, "controller.theta0": [0.2, 1.1], "dither.a": 0.5}
     )
     rows = collect(scenario, stream(scenario, spans=["G", "H_hat"])).signals
-    shares = heard(scenario, linear_route(scenario))
+    shares = recovered_shares(scenario, linear_route(scenario))
     np.testing.assert_allclose(rows["G_mean"][500:].mean(axis=0) / [-0.6, -0.8], shares.gradient, atol=0.05)
     curvatures = np.diag(rows["H_hat_mean"][500:].mean(axis=0)) / [-2, -4]
     np.testing.assert_allclose(curvatures, np.diag(shares.hessian), atol=0.12)

@@ -5,7 +5,7 @@ import math
 import pytest
 from dash import no_update
 
-from components.ranges import slider_ranges
+from components.slider_ranges import slider_ranges
 from components.tabs import live
 from components.tabs.feeds import JobStatus
 from components.tabs.own_plant.fields import BOXES, scenario_to_fit, texts_of, timing_note

@@ -1,8 +1,8 @@
 """How an edit made during play becomes an event. No browser is needed."""
 
+from components.box_texts import shown_values
+from components.dependent_edits import apply_edit
 from components.play import event_labels, live_edit
-from components.switches import apply_edit
-from components.values import shown_values
 from esc_core import load_scenario
 from esc_server.settings import Settings
 

@@ -9,13 +9,13 @@ from flask import Flask
 from components.routes import page_routes
 from esc_core import Scenario, theory
 from esc_core.plants import PLANTS, equations
-from esc_core.tuning.fit_settings import with_stand_ins
+from esc_core.tuning.design_study import with_placeholders
 from esc_server.jobs.job import result_key
 from esc_server.jobs.tasks import compute_optimum, compute_warnings, optimum_job, warnings_job
 from esc_server.settings import Settings
 from esc_server.web.server import DISPATCHER
 
-STIFF = with_stand_ins(
+STIFF = with_placeholders(
     {
         "plant.states": ["(x1 - q1)/5", "100*(x2 - q2)", "10*(q1 - q3)"],
         "plant.formula": "5 - (q3 - 3)^2 - 400*(q2 - 0.2)^2",

@@ -5,11 +5,11 @@ import random
 import numpy as np
 import pytest
 
+from components.box_texts import shown_values
+from components.dependent_edits import apply_edit
 from components.panels import FOLDED, MAIN, panel
 from components.presets import presets
-from components.ranges import entries, slider_ranges
-from components.switches import apply_edit
-from components.values import shown_values
+from components.slider_ranges import entries, slider_ranges
 from esc_core import simulate, theory
 from esc_core.engine.plants import steady_map
 from esc_core.errors import InputError

@@ -2,11 +2,11 @@
 
 import pytest
 
-from components.labels import on_screen, with_page_advice
+from components.box_texts import rounding_note, shown_values
+from components.dependent_edits import apply_edit
+from components.messages import on_screen, with_page_advice
 from components.presets import presets, presets_by_purpose
-from components.switches import apply_edit
 from components.titles import retitled
-from components.values import rounding_note, shown_values
 from esc_core import InputError
 from esc_core.scenario.embedded import embedded_scenario
 from esc_core.scenario.parameters import PARAMETERS

@@ -18,7 +18,7 @@ import pytest
 from esc_core import InputError
 from esc_rig import link as link_module
 from esc_rig.check import check_rig
-from esc_rig.clock import Clock, SimulatedClock
+from esc_rig.clock import RunnerClock, SimulatedClock
 from esc_rig.connections import CONNECTIONS
 from esc_rig.connections.base import Command
 from esc_rig.journal import Journal
@@ -63,7 +63,9 @@ def rig_of(equipment, **changes):
 @pytest.fixture
 def link_to(equipment):
     with ExitStack() as stack:
-        yield lambda **changes: stack.enter_context(closing(Link(rig_of(equipment, **changes), Clock())))
+        yield lambda **changes: stack.enter_context(
+            closing(Link(rig_of(equipment, **changes), RunnerClock()))
+        )
 
 
 def read_until(link, condition):
@@ -123,7 +125,7 @@ def test_neither_nan_nor_a_command_past_its_time_is_written(equipment, link_to):
     link = link_to()
     reading(link, 350.125)
     assert "not a finite number" in write(link, math.nan)
-    assert "not sent" in write(link, 60, deadline=Clock().now())
+    assert "not sent" in write(link, 60, deadline=RunnerClock().now())
     write(link, 61)
     assert sent(equipment, 1) == [61]
 
@@ -351,7 +353,7 @@ def logins(equipment, folder, monkeypatch, **connection):
         monkeypatch.setenv("RIG_PASSWORD", password)
         login = {"username": "lab", "password_variable": "RIG_PASSWORD", **connection}
         rig = rig_from_dict(equipment.rig(period=30, timeout=20, connection=login), folder)
-        with closing(Link(rig, Clock())) as link:
+        with closing(Link(rig, RunnerClock())) as link:
             link.read()
         yield link.fault
 

@@ -3,7 +3,7 @@ from redis import Redis
 
 from esc_server import create_server
 from esc_server.settings import Settings
-from esc_server.workers.supervisor import PoolSupervisor
+from esc_server.workers.pool_leader import PoolSupervisor
 from tests.support.deployments import ENDLESS, deployed
 from tests.support.servers import redis_url, running_redis
 

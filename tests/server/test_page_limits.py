@@ -9,7 +9,7 @@ from components import export
 from components.page import build_page
 from esc_server import create_server
 from esc_server.settings import KB, Settings
-from esc_server.workers.supervisor import PoolSupervisor
+from esc_server.workers.pool_leader import PoolSupervisor
 
 DASH = "/_dash-update-component"
 

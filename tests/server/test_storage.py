@@ -17,7 +17,7 @@ from esc_server.scheduling.job_state import JobState
 from esc_server.scheduling.tiers import Tier
 from esc_server.settings import MB, Settings
 from esc_server.storage.folder import delete_abandoned, private_folder
-from esc_server.workers.supervisor import PoolSupervisor
+from esc_server.workers.pool_leader import PoolSupervisor
 from tests.support.servers import wait_for
 
 

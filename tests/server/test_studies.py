@@ -9,7 +9,8 @@ import pytest
 from esc_core import Scenario, simulate
 from esc_core.export import export_run, python_script
 from esc_core.study_requests import parse_study
-from esc_core.theory.views import landscape, theory_view
+from esc_core.theory.landscape import landscape
+from esc_core.theory.views import theory_view
 from esc_server.batch import evaluator
 from tests.support.deployments import endless_run, new_run
 from tests.support.servers import wait_for

@@ -14,7 +14,7 @@ from components.tabs.diagram import block_signal
 from components.tabs.diagram.blocks import drawing
 from components.tabs.diagram.wiring import wired
 from components.tabs.feeds import JobStatus
-from components.tabs.map.terrain import input_names
+from components.tabs.map.landscape_chart import input_names
 from components.widgets import slot
 from esc_core import Run, Scenario
 from esc_core.figures.signals import SIGNAL_PLOTS

@@ -22,7 +22,7 @@ _CHOOSE = "teach/lessons.js#choose"
 
 
 @dataclass(frozen=True)
-class Progress:
+class LessonProgress:
     """How far a student has come in one lesson."""
 
     #: The number of the choice, counted from 1.
@@ -63,7 +63,7 @@ def lesson_list(
 
 def lesson_page(
     lesson: Lesson,
-    progress: Progress,
+    progress: LessonProgress,
     graph: Component,
     following: tuple[str, Lesson] | None,
     *,
@@ -113,7 +113,7 @@ def lesson_page(
     ]
 
 
-def choices(prediction: Prediction, progress: Progress) -> Any:
+def choices(prediction: Prediction, progress: LessonProgress) -> Any:
     """The options of the prediction, which are marked once the lesson is over."""
 
     def label(number: int, text: str) -> str | Component:
@@ -129,7 +129,7 @@ def choices(prediction: Prediction, progress: Progress) -> Any:
     ]
 
 
-def outcome(prediction: Prediction, progress: Progress) -> str:
+def outcome(prediction: Prediction, progress: LessonProgress) -> str:
     if progress.predicted == prediction.correct:
         return "Your prediction was right"
     return f"Your prediction was wrong. The answer was: {prediction.choices[prediction.correct - 1]}"

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from components.tabs.map.terrain import shape_of, terrain_figure
+from components.tabs.map.landscape_chart import landscape_figure, shape_of
 from esc_core import InputError, Run, Scenario
 from esc_core.figures.style import Figure, input_colour, plain
 from esc_core.figures.time_chart import Trace, line, thinned, time_axis
 from esc_core.theory.delays import true_delays
-from esc_core.theory.dither_response import delays_alone, heard
+from esc_core.theory.dither_response import delays_alone, recovered_shares
 
 #: The main charts, by the names that a lesson file gives them.
 CHARTS = ("theta", "y", "H", "Gamma", "D")
@@ -61,7 +61,7 @@ def map_job(scenario: Scenario, amplitudes: tuple[float, ...]) -> tuple[dict[str
 
 def path_on_map(data: PictureData) -> Figure:
     run, landscape = data.run, data.landscape
-    figure = terrain_figure(landscape, run.scenario)
+    figure = landscape_figure(landscape, run.scenario)
 
     def placed(theta: Any) -> tuple[Any, Any]:
         """With one input the map is a curve, and the points lie on it."""
@@ -112,7 +112,9 @@ def gradient_against_delay_error(data: PictureData) -> Figure:
     for role, run, style in data.runs:
         stage = run.scenario.at(run.scenario.run.duration)
         route = delays_alone(stage)
-        shares = [heard(stage, route._replace(shift=np.full(stage.n, -each))) for each in mismatches]
+        shares = [
+            recovered_shares(stage, route._replace(shift=np.full(stage.n, -each))) for each in mismatches
+        ]
         slopes = np.array([each.gradient if each else np.full(stage.n, np.nan) for each in shares])
         # A random dither is alike on all inputs.
         alike = np.allclose(slopes, slopes[:, :1])

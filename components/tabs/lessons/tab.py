@@ -64,7 +64,7 @@ def open_lesson(wanted: dict[str, Any] | None, by_lesson: dict[str, Any] | None)
     live.call(f"{SCRIPT}#enter", wanted, setting)
     following = dict(zip(lessons, list(lessons.items())[1:], strict=False)).get(name)
     graph = live.graph("lesson-graph", lesson.picture.title if lesson.picture else "", "lesson-graph")
-    progress = layout.Progress(**(by_lesson or {}).get(name, {}))
+    progress = layout.LessonProgress(**(by_lesson or {}).get(name, {}))
     is_handed_in = not wanted["chosen"] and wanted["onPage"] == lesson.start.name
     contents = layout.lesson_page(lesson, progress, graph, following, is_handed_in=is_handed_in)
     return [*contents, problem(TAB.name), dcc.Store(id="lesson-name", data=name)]
@@ -102,7 +102,7 @@ def check_run(run: Run | None, predicted: int | None, solved: bool, name: str) -
 def debrief(
     predicted: int | None, presses: int, solved: bool, by_lesson: dict[str, Any] | None, name: str
 ) -> tuple[Any, ...]:
-    progress, prediction = layout.Progress(predicted, presses, solved), _lesson(name).prediction
+    progress, prediction = layout.LessonProgress(predicted, presses, solved), _lesson(name).prediction
     set_props("lesson-progress", {"data": {**(by_lesson or {}), name: asdict(progress)}})
     live.call(
         f"{SCRIPT}#showProgress",
@@ -114,7 +114,7 @@ def debrief(
     return layout.choices(prediction, progress), layout.outcome(prediction, progress), False
 
 
-def _scroll_target(progress: layout.Progress) -> str | None:
+def _scroll_target(progress: layout.LessonProgress) -> str | None:
     """The id of the element that the student's last step has revealed, to be scrolled into view."""
     if ctx.triggered_id == "lesson-reveal":
         return "lesson-answer" if _is_revealed(progress.presses) else None

@@ -11,7 +11,7 @@ from components.form_widgets import action
 from components.tabs import live, viewing
 from components.tabs.base import Tab
 from components.tabs.feeds import JobStatus
-from components.tabs.map import terrain
+from components.tabs.map import landscape_chart
 from components.tabs.map.trails import trail_keys, trails
 from components.widgets import attributes, slot
 from esc_core import Run, Scenario
@@ -27,8 +27,10 @@ def layout(scenario: Scenario) -> list[Component]:
         return action("", identifier, "small quiet", data_icon=icon, title=label, aria_label=label)
 
     menus = [
-        viewing.menu("map-along", "Input along the bottom", terrain.input_names(scenario), 0),
-        viewing.menu("map-up", "Input up the side", terrain.input_names(scenario), min(1, scenario.n - 1)),
+        viewing.menu("map-along", "Input along the bottom", landscape_chart.input_names(scenario), 0),
+        viewing.menu(
+            "map-up", "Input up the side", landscape_chart.input_names(scenario), min(1, scenario.n - 1)
+        ),
     ]
     tools = [
         html.Div(menus, id="map-inputs", className="tools", hidden=True),
@@ -87,14 +89,14 @@ def choose_frame(run: Run | None, along: int, up: int, ins: Any, outs: Any, old:
     frame = next_frame(old, run, inputs, (ins or 0) - (outs or 0))
     if frame == old:
         raise PreventUpdate
-    options = viewing.menu_options(terrain.input_names(run.scenario))
+    options = viewing.menu_options(landscape_chart.input_names(run.scenario))
     return frame, inputs[0], inputs[-1], options, options, n <= 2, _HELP + _SLICE * (n > 2)
 
 
 def next_frame(old: dict[str, Any] | None, run: Run, inputs: list[int], zoom: int) -> dict[str, Any]:
     """The frame stays put while the start moves within it. Each step of `zoom` halves it."""
     start = [run.scenario.controller.theta0[i] for i in inputs]
-    frame = {"shape": terrain.shape_of(run.scenario), "inputs": inputs, "start": start, "zoom": zoom}
+    frame = {"shape": landscape_chart.shape_of(run.scenario), "inputs": inputs, "start": start, "zoom": zoom}
     if old and (old["shape"], old["inputs"]) == (frame["shape"], inputs):
         low, high = np.array(old["ranges"]).T
         if np.all(np.equal(start, old["start"]) | ((low <= start) & (start <= high))):
@@ -119,12 +121,12 @@ def draw(run: Run | None, frame: Any, time: Any, status: JobStatus | None, drawn
     if run is None or frame is None:
         raise PreventUpdate
     scenario, needs = run.scenario, viewing.Needs("map")
-    pictures = terrain.picture_times(scenario)
+    pictures = landscape_chart.picture_times(scenario)
     now = max(run.summary["ended_at"] if time is None else time, 0)
     options = {
         "inputs": [i + 1 for i in frame["inputs"]],
         "time": pictures[max(start for start in pictures if start <= now)],
-        "points": terrain.POINTS,
+        "points": landscape_chart.POINTS,
         **dict(zip(("x_range", "y_range"), frame["ranges"], strict=False)),
     }
     body = {"scenario": scenario.to_dict(), "options": options}
@@ -140,5 +142,5 @@ def draw(run: Run | None, frame: Any, time: Any, status: JobStatus | None, drawn
         picture = {"inputs": frame["inputs"], "curve": curve, "turns": list(pictures)}
         live.call("teach/map.js#showTrails", trails(run, landscape), picture)
     is_new = wanted["map"] != (drawn or {}).get("map")
-    figure = terrain.terrain_figure(landscape, scenario) if is_new else no_update
+    figure = landscape_chart.landscape_figure(landscape, scenario) if is_new else no_update
     return figure, viewing.key_list(trail_keys(run)), wanted

@@ -7,7 +7,7 @@ import numpy as np
 
 from components.tabs import motion
 from components.tabs.map import contours
-from components.tabs.map.terrain import Landscape, better_sign, heights, ranges_of
+from components.tabs.map.landscape_chart import Landscape, better_sign, heights, ranges_of
 from components.tabs.motion import Motion
 from esc_core import Run
 from esc_core.arrays import Array

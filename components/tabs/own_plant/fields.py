@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from components.labels import on_screen
+from components.dependent_edits import apply_edit
+from components.messages import on_screen
 from components.presets import preset_behind
-from components.switches import apply_edit
 from components.titles import OWN_TITLE, has_generated_description
 from esc_core import InputError, Scenario
 from esc_core.cost import sample_cost
@@ -15,43 +15,45 @@ from esc_core.scenario.build import laws_default
 from esc_core.scenario.parameters import PARAMETERS
 from esc_core.schema.values import LARGEST, LONGEST_TEXT, as_items, plain, read_value
 from esc_core.tuning.design import MOST_SAMPLES, is_time_varying
-from esc_core.tuning.fit_settings import with_stand_ins
+from esc_core.tuning.design_study import with_placeholders
 from esc_server.limits import check_scenario
 from esc_server.settings import Settings
 
 
-class Box(NamedTuple):
+class FormField(NamedTuple):
     label: str
     hint: str = ""
     lines: int = 1
 
 
 MAIN_BOXES = {
-    "plant.formula": Box(
+    "plant.formula": FormField(
         "Output y, as a formula in x1, x2, … and t", "100 - 0.02*(x1 - 350)^2 - 400*(x2 - 1.2)^2", 2
     ),
-    "controller.goal": Box("Goal"),
-    "controller.law": Box("Law"),
-    "controller.theta0": Box("Start of each input", "300 1"),
-    "plant.delays": Box("Delay of each input", "0"),
-    "controller.theta_min": Box("Lower bounds", "none, or as 250 none"),
-    "controller.theta_max": Box("Upper bounds", "none"),
-    "plant.noise": Box("Noise on y", "0"),
-    "run.dt": Box("Sample time", "chosen for you"),
-    "labels.inputs": Box("Input names and units", "Heat (K); Ratio"),
-    "labels.output": Box("Output name and unit", "Yield (%)"),
-    "labels.time": Box("Time unit", "s"),
-    "name": Box("Name of the plant", OWN_TITLE),
+    "controller.goal": FormField("Goal"),
+    "controller.law": FormField("Law"),
+    "controller.theta0": FormField("Start of each input", "300 1"),
+    "plant.delays": FormField("Delay of each input", "0"),
+    "controller.theta_min": FormField("Lower bounds", "none, or as 250 none"),
+    "controller.theta_max": FormField("Upper bounds", "none"),
+    "plant.noise": FormField("Noise on y", "0"),
+    "run.dt": FormField("Sample time", "chosen for you"),
+    "labels.inputs": FormField("Input names and units", "Heat (K); Ratio"),
+    "labels.output": FormField("Output name and unit", "Yield (%)"),
+    "labels.time": FormField("Time unit", "s"),
+    "name": FormField("Name of the plant", OWN_TITLE),
 }
 DYNAMICS_BOXES = {
-    "plant.states": Box("State equations, one a line; y may then use q1, q2, …", "dq1/dt = (x1 - q1)/5", 3),
-    "plant.state0": Box("First state", "0"),
-    "plant.lag": Box("Actuator lag", "0"),
-    "plant.input_filter": Box("Input filter of each input", "none, or as 1/(2*s + 1); none"),
-    "plant.output_filter": Box("Output filter", "none, or as 1/(2*s + 1)"),
-    "plant.output_delay": Box("Output delay", "0"),
-    "controller.rate_limit": Box("Rate limit of each input", "none"),
-    "run.duration": Box("Duration, if the plant changes with t", "3000"),
+    "plant.states": FormField(
+        "State equations, one a line; y may then use q1, q2, …", "dq1/dt = (x1 - q1)/5", 3
+    ),
+    "plant.state0": FormField("First state", "0"),
+    "plant.lag": FormField("Actuator lag", "0"),
+    "plant.input_filter": FormField("Input filter of each input", "none, or as 1/(2*s + 1); none"),
+    "plant.output_filter": FormField("Output filter", "none, or as 1/(2*s + 1)"),
+    "plant.output_delay": FormField("Output delay", "0"),
+    "controller.rate_limit": FormField("Rate limit of each input", "none"),
+    "run.duration": FormField("Duration, if the plant changes with t", "3000"),
 }
 BOXES = MAIN_BOXES | DYNAMICS_BOXES
 #: How a message names the boxes whose labels differ from the sidebar's.
@@ -107,7 +109,7 @@ def scenario_to_fit(
     Its dither, gains and timing are placeholders. A refusal names the box as the form does.
     """
     try:
-        scenario, note = with_stand_ins(_settings(texts)), ""
+        scenario, note = with_placeholders(_settings(texts)), ""
         _check_uses_an_input(scenario)
         if shown and is_own(shown):
             scenario, note = _with_sidebar_settings(scenario, shown)

@@ -8,7 +8,7 @@ from dash.development.base_component import Component
 
 from components.controls import choices_of
 from components.form_widgets import WAITING
-from components.labels import on_screen
+from components.messages import on_screen
 from components.tabs import live
 from components.tabs.base import Tab
 from components.tabs.feeds import JobStatus
@@ -17,7 +17,7 @@ from components.tabs.own_plant.fields import (
     DYNAMICS_BOXES,
     LABELS,
     MAIN_BOXES,
-    Box,
+    FormField,
     scenario_to_fit,
     texts_of,
     timing_note,
@@ -42,7 +42,7 @@ def _box_id(path: str) -> str:
 def layout(scenario: Scenario) -> Component:
     texts = texts_of(scenario)
 
-    def rows(boxes: Mapping[str, Box]) -> Component:
+    def rows(boxes: Mapping[str, FormField]) -> Component:
         return html.Div([_row(path, box, texts[path]) for path, box in boxes.items()], className="own-fields")
 
     dynamics = html.Details(
@@ -68,7 +68,7 @@ def layout(scenario: Scenario) -> Component:
     )
 
 
-def _row(path: str, box: Box, text: str) -> Component:
+def _row(path: str, box: FormField, text: str) -> Component:
     parameter, identifier = PARAMETERS[path], _box_id(path)
     if parameter.choices:
         radios = dcc.RadioItems(choices_of(parameter), text, id=identifier, inline=True)

@@ -14,7 +14,7 @@ from esc_core.arrays import Array
 from esc_core.figures.style import Figure, input_colour, plain, subscript
 from esc_core.figures.time_chart import Key, Trace, axis_name, padded_range
 from esc_core.numerics.plain import to_figures
-from esc_rig.journal import Description, Event, Series, SignalInfo, Status
+from esc_rig.journal import Description, JournalEvent, Series, SignalInfo, Status
 
 #: Few enough to redraw every second. The band around each point keeps the extremes of its samples.
 POINTS = 400
@@ -26,7 +26,7 @@ _MOST_WITH_CROSS_TERMS = 2
 _EVENT_COLOURS = {"alarm": "var(--bad)", "request": "var(--muted)"}
 
 
-class Curve(NamedTuple):
+class RigCurve(NamedTuple):
     #: The key of the journal's column.
     column: str
     name: str
@@ -45,26 +45,26 @@ class Level(NamedTuple):
     colour: str
 
 
-class Row(NamedTuple):
+class ChartRow(NamedTuple):
     title: str
     unit: str
-    curves: list[Curve]
+    curves: list[RigCurve]
     levels: Sequence[Level] = ()
     #: What the vertical axis must hold: the "data", also the "levels", or only the "bulk" of the data.
     holds: str = "data"
 
 
-def chart_rows(rig: Description, status: Status) -> list[Row]:
+def chart_rows(rig: Description, status: Status) -> list[ChartRow]:
     inputs = []
     for i, each in enumerate(rig.inputs):
         index, colour = subscript(i + 1) * (len(rig.inputs) > 1), input_colour(i)
         curves = [
-            Curve(f"theta_hat_{i + 1}", f"θ̂{index}", colour),
-            Curve(f"theta_{i + 1}", f"θ{index} sent", colour, "band"),
-            *[Curve(f"readback_{i + 1}", "read-back", "var(--cross)")] * each.has_readback,
+            RigCurve(f"theta_hat_{i + 1}", f"θ̂{index}", colour),
+            RigCurve(f"theta_{i + 1}", f"θ{index} sent", colour, "band"),
+            *[RigCurve(f"readback_{i + 1}", "read-back", "var(--cross)")] * each.has_readback,
         ]
         bounds = [Level("bounds now", end[i], "var(--muted)") for end in (status.min, status.max)]
-        inputs.append(Row(each.name, each.unit, curves, bounds))
+        inputs.append(ChartRow(each.name, each.unit, curves, bounds))
     limits = []
     for i, limit in enumerate(rig.limits, 1):
         ends = {("limit", "warn"): (limit.min, limit.max), ("trip", "bad"): (limit.trip_min, limit.trip_max)}
@@ -75,16 +75,16 @@ def chart_rows(rig: Description, status: Status) -> list[Row]:
             if end is not None
         ]
         limits.append(_measured(limit, f"limit_{i}")._replace(levels=levels, holds="levels"))
-    output = Row(rig.output.name, rig.output.unit, [Curve("y", "y", "var(--output)", "both")])
+    output = ChartRow(rig.output.name, rig.output.unit, [RigCurve("y", "y", "var(--output)", "both")])
     disturbances = [_measured(each, f"disturbance_{i}") for i, each in enumerate(rig.disturbances, 1)]
     return [*inputs, output, *limits, *disturbances, *_curvature_rows(rig)]
 
 
-def _measured(signal: SignalInfo, column: str) -> Row:
-    return Row(signal.name, signal.unit, [Curve(column, "measured", "var(--text)", "both")])
+def _measured(signal: SignalInfo, column: str) -> ChartRow:
+    return ChartRow(signal.name, signal.unit, [RigCurve(column, "measured", "var(--text)", "both")])
 
 
-def _curvature_rows(rig: Description) -> list[Row]:
+def _curvature_rows(rig: Description) -> list[ChartRow]:
     """Inputs in different units share no axis, so each is then counted in its dither's amplitude."""
     n, units = len(rig.inputs), {each.unit for each in rig.inputs}
     a = [each.amplitude if len(units) > 1 else 1.0 for each in rig.inputs]
@@ -94,9 +94,9 @@ def _curvature_rows(rig: Description) -> list[Row]:
     squared = _grouped(units.pop()) + "²" if len(units) == 1 else "amplitude²"
     y = _grouped(rig.output.unit)
 
-    def row(title: str, matrix: str, symbol: str, power: int, above: str, below: str) -> Row:
+    def row(title: str, matrix: str, symbol: str, power: int, above: str, below: str) -> ChartRow:
         curves = [
-            Curve(
+            RigCurve(
                 f"{matrix}_{i + 1}_{j + 1}",
                 symbol + subscript(i + 1, j + 1) * (n > 1),
                 input_colour(i) if i == j else "var(--cross)",
@@ -104,7 +104,7 @@ def _curvature_rows(rig: Description) -> list[Row]:
             )
             for i, j in pairs
         ]
-        return Row(title, f"{above}/{below}" if y and squared != "²" else "", curves, holds="bulk")
+        return ChartRow(title, f"{above}/{below}" if y and squared != "²" else "", curves, holds="bulk")
 
     return [row("Hessian", "H", "Ĥ", 1, y, squared), row("Inverse Hessian", "gamma", "Γ", -1, squared, y)]
 
@@ -113,10 +113,10 @@ def _grouped(unit: str) -> str:
     return f"({unit})" if set(unit) & set("/·*^ ²³") else unit
 
 
-def headings(rows: Sequence[Row]) -> list[Component]:
+def headings(rows: Sequence[ChartRow]) -> list[Component]:
     """Each row's title and keys, to lie over the figure."""
 
-    def heading(row: Row) -> Component:
+    def heading(row: ChartRow) -> Component:
         title = html.H3([row.title, html.Span(row.unit, className="help")])
         keys = [Key("band" if each.kind == "band" else "line", each.colour, each.name) for each in row.curves]
         keys += [Key("dashed", each.colour, each.name) for each in row.levels]
@@ -126,7 +126,7 @@ def headings(rows: Sequence[Row]) -> list[Component]:
 
 
 def rig_figure(
-    rows: Sequence[Row], series: Series, events: Sequence[Event], stretch: Stretch, zone: Zone
+    rows: Sequence[ChartRow], series: Series, events: Sequence[JournalEvent], stretch: Stretch, zone: Zone
 ) -> Figure:
     layout: dict[str, Any] = {
         "margin": _MARGIN,
@@ -168,14 +168,14 @@ def rig_figure(
     return {"data": data, "layout": layout}
 
 
-def _mark(event: Event, zone: Zone) -> dict[str, Any]:
+def _mark(event: JournalEvent, zone: Zone) -> dict[str, Any]:
     [time] = zone.stamps([event.time])
     dash = "solid" if event.level == "alarm" else "dot"
     line = {"color": _EVENT_COLOURS[event.level], "width": 1, "dash": dash}
     return {"type": "line", "x0": time, "x1": time, "yref": "paper", "y0": 0, "y1": 1, "line": line}
 
 
-def _traces(curve: Curve, series: Series, stamps: list[str]) -> list[Trace]:
+def _traces(curve: RigCurve, series: Series, stamps: list[str]) -> list[Trace]:
     mean, is_single = series.mean[curve.column], series.samples_per_point == 1
     shared = {"type": "scatter", "mode": "lines", "name": plain(curve.name)}
     line = shared | {
@@ -215,7 +215,7 @@ def _outline(stamps: list[str], low: Array, high: Array) -> dict[str, Any]:
     return {"x": x, "y": to_figures(np.concatenate([[], *y]))}
 
 
-def _vertical_range(row: Row, series: Series) -> list[float]:
+def _vertical_range(row: ChartRow, series: Series) -> list[float]:
     if row.holds == "bulk":
         # Early estimates are wild, and would flatten the rest. Zero stays in sight, since the sign matters.
         lines = [series.mean[each.column] * each.factor for each in row.curves]

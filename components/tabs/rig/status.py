@@ -11,7 +11,7 @@ from components.tabs.rig.controls import ACTION_LABELS
 from components.tabs.rig.times import Zone, duration_text
 from components.widgets import attributes, button, help_text
 from esc_core.figures.words import MISSING, number_text
-from esc_rig.journal import Description, Event, LimitInfo, Request, SignalInfo, Status
+from esc_rig.journal import Description, JournalEvent, LimitInfo, Request, SignalInfo, Status
 
 _MODE_TONES = {"paused": "warn", "parked": "warn", "tripped": "bad"}
 _HEALTH = {
@@ -129,10 +129,10 @@ def request_list(rig: Description, requests: Sequence[Request], zone: Zone) -> l
     return list(map(item, requests))
 
 
-def event_list(events: Sequence[Event], zone: Zone) -> Component:
+def event_list(events: Sequence[JournalEvent], zone: Zone) -> Component:
     """A click on an event's time brings it to the middle of the charts."""
 
-    def item(event: Event) -> Component:
+    def item(event: JournalEvent) -> Component:
         time = button(
             zone.date_and_time(event.time), "rig/view.js#centreOn", style="quiet small", data_time=event.time
         )

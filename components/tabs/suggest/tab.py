@@ -20,7 +20,7 @@ from components.form_widgets import (
     with_labels,
     work_line,
 )
-from components.labels import on_screen
+from components.messages import on_screen
 from components.tabs import live
 from components.tabs.base import Tab
 from components.tabs.differences import difference_table, differing

@@ -35,7 +35,7 @@ class AxisFields(TypedDict):
     log: list[str]
 
 
-class Form(TypedDict):
+class SweepForm(TypedDict):
     x: AxisFields
     y: AxisFields
     seeds: str
@@ -47,7 +47,7 @@ ROW_KEYS = list(AxisFields.__annotations__)
 FIELDS = [*(f"sweep-{name}-{key}" for name in TITLES for key in ROW_KEYS), "sweep-seeds", "sweep-paired"]
 
 
-def form_from(values: Sequence[Any]) -> Form:
+def form_from(values: Sequence[Any]) -> SweepForm:
     x, y = (dict(zip(ROW_KEYS, values[first:], strict=False)) for first in (0, len(ROW_KEYS)))
     form: Any = {"x": x, "y": y, "seeds": values[-2], "paired": values[-1]}
     return form

@@ -8,7 +8,7 @@ import numpy as np
 from dash import html
 from dash.development.base_component import Component
 
-from components.ranges import entries
+from components.slider_ranges import entries
 from components.tabs.differences import differing
 from components.tabs.sweep.form import PAIRED, TITLES
 from esc_core import InputError, Scenario

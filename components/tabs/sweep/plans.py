@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from components.ranges import entries, slider_ranges
+from components.slider_ranges import entries, slider_ranges
 from esc_core import InputError, Scenario
 from esc_core.scenario.parameters import PARAMETERS, is_used
 from esc_core.schema.parameter import Parameter

@@ -13,8 +13,8 @@ from dash.exceptions import PreventUpdate
 from werkzeug.exceptions import BadRequest
 
 from components.form_widgets import WAITING, Work, action, heading, menu, work_line
-from components.labels import on_screen
-from components.panels import form_of
+from components.messages import on_screen
+from components.panels import layout_key
 from components.tabs import live
 from components.tabs.base import Tab
 from components.tabs.feeds import JobStatus
@@ -127,7 +127,7 @@ def update_form(scenario: Scenario, plan: Plan | None, *values: Any) -> list[Any
     by_id = dict(zip([*_MENUS, *_OTHER_FIELDS], fields, strict=True))
     shown = [by_id[field] for field in FIELDS]
     form: Any = forms.form_from(shown)
-    shape, choices = form_of(scenario), sweep_choices(scenario)
+    shape, choices = layout_key(scenario), sweep_choices(scenario)
     last: dict[str, Any] = dict(kept) if kept and kept["shape"] == shape else {"shape": shape}
     if form["x"]["path"] is None:
         form = typed or form
@@ -152,7 +152,7 @@ def keep_form(*fields: Any) -> Any:
     return forms.form_from(fields) if fields[0] else no_update
 
 
-def plan_for(scenario: Scenario, form: forms.Form, *, is_ready_made: bool) -> Plan:
+def plan_for(scenario: Scenario, form: forms.SweepForm, *, is_ready_made: bool) -> Plan:
     choices = sweep_choices(scenario)
     if is_ready_made:
         x, y = (forms.row_for(axis, choices) for axis in predictor_plan(scenario).values())

@@ -196,7 +196,7 @@ class LeastSquares(Law):
     keeps_gamma = True
     estimates_delays = True
     fits_map = True
-    looks = 40
+    dither_values = 40
     parameters = (
         Parameter(
             "dither.fade",

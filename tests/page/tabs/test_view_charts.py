@@ -14,7 +14,7 @@ from components.tabs.diagram.blocks import drawing
 from components.tabs.diagram.wiring import wired
 from components.tabs.ensemble import charts as ensemble_charts
 from components.tabs.figures.paper_figures import FIGURES, figure_chart, suited_to
-from components.tabs.map import contours, terrain
+from components.tabs.map import contours, landscape_chart
 from components.tabs.map.tab import next_frame
 from components.tabs.map.trails import delayed_estimate, trails
 from components.tabs.theory.charts import busiest_time, proof_charts
@@ -149,7 +149,7 @@ def test_every_view_bears(name):
     window, echoes = block_signal.dither_delays(run, 0, scenario.run.duration / 2)
     samples = recorded(block_signal.every_sample(scenario), window=window)
     charts = [
-        terrain.terrain_figure(picture, scenario),
+        landscape_chart.landscape_figure(picture, scenario),
         figure_chart(FIGURES["13"], {"": run}),
         block_signal.recalled(run, 0, dict.fromkeys(echoes, samples)),
         *(block_signal.whole_run(signal, run, [0], theory, 0) for signal in signals_of(run)),
@@ -192,12 +192,14 @@ def test_the_fitted_contours_of_a_noiseless_quadratic_are_the_maps_own():
     fit = trails(simulate(scenario), picture)["fit"]
     form, depths = np.array(fit["forms"][-1]), np.array(fit["depths"][-1])
     assert list(form[6:]) == [-1, -1]
-    corner, end = np.transpose(terrain.ranges_of(picture))
+    corner, end = np.transpose(landscape_chart.ranges_of(picture))
     for direction in ([1, 0], [0.6, -0.8]):
         shares = form[:2] + np.sqrt(-depths)[:, None] * (form[2:6].reshape(2, 2) @ direction)
         away = corner + shares * (end - corner) - scenario.plant.theta_star
         heights = 5 + np.einsum("ki,ij,kj->k", away, scenario.plant.H, away) / 2
-        np.testing.assert_allclose(heights, contours.levels(terrain.heights(picture), 1)[1::2], atol=0.02)
+        np.testing.assert_allclose(
+            heights, contours.levels(landscape_chart.heights(picture), 1)[1::2], atol=0.02
+        )
 
 
 def test_the_maps_frame_stays_put_until_the_start_leaves_it_or_the_map_changes():
@@ -220,10 +222,10 @@ def test_the_map_frames_the_peak_even_with_amplitudes_that_do_not_suit_the_units
 
 def test_the_map_is_drawn_anew_at_each_event_that_reshapes_it_and_never_ahead_of_one():
     events = [{"time": 130, "set": {"plant.y_star": 1}}, {"time": 200, "set": {"plant.noise": 1}}]
-    assert terrain.picture_times(QUICK.replace({"events": events})) == {0: 0, 130: 130}
+    assert landscape_chart.picture_times(QUICK.replace({"events": events})) == {0: 0, 130: 130}
     drifting = {"plant.kind": "formula", "plant.formula": "-(x1 - t/1000)^2 - x2^2"}
     events = [{"time": 130, "set": {"plant.output_filter": "2/(s + 1)"}}]
-    times = terrain.picture_times(QUICK.replace({**drifting, "events": events}))
+    times = landscape_chart.picture_times(QUICK.replace({**drifting, "events": events}))
     assert list(times.items())[:6] == [(0, 0), (25, 50), (75, 100), (125, 125), (130, 130), (175, 200)]
 
 

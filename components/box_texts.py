@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from components.ranges import entries
 from components.resizing import INPUTS
+from components.slider_ranges import entries
 from esc_core import Scenario
 from esc_core.figures.words import time_text
 from esc_core.parsing.numbers import format_number

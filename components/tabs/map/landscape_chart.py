@@ -70,7 +70,7 @@ def ranges_of(landscape: Landscape) -> list[list[float]]:
     return [[x[0], x[-1]], [y[0], y[-1]] if y else padded_range(heights(landscape))]
 
 
-def terrain_figure(landscape: Landscape, scenario: Scenario) -> Figure:
+def landscape_figure(landscape: Landscape, scenario: Scenario) -> Figure:
     """Contours over two inputs, or a curve along one. The axes' ranges are fixed."""
     names, symbols = scenario.labels.inputs or ("",) * scenario.n, input_names(scenario)
     titles = [(names[i - 1] or symbols[i - 1], input_colour(i - 1)) for i in landscape["inputs"]]

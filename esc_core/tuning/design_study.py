@@ -21,7 +21,7 @@ SELECTION_SEEDS = 3
 _SAFE_SHARE = 0.62
 
 
-class Design(Study[DesignResult]):
+class DesignStudy(Study[DesignResult]):
     """Keeps the plant, the law, the goal, the start, the bounds and the assumed delays."""
 
     kind = "fit"
@@ -74,7 +74,7 @@ def _designs(scenario: Scenario) -> Iterator[Scenario]:
             yield scenario.replace(design_settings(scenario, scales, variant))
 
 
-def with_stand_ins(mapping: Mapping[str, Any]) -> Scenario:
+def with_placeholders(mapping: Mapping[str, Any]) -> Scenario:
     """A scenario from settings that leave out what fitting will choose."""
     given = flatten(mapping)
     is_minimum = str(given.get("controller.goal")).strip().lower() == "min"

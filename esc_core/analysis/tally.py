@@ -11,7 +11,7 @@ from esc_core.scenario.model import Scenario
 
 
 @dataclass
-class Ending:
+class RunTally:
     samples: int = 0
     fault: Fault | None = None
     floored_samples: int = 0
@@ -40,7 +40,7 @@ def rounded_delays(scenario: Scenario) -> tuple[list[float], list[float]]:
     return [time_of(scenario, d) for d in true], [time_of(scenario, d) for d in assumed]
 
 
-def final_assumed_delays(scenario: Scenario, ending: Ending) -> list[float | None]:
+def final_assumed_delays(scenario: Scenario, ending: RunTally) -> list[float | None]:
     """Those that the controller was told at the start, or else those that it had found by the end."""
     if not is_searched(scenario.controller):
         return list(rounded_delays(scenario)[1])

@@ -12,8 +12,8 @@ import numpy as np
 
 from components.optimum import optimum_of
 from components.presets import OPENING, presets
-from components.ranges import entries
 from components.resizing import INPUTS, events_with_only, resize, transformed
+from components.slider_ranges import entries
 from esc_core import Scenario
 from esc_core.dithers import DITHERS
 from esc_core.engine.plants import exact_peak, has_dynamics
