@@ -121,6 +121,7 @@ class LeastSquaresOptions:
     spliced_windows: int = 6  # in shortest windows; the error of a splice must not make a fit from a few win
     many_shifts: int = 6  # three falls and rises among sound commands show that a load is being switched
     sound_memory: int = 256  # holds; the newest of so many commands is seldom the farthest by chance
+    chance_excess: float = 0.1  # amplitudes; about as far as a resting θ̂ wanders
     sound_holds: int = 12  # in which the dither comes near enough to its extremes to test a place
     collapse_intervals: int = 6  # of those; a fall that outlasts them is a change in the plant
     spare_barriers: int = 3  # besides one for each input; enough to follow a slanting edge

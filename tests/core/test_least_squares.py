@@ -155,6 +155,14 @@ def test_a_slice_of_the_table(name):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", [10, 12, 16])
+def test_a_jump_of_the_peak_is_not_blamed_on_the_dither(seed):
+    """On these seeds the jump comes just as the dither goes a little farther than ever."""
+    case = replace(TABLE["jump"].case(seed), samples=1700)
+    assert score(case, controller_for(case, seed), seed).settled
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{"output_lag": 5}, {"step": 0.1}], ids=["slow sensor", "coarse sensor"])
 def test_other_sensors(changes):
     case = replace(PAPER, samples=1200, **changes)

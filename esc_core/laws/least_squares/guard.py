@@ -170,7 +170,9 @@ class Guard:
         slants /= np.maximum(np.linalg.norm(slants, axis=1, keepdims=True), 1e-300)
         directions = np.vstack([np.eye(n), -np.eye(n), slants])
         sound, culprit = (directions @ good).max(axis=1), (directions @ bad).max(axis=1)
-        excess = culprit - sound
+        # At rest, the dither often goes a little farther than ever by chance, so a first fall needs more.
+        is_first = not (self._barriers.has_history or self._shifts[-1, 0])
+        excess = culprit - sound - OPTIONS.chance_excess * is_first
         suspects = np.flatnonzero(excess[: 2 * n] > 0).tolist()
         if not (suspects or excess.max() > 0):
             return False
