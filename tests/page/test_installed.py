@@ -56,7 +56,7 @@ def wheel(repository):
     [built] = repository.parent.glob("*.whl")
     with zipfile.ZipFile(built) as archive:
         claimed = {name.partition("/")[0] for name in archive.namelist() if ".dist-info" not in name}
-    assert claimed == {"esc_core", "esc_server"}
+    assert claimed == {"esc_core", "esc_rig", "esc_server"}
     return built
 
 

@@ -113,5 +113,5 @@ def test_an_unreadable_log_fails_with_its_cause(deployment):
     failures = client.metric("esc_failures_total")
     status = client.finish("api/tasks/identify", b"a,b\n1,2\n")
     assert status["state"] == "failed"
-    assert "header row" in status["error"]
+    assert "Which column of the log is the input" in status["error"]
     assert client.metric("esc_failures_total") == failures + 1
