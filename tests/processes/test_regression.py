@@ -1,5 +1,7 @@
 """The process model's numerics, against plain loops and dense formulas."""
 
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -119,6 +121,16 @@ def test_rows_are_plain_means_however_the_samples_came_and_the_history_was_thinn
     np.testing.assert_allclose(
         history.readings(length, 3)[0][0], samples[1, -3 * length :].reshape(3, -1).mean(axis=1), atol=1e-12
     )
+
+
+def test_a_history_that_nobody_reads_does_not_grow():
+    history, sizes = DecimatedHistory(np.zeros(1), 1), []
+    for sample in range(6000):
+        history.add(np.array([[sample], [-sample]], dtype=float))
+        if sample in (999, 5999):
+            sizes.append(len(pickle.dumps(history)))
+    assert sizes[1] < 1.3 * sizes[0]
+    assert history.readings(1, 3)[0].tolist() == [[-5997, -5998, -5999]]
 
 
 def test_the_dither_changes_so_that_it_arrives_on_the_edge_of_a_row():

@@ -9,6 +9,7 @@ from esc_core.laws.least_squares.process.options import OPTIONS
 
 _CELLS_A_ROW = 8
 _CELLS_FOR_DELAY = 512
+_MOST_WAITING = 256
 _CELLS = (OPTIONS.rows + OPTIONS.lead_in) * _CELLS_A_ROW + _CELLS_FOR_DELAY
 
 
@@ -36,6 +37,9 @@ class DecimatedHistory:
         """A column for each sample."""
         self._waiting.append(samples)
         self.sample += samples.shape[1]
+        # Nothing reads the history during a pause or while y is lost.
+        if len(self._waiting) >= _MOST_WAITING:
+            self._file_waiting()
 
     def suit(self, row_length: int, longest_delay: int) -> int:
         """Choose the stride for such rows and delays, and return the shortest row that it allows."""
